@@ -1,0 +1,34 @@
+"""Run jaxrna beside its peers and print the figures in docs/benchmarks.md."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from bench import hsa
+from bench.setting import Missing, Setting
+
+BENCHMARKS = {"hsa": hsa.speed, "hsa-process": hsa.whole_process}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"some of: {', '.join(BENCHMARKS)}")
+    parser.add_argument("--data", type=Path, help="the folder of reference data")
+    parser.add_argument("--queries", type=Path, help="your own structures, with --targets")
+    parser.add_argument("--targets", type=Path)
+    args = parser.parse_args()
+    if unknown := set(args.names) - set(BENCHMARKS):
+        parser.error(f"no benchmark {', '.join(unknown)}")
+    if bool(args.queries) != bool(args.targets) or not (args.data or args.queries):
+        parser.error("give --data, or --queries and --targets")
+    with tempfile.TemporaryDirectory() as scratch:
+        setting = Setting(Path(scratch), args.data, args.queries, args.targets)
+        for name in args.names or BENCHMARKS:
+            try:
+                BENCHMARKS[name](setting)
+            except Missing as missing:
+                print(f"\nSkipped {name}: it needs {missing}.")
+
+
+if __name__ == "__main__":
+    main()

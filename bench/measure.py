@@ -1,0 +1,82 @@
+"""Timing on chosen cores, and tables of the results."""
+
+import multiprocessing
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+JAXRNA = [sys.executable, "-m", "jaxrna"]
+REPEATS = 3
+
+
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: str
+
+
+def pin(cores: int | None) -> None:
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+
+
+def in_process(cores: int | None, job: Callable[..., Any], *args: Any) -> Any:
+    """Run `job` in a new process that has only ever seen that many cores."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), pin, (cores,)) as pool:
+        return pool.submit(job, *args).result()
+
+
+def command(
+    words: Sequence[object], cores: int | None = None, stdin: Path | None = None, **env: str
+) -> Run:
+    """A whole process: wall time, peak resident memory and standard output."""
+    start = time.perf_counter()
+    with (
+        open(stdin or os.devnull) as source,
+        subprocess.Popen(
+            [*map(str, words)],
+            stdin=source,
+            stdout=subprocess.PIPE,
+            text=True,
+            env=os.environ | env,
+            preexec_fn=lambda: pin(cores),
+        ) as process,
+    ):
+        assert process.stdout
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{' '.join(map(str, words))} failed")
+    return Run(time.perf_counter() - start, usage.ru_maxrss / 1024, output)
+
+
+def warm(prepare: Callable[[], Any], work: Callable[[Any], Any]) -> tuple[float, Any]:
+    """The best time of later calls, each on freshly prepared input; and the result."""
+    times = []
+    for _ in range(1 + REPEATS):
+        given = prepare()
+        start = time.perf_counter()
+        result = work(given)
+        times.append(time.perf_counter() - start)
+    return min(times[1:]), result
+
+
+def write_dbn(path: Path, records: Iterable[Any]) -> Path:
+    path.write_text("".join(f">{r.name}\n{r.sequence}\n{r.structure}\n" for r in records))
+    return path
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return str(value)
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{' --- |' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(_cell, row))} |", flush=True)

@@ -1,0 +1,55 @@
+"""Exact RNA structure comparison at database scale, on JAX.
+
+The names in `__all__` and the module `jaxrna.matching` are the public API. They load on first use,
+so that reading and converting files does not import JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jaxrna.api.inputs import load_costs, read
+    from jaxrna.api.pairwise import Alignment, align, matrix, scores
+    from jaxrna.api.search import Hit, search
+    from jaxrna.costs.model import Costs
+    from jaxrna.errors import InputError, JaxrnaError, LimitError
+    from jaxrna.record import Record
+
+__version__ = "0.1.0"
+__all__ = [
+    "Alignment",
+    "Costs",
+    "Hit",
+    "InputError",
+    "JaxrnaError",
+    "LimitError",
+    "Record",
+    "align",
+    "load_costs",
+    "matrix",
+    "read",
+    "scores",
+    "search",
+]
+
+_HOMES = {
+    "api.inputs": ("load_costs", "read"),
+    "api.pairwise": ("Alignment", "align", "matrix", "scores"),
+    "api.search": ("Hit", "search"),
+    "costs.model": ("Costs",),
+    "errors": ("InputError", "JaxrnaError", "LimitError"),
+    "record": ("Record",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "matching":
+        return import_module("jaxrna.matching")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"jaxrna.{module}"), name)
+    raise AttributeError(f"module 'jaxrna' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "matching"]

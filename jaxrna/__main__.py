@@ -1,0 +1,3 @@
+from jaxrna.cli import main
+
+main()

@@ -1,0 +1,68 @@
+"""Turn a caller's arguments into records and settings."""
+
+import logging
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from jaxrna.costs import preset, presets
+from jaxrna.costs.model import Costs
+from jaxrna.errors import InputError
+from jaxrna.io.costs_file import costs_from_table, read_costs
+from jaxrna.io.reader import stream
+from jaxrna.record import Record
+from jaxrna.settings import Settings, mode_code
+
+Path = str | os.PathLike[str]
+Records = Record | Path | Iterable[Record]
+CostsLike = Costs | Path | Mapping[str, Any] | None
+
+log = logging.getLogger("jaxrna")
+
+
+def read(path: Path) -> list[Record]:
+    """The records of a file."""
+    return list(stream(os.fspath(path)))
+
+
+def as_records(given: Records) -> list[Record]:
+    if isinstance(given, str | os.PathLike):
+        return read(given)
+    records = [given] if isinstance(given, Record) else list(given)
+    for record in records:
+        if not isinstance(record, Record):
+            raise TypeError(
+                f"expected jaxrna.Record objects or a path, not {type(record).__name__}"
+            )
+    return records
+
+
+def load_costs(costs: CostsLike = None, method: str | None = None) -> Costs:
+    """Costs from a preset's name, a TOML file or a mapping like one. None is the default."""
+    if isinstance(costs, Costs):
+        if method not in (None, costs.method):
+            raise InputError(f"these costs are for {costs.method}, not {method}")
+        return costs
+    if isinstance(costs, Mapping):
+        return costs_from_table(costs, method)
+    if costs is None or (isinstance(costs, str) and costs in presets(method or "hsa")):
+        return preset(method or "hsa", costs)
+    path = os.fspath(costs)
+    if os.path.exists(path) or path.endswith(".toml") or os.sep in path:
+        return read_costs(path, method)
+    return preset(method or "hsa", path)
+
+
+def as_settings(method: str | None, mode: str | None, scope: str, costs: CostsLike) -> Settings:
+    return Settings(load_costs(costs, method), mode_code(mode or "UU"), scope)
+
+
+def note_pseudoknots(settings: Settings, *groups: Iterable[Record]) -> None:
+    counts = [n for records in groups for record in records if (n := record.pseudoknot_pairs)]
+    if counts:
+        log.warning(
+            "%s compares nested structures: set aside %d pseudoknotted pairs in %d records",
+            settings.method,
+            sum(counts),
+            len(counts),
+        )

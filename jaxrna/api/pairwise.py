@@ -1,0 +1,113 @@
+"""Scores and alignments of given records."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from jaxrna.alignment import Trace
+from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings, note_pseudoknots
+from jaxrna.errors import InputError
+from jaxrna.host.batch import Batch
+from jaxrna.host.method import Method, Progress, method_for
+from jaxrna.host.ragged import Floats
+from jaxrna.io.alignment_json import as_dict
+from jaxrna.io.alignment_text import as_text
+from jaxrna.record import Record
+
+_STRIPE_CELLS = 1 << 23
+
+
+@dataclass(frozen=True, repr=False)
+class Alignment(Trace):
+    """An optimal alignment. `str()` gives it as text."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `jaxrna align --format json` prints. Its positions count from 1."""
+        return as_dict(self)
+
+    def __str__(self) -> str:
+        return as_text(self)
+
+    def __repr__(self) -> str:
+        return f"<Alignment of {self.query.name!r} with {self.target.name!r}, score {self.score:g}>"
+
+
+def align_with(engine: Method, query: Record, target: Record) -> Alignment:
+    trace = engine.trace(query, target)
+    own = engine.yardsticks(Batch([query, target]))
+    relative = float(engine.relative(np.array([trace.score]), own[:1], own[1:])[0])
+    return Alignment(**vars(replace(trace, relative=relative, score=trace.score + 0.0)))
+
+
+def align(
+    query: Records,
+    target: Records,
+    *,
+    method: str | None = None,
+    mode: str | None = None,
+    scope: str = "global",
+    costs: CostsLike = None,
+) -> Alignment:
+    """Align two records."""
+    settings = as_settings(method, mode, scope, costs)
+    first, second = as_records(query), as_records(target)
+    if len(first) != 1 or len(second) != 1:
+        raise InputError(f"align takes one record a side, not {len(first)} and {len(second)}")
+    note_pseudoknots(settings, first, second)
+    return align_with(method_for(settings), first[0], second[0])
+
+
+def scores(
+    queries: Records,
+    targets: Records,
+    *,
+    method: str | None = None,
+    mode: str | None = None,
+    scope: str = "global",
+    costs: CostsLike = None,
+    relative: bool = False,
+) -> Floats:
+    """The [query, target] matrix of scores, or of relative scores. Higher is more similar."""
+    settings = as_settings(method, mode, scope, costs)
+    first, second = Batch(as_records(queries)), Batch(as_records(targets))
+    note_pseudoknots(settings, first.records, second.records)
+    engine = method_for(settings)
+    result = engine.cross(first, second)
+    if relative:
+        return engine.relative(result, engine.yardsticks(first)[:, None], engine.yardsticks(second))
+    return result
+
+
+def upper_rows(
+    engine: Method, records: list[Record], progress: Progress | None = None
+) -> Iterator[tuple[Floats, Floats]]:
+    """For each record i, its scores and relative scores against records i, i + 1, ..."""
+    count = len(records)
+    own = engine.yardsticks(Batch(records))
+    height = max(1, min(_STRIPE_CELLS // max(count, 1), max(64, count // 3)))
+    for start in range(0, count, height):
+        stripe = engine.cross(Batch(records[start : start + height]), Batch(records[start:]))
+        for i, row in enumerate(stripe, start):
+            yield row[i - start :], engine.relative(row[i - start :], own[i : i + 1], own[i:])
+            if progress:
+                progress(count - i)
+
+
+def matrix(
+    records: Records,
+    *,
+    method: str | None = None,
+    mode: str | None = None,
+    scope: str = "global",
+    costs: CostsLike = None,
+    relative: bool = False,
+) -> Floats:
+    """The symmetric matrix of scores, or of relative scores, among records."""
+    settings, given = as_settings(method, mode, scope, costs), as_records(records)
+    note_pseudoknots(settings, given)
+    result = np.empty((len(given), len(given)))
+    for i, rows in enumerate(upper_rows(method_for(settings), given)):
+        result[i, i:] = result[i:, i] = rows[relative]
+    return result

@@ -1,0 +1,36 @@
+"""Options that several commands share."""
+
+from collections.abc import Collection
+from typing import Annotated
+
+from typer import Option
+
+from jaxrna.costs import METHODS
+from jaxrna.errors import InputError
+
+Method = Annotated[
+    str | None, Option(metavar="|".join(METHODS), help="The method.  [default: hsa]")
+]
+Mode = Annotated[
+    str | None,
+    Option(
+        metavar="RO|RU|UO|UU",
+        help="For hsa: Rooted or Unrooted, Ordered or Unordered.  [default: unrooted-unordered]",
+    ),
+]
+Scope = Annotated[str, Option(metavar="global|local", help="What must be aligned.")]
+Costs = Annotated[
+    str | None, Option(metavar="PRESET|FILE", help="A preset (see `jaxrna info`) or a TOML file.")
+]
+Output = Annotated[
+    str | None, Option("--output", "-o", metavar="FILE", help="Write here, not to standard output.")
+]
+
+
+def format_option(choices: Collection[str]) -> object:
+    return Option("--format", metavar="|".join(choices), help="The output format.")
+
+
+def check_format(name: str, choices: Collection[str]) -> None:
+    if name not in choices:
+        raise InputError(f"unknown format {name!r}; choose from {', '.join(choices)}")

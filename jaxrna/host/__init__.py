@@ -1,0 +1,1 @@
+"""NumPy on the host: flatten, schedule, batch, trace back and spread over devices."""

@@ -1,0 +1,82 @@
+"""Many records as a few flat arrays."""
+
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from jaxrna.host.ragged import Ints, bounds
+from jaxrna.record import Record
+
+UNKNOWN = 4
+"""The code of any letter other than A, C, G and U, which are 0 to 3."""
+
+_CODES = bytes("ACGU".index(chr(c)) if chr(c) in "ACGU" else UNKNOWN for c in range(256))
+_STEPS = bytes({"(": 1, ")": 255}.get(chr(c), 0) for c in range(256))
+
+Value = TypeVar("Value")
+
+
+def encode(sequence: str) -> Ints:
+    return np.frombuffer(sequence.encode("ascii").translate(_CODES), np.uint8)
+
+
+class Memo:
+    """Computes each value once, even when several workers ask at the same time."""
+
+    def __init__(self) -> None:
+        self._values: dict[Hashable, Any] = {}
+        self._locks: dict[Hashable, threading.Lock] = {}
+
+    def __call__(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        with self._locks.setdefault(key, threading.Lock()):
+            if key not in self._values:
+                self._values[key] = make()
+            return self._values[key]
+
+
+class Batch:
+    """Records joined end to end. `memo` keeps what a method derives from them."""
+
+    def __init__(self, records: Sequence[Record]) -> None:
+        self.records = records
+        self.memo = Memo()
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    def take(self, indices: Ints) -> "Batch":
+        return Batch([self.records[i] for i in indices.tolist()])
+
+    @cached_property
+    def offsets(self) -> Ints:
+        return bounds([len(record.sequence) for record in self.records])
+
+    @property
+    def lengths(self) -> Ints:
+        return np.diff(self.offsets)
+
+    @cached_property
+    def codes(self) -> Ints:
+        return encode("".join([record.sequence for record in self.records]))
+
+    @cached_property
+    def steps(self) -> Ints:
+        """Per base: 1 at "(", -1 at ")", otherwise 0."""
+        brackets = "".join([record.structure for record in self.records])
+        return np.frombuffer(brackets.encode("ascii").translate(_STEPS), np.int8)
+
+    @cached_property
+    def nested_pairs(self) -> tuple[Ints, Ints, Ints]:
+        """Round-bracket pairs in 5' order: both positions, and the depth (1 for outermost)."""
+        paired = np.flatnonzero(self.steps != 0)
+        steps = self.steps[paired]
+        depth = np.cumsum(steps, dtype=np.int16)
+        opening, closing = np.flatnonzero(steps > 0), np.flatnonzero(steps < 0)
+        # At one depth, brackets open and close in turn.
+        closes = np.empty(len(opening), np.int64)
+        by_depth = paired[closing][np.argsort(depth[closing], kind="stable")]
+        closes[np.argsort(depth[opening], kind="stable")] = by_depth
+        return paired[opening], closes, depth[opening].astype(np.int64)

@@ -1,0 +1,80 @@
+"""HSA costs as integer tables, each net of the pruning that it saves."""
+
+import numpy as np
+
+from jaxrna.costs.hsa import LOOPS
+from jaxrna.costs.model import BASES, PAIRS, Costs
+from jaxrna.errors import LimitError
+from jaxrna.host.hsa.trees import UNKNOWN_PAIR, Trees
+from jaxrna.host.ragged import Ints, bounds
+from jaxrna.kernels.hsa_layout import EXTERIOR, HAIRPIN, INF, KINDS, NO_LOOP
+
+PAIR_LABELS = UNKNOWN_PAIR + 1
+NO_PAIR = PAIR_LABELS
+NO_LETTER = 5
+TURNED = np.array([*(4 * (label % 4) + label // 4 for label in range(16)), UNKNOWN_PAIR])
+
+
+class Grid:
+    """One cost scheme under one mode and scope. Integers give the same ties on every device."""
+
+    def __init__(self, costs: Costs, rooted: bool, ordered: bool, local: bool) -> None:
+        self.rooted, self.ordered = rooted, ordered
+        # A mean of two costs needs half hundredths.
+        self.scale = 200 if costs.options["oriented"] else 100
+
+        def units(values: object) -> Ints:
+            scaled = np.rint(np.asarray(values, float) * self.scale)
+            return np.minimum(scaled, INF).astype(np.int64)
+
+        def prune(name: str) -> int:
+            return 0 if local else int(units(costs[f"prune.{name}"]))
+
+        def net(cost: Ints, saved: Ints | int) -> Ints:
+            return np.where(cost >= INF, INF, cost - saved)
+
+        self.prune_base, self.prune_pair = prune("base"), prune("pair")
+        self.prune_loop = np.array([*map(prune, LOOPS), 0, 0])
+        self.gap = int(units(costs["gap"]))
+        self.overhang = self.gap - self.prune_base
+        self.smooth_pair = int(units(costs["smooth.pair"])) - self.prune_pair
+        self.smooth_loop = np.full(NO_LOOP + 1, INF)
+        for kind in range(HAIRPIN + 1, EXTERIOR + 1):
+            cost = units(costs[f"smooth.{LOOPS[kind]}"])
+            self.smooth_loop[kind] = net(cost, self.prune_loop[kind])
+
+        self.loop = np.full((NO_LOOP + 1, KINDS), INF)
+        saved = self.prune_loop[:4, None] + self.prune_loop[None, :4]
+        self.loop[:4, :4] = net(units(costs.matrix("loop", LOOPS)), saved)
+        if rooted:
+            self.loop[EXTERIOR, :EXTERIOR] = self.loop[:EXTERIOR, EXTERIOR] = INF
+
+        # Net of two gaps, which makes the alignment of two runs an ordered matching.
+        self.base = np.zeros((NO_LETTER, NO_LETTER + 1), np.int64)
+        self.base[:4, :4] = units(costs.matrix("base", BASES))
+        self.base[:, :NO_LETTER] -= 2 * self.gap
+
+        same = np.zeros((PAIR_LABELS, PAIR_LABELS), np.int64)
+        same[:16, :16] = units(costs.matrix("pair", PAIRS))
+        opposite = (same[TURNED] + same[:, TURNED]) // 2 if costs.options["oriented"] else same
+        # Indexed by [runs the opposite way, label, label].
+        self.pair = np.stack([same, opposite]) - 2 * self.prune_pair
+
+        finite = [abs(value) for value in costs.values.values() if np.isfinite(value)]
+        self._largest = int(max(finite) * self.scale)
+
+    def prune_all(self, trees: Trees) -> Ints:
+        """Per record, the cost of pruning every node."""
+        branches = bounds(self.prune_loop[trees.kind] + self.prune_pair * trees.pairs)
+        bases = bounds(trees.run_length)
+        unpaired = np.diff(bases[trees.first_run])
+        return np.diff(branches[trees.first_branch]) + self.prune_base * unpaired
+
+    def check_range(self, bases: int) -> None:
+        """Refuse a pair of this total length if a sum could be mistaken for INF."""
+        # Each base pays for at most one node of its own and half a loop, with their pruning.
+        if 3 * self._largest * (bases + 2) >= INF // 2:
+            raise LimitError(
+                f"costs up to {self._largest / self.scale:g} on {bases} nt could overflow "
+                "32-bit sums; scale the costs down"
+            )

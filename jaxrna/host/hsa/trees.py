@@ -1,0 +1,168 @@
+"""The paper's trees for many structures at once, as flat arrays.
+
+A *branch* is a loop with the stem that closes it. The exterior loop is a branch with no pairs, and
+a stem that ends in `()` is a branch with no loop. The other nodes are the unpaired *runs*.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from jaxrna.host.batch import UNKNOWN, Batch
+from jaxrna.host.ragged import Ints, bounds, expand
+from jaxrna.kernels.hsa_layout import EXTERIOR, MULTI, NO_LOOP
+
+UNKNOWN_PAIR = 16
+_LONGEST_KEY = 24  # 6**24 fits in 63 bits
+
+
+@dataclass(frozen=True)
+class Trees:
+    """Branches and runs in 5' to 3' order, record by record; each record's exterior loop first."""
+
+    codes: Ints  # per base
+    first_branch: Ints  # per record, and one past the end
+    first_run: Ints
+    kind: Ints  # per branch
+    start: Ints  # the 5' base of its outermost pair
+    end: Ints  # the 3' base of that pair
+    pairs: Ints
+    depth: Ints  # pairs around it
+    parent: Ints  # -1 for an exterior loop
+    degree: Ints
+    children: Ints  # branch by branch: a branch, or the number of branches plus a run
+    run_start: Ints  # per run
+    run_length: Ints
+
+    def __len__(self) -> int:
+        return len(self.first_branch) - 1
+
+    @cached_property
+    def first_child(self) -> Ints:
+        return bounds(self.degree)
+
+    @cached_property
+    def first_pair(self) -> Ints:
+        return bounds(self.pairs)
+
+    @cached_property
+    def labels(self) -> Ints:
+        """Per pair, branch by branch and outermost first: 4 × 5' base + 3' base."""
+        branch, place = expand(self.pairs)
+        left, right = self.codes[self.start[branch] + place], self.codes[self.end[branch] - place]
+        return np.where((left == UNKNOWN) | (right == UNKNOWN), UNKNOWN_PAIR, 4 * left + right)
+
+    @cached_property
+    def height(self) -> Ints:
+        """Per branch, the longest chain of branches below it."""
+        height = np.zeros(len(self.kind), np.int64)
+        above, level = self.parent, 0
+        while len(above := above[above >= 0]):
+            level += 1
+            height[above] = level
+            above = self.parent[np.flatnonzero(height == level)]
+        return height
+
+    @cached_property
+    def distinct_runs(self) -> tuple[Ints, Ints]:
+        """One run for each sequence, and each run's place in that list. Long runs stay apart."""
+        short = np.minimum(self.run_length, _LONGEST_KEY)
+        run, place = expand(short)
+        powers = 6 ** np.arange(_LONGEST_KEY, dtype=np.int64)
+        digits = (self.codes[self.run_start[run] + place] + 1) * powers[place]
+        keys = np.add.reduceat(digits, bounds(short)[:-1]) if len(short) else digits
+        keys = np.where(self.run_length > _LONGEST_KEY, -1 - np.arange(len(keys)), keys)
+        _, places = np.unique(keys, return_inverse=True)
+        chosen = np.empty(places.max(initial=-1) + 1, np.int64)
+        chosen[places] = np.arange(len(places))
+        return chosen, places
+
+    def __getitem__(self, records: slice) -> "Trees":
+        """Neighbouring records. Base positions keep their meaning, as `codes` is shared."""
+        first_branch = self.first_branch[records.start : records.stop + 1]
+        first_run = self.first_run[records.start : records.stop + 1]
+        b, r = slice(first_branch[0], first_branch[-1]), slice(first_run[0], first_run[-1])
+        children = self.children[self.first_child[b.start] : self.first_child[b.stop]]
+        run_shift = len(self.kind) + r.start - (b.stop - b.start)
+        return Trees(
+            self.codes,
+            first_branch - b.start,
+            first_run - r.start,
+            self.kind[b],
+            self.start[b],
+            self.end[b],
+            self.pairs[b],
+            self.depth[b],
+            np.maximum(self.parent[b] - b.start, -1),
+            self.degree[b],
+            children - np.where(children < len(self.kind), b.start, run_shift),
+            self.run_start[r],
+            self.run_length[r],
+        )
+
+
+def flatten(batch: Batch) -> Trees:
+    offsets, steps = batch.offsets, batch.steps
+    opens, closes, depth = batch.nested_pairs
+    outermost = np.ones(len(opens), bool)
+    outermost[1:] = (np.diff(opens) != 1) | (np.diff(closes) != -1)
+    stems = np.flatnonzero(outermost)
+
+    unpaired = steps == 0
+    begins, ends = unpaired.copy(), unpaired.copy()
+    begins[1:] &= ~unpaired[:-1]
+    ends[:-1] &= ~unpaired[1:]
+    begins[offsets[:-1]], ends[offsets[1:] - 1] = unpaired[offsets[:-1]], unpaired[offsets[1:] - 1]
+    run_start = np.flatnonzero(begins)
+    run_length = np.flatnonzero(ends) + 1 - run_start
+
+    first_stem = np.searchsorted(opens[stems], offsets)
+    first_branch = first_stem + np.arange(len(offsets))
+    count = int(first_branch[-1])
+    is_stem = np.ones(count, bool)
+    is_stem[first_branch[:-1]] = False
+    branch = np.flatnonzero(is_stem)
+
+    def per_branch(values: Ints, exterior: Ints | int) -> Ints:
+        result = np.empty(count, np.int64)
+        result[branch], result[first_branch[:-1]] = values, exterior
+        return result
+
+    start = per_branch(opens[stems], offsets[:-1])
+    pairs = per_branch(np.diff(stems, append=len(opens)), 0)
+    around = per_branch(depth[stems] - 1, 0)
+
+    # A child's parent is the last loop that opens before it at its own depth.
+    items = np.concatenate([branch, count + np.arange(len(run_start))])
+    position = np.concatenate([opens[stems], run_start])
+    pairs_before = np.searchsorted(opens, run_start)
+    unpaired_before = bounds(run_length)[:-1]
+    item_depth = np.concatenate([depth[stems] - 1, 2 * pairs_before + unpaired_before - run_start])
+    loop_key = (around + pairs) * len(steps) + start
+    item_key = item_depth * len(steps) + position
+    loops, order = np.argsort(loop_key), np.argsort(item_key)
+    parent_of = loops[np.searchsorted(loop_key[loops], item_key[order], "right") - 1]
+    children = items[order][np.argsort(parent_of, kind="stable")]
+    degree = np.bincount(parent_of, minlength=count)
+    parent = np.full(count + len(run_start), -1)
+    parent[items[order]] = parent_of
+
+    kind = np.minimum(np.bincount(parent[branch], minlength=count), MULTI)
+    kind[degree == 0] = NO_LOOP
+    kind[first_branch[:-1]] = EXTERIOR
+    return Trees(
+        batch.codes,
+        first_branch,
+        np.searchsorted(run_start, offsets),
+        kind,
+        start,
+        per_branch(closes[stems], offsets[1:] - 1),
+        pairs,
+        around,
+        parent[:count],
+        degree,
+        children,
+        run_start,
+        run_length,
+    )

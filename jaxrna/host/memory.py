@@ -1,0 +1,37 @@
+"""Refuse a job that cannot fit, before its memory is taken."""
+
+import os
+import re
+from pathlib import Path
+
+from jaxrna.errors import InputError, LimitError
+from jaxrna.host import workers
+
+
+def parse_size(text: str) -> int:
+    """Bytes from a size such as 500M or 2G."""
+    found = re.fullmatch(r"(\d+(?:\.\d+)?) *([KMGT]?)(?:I?B)?", text.strip().upper())
+    if not found:
+        raise InputError(f"{text!r} is not a size; write it like 500M or 2G")
+    return int(float(found[1]) * 1024 ** " KMGT".index(found[2] or " "))
+
+
+def available() -> int:
+    """JAXRNA_MEMORY, or else most of what the device, machine or container has."""
+    if setting := os.environ.get("JAXRNA_MEMORY"):
+        return parse_size(setting)
+    if limit := (workers.device().memory_stats() or {}).get("bytes_limit"):
+        return int(limit)
+    total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    container = Path("/sys/fs/cgroup/memory.max")
+    if container.exists() and (text := container.read_text().strip()).isdecimal():
+        total = min(total, int(text))
+    return total * 3 // 4
+
+
+def require(needed: float, job: str) -> None:
+    if needed > (limit := available()):
+        raise LimitError(
+            f"{job} needs about {needed / 2**30:,.2f} GB of memory, and {limit / 2**30:,.2f} GB "
+            "is allowed (JAXRNA_MEMORY sets the limit)"
+        )

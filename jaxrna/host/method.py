@@ -1,0 +1,83 @@
+"""The interface of a pairwise method, and the scheduler that all methods share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from jaxrna.alignment import Trace
+from jaxrna.host import workers
+from jaxrna.host.batch import Batch
+from jaxrna.host.ragged import Floats, Ints
+from jaxrna.record import Record
+from jaxrna.settings import Settings
+
+Task = Callable[[], tuple[Any, Floats]]
+"""Runs on one worker, and returns an index into the result with the scores that go there."""
+
+Progress = Callable[[int], object]
+"""Told of each further number of pairs done."""
+
+
+def gather(tasks: Iterable[Task], shape: tuple[int, ...], progress: Progress | None) -> Floats:
+    result = np.zeros(shape)
+    for index, scores in workers.run(tasks):
+        result[index] = scores
+        if progress:
+            progress(scores.size)
+    return result + 0.0  # no negative zeros
+
+
+class Method(ABC):
+    """Scores are exact, and higher is more similar."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+
+    @abstractmethod
+    def cross_tasks(self, queries: Batch, targets: Batch) -> Iterator[Task]:
+        """Tasks that fill the [query, target] matrix."""
+
+    @abstractmethod
+    def pair_tasks(self, queries: Batch, targets: Batch, left: Ints, right: Ints) -> Iterator[Task]:
+        """Tasks that score `queries[left[k]]` against `targets[right[k]]` for each k."""
+
+    @abstractmethod
+    def trace(self, query: Record, target: Record) -> Trace:
+        """One optimal alignment."""
+
+    def cross(self, queries: Batch, targets: Batch, progress: Progress | None = None) -> Floats:
+        shape = len(queries), len(targets)
+        return gather(self.cross_tasks(queries, targets) if all(shape) else (), shape, progress)
+
+    def paired(
+        self,
+        queries: Batch,
+        targets: Batch,
+        left: Ints,
+        right: Ints,
+        progress: Progress | None = None,
+    ) -> Floats:
+        tasks = self.pair_tasks(queries, targets, left, right) if len(left) else ()
+        return gather(tasks, (len(left),), progress)
+
+    def yardsticks(self, batch: Batch) -> Floats:
+        """Per record, what `relative` needs: its score against itself."""
+        return batch.memo(("yardsticks", self.settings), lambda: self.measure(batch))
+
+    def measure(self, batch: Batch) -> Floats:
+        every = np.arange(len(batch))
+        return self.paired(batch, batch, every, every)
+
+    def relative(self, scores: Floats, query: Floats, target: Floats) -> Floats:
+        """2·S(a,b) / (S(a,a) + S(b,b)), or 0 where that divides by 0."""
+        total = query + target
+        return np.where(total == 0, 0.0, 2 * scores / np.where(total == 0, 1, total)) + 0.0
+
+
+@lru_cache(maxsize=32)
+def method_for(settings: Settings) -> Method:
+    return import_module(f"jaxrna.host.{settings.method}.method").METHOD(settings)

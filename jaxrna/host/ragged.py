@@ -1,0 +1,55 @@
+"""Lists of lists as flat arrays."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Ints = NDArray[Any]
+Floats = NDArray[np.float64]
+
+
+def bounds(counts: ArrayLike) -> Ints:
+    """Where each list starts, and where the last one ends."""
+    counts = np.asarray(counts)
+    result = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=result[1:])
+    return result
+
+
+def expand(counts: Ints) -> tuple[Ints, Ints]:
+    """For every item of lists with these lengths: its list, and its place in the list."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - bounds(counts)[owner]
+
+
+def spans(starts: Ints, counts: Ints) -> Ints:
+    """The ranges `starts[i] : starts[i] + counts[i]`, joined."""
+    edges = bounds(counts)
+    return np.repeat(starts - edges[:-1], counts) + np.arange(edges[-1])
+
+
+def cut(sizes: ArrayLike, budget: float) -> Iterator[slice]:
+    """Even slices of neighbours, each within the budget unless it is a single item."""
+    edges = bounds(sizes)
+    start, count = 0, len(edges) - 1
+    while start < count:
+        left = edges[-1] - edges[start]
+        share = min(budget, 1.05 * left / max(1, np.ceil(left / budget)))
+        stop = max(start + 1, int(np.searchsorted(edges, edges[start] + share, "right")) - 1)
+        yield slice(start, stop)
+        start = stop
+
+
+def capacity(needed: int, smallest: int, factor: int = 4) -> int:
+    """The first of smallest, smallest × factor, ... that holds `needed`: few shapes to compile."""
+    while smallest < needed:
+        smallest *= factor
+    return smallest
+
+
+def padded(array: Ints, length: int, fill: int = 0) -> Ints:
+    result = np.full((length, *array.shape[1:]), fill, array.dtype)
+    result[: len(array)] = array
+    return result

@@ -1,0 +1,116 @@
+"""One worker per core or accelerator."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from itertools import chain, islice
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrna.errors import InputError
+from jaxrna.host.ragged import Ints
+
+Result = TypeVar("Result")
+_worker = threading.local()
+
+
+def cores() -> int:
+    """The cores that this process may use, or JAXRNA_THREADS."""
+    if setting := os.environ.get("JAXRNA_THREADS"):
+        if not setting.isdecimal() or int(setting) < 1:
+            raise InputError(f"JAXRNA_THREADS must be a positive whole number, not {setting!r}")
+        return int(setting)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def devices() -> list[Any]:
+    """The device of each worker. A lone CPU device is shared by a worker per core."""
+    local = jax.local_devices()
+    return local * cores() if len(local) == 1 and on_cpu() else local
+
+
+def on_cpu() -> bool:
+    return jax.default_backend() == "cpu"
+
+
+def device() -> Any:
+    """The calling worker's device."""
+    return getattr(_worker, "device", None) or jax.local_devices()[0]
+
+
+def idle() -> int:
+    """How many workers the caller's tasks would be spread over."""
+    return 1 if getattr(_worker, "busy", False) else len(devices())
+
+
+def zeros(shape: tuple[int, ...], dtype: Any = np.int32) -> jax.Array:
+    """A buffer that the device owns, so that it can be donated."""
+    return jnp.zeros(shape, dtype, device=device())
+
+
+def upload(array: Ints, length: int | None = None, dtype: Any = np.int32) -> jax.Array:
+    """Put an array on this worker's device, padded with zeros to `length` rows."""
+    shape = (len(array) if length is None else length, *array.shape[1:])
+    # The CPU device adopts memory that is aligned to 64 bytes, so the padding is never touched.
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    padded = raw[skip : skip + size].view(dtype).reshape(shape)
+    padded[: len(array)] = array
+    return jax.device_put(padded, device())
+
+
+def with_workspace(
+    key: tuple[Any, ...], make: Callable[[], Any], use: Callable[[Any], Result]
+) -> Result:
+    """Pass this worker's buffers to `use`, and keep those it returns for the next call."""
+    kept = _worker.__dict__.setdefault("workspaces", {})
+    work = kept.pop(key, None)
+    if work is None:
+        while len(kept) >= 2:
+            kept.pop(next(iter(kept)))
+        work = make()
+    kept[key] = result = use(work)
+    return result
+
+
+@cache
+def _pool(worker_devices: tuple[Any, ...]) -> ThreadPoolExecutor:
+    free: SimpleQueue[Any] = SimpleQueue()
+    for worker_device in worker_devices:
+        free.put(worker_device)
+
+    def claim() -> None:
+        _worker.device, _worker.busy = free.get(), True
+
+    return ThreadPoolExecutor(len(worker_devices), "jaxrna", claim)
+
+
+def run(tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+    """Results in order. Few tasks are in flight, so an endless stream takes bounded memory."""
+    workers, tasks = devices(), iter(tasks)
+    first = list(islice(tasks, 2))
+    if idle() == 1 or len(first) == 1:
+        yield from (task() for task in chain(first, tasks))
+        return
+    pool = _pool(tuple(workers))
+    pending: deque[Future[Result]] = deque()
+    try:
+        for task in chain(first, tasks):
+            pending.append(pool.submit(task))
+            if len(pending) > 2 * len(workers):
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()

@@ -1,0 +1,1 @@
+"""Reading and writing, one file per format. Nothing here imports JAX."""

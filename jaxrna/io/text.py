@@ -1,0 +1,125 @@
+"""Bytes to numbered lines: gzip, encodings, line endings and size limits, for every reader."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import IO, Any
+
+from jaxrna.errors import InputError, LimitError
+
+MAX_LINE = 1 << 20
+MAX_RECORD = 64 << 20
+
+Line = tuple[int, str]
+Source = str | os.PathLike[str] | IO[bytes]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_ARCHIVES = {
+    b"\xfd7zXZ": "xz",
+    b"BZh91AY": "bzip2",
+    b"PK\x03\x04": "zip",
+    b"\x28\xb5\x2f\xfd": "zstd",
+}
+_ESCAPED = re.compile("[\udc80-\udcff]")
+# Word processors and web pages leave these behind, as does joining files that have a mark.
+_INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\xa0": " "})
+
+
+class _Rewound(io.RawIOBase):
+    """A stream with its first bytes put back. A pipe's `peek` may give too few to judge by."""
+
+    def __init__(self, head: bytes, rest: IO[bytes] | gzip.GzipFile) -> None:
+        self.head, self.rest = head, rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.head[: len(buffer)] or self.rest.read(len(buffer))
+        self.head = self.head[len(data) :]
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def label(source: Source) -> str:
+    """How messages name a source."""
+    if isinstance(source, str | os.PathLike):
+        return "standard input" if source == "-" else os.fspath(source)
+    return str(getattr(source, "name", "input"))
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    for zeros, other, encoding in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
+        if head[zeros::2].count(0) > len(head) // 4 and 0 not in head[other::2]:
+            return encoding
+    return "utf-8"
+
+
+def _decoded(stream: IO[bytes] | gzip.GzipFile, name: str) -> IO[str]:
+    head = stream.read(512)
+    if head.startswith(b"\x1f\x8b"):
+        stream = gzip.GzipFile(fileobj=io.BufferedReader(_Rewound(head, stream)))
+        head = stream.read(512)
+    for magic, kind in (*_ARCHIVES.items(), (head[:257] + b"ustar", "tar")):
+        if head.startswith(magic):
+            raise InputError(f"this is a {kind} file; unpack it, or save it as text", name)
+    encoding = _encoding(head)
+    errors = "surrogateescape" if encoding == "utf-8" else "strict"
+    return io.TextIOWrapper(io.BufferedReader(_Rewound(head, stream), 1 << 16), encoding, errors)
+
+
+def lines(source: Source, longest: int = MAX_LINE) -> Iterator[Line]:
+    """Lines without trailing white space. One that is not UTF-8 is read as Windows-1252."""
+    name, number = label(source), 0
+    try:
+        with ExitStack() as stack:
+            if isinstance(source, str | os.PathLike):
+                stream = (
+                    sys.stdin.buffer if source == "-" else stack.enter_context(open(source, "rb"))
+                )
+            else:
+                stream = source
+            text = _decoded(stream, name)
+            while line := text.readline(longest + 2):
+                number += 1
+                if len(line) > longest + 1:
+                    cause = f"the line is longer than the limit of {longest:,} characters"
+                    raise LimitError(cause, name, number)
+                if "\0" in line:
+                    raise InputError("this is binary data, not text", name, number)
+                if not line.isascii():
+                    if _ESCAPED.search(line):
+                        line = line.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+                    line = line.translate(_INVISIBLE)
+                yield number, line.rstrip().rstrip("\x1a")
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError("the gzip data is damaged or cut short", name, number + 1) from None
+    except UnicodeError:
+        raise InputError("the UTF-16 or UTF-32 text is damaged", name, number + 1) from None
+    except OSError as error:
+        raise InputError(error.strerror or str(error), name) from None
+
+
+def read_text(source: Source, longest: int = MAX_LINE) -> str:
+    """A whole small file."""
+    parts, size = [], 0
+    for number, line in lines(source, longest):
+        parts.append(line)
+        if (size := size + len(line) + 1) > MAX_RECORD:
+            cause = f"the file is larger than the limit of {MAX_RECORD >> 20} MB"
+            raise LimitError(cause, label(source), number)
+    return "\n".join(parts)

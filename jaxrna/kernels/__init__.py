@@ -1,0 +1,1 @@
+"""Pure jitted JAX: arrays in, arrays out, one file per recurrence."""

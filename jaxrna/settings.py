@@ -1,0 +1,38 @@
+"""What to compute: a method with its mode, scope and costs."""
+
+from dataclasses import dataclass
+
+from jaxrna.costs.model import Costs
+from jaxrna.errors import InputError
+
+MODES = {
+    "RO": "rooted-ordered",
+    "RU": "rooted-unordered",
+    "UO": "unrooted-ordered",
+    "UU": "unrooted-unordered",
+}
+SCOPES = {"hsa": ("global", "local")}
+
+
+def mode_code(mode: str) -> str:
+    for code, name in MODES.items():
+        if str(mode).lower() in (code.lower(), name):
+            return code
+    choices = ", ".join(f"{code} ({name})" for code, name in MODES.items())
+    raise InputError(f"unknown mode {mode!r}; choose from {choices}")
+
+
+@dataclass(frozen=True)
+class Settings:
+    costs: Costs
+    mode: str
+    scope: str
+
+    def __post_init__(self) -> None:
+        if self.scope not in SCOPES[self.method]:
+            choices = ", ".join(SCOPES[self.method])
+            raise InputError(f"{self.method} has no scope {self.scope!r}; choose from {choices}")
+
+    @property
+    def method(self) -> str:
+        return self.costs.method

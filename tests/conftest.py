@@ -1,0 +1,50 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).parent.parent
+
+jax.config.update("jax_numpy_rank_promotion", "raise")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compile_cache(tmp_path_factory):
+    """Commands started by the tests share one cache, and leave the user's alone."""
+    os.environ["JAXRNA_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    data = ROOT.parent / "shared" / "data"
+    if not data.is_dir():
+        pytest.skip("the reference data in ../shared/data is not here")
+    return data
+
+
+@pytest.fixture(scope="session")
+def examples():
+    return ROOT / "examples"
+
+
+@pytest.fixture(scope="session")
+def cli():
+    def run(*args, status=0, stdin=None, env=None):
+        done = subprocess.run(
+            [sys.executable, "-m", "jaxrna", *map(str, args)],
+            input=stdin,
+            capture_output=True,
+            text=not isinstance(stdin, bytes),
+            env=os.environ | (env or {}),
+        )
+        assert done.returncode == status, done.stderr
+        assert "Traceback" not in str(done.stderr)
+        return done
+
+    return run

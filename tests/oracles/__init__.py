@@ -1,0 +1,1 @@
+"""Slow, obviously right references. They share no code with the kernels."""

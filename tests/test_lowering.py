@@ -1,0 +1,58 @@
+"""Each kernel lowers for CUDA with no call back to the host, and is compiled whole on CPU."""
+
+import re
+
+import jax
+import numpy as np
+import pytest
+
+import jaxrna
+from jaxrna.api.inputs import as_settings
+from jaxrna.host.batch import Batch
+from jaxrna.host.hsa import launch
+from jaxrna.host.hsa.trees import flatten
+from jaxrna.host.method import method_for
+from jaxrna.kernels import matching, ordered_matching
+from jaxrna.kernels.hsa_layout import Workspace
+
+
+def assert_lowers_for_cuda(kernel, *args):
+    text = jax.export.export(kernel, platforms=["cuda"])(*args).mlir_module()
+    assert "stablehlo.while" in text
+    assert "callback" not in text
+
+
+def assert_compiled_whole(kernel, *args):
+    text = kernel.lower(*args).compile().as_text()
+    assert "xla_cpu_small_call" in text
+    # A copy of a large buffer inside a loop would cost a hundredfold.
+    shapes = re.findall(r"\[([\d,]+)\]\S* copy\(", text)
+    assert [shape for shape in shapes if np.prod([*map(int, shape.split(","))]) > 1 << 15] == []
+
+
+def hsa_call(mode, sizes):
+    grid = method_for(as_settings("hsa", mode, "global", None)).grid
+    trees = flatten(Batch([jaxrna.Record("star", "GACA" * 6, "(.)." * 6)]))
+    lanes, columns = launch.Lanes(trees, grid, sizes), launch.Columns(trees, grid, sizes)
+    shapes = launch.workspace_shapes(lanes, columns)
+    work = Workspace(*(jax.ShapeDtypeStruct(shape, np.int32) for shape in shapes))
+    return launch.kernel(columns), work, lanes.tiles(), columns.program()
+
+
+@pytest.mark.parametrize("mode", ["RO", "RU", "UO", "UU"])
+def test_hsa(mode):
+    assert_lowers_for_cuda(*hsa_call(mode, launch.ACCELERATOR))
+    assert_compiled_whole(*hsa_call(mode, launch.CPU))
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        matching.assign,
+        matching.cavities,
+        ordered_matching.assign_linear,
+        ordered_matching.assign_cyclic,
+    ],
+)
+def test_matching(kernel):
+    assert_lowers_for_cuda(jax.jit(jax.vmap(kernel)), np.zeros((2, 4, 8), np.float32))
