@@ -46,13 +46,14 @@ def speed(setting: Setting) -> None:
 def whole_process(setting: Setting) -> None:
     rnasep = setting.file("rnasep.dbn")
     pair = write_dbn(setting.scratch / "pair.dbn", jaxrna.read(rnasep)[:2])
-    long = [r for r in jaxrna.read(setting.file("archiveII.dbn")) if len(r) > 2800][:2]
+    folder = setting.unpacked("archiveII-ct.tar.xz") / "archiveII" / "ct"
+    long = [folder / "23s_E.coli.ct", folder / "23s_T.thermophilus.ct"]
     jobs = {
         "The demo": ["search", EXAMPLES / "queries.dbn", EXAMPLES / "targets.dbn"],
         "`align`, two RNase P": ["align", pair],
         "`matrix rnasep.dbn`, RO": ["matrix", rnasep, "--mode", "RO"],
         "`matrix rnasep.dbn`, RU": ["matrix", rnasep, "--mode", "RU"],
-        "`align`, two 23S rRNAs, UU": ["align", write_dbn(setting.scratch / "long.dbn", long)],
+        "`align`, two 23S rRNAs, UU": ["align", *long],
     }
 
     def rows() -> Iterator[list[object]]:

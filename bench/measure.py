@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 JAXRNA = [sys.executable, "-m", "jaxrna"]
-REPEATS = 3
+REPEATS = 5
 
 
 class Run(NamedTuple):

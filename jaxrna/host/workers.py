@@ -107,7 +107,7 @@ def run(tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
     try:
         for task in chain(first, tasks):
             pending.append(pool.submit(task))
-            if len(pending) > 2 * len(workers):
+            if len(pending) > 4 * len(workers):
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -36,7 +36,7 @@ def device_sizes() -> Sizes:
     return CPU if workers.on_cpu() else ACCELERATOR
 
 
-def row_counts(trees: Trees) -> Ints:
+def _row_counts(trees: Trees) -> Ints:
     """Per record, at most how many rows of H it takes in the lanes."""
     return np.diff(trees.first_branch) + np.diff(trees.first_run)
 
@@ -47,7 +47,7 @@ def _per_record(trees: Trees, per_branch: Ints) -> Ints:
 
 def column_counts(trees: Trees, grid: Grid) -> Ints:
     """Per record, at most how many columns it takes, or their like in states."""
-    edges = (row_counts(trees) + _per_record(trees, trees.pairs)) * (1 if grid.rooted else 2)
+    edges = (_row_counts(trees) + _per_record(trees, trees.pairs)) * (1 if grid.rooted else 2)
     unpaired = np.diff(bounds(trees.run_length)[trees.first_run])
     return np.maximum(edges, (_per_record(trees, _states(trees, grid)) + unpaired) // 6)
 

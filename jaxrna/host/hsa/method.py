@@ -23,6 +23,7 @@ from jaxrna.settings import Settings
 # Unrelated pairs share a call up to this many bases: about where the unwanted part of their cross
 # product costs as much as another call would.
 _PAIRED_BASES = 4000
+_BASES_PER_ROW = 8
 
 
 def trees_of(batch: Batch) -> Trees:
@@ -49,29 +50,33 @@ class Hsa(Method):
     def cross_tasks(self, queries: Batch, targets: Batch) -> Iterator[Task]:
         wide, narrow, swapped = self._sides(queries, targets)
         grid, sizes = self.grid, launch.device_sizes()
-        lane_trees, column_trees = trees_of(wide), trees_of(narrow)
-        counts, rows = launch.column_counts(column_trees, grid), launch.row_counts(lane_trees)
+        column_trees, crew = trees_of(narrow), workers.idle()
+        counts = launch.column_counts(column_trees, grid)
         pools = list(cut(counts, sizes.columns))
-        # A long tree in the columns leaves room for fewer rows; and every worker should get some.
+        # A long tree in the columns leaves room for fewer rows.
         budget = sizes.rows * min(1, sizes.columns / counts.max())
-        shares = -(-2 * workers.idle() // len(pools)) if workers.idle() > 1 else 1
-        budget = min(budget, max(rows.sum() / shares, 64 * sizes.tiling.lanes))
+        # Workers flatten their own chunks, so rows are estimated from lengths.
+        rows = wide.lengths // _BASES_PER_ROW + 2
+        if rows.sum() > crew * 128 * sizes.tiling.lanes:
+            budget = rows.sum() / (crew * np.ceil(rows.sum() / (crew * budget))) * 1.02
 
         def columns(pool: slice) -> Columns:
             key = "columns", self.settings, sizes, pool.start
             return narrow.memo(key, lambda: Columns(column_trees[pool], grid, sizes))
 
         def block(chunk: slice, lanes: Callable[[], Lanes], pool: slice) -> tuple[Any, Floats]:
-            second = columns(pool)
-            scores = launch.fill(lanes(), second).costs() / -grid.scale
+            scores = launch.fill(lanes(), columns(pool)).costs() / -grid.scale
             return ((chunk, pool), scores) if swapped else ((pool, chunk), scores.T)
 
         def schedule(chunk: slice) -> Lanes:
-            return Lanes(lane_trees[chunk], grid, sizes)
+            whole = "trees" in wide.memo or chunk.stop - chunk.start == len(wide)
+            trees = trees_of(wide)[chunk] if whole else flatten(Batch(wide.records[chunk]))
+            return Lanes(trees, grid, sizes)
 
-        for chunk in cut(rows, budget):
-            lanes = partial(Memo(), "lanes", partial(schedule, chunk))
-            yield from (partial(block, chunk, lanes, pool) for pool in pools)
+        chunks = list(cut(rows, budget))
+        for start in range(0, len(chunks), crew):
+            some = [(c, partial(Memo(), 0, partial(schedule, c))) for c in chunks[start:][:crew]]
+            yield from (partial(block, *chunk, pool) for pool in pools for chunk in some)
 
     def pair_tasks(self, queries: Batch, targets: Batch, left: Ints, right: Ints) -> Iterator[Task]:
         order = np.lexsort((right, left))
