@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jaxrna.api.inputs import load_costs, read
+    from jaxrna.api.inputs import load_costs, read, write
     from jaxrna.api.pairwise import Alignment, align, matrix, scores
     from jaxrna.api.search import Hit, search
     from jaxrna.costs.model import Costs
@@ -30,10 +30,11 @@ __all__ = [
     "read",
     "scores",
     "search",
+    "write",
 ]
 
 _HOMES = {
-    "api.inputs": ("load_costs", "read"),
+    "api.inputs": ("load_costs", "read", "write"),
     "api.pairwise": ("Alignment", "align", "matrix", "scores"),
     "api.search": ("Hit", "search"),
     "costs.model": ("Costs",),

@@ -1,13 +1,16 @@
 """One RNA."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
 
 from jaxrna.brackets import Pair, check_structure, parse_pairs
 from jaxrna.errors import InputError, LimitError
 
 MAX_LENGTH = 20_000
 _NOT_A_BASE = re.compile(r"[^A-Za-z]")
+
+PairProbability = tuple[int, int, float]
 
 
 def check_length(length: int) -> None:
@@ -26,6 +29,11 @@ class Record:
     name: str
     sequence: str
     structure: str
+    _: KW_ONLY
+    family: str | None = None
+    breaks: tuple[int, ...] = ()  # the first position of each strand after the first
+    probabilities: tuple[PairProbability, ...] | None = None  # (i, j, p) with i < j
+    folded: bool = False  # the input had no structure; this one is of minimum free energy
 
     def __post_init__(self) -> None:
         check_length(max(len(self.sequence), len(self.structure)))
@@ -39,6 +47,11 @@ class Record:
                 f"but the sequence has {len(self.sequence)}"
             )
         check_structure(self.structure)
+        if self.breaks and not all(a < b for a, b in pairwise((0, *self.breaks, len(self)))):
+            raise InputError("a strand is empty")
+        for left, right, probability in self.probabilities or ():
+            if not (0 <= left < right < len(self) and 0 <= probability <= 1):
+                raise InputError(f"{(left, right, probability)} is not a pair with a probability")
         object.__setattr__(self, "sequence", self.sequence.upper().replace("T", "U"))
 
     def __len__(self) -> int:

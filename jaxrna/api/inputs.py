@@ -8,8 +8,11 @@ from typing import Any
 from jaxrna.costs import preset, presets
 from jaxrna.costs.model import Costs
 from jaxrna.errors import InputError
+from jaxrna.io.atomic import replacing
 from jaxrna.io.costs_file import costs_from_table, read_costs
 from jaxrna.io.reader import stream
+from jaxrna.io.text import Source
+from jaxrna.io.writer import write_records
 from jaxrna.record import Record
 from jaxrna.settings import Settings, mode_code
 
@@ -20,9 +23,15 @@ CostsLike = Costs | Path | Mapping[str, Any] | None
 log = logging.getLogger("jaxrna")
 
 
-def read(path: Path) -> list[Record]:
-    """The records of a file."""
-    return list(stream(os.fspath(path)))
+def read(source: Source, *more: Source, skip_invalid: bool = False) -> list[Record]:
+    """The records in files, folders or binary streams, of any format. "-" is standard input."""
+    return list(stream((source, *more), skip_invalid))
+
+
+def write(records: Records, path: Path, format: str = "dbn") -> None:
+    """Save records as "dbn" (dot-bracket), "ct" or "bpseq"."""
+    with replacing(path) as file:
+        write_records(file, as_records(records), format)
 
 
 def as_records(given: Records) -> list[Record]:

@@ -22,12 +22,13 @@ def align(
     costs: options.Costs = None,
     form: Annotated[str, options.format_option(FORMATS)] = "text",
     output: options.Output = None,
+    skip_invalid: options.SkipInvalid = False,
 ) -> None:
     """Align two RNAs and show how they correspond."""
     options.check_format(form, FORMATS)
     records = []
     for path in (first,) if second is None else (first, second):
-        found, wanted = jaxrna.read(path), 2 if second is None else 1
+        found, wanted = jaxrna.read(path, skip_invalid=skip_invalid), 2 if second is None else 1
         if len(found) != wanted:
             cause = (
                 f"align needs {wanted} here but found {len(found)} records; try search or matrix"

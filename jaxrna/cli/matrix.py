@@ -2,8 +2,6 @@
 
 from typing import Annotated
 
-from typer import Argument
-
 import jaxrna
 from jaxrna.api.inputs import as_settings, note_pseudoknots
 from jaxrna.cli import compile_cache, options
@@ -12,17 +10,21 @@ from jaxrna.io.table import WRITERS
 
 
 def matrix(
-    source: Annotated[str, Argument(metavar="INPUT", help="The structures.")],
+    sources: options.Inputs,
     method: options.Method = None,
     mode: options.Mode = None,
     scope: options.Scope = "global",
     costs: options.Costs = None,
     form: Annotated[str, options.format_option(WRITERS)] = "tsv",
     output: options.Output = None,
+    skip_invalid: options.SkipInvalid = False,
 ) -> None:
     """Score every pair of records once, each with itself too."""
     options.check_format(form, WRITERS)
-    settings, records = as_settings(method, mode, scope, costs), jaxrna.read(source)
+    settings, records = (
+        as_settings(method, mode, scope, costs),
+        jaxrna.read(*sources, skip_invalid=skip_invalid),
+    )
     compile_cache.enable()
     from jaxrna.api.pairwise import upper_rows
     from jaxrna.host.method import method_for

@@ -3,11 +3,17 @@
 from collections.abc import Collection
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from jaxrna.costs import METHODS
 from jaxrna.errors import InputError
 
+Inputs = Annotated[
+    list[str], Argument(metavar="INPUT...", help="Files or folders of any format; - is stdin.")
+]
+SkipInvalid = Annotated[
+    bool, Option("--skip-invalid", help="Report each broken record and go on without it.")
+]
 Method = Annotated[
     str | None, Option(metavar="|".join(METHODS), help="The method.  [default: hsa]")
 ]

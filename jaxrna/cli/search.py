@@ -12,7 +12,7 @@ from jaxrna.io.table import WRITERS
 
 def search(
     queries: Annotated[str, Argument(help="The structures to look for.")],
-    targets: Annotated[str, Argument(help="The structures to look among.")],
+    targets: Annotated[list[str], Argument(help="The structures to look among.")],
     top: Annotated[int, Option(metavar="K", min=1, help="Hits to keep per query.")] = 10,
     every: Annotated[bool, Option("--all", help="Keep every pair.")] = False,
     method: options.Method = None,
@@ -21,10 +21,12 @@ def search(
     costs: options.Costs = None,
     form: Annotated[str, options.format_option(WRITERS)] = "tsv",
     output: options.Output = None,
+    skip_invalid: options.SkipInvalid = False,
 ) -> None:
     """Find each query's most similar targets."""
     options.check_format(form, WRITERS)
-    first, second = jaxrna.read(queries), jaxrna.read(targets)
+    first = jaxrna.read(queries, skip_invalid=skip_invalid)
+    second = jaxrna.read(*targets, skip_invalid=skip_invalid)
     compile_cache.enable()
     with progress_bar(len(first) * len(second)) as progress:
         hits = jaxrna.search(

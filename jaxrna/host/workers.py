@@ -1,6 +1,5 @@
 """One worker per core or accelerator."""
 
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -14,22 +13,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrna.errors import InputError
+from jaxrna.cores import cores
 from jaxrna.host.ragged import Ints
 
 Result = TypeVar("Result")
 _worker = threading.local()
-
-
-def cores() -> int:
-    """The cores that this process may use, or JAXRNA_THREADS."""
-    if setting := os.environ.get("JAXRNA_THREADS"):
-        if not setting.isdecimal() or int(setting) < 1:
-            raise InputError(f"JAXRNA_THREADS must be a positive whole number, not {setting!r}")
-        return int(setting)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def devices() -> list[Any]:

@@ -1,22 +1,141 @@
-"""Records from dot-bracket files of three lines each."""
+"""The one reader: files, folders and streams of any format, as records with distinct names."""
 
-from collections.abc import Iterator
+import logging
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
-from jaxrna.errors import InputError
+from jaxrna import folding
+from jaxrna.errors import InputError, LimitError
+from jaxrna.io import detect, text
+from jaxrna.io.dotbracket import with_breaks
+from jaxrna.io.draft import Draft, file_name
+from jaxrna.io.notation import to_record
+from jaxrna.io.table import printable
+from jaxrna.io.text import Line, Source, UnknownFormat
 from jaxrna.record import Record
 
+log = logging.getLogger("jaxrna")
 
-def stream(path: str) -> Iterator[Record]:
-    try:
-        with open(0 if path == "-" else path, encoding="utf-8", errors="replace") as file:
-            lines = [(number, line.strip()) for number, line in enumerate(file, 1) if line.strip()]
-    except OSError as error:
-        raise InputError(error.strerror or str(error), path) from None
-    for start in range(0, len(lines), 3):
-        number, header = lines[start]
-        if not header.startswith(">") or start + 3 > len(lines):
-            raise InputError("expected >name, a sequence and a structure", path, number)
+RENAMED = "{} records repeat a name, and are told apart by #2, #3 and so on"
+FOLDED = "folded {} sequences that have no structure, with ViennaRNA"
+SKIPPED = "skipped {} invalid records"
+_LINE_COST = 32  # so that a flood of empty lines reaches the limit too
+_FOLD_BATCH = 1 << 20  # bases held back, to be folded together
+
+
+def _files(folder: str) -> Iterator[str]:
+    def fail(error: OSError) -> None:
+        raise InputError(error.strerror or str(error), error.filename)
+
+    for parent, folders, names in os.walk(folder, onerror=fail):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        yield from (os.path.join(parent, name) for name in sorted(names) if name[0] != ".")
+
+
+class _Reading:
+    def __init__(self, skip_invalid: bool) -> None:
+        self.skip_invalid = skip_invalid
+        self.names: dict[str, int] = {}
+        self.notes: Counter[str] = Counter()
+        self.size = 0  # read since the last record
+
+    def reject(self, error: InputError, source: str, line: int | None = None) -> None:
+        placed = type(error)(error.cause, source, error.line or line)
+        if not self.skip_invalid:
+            raise placed from None
+        self.notes[SKIPPED] += 1
+        log.warning("skipped %s", printable(str(placed)))
+
+    def limited(self, lines: Iterable[Line]) -> Iterator[Line]:
+        self.size = 0
+        for number, line in lines:
+            self.size += len(line) + _LINE_COST
+            if self.size > text.MAX_RECORD:
+                cause = f"the record is larger than the limit of {text.MAX_RECORD >> 20} MB"
+                raise LimitError(cause, None, number)
+            if not line.startswith("```"):  # pasted from Markdown
+                yield number, line
+
+    def record(self, draft: Draft, fallback: str) -> Record:
+        given = name = draft.name or fallback
+        count = self.names.get(given, 1)
+        while name in self.names:
+            count += 1
+            name = f"{given}#{count}"
+        record = to_record(draft, name, self.notes)
+        if record.folded:
+            folding.check_foldable(len(record))
+        self.names[name], self.names[given] = 1, count
+        self.notes[RENAMED] += name != given and bool(draft.name)
+        return record
+
+    def file(self, source: Source, in_folder: bool = False) -> Iterator[Record]:
+        label, found = text.label(source), False
+        fallback = "stdin" if source == "-" else file_name(label) or "record"
         try:
-            yield Record((header[1:].split() or [""])[0], lines[start + 1][1], lines[start + 2][1])
+            for item in detect.parse(self.limited(text.lines(source))):
+                self.size, found = 0, True
+                if isinstance(item, str):
+                    self.notes[item] += 1
+                elif isinstance(item, InputError):
+                    self.reject(item, label)
+                else:
+                    try:
+                        record = self.record(item, fallback)
+                    except InputError as error:
+                        about_structure = (
+                            "sequence" not in error.cause or "structure" in error.cause
+                        )
+                        line = item.structure_line if about_structure else None
+                        self.reject(error, label, line or item.line)
+                    else:
+                        yield record
+            if not found:
+                raise UnknownFormat("the file holds no records")
         except InputError as error:
-            raise type(error)(error.cause, path, number) from None
+            if in_folder and isinstance(error, UnknownFormat) and not found:
+                log.warning("passed over %s: %s", printable(label), error.cause)
+            elif error.line is None and not isinstance(error, UnknownFormat):
+                raise  # a file that cannot be opened is no invalid record
+            else:
+                rest = "; the rest of the file is not read" * (self.skip_invalid and found)
+                self.reject(type(error)(error.cause + rest, None, error.line), label)
+
+    def sources(self, sources: Iterable[Source]) -> Iterator[Record]:
+        for source in sources:
+            if isinstance(source, str | os.PathLike) and os.path.isdir(source):
+                before = len(self.names) + self.notes[SKIPPED]
+                for path in _files(os.fspath(source)):
+                    yield from self.file(path, in_folder=True)
+                if len(self.names) + self.notes[SKIPPED] == before:
+                    raise InputError("the folder holds no records", os.fspath(source))
+            else:
+                yield from self.file(source)
+
+    def folded(self, records: list[Record]) -> Iterator[Record]:
+        bare = [with_breaks(record.sequence, record) for record in records if record.folded]
+        self.notes[FOLDED] += len(bare)
+        structures = iter(folding.fold_all(folding.minimum_energy, bare))
+        for record in records:
+            yield replace(record, structure=next(structures)) if record.folded else record
+
+
+def stream(sources: Iterable[Source], skip_invalid: bool = False) -> Iterator[Record]:
+    """Records in file order. Notes on what was changed or passed over are logged at the end."""
+    reading = _Reading(skip_invalid)
+    waiting: list[Record] = []
+    bases = 0
+    for record in reading.sources(sources):
+        if not waiting and not record.folded:
+            yield record
+            continue
+        waiting.append(record)
+        if (bases := bases + len(record)) > _FOLD_BATCH:
+            yield from reading.folded(waiting)
+            waiting, bases = [], 0
+    yield from reading.folded(waiting)
+    for note, count in reading.notes.items():
+        if count:
+            log.warning(note.format(f"{count:,}"))

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import logging
 import os
 import re
 import sys
@@ -36,6 +37,10 @@ _ESCAPED = re.compile("[\udc80-\udcff]")
 _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\xa0": " "})
 
 
+class UnknownFormat(InputError):
+    """Not a broken file but another kind of file. In a folder it is passed over, with a note."""
+
+
 class _Rewound(io.RawIOBase):
     """A stream with its first bytes put back. A pipe's `peek` may give too few to judge by."""
 
@@ -56,7 +61,7 @@ def label(source: Source) -> str:
     """How messages name a source."""
     if isinstance(source, str | os.PathLike):
         return "standard input" if source == "-" else os.fspath(source)
-    return str(getattr(source, "name", "input"))
+    return str(getattr(source, "name", None) or "input")
 
 
 def _encoding(head: bytes) -> str:
@@ -76,15 +81,19 @@ def _decoded(stream: IO[bytes] | gzip.GzipFile, name: str) -> IO[str]:
         head = stream.read(512)
     for magic, kind in (*_ARCHIVES.items(), (head[:257] + b"ustar", "tar")):
         if head.startswith(magic):
-            raise InputError(f"this is a {kind} file; unpack it, or save it as text", name)
+            raise UnknownFormat(f"this is a {kind} file; unpack it, or save it as text", name)
     encoding = _encoding(head)
     errors = "surrogateescape" if encoding == "utf-8" else "strict"
     return io.TextIOWrapper(io.BufferedReader(_Rewound(head, stream), 1 << 16), encoding, errors)
 
 
+def _as_windows_1252(escape: re.Match[str]) -> str:
+    return bytes([ord(escape[0]) - 0xDC00]).decode("cp1252", "replace")
+
+
 def lines(source: Source, longest: int = MAX_LINE) -> Iterator[Line]:
-    """Lines without trailing white space. One that is not UTF-8 is read as Windows-1252."""
-    name, number = label(source), 0
+    """Lines without trailing white space."""
+    name, number, guessed = label(source), 0, False
     try:
         with ExitStack() as stack:
             if isinstance(source, str | os.PathLike):
@@ -100,11 +109,13 @@ def lines(source: Source, longest: int = MAX_LINE) -> Iterator[Line]:
                     cause = f"the line is longer than the limit of {longest:,} characters"
                     raise LimitError(cause, name, number)
                 if "\0" in line:
-                    raise InputError("this is binary data, not text", name, number)
+                    raise UnknownFormat("this is binary data, not text", name, number)
                 if not line.isascii():
-                    if _ESCAPED.search(line):
-                        line = line.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-                    line = line.translate(_INVISIBLE)
+                    line, guesses = _ESCAPED.subn(_as_windows_1252, line)
+                    if guesses and not guessed:
+                        note = "%s, line %d is not UTF-8; such bytes are read as Windows-1252"
+                        logging.getLogger("jaxrna").warning(note, name, number)
+                    line, guessed = line.translate(_INVISIBLE), guessed or guesses > 0
                 yield number, line.rstrip().rstrip("\x1a")
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError("the gzip data is damaged or cut short", name, number + 1) from None

@@ -1,0 +1,36 @@
+"""LocARNA's pair probability files, version 2. A line that starts with a space is a comment."""
+
+from collections.abc import Iterable
+
+from jaxrna.io.draft import Draft, Parsed, problem
+from jaxrna.io.probabilities import documents, likely_structure, parse_entry
+from jaxrna.io.text import Line
+
+
+def _record(lines: list[Line]) -> Draft:
+    rows: dict[str, str] = {}
+    entries, section, start = {}, "ALIGNMENT", lines[0][0]
+    for number, line in lines:
+        words = line.split()
+        if words[0] in ("#END", "#SECTION"):
+            section = "".join(words[1:2])
+        elif words[0].startswith("#") or line[0].isspace():
+            continue
+        elif section == "ALIGNMENT":
+            rows[words[0]] = rows.get(words[0], "") + "".join(words[1:])
+        elif section == "BASEPAIRS":
+            i, j, value = [*words, "", ""][:3]
+            entry = parse_entry(i, j, value, len(next(iter(rows.values()), "")), number)
+            entries[entry[:2]] = entry
+    if len(rows) != 1:
+        raise problem(f"expected one sequence, but this is an alignment of {len(rows)}", start)
+    if section or not any(line.startswith("#SECTION") for _, line in lines):
+        raise problem("the base pairs have no closing #END; is the file cut short?", lines[-1][0])
+    ((name, sequence),) = rows.items()
+    pairs = sorted(entries.values())
+    structure = likely_structure(len(sequence), pairs)
+    return Draft(start, name, sequence.replace("-", "N"), structure, probabilities=tuple(pairs))
+
+
+def parse(lines: Iterable[Line]) -> Parsed:
+    return documents(lines, "#PP", _record)

@@ -1,0 +1,123 @@
+"""Stockholm alignments. Each row gets its own SS line, or else the consensus, without its gaps."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jaxrna.brackets import parse_pairs
+from jaxrna.errors import InputError
+from jaxrna.io.draft import Draft, Parsed, problem
+from jaxrna.io.notation import from_wuss, looks_like_rna
+from jaxrna.io.text import Line
+
+GAPS = b"-._~"
+_IS_BASE = np.array([code not in GAPS for code in range(256)])
+
+
+@dataclass
+class Row:
+    line: int
+    parts: list[str] = field(default_factory=list)
+
+    @property
+    def text(self) -> str:
+        return "".join(self.parts)
+
+
+@dataclass
+class Block:
+    """One alignment, with its interleaved pieces joined."""
+
+    line: int
+    tags: dict[str, str] = field(default_factory=dict)
+    rows: dict[str, Row] = field(default_factory=dict)
+    structures: dict[str | None, Row] = field(default_factory=dict)  # None is the consensus
+    error: InputError | None = None
+
+    @property
+    def family(self) -> str | None:
+        return self.tags.get("AC") or self.tags.get("ID")
+
+    def add(self, number: int, words: list[str]) -> None:
+        if words[0] == "#=GF" and len(words) > 2:
+            self.tags.setdefault(words[1], words[2].rstrip(";"))
+        elif words[:2] == ["#=GC", "SS_cons"]:
+            self.structures.setdefault(None, Row(number)).parts += words[2:]
+        elif words[0] == "#=GR" and words[2:3] == ["SS"]:
+            self.structures.setdefault(words[1], Row(number)).parts += words[3:]
+        elif not words[0].startswith("#"):
+            if len(words) < 2:
+                self.error = self.error or problem("expected a name and its aligned bases", number)
+            self.rows.setdefault(words[0], Row(number)).parts += words[1:]
+
+
+class _Projection:
+    def __init__(self, wuss: str) -> None:
+        structure = from_wuss(wuss)
+        self.marks = np.frombuffer(structure.encode(), np.uint8)
+        self.mate = np.arange(len(structure))
+        for left, right in parse_pairs(structure):
+            self.mate[left], self.mate[right] = right, left
+
+    def onto(self, row: bytes) -> str:
+        present = _IS_BASE[np.frombuffer(row, np.uint8)]
+        marks = np.where(present[self.mate], self.marks, ord("."))
+        return marks[present].tobytes().decode()
+
+
+def blocks(lines: Iterable[Line]) -> Iterator[Block]:
+    block: Block | None = None
+    for number, line in lines:
+        words = line.split()
+        if not words:
+            continue
+        starts = line.lstrip("# \t").upper().startswith("STOCKHOLM 1")
+        if block and (words[0] == "//" or starts):
+            if block.rows and starts:
+                block.error = problem("the alignment before this one has no closing //", number)
+            if block.rows or words[0] == "//":
+                yield block
+            block = None
+        if words[0] != "//":
+            block = block or Block(number)
+            block.add(number, words)
+    if block and (block.rows or block.tags):
+        block.error = problem("the alignment has no closing //; is the file cut short?", block.line)
+        yield block
+
+
+def drafts(block: Block) -> Parsed:
+    """One draft or error for each row, or one error for the whole alignment."""
+    if block.error or not block.rows:
+        yield block.error or problem("the alignment has no sequences", block.line)
+        return
+    first = next(iter(block.rows.values()))
+    if not looks_like_rna(first.text.replace(".", "")):
+        yield problem(f"{first.text[:30]!r} is not an RNA or DNA sequence", first.line)
+        return
+    projections: dict[str | None, _Projection | InputError] = {}
+    for name, row in block.structures.items():
+        try:
+            projections[name] = _Projection(row.text)
+        except InputError as error:
+            projections[name] = problem(error.cause, row.line)
+    for name, row in block.rows.items():
+        text = row.text.encode("ascii", "replace")
+        projection = projections.get(name, projections.get(None))
+        width = len(projection.marks if isinstance(projection, _Projection) else first.text)
+        if isinstance(projection, InputError):
+            yield projection
+        elif len(text) != width:
+            other = "its structure" if projection else "the first row"
+            yield problem(f"{name} has {len(text)} columns, but {other} has {width}", row.line)
+        else:
+            structure = projection.onto(text) if projection else None
+            yield Draft(
+                row.line, name, text.translate(None, GAPS).decode(), structure, block.family
+            )
+
+
+def parse(lines: Iterable[Line]) -> Parsed:
+    for block in blocks(lines):
+        yield from drafts(block)
