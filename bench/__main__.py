@@ -1,13 +1,19 @@
 """Run jaxrna beside its peers and print the figures in docs/benchmarks.md."""
 
 import argparse
+import shutil
 import tempfile
 from pathlib import Path
 
-from bench import hsa
+from bench import forest, hsa
 from bench.setting import Missing, Setting
 
-BENCHMARKS = {"hsa": hsa.speed, "hsa-process": hsa.whole_process}
+BENCHMARKS = {
+    "hsa": hsa.speed,
+    "hsa-process": hsa.whole_process,
+    "forest": forest.speed,
+    "forest-memory": forest.memory,
+}
 
 
 def main() -> None:
@@ -16,13 +22,14 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="the folder of reference data")
     parser.add_argument("--queries", type=Path, help="your own structures, with --targets")
     parser.add_argument("--targets", type=Path)
+    parser.add_argument("--rnaforester", default=shutil.which("RNAforester"), help="its path")
     args = parser.parse_args()
     if unknown := set(args.names) - set(BENCHMARKS):
         parser.error(f"no benchmark {', '.join(unknown)}")
     if bool(args.queries) != bool(args.targets) or not (args.data or args.queries):
         parser.error("give --data, or --queries and --targets")
     with tempfile.TemporaryDirectory() as scratch:
-        setting = Setting(Path(scratch), args.data, args.queries, args.targets)
+        setting = Setting(Path(scratch), args.data, args.queries, args.targets, args.rnaforester)
         for name in args.names or BENCHMARKS:
             try:
                 BENCHMARKS[name](setting)

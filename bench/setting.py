@@ -20,6 +20,7 @@ class Setting:
     data: Path | None
     queries: Path | None
     targets: Path | None
+    rnaforester: str | None
 
     def file(self, name: str) -> Path:
         if self.data is None or not (self.data / name).exists():

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jaxrna.api.inputs import load_costs, read, write
+    from jaxrna.api.motifs import local_hits
     from jaxrna.api.pairwise import Alignment, align, matrix, scores
     from jaxrna.api.search import Hit, search
     from jaxrna.costs.model import Costs
@@ -26,6 +27,7 @@ __all__ = [
     "Record",
     "align",
     "load_costs",
+    "local_hits",
     "matrix",
     "read",
     "scores",
@@ -35,6 +37,7 @@ __all__ = [
 
 _HOMES = {
     "api.inputs": ("load_costs", "read", "write"),
+    "api.motifs": ("local_hits",),
     "api.pairwise": ("Alignment", "align", "matrix", "scores"),
     "api.search": ("Hit", "search"),
     "costs.model": ("Costs",),

@@ -48,6 +48,16 @@ class TreeMapping:
 
 
 @dataclass(frozen=True)
+class Rows:
+    """An alignment in columns, with "-" for a gap. Each two-tuple is (query, target)."""
+
+    spans: tuple[range, range]  # the positions that are aligned
+    sequences: tuple[str, str]
+    structures: tuple[str, str]
+    consensus: str  # the pairs that both share
+
+
+@dataclass(frozen=True)
 class Trace:
     """An optimal alignment of two records."""
 
@@ -58,4 +68,6 @@ class Trace:
     bases: tuple[Pair, ...]  # aligned positions, in query order
     features: Mapping[str, float] = field(repr=False)  # how often each parameter is used
     tree: TreeMapping | None = field(default=None, repr=False)
+    rows: Rows | None = field(default=None, repr=False)
+    pairs: tuple[tuple[Pair, Pair], ...] = field(default=(), repr=False)  # matched base pairs
     relative: float = 0.0

@@ -35,6 +35,13 @@ def minimum_energy(sequence: str) -> str:
     return _compound(sequence).mfe()[0].replace("&", "")
 
 
+def suboptimal(sequence: str, count: int) -> list[str]:
+    """Up to `count` of Zuker's suboptimal structures, the kind that mfold gives, best first."""
+    found = _compound(sequence, uniq_ML=1).subopt_zuker()
+    ranked = sorted((one.energy, one.structure) for one in found if one.structure)
+    return list(dict.fromkeys(structure for _, structure in ranked))[:count]
+
+
 _JOBS: dict[str, Callable[..., Any]] = {job.__name__: job for job in (minimum_energy,)}
 
 

@@ -11,7 +11,7 @@ MODES = {
     "UO": "unrooted-ordered",
     "UU": "unrooted-unordered",
 }
-SCOPES = {"hsa": ("global", "local")}
+SCOPES = {"hsa": ("global", "local"), "forest": ("global", "local", "small-in-large")}
 
 
 def mode_code(mode: str) -> str:

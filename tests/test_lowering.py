@@ -9,6 +9,8 @@ import pytest
 import jaxrna
 from jaxrna.api.inputs import as_settings
 from jaxrna.host.batch import Batch
+from jaxrna.host.forest import forests
+from jaxrna.host.forest import launch as forest
 from jaxrna.host.hsa import launch
 from jaxrna.host.hsa.trees import flatten
 from jaxrna.host.method import method_for
@@ -43,6 +45,21 @@ def hsa_call(mode, sizes):
 def test_hsa(mode):
     assert_lowers_for_cuda(*hsa_call(mode, launch.ACCELERATOR))
     assert_compiled_whole(*hsa_call(mode, launch.CPU))
+
+
+@pytest.mark.parametrize("dtype", [np.int16, np.int32])
+@pytest.mark.parametrize("cpu", [False, True])
+def test_forest(monkeypatch, dtype, cpu):
+    monkeypatch.setattr("jaxrna.host.workers.on_cpu", lambda: cpu)
+    grid = method_for(as_settings("forest", None, "local", None)).grid
+    one = forests.flatten(Batch([jaxrna.Record("a", "GAC", "(.)")]))
+    walked, pooled = forest.Walked(one, grid, "local", False), forest.Pooled(one, grid, dtype)
+    types = [dtype] * 5 + [np.int32] * 2
+    work = forest.Workspace(
+        *map(jax.ShapeDtypeStruct, zip(forest.workspace_sizes(walked, pooled)), types)
+    )
+    check = assert_compiled_whole if cpu else assert_lowers_for_cuda
+    check(forest.kernel(pooled), work, walked.walk(), pooled.pool())
 
 
 @pytest.mark.parametrize(

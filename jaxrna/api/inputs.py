@@ -46,6 +46,16 @@ def as_records(given: Records) -> list[Record]:
     return records
 
 
+def as_foldings(given: Records) -> list[Record]:
+    """One RNA: a record, or several structures of one sequence."""
+    records = as_records(given)
+    if (count := len({record.sequence for record in records})) != 1:
+        raise InputError(
+            f"expected one RNA, or several structures of it, but found {count} sequences"
+        )
+    return records
+
+
 def load_costs(costs: CostsLike = None, method: str | None = None) -> Costs:
     """Costs from a preset's name, a TOML file or a mapping like one. None is the default."""
     if isinstance(costs, Costs):
@@ -63,7 +73,12 @@ def load_costs(costs: CostsLike = None, method: str | None = None) -> Costs:
 
 
 def as_settings(method: str | None, mode: str | None, scope: str, costs: CostsLike) -> Settings:
-    return Settings(load_costs(costs, method), mode_code(mode or "UU"), scope)
+    scheme, code = load_costs(costs, method), mode_code(mode or "UU")
+    if scheme.method == "hsa":
+        return Settings(scheme, code, scope)
+    if mode is not None and code != "RO":
+        log.warning("%s is always rooted and ordered; the mode applies to hsa", scheme.method)
+    return Settings(scheme, "RO", scope)
 
 
 def note_pseudoknots(settings: Settings, *groups: Iterable[Record]) -> None:

@@ -7,8 +7,15 @@ from typing import Any
 import numpy as np
 
 from jaxrna.alignment import Trace
-from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings, note_pseudoknots
-from jaxrna.errors import InputError
+from jaxrna.api.inputs import (
+    CostsLike,
+    Records,
+    as_foldings,
+    as_records,
+    as_settings,
+    note_pseudoknots,
+)
+from jaxrna.api.rendering import render
 from jaxrna.host.batch import Batch
 from jaxrna.host.method import Method, Progress, method_for
 from jaxrna.host.ragged import Floats
@@ -27,6 +34,10 @@ class Alignment(Trace):
         """What `jaxrna align --format json` prints. Its positions count from 1."""
         return as_dict(self)
 
+    def format(self, name: str) -> str:
+        """As `jaxrna align --format` prints it."""
+        return render([self], name).decode()
+
     def __str__(self) -> str:
         return as_text(self)
 
@@ -34,9 +45,8 @@ class Alignment(Trace):
         return f"<Alignment of {self.query.name!r} with {self.target.name!r}, score {self.score:g}>"
 
 
-def align_with(engine: Method, query: Record, target: Record) -> Alignment:
-    trace = engine.trace(query, target)
-    own = engine.yardsticks(Batch([query, target]))
+def finished(engine: Method, trace: Trace) -> Alignment:
+    own = engine.yardsticks(Batch([trace.query, trace.target]))
     relative = float(engine.relative(np.array([trace.score]), own[:1], own[1:])[0])
     return Alignment(**vars(replace(trace, relative=relative, score=trace.score + 0.0)))
 
@@ -50,13 +60,12 @@ def align(
     scope: str = "global",
     costs: CostsLike = None,
 ) -> Alignment:
-    """Align two records."""
+    """Align two RNAs. A side may be several structures of one sequence, to choose among."""
     settings = as_settings(method, mode, scope, costs)
-    first, second = as_records(query), as_records(target)
-    if len(first) != 1 or len(second) != 1:
-        raise InputError(f"align takes one record a side, not {len(first)} and {len(second)}")
+    first, second = as_foldings(query), as_foldings(target)
     note_pseudoknots(settings, first, second)
-    return align_with(method_for(settings), first[0], second[0])
+    engine = method_for(settings)
+    return finished(engine, engine.trace(*engine.choose(first, second)))
 
 
 def scores(
@@ -86,7 +95,7 @@ def upper_rows(
     """For each record i, its scores and relative scores against records i, i + 1, ..."""
     count = len(records)
     own = engine.yardsticks(Batch(records))
-    height = max(1, min(_STRIPE_CELLS // max(count, 1), max(64, count // 3)))
+    height = max(1, min(_STRIPE_CELLS // max(count, 1), engine.stripe, max(64, count // 3)))
     for start in range(0, count, height):
         stripe = engine.cross(Batch(records[start : start + height]), Batch(records[start:]))
         for i, row in enumerate(stripe, start):
@@ -104,10 +113,12 @@ def matrix(
     costs: CostsLike = None,
     relative: bool = False,
 ) -> Floats:
-    """The symmetric matrix of scores, or of relative scores, among records."""
+    """The matrix of scores, or of relative scores, among records."""
     settings, given = as_settings(method, mode, scope, costs), as_records(records)
     note_pseudoknots(settings, given)
     result = np.empty((len(given), len(given)))
+    if not method_for(settings).symmetric:
+        return scores(given, given, scope=scope, costs=settings.costs, relative=relative)
     for i, rows in enumerate(upper_rows(method_for(settings), given)):
         result[i, i:] = result[i:, i] = rows[relative]
     return result

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from jaxrna import __version__
-from jaxrna.cli import align, convert, info, matrix, search
+from jaxrna.cli import align, convert, forester, info, matrix, search
 from jaxrna.errors import JaxrnaError
 from jaxrna.io.table import printable
 
@@ -23,6 +23,7 @@ app = typer.Typer(
 )
 for command in (align.align, search.search, matrix.matrix, convert.convert, info.info):
     app.command()(command)
+app.command(context_settings=forester.SETTINGS)(forester.forester)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,41 +1,60 @@
 """`jaxrna align`."""
 
-import json
+from itertools import groupby
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 import jaxrna
+from jaxrna.api.inputs import as_settings
+from jaxrna.api.rendering import FORMATS, render
 from jaxrna.cli import compile_cache, options
 from jaxrna.cli.terminal import results
 from jaxrna.errors import InputError
+from jaxrna.io.text import label
+from jaxrna.record import Record
 
-FORMATS = ("text", "json")
+
+def _rnas(path: str, wanted: int, skip_invalid: bool) -> list[list[Record]]:
+    """Neighbouring records with one sequence are foldings of one RNA."""
+    records = jaxrna.read(path, skip_invalid=skip_invalid)
+    if len(records) == wanted:
+        return [[record] for record in records]
+    groups = [list(group) for _, group in groupby(records, lambda record: record.sequence)]
+    if len(groups) != wanted:
+        cause = f"align needs {wanted} here but found {len(records)} records; try search or matrix"
+        raise InputError(cause, label(path))
+    return groups
 
 
 def align(
-    first: Annotated[str, Argument(metavar="A", help="A file with one record, or with both.")],
-    second: Annotated[str | None, Argument(metavar="[B]", help="The other record.")] = None,
+    first: Annotated[str, Argument(metavar="A", help="A file with one RNA, or with both.")],
+    second: Annotated[str | None, Argument(metavar="[B]", help="The other RNA.")] = None,
     method: options.Method = None,
     mode: options.Mode = None,
     scope: options.Scope = "global",
     costs: options.Costs = None,
+    hits: Annotated[
+        int, Option(metavar="K", min=1, help="For local forest alignment: disjoint hits to show.")
+    ] = 1,
+    foldings: Annotated[
+        int, Option(metavar="N", min=1, help="For local forest alignment: foldings of each RNA.")
+    ] = 1,
     form: Annotated[str, options.format_option(FORMATS)] = "text",
     output: options.Output = None,
     skip_invalid: options.SkipInvalid = False,
 ) -> None:
     """Align two RNAs and show how they correspond."""
     options.check_format(form, FORMATS)
-    records = []
-    for path in (first,) if second is None else (first, second):
-        found, wanted = jaxrna.read(path, skip_invalid=skip_invalid), 2 if second is None else 1
-        if len(found) != wanted:
-            cause = (
-                f"align needs {wanted} here but found {len(found)} records; try search or matrix"
-            )
-            raise InputError(cause, path)
-        records += found
+    settings, motifs = as_settings(method, mode, scope, costs), hits > 1 or foldings > 1
+    if motifs and (settings.method, scope) != ("forest", "local"):
+        raise InputError("--hits and --foldings need --method forest --scope local")
+    paths = [first] if second is None else [first, second]
+    sides = [rna for path in paths for rna in _rnas(path, 2 // len(paths), skip_invalid)]
     compile_cache.enable()
-    alignment = jaxrna.align(*records, method=method, mode=mode, scope=scope, costs=costs)
-    with results(output) as out:
-        out.write(json.dumps(alignment.to_dict()) + "\n" if form == "json" else str(alignment))
+    found = []
+    if motifs:
+        found = jaxrna.local_hits(*sides, top=hits, foldings=foldings, costs=settings.costs)
+    found = found or [jaxrna.align(*sides, mode=settings.mode, scope=scope, costs=settings.costs)]
+    with results(output, binary=True) as out:
+        out.write(render(found, form))

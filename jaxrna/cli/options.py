@@ -24,7 +24,7 @@ Mode = Annotated[
         help="For hsa: Rooted or Unrooted, Ordered or Unordered.  [default: unrooted-unordered]",
     ),
 ]
-Scope = Annotated[str, Option(metavar="global|local", help="What must be aligned.")]
+Scope = Annotated[str, Option(metavar="global|local|small-in-large", help="What must be aligned.")]
 Costs = Annotated[
     str | None, Option(metavar="PRESET|FILE", help="A preset (see `jaxrna info`) or a TOML file.")
 ]

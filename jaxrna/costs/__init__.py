@@ -1,10 +1,10 @@
 """Scoring schemes and their presets."""
 
-from jaxrna.costs import hsa
+from jaxrna.costs import forest, hsa
 from jaxrna.costs.model import Costs
 from jaxrna.errors import InputError
 
-_MODULES = {"hsa": hsa}
+_MODULES = {"hsa": hsa, "forest": forest}
 METHODS = tuple(_MODULES)
 
 

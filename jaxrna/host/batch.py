@@ -12,6 +12,7 @@ from jaxrna.record import Record
 
 UNKNOWN = 4
 """The code of any letter other than A, C, G and U, which are 0 to 3."""
+UNKNOWN_PAIR = 16
 
 _CODES = bytes("ACGU".index(chr(c)) if chr(c) in "ACGU" else UNKNOWN for c in range(256))
 _STEPS = bytes({"(": 1, ")": 255}.get(chr(c), 0) for c in range(256))
@@ -21,6 +22,11 @@ Value = TypeVar("Value")
 
 def encode(sequence: str) -> Ints:
     return np.frombuffer(sequence.encode("ascii").translate(_CODES), np.uint8)
+
+
+def pair_labels(left: Ints, right: Ints) -> Ints:
+    """4 × the 5' base + the 3' base, as in `PAIRS`."""
+    return np.where((left == UNKNOWN) | (right == UNKNOWN), UNKNOWN_PAIR, 4 * left + right)
 
 
 class Memo:
@@ -64,6 +70,12 @@ class Batch:
     @cached_property
     def codes(self) -> Ints:
         return encode("".join([record.sequence for record in self.records]))
+
+    @cached_property
+    def letters(self) -> Ints:
+        """Per base, its letter's place in the alphabet."""
+        text = "".join([record.sequence for record in self.records])
+        return np.frombuffer(text.encode("ascii"), np.uint8) - ord("A")
 
     @cached_property
     def steps(self) -> Ints:

@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from typing import NoReturn
 
 from jaxrna.errors import InputError, LimitError
 from jaxrna.host import workers
@@ -27,6 +28,11 @@ def available() -> int:
     if container.exists() and (text := container.read_text().strip()).isdecimal():
         total = min(total, int(text))
     return total * 3 // 4
+
+
+def refuse(needed: float, job: str) -> NoReturn:
+    """For a table too large to index with 32 bits, whatever the machine has."""
+    raise LimitError(f"{job} needs about {needed / 2**30:,.2f} GB, more than one table can hold")
 
 
 def require(needed: float, job: str) -> None:

@@ -34,6 +34,9 @@ def gather(tasks: Iterable[Task], shape: tuple[int, ...], progress: Progress | N
 class Method(ABC):
     """Scores are exact, and higher is more similar."""
 
+    symmetric = True
+    stripe = 64  # the fewest queries worth a call, where half of a square is wasted
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
 
@@ -48,6 +51,13 @@ class Method(ABC):
     @abstractmethod
     def trace(self, query: Record, target: Record) -> Trace:
         """One optimal alignment."""
+
+    def choose(self, queries: list[Record], targets: list[Record]) -> tuple[Record, Record]:
+        """What to align, given several structures of each RNA: the two that score best."""
+        if len(queries) == len(targets) == 1:
+            return queries[0], targets[0]
+        i, j = divmod(int(self.cross(Batch(queries), Batch(targets)).argmax()), len(targets))
+        return queries[i], targets[j]
 
     def cross(self, queries: Batch, targets: Batch, progress: Progress | None = None) -> Floats:
         shape = len(queries), len(targets)

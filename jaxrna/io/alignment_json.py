@@ -46,7 +46,18 @@ def as_dict(trace: Trace) -> dict[str, Any]:
         "score": trace.score,
         "relative": trace.relative,
         "bases": [[i + 1, j + 1] for i, j in trace.bases],
+        "pairs": [[[i + 1 for i in pair] for pair in both] for both in trace.pairs],
     }
+    if trace.rows:
+        rows = trace.rows
+        result |= {
+            "rows": [*rows.sequences],
+            "structures": [*rows.structures],
+            "consensus": rows.consensus,
+        }
+        for side, span in zip(SIDES, rows.spans, strict=True):
+            result[f"{side}_start"] = span.start + 1 if span else None
+            result[f"{side}_end"] = span.stop if span else None
     if trace.tree:
         result |= {"cost": 0.0 - trace.score, **_tree(trace.tree)}
     return result

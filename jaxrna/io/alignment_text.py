@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from jaxrna.alignment import Node, Removal, Trace, TreeMapping
+from jaxrna.alignment import Node, Removal, Rows, Trace, TreeMapping
+from jaxrna.io.alignment_rows import identities, in_blocks
 from jaxrna.io.table import format_score, printable
 from jaxrna.record import Record
 from jaxrna.settings import MODES
@@ -58,6 +59,21 @@ def _tree_lines(trace: Trace, tree: TreeMapping) -> Iterator[str]:
                 yield row(what, removal.cost, *(("", text) if side else (text, "")))
 
 
+def _row_lines(rows: Rows) -> list[str]:
+    if not rows.consensus:
+        return ["\nNothing is aligned."]
+    first, second = (f"{span.start + 1}-{span.stop}" for span in rows.spans)
+    lines = [
+        ("", rows.structures[0]),
+        ("query", rows.sequences[0]),
+        ("", identities(*rows.sequences)),
+        ("target", rows.sequences[1]),
+        ("", rows.structures[1]),
+        ("shared", rows.consensus),
+    ]
+    return [f"aligned   {first} with {second}", in_blocks(lines, WIDTH).rstrip("\n")]
+
+
 def as_text(trace: Trace) -> str:
     settings = trace.settings
     mode = f"{MODES[settings.mode]}, " if trace.tree else ""
@@ -70,4 +86,6 @@ def as_text(trace: Trace) -> str:
     ]
     if trace.tree:
         lines += _tree_lines(trace, trace.tree)
+    if trace.rows:
+        lines += _row_lines(trace.rows)
     return "\n".join(lines) + "\n"

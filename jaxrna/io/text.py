@@ -44,14 +44,14 @@ class UnknownFormat(InputError):
 class _Rewound(io.RawIOBase):
     """A stream with its first bytes put back. A pipe's `peek` may give too few to judge by."""
 
-    def __init__(self, head: bytes, rest: IO[bytes] | gzip.GzipFile) -> None:
+    def __init__(self, head: bytes, rest: Any) -> None:
         self.head, self.rest = head, rest
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        data = self.head[: len(buffer)] or self.rest.read(len(buffer))
+        data = self.head[: len(buffer)] or self.rest.read1(len(buffer))
         self.head = self.head[len(data) :]
         buffer[: len(data)] = data
         return len(data)
@@ -74,8 +74,11 @@ def _encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def _decoded(stream: IO[bytes] | gzip.GzipFile, name: str) -> IO[str]:
-    head = stream.read(512)
+def _decoded(stream: Any, name: str) -> IO[str]:
+    stream = stream if hasattr(stream, "read1") else io.BufferedReader(stream)
+    # Take what is there, so that a program that writes a pair and waits gets its answer.
+    head = stream.read(4)
+    head += stream.read1(508)
     if head.startswith(b"\x1f\x8b"):
         stream = gzip.GzipFile(fileobj=io.BufferedReader(_Rewound(head, stream)))
         head = stream.read(512)

@@ -6,10 +6,9 @@ from jaxrna.alignment import NodeMatch, Removal, TreeMapping
 from jaxrna.brackets import Pair
 from jaxrna.costs.hsa import LOOPS
 from jaxrna.costs.model import BASES, PAIRS
-from jaxrna.host.batch import UNKNOWN
+from jaxrna.host.batch import UNKNOWN, UNKNOWN_PAIR
 from jaxrna.host.hsa.grid import TURNED
 from jaxrna.host.hsa.nodes import NodeTree
-from jaxrna.host.hsa.trees import UNKNOWN_PAIR
 from jaxrna.settings import Settings
 
 Uses = list[tuple[str, float]]

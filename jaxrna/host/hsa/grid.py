@@ -5,7 +5,8 @@ import numpy as np
 from jaxrna.costs.hsa import LOOPS
 from jaxrna.costs.model import BASES, PAIRS, Costs
 from jaxrna.errors import LimitError
-from jaxrna.host.hsa.trees import UNKNOWN_PAIR, Trees
+from jaxrna.host.batch import UNKNOWN_PAIR
+from jaxrna.host.hsa.trees import Trees
 from jaxrna.host.ragged import Ints, bounds
 from jaxrna.kernels.hsa_layout import EXTERIOR, HAIRPIN, INF, KINDS, NO_LOOP
 

@@ -31,6 +31,8 @@ def trees_of(batch: Batch) -> Trees:
 
 
 class Hsa(Method):
+    stripe = 1024
+
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         rooted, ordered = settings.mode[0] == "R", settings.mode[1] == "O"

@@ -153,4 +153,6 @@ def trace_back(
     tree = account.close(*walk.smoothed[::order])
     score = float(-filled.costs()[0, 0] / walk.grid.scale)
     bases = tuple(sorted(account.bases))
-    return Trace(query, target, settings, score, bases, dict(account.features), tree)
+    stacked = [(match.query, match.target) for match in tree.matched if match.query.kind == "BP"]
+    pairs = tuple(sorted(((a.start, a.end), (b.start, b.end)) for a, b in stacked))
+    return Trace(query, target, settings, score, bases, dict(account.features), tree, pairs=pairs)

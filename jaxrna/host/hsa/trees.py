@@ -9,11 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxrna.host.batch import UNKNOWN, Batch
+from jaxrna.host.batch import Batch, pair_labels
 from jaxrna.host.ragged import Ints, bounds, expand
 from jaxrna.kernels.hsa_layout import EXTERIOR, MULTI, NO_LOOP
 
-UNKNOWN_PAIR = 16
 _LONGEST_KEY = 24  # 6**24 fits in 63 bits
 
 
@@ -48,10 +47,10 @@ class Trees:
 
     @cached_property
     def labels(self) -> Ints:
-        """Per pair, branch by branch and outermost first: 4 × 5' base + 3' base."""
+        """Per pair, branch by branch and outermost first."""
         branch, place = expand(self.pairs)
         left, right = self.codes[self.start[branch] + place], self.codes[self.end[branch] - place]
-        return np.where((left == UNKNOWN) | (right == UNKNOWN), UNKNOWN_PAIR, 4 * left + right)
+        return pair_labels(left, right)
 
     @cached_property
     def height(self) -> Ints:

@@ -1,0 +1,68 @@
+"""Forest alignment beside RNAforester."""
+
+import random
+import resource
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import jaxrna
+from bench.hsa import warm_scores
+from bench.measure import JAXRNA, command, in_process, table, write_dbn
+from bench.setting import Missing, Setting
+
+
+def speed(setting: Setting) -> None:
+    if not setting.rnaforester:
+        raise Missing("--rnaforester")
+    name, files = next(iter(setting.workloads.items()))
+    sides = [[r for r in jaxrna.read(path) if set(r.sequence) <= set("ACGU")] for path in files]
+    queries, targets = (records[:: max(1, len(records) // 6)][:6] for records in sides)
+    files = (
+        write_dbn(setting.scratch / "q.dbn", queries),
+        write_dbn(setting.scratch / "t.dbn", targets),
+    )
+    pairs = write_dbn(
+        setting.scratch / "pairs.dbn", [r for a in queries for b in targets for r in (a, b)]
+    )
+
+    def rows() -> Iterator[list[object]]:
+        for scope, flags in (("global", []), ("local", ["-l"])):
+            peer = command([setting.rnaforester, "--score", f"-f={pairs}", *flags], cores=1)
+            options = {"method": "forest", "scope": scope, "costs": "rnaforester"}
+            seconds, found = in_process(1, warm_scores, *files, options)
+            np.testing.assert_array_equal(found.ravel(), [*map(float, peer.output.split())])
+            yield [
+                scope,
+                1e3 * peer.seconds / found.size,
+                1e3 * seconds / found.size,
+                peer.seconds / seconds,
+            ]
+
+    header = ["Scope", "RNAforester, ms a pair", "jaxrna, ms", "Ratio"]
+    table(f"Forest alignment of {name}, warm, on one core; every score is compared", header, rows())
+
+
+def _peaks(queries: Path, targets: Path) -> list[float]:
+    first, second, peaks = jaxrna.read(queries), jaxrna.read(targets), []
+    for start in range(10):
+        jaxrna.scores(first[start::10][:2], second[start::10][:500], method="forest")
+        peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+    return peaks
+
+
+def memory(setting: Setting) -> None:
+    short, rng = jaxrna.read(setting.file("ferritin.fa"))[0], random.Random(0)
+    fasta = setting.scratch / "utr.fa"
+    fasta.write_text(">utr\n" + "".join(rng.choices("ACGU", [3, 2, 2, 3], k=2464)) + "\n")
+    pair = write_dbn(setting.scratch / "utrs.dbn", [short, *jaxrna.read(fasta)])
+    run = command([*JAXRNA, "align", pair, "--method", "forest", "--scope", "local"])
+    peaks = in_process(
+        None, _peaks, *(setting.file(f"rfam-{x}.dbn") for x in ("queries", "targets"))
+    )
+    rows = [
+        ["Local, a 208 nt UTR against 2,464 random nt, folded", run.megabytes],
+        *([f"After {1000 * count:,} Rfam pairs", peaks[count - 1]] for count in (2, 5, 10)),
+    ]
+    table("Forest alignment, memory", ["Work", "Peak MB"], rows)

@@ -1,0 +1,67 @@
+"""Several local hits between two RNAs, over several foldings of each."""
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice, takewhile
+
+import numpy as np
+
+from jaxrna import folding
+from jaxrna.alignment import Trace
+from jaxrna.api.inputs import CostsLike, Records, as_foldings, as_settings, note_pseudoknots
+from jaxrna.api.pairwise import Alignment, finished
+from jaxrna.errors import InputError
+from jaxrna.host.batch import Batch
+from jaxrna.host.forest.method import Forest
+from jaxrna.record import Record
+
+
+def _with_suboptimal(records: list[Record], count: int) -> list[Record]:
+    if count == 1:
+        return records
+    first, known = records[0], {record.structure for record in records}
+    folding.check_foldable(len(first))
+    fresh = [s for s in folding.suboptimal(first.sequence, count + len(known)) if s not in known]
+    return records + [replace(first, structure=s) for s in fresh[: max(0, count - len(records))]]
+
+
+def _disjoint(engine: Forest, queries: list[Record], targets: list[Record]) -> Iterator[Trace]:
+    """Best first. Using up bases only lowers a score, so an earlier score is a bound."""
+    used = np.zeros(len(queries[0]), bool), np.zeros(len(targets[0]), bool)
+    bounds = engine.cross(Batch(queries), Batch(targets))
+    heap = [(-float(score), (i, j)) for (i, j), score in np.ndenumerate(bounds)]
+    heapq.heapify(heap)
+    while heap[0][0] < 0:
+        bound, (i, j) = heap[0]
+        trace = engine.trace(queries[i], targets[j], used)
+        heapq.heapreplace(heap, (-trace.score, (i, j)))
+        if trace.rows and trace.score == -bound:
+            for mask, span in zip(used, trace.rows.spans, strict=True):
+                mask[span.start : span.stop] = True
+            yield trace
+
+
+def local_hits(
+    query: Records,
+    target: Records,
+    *,
+    top: int | None = 5,
+    share: float = 0.0,
+    foldings: int = 1,
+    costs: CostsLike = None,
+) -> list[Alignment]:
+    """The best local forest alignments that share no base in either RNA, best first.
+
+    Each side is one record, or several structures of one sequence; ViennaRNA's suboptimal
+    structures fill it up to `foldings`. A hit scores above 0, and at least `share` of the best.
+    """
+    if foldings < 1 or not 0 <= share <= 1 or (top is not None and top < 1):
+        raise InputError("the hits and foldings must be at least 1, and the share between 0 and 1")
+    engine = Forest(as_settings("forest", None, "local", costs))
+    sides = [_with_suboptimal(as_foldings(side), foldings) for side in (query, target)]
+    note_pseudoknots(engine.settings, *sides)
+    hits = islice(_disjoint(engine, *sides), top)
+    best = list(islice(hits, 1))
+    rest = takewhile(lambda hit: hit.score >= share * best[0].score - 1e-9, hits)
+    return [finished(engine, trace) for trace in (*best, *rest)]

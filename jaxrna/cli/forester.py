@@ -1,0 +1,121 @@
+"""`jaxrna forester`."""
+
+import re
+from collections.abc import Iterator
+from itertools import combinations_with_replacement
+
+from typer import Context
+
+import jaxrna
+from jaxrna.cli import compile_cache
+from jaxrna.cli.terminal import results
+from jaxrna.costs import preset
+from jaxrna.costs.model import PAIRS, Costs
+from jaxrna.errors import InputError
+from jaxrna.io import forester as rnaforester
+from jaxrna.record import Record
+
+SETTINGS = {
+    "ignore_unknown_options": True,
+    "allow_extra_args": True,
+    "help_option_names": ["--help"],
+}
+SWITCHES = ("-d", "-r", "-l", "-s", "--RIBOSUM", "--score", "--fasta", "--noscale")
+SCORES = {
+    "-pm": "pair_match",
+    "-pd": "pair_indel",
+    "-bm": "base_match",
+    "-br": "base_replacement",
+    "-bd": "base_indel",
+}
+_EXCLUSIVE = [
+    ("-l", "-s"),
+    *(("-d", other) for other in ("-l", "-s", "-r", "--RIBOSUM")),
+    *(("--RIBOSUM", other) for other in ("-pm", "-bm", "-br")),
+]
+
+
+def _flags(words: list[str]) -> dict[str, str]:
+    flags = {}
+    for word in words:
+        flag, equals, value = word.partition("=")
+        if flag not in (*SWITCHES, *SCORES, "-so", "-f"):
+            raise InputError(f"RNAforester's {flag} is not supported; see jaxrna forester --help")
+        if flag in SWITCHES and equals:
+            raise InputError(f"{flag} takes no value")
+        if flag == "-f" and not value:
+            raise InputError("-f needs a file, as in -f=pairs.txt")
+        if flag in (*SCORES, "-so") and not re.fullmatch(r"[-+]?[0-9]{1,9}", value):
+            raise InputError(f"{flag} needs a whole number, as in {flag}=10")
+        flags[flag] = value
+    for first, second in _EXCLUSIVE:
+        if first in flags and second in flags:
+            raise InputError(f"{first} and {second} exclude each other")
+    if "-so" in flags and ("-l" not in flags or not 0 <= int(flags["-so"]) <= 100):
+        raise InputError("-so needs -l, and a percentage from 0 to 100")
+    return flags
+
+
+def _costs(flags: dict[str, str]) -> tuple[Costs, int]:
+    """The costs, and the factor from their scores to RNAforester's."""
+    costs, scale = preset("forest", "rnaforester-distance" if "-d" in flags else "rnaforester"), 1
+    if "--RIBOSUM" in flags:
+        # RNAforester's own copy of the matrix: canonical pairs alone, and one entry that differs.
+        canonical = {"AU", "CG", "GC", "GU", "UA", "UG"}
+        entries = combinations_with_replacement(PAIRS, 2)
+        others = {f"pair.{a}.{b}": -10.0 for a, b in entries if not {a, b} <= canonical}
+        costs, scale = preset("forest", "ribosum").updated(others | {"pair.GC.UA": 1.67}), 100
+    changes = {key: int(flags[flag]) / scale for flag, key in SCORES.items() if flag in flags}
+    return costs.updated(changes), scale
+
+
+def _report(
+    pair: tuple[Record, Record], flags: dict[str, str], costs: Costs, scale: int
+) -> Iterator[str]:
+    scope = "local" if "-l" in flags else "small-in-large" if "-s" in flags else "global"
+    hits = []
+    if "-so" in flags and "--score" not in flags:
+        hits = jaxrna.local_hits(*pair, top=None, share=int(flags["-so"]) / 100, costs=costs)
+    for rank, hit in enumerate(hits or [jaxrna.align(*pair, scope=scope, costs=costs)]):
+        title = "" if "--score" in flags else f"{scope} optimal score: "
+        yield f"{title}{round(hit.score * (-scale if '-d' in flags else scale))}\n"
+        if "-r" in flags and scope == "global":
+            yield f"{hit.relative:g}\n"
+        if title:
+            yield rnaforester.layout(hit, "--fasta" in flags and rank == 0)
+
+
+def forester(context: Context) -> None:
+    """Run as RNAforester does in pairwise mode, with its input, flags and layout.
+
+    \b
+    -d         distance, not similarity     -pm=N  pair match
+    -r         the relative score too       -pd=N  pair indel
+    -l         local                        -bm=N  base match
+    -s         small-in-large               -br=N  base replacement
+    -so=P      with -l: all hits of at      -bd=N  base indel
+               least P% of the best
+    --RIBOSUM  RIBOSUM85-60 scores          --score    scores alone
+    -f=FILE    read FILE, not stdin         --fasta    rows as in FASTA
+                                            --noscale  no prompt
+    """
+    flags = _flags(context.args)
+    costs, scale = _costs(flags)
+    compile_cache.enable()
+    with results(None) as out:
+        if "--score" not in flags:
+            kind = (
+                "distance"
+                if "-d" in flags
+                else f"{'local' if '-l' in flags else 'global'} similarity"
+            )
+            shown = {key: round(costs[key] * scale) + 0.0 for key in SCORES.values()}
+            out.write(rnaforester.parameters(shown, kind, "--RIBOSUM" in flags))
+            if "-so" in flags:
+                out.write(f"calculate suboptimals within {flags['-so']}% of global optimum\n\n")
+        if "--noscale" not in flags and "-f" not in flags:
+            out.write(rnaforester.PROMPT)
+        out.flush()
+        for pair in rnaforester.read_pairs(flags.get("-f", "-")):
+            out.writelines(_report(pair, flags, costs, scale))
+            out.flush()

@@ -1,0 +1,58 @@
+"""An alignment's rows as aligned FASTA, Clustal or Stockholm."""
+
+from jaxrna.alignment import Rows, Trace
+from jaxrna.errors import InputError
+from jaxrna.io.table import format_score
+from jaxrna.io.writer import header_name
+
+WIDTH = 60
+
+
+def identities(first: str, second: str) -> str:
+    return "".join("*" if a == b else " " for a, b in zip(first, second, strict=True))
+
+
+def named_rows(trace: Trace) -> tuple[list[str], Rows]:
+    """Distinct names, with 1-based coordinates where a row is not the whole record."""
+    if trace.rows is None:
+        raise InputError(
+            "an HSA need not keep the order of bases, so it has no rows; use text or json"
+        )
+    names = []
+    for record, span in zip((trace.query, trace.target), trace.rows.spans, strict=True):
+        name = header_name(record.name) or "unnamed"
+        name = "_" * name.startswith(("#", "//")) + name  # Stockholm would take it for markup
+        names.append(
+            f"{name}/{span.start + 1}-{span.stop}" if 0 < len(span) < len(record) else name
+        )
+    return [names[0], names[1] + "#2" * (names[0] == names[1])], trace.rows
+
+
+def as_fasta(trace: Trace) -> str:
+    names, rows = named_rows(trace)
+    return "".join(f">{name}\n{row}\n" for name, row in zip(names, rows.sequences, strict=True))
+
+
+def in_blocks(lines: list[tuple[str, str]], width: int = WIDTH) -> str:
+    """Labelled rows, cut into blocks that each follow a blank line."""
+    margin = max(len(label) for label, _ in lines) + 2
+    return "".join(
+        "\n" + "".join(f"{label:<{margin}}{row[start : start + width]}\n" for label, row in lines)
+        for start in range(0, len(lines[0][1]), width)
+    )
+
+
+def as_clustal(trace: Trace) -> str:
+    names, rows = named_rows(trace)
+    lines = [*zip(names, rows.sequences, strict=True), ("", identities(*rows.sequences))]
+    return "CLUSTAL W multiple sequence alignment, by jaxrna\n\n" + in_blocks(lines)
+
+
+def as_stockholm(trace: Trace) -> str:
+    names, rows = named_rows(trace)
+    lines = []
+    for name, sequence, structure in zip(names, rows.sequences, rows.structures, strict=True):
+        lines += [(name, sequence), (f"#=GR {name} SS", structure.replace("-", "."))]
+    lines.append(("#=GC SS_cons", rows.consensus))
+    note = f"#=GF CC {trace.settings.method} alignment, score {format_score(trace.score)}"
+    return f"# STOCKHOLM 1.0\n{note}\n{in_blocks(lines, len(rows.consensus) or 1)}//\n"
