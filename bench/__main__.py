@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from bench import forest, hsa
+from bench import crossing, forest, hsa
 from bench.setting import Missing, Setting
 
 BENCHMARKS = {
@@ -13,6 +13,8 @@ BENCHMARKS = {
     "hsa-process": hsa.whole_process,
     "forest": forest.speed,
     "forest-memory": forest.memory,
+    "crossing": crossing.growth,
+    "bralibase": crossing.bralibase,
 }
 
 

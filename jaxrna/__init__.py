@@ -1,7 +1,7 @@
 """Exact RNA structure comparison at database scale, on JAX.
 
-The names in `__all__` and the module `jaxrna.matching` are the public API. They load on first use,
-so that reading and converting files does not import JAX.
+The names in `__all__`, `jaxrna.arcs` and `jaxrna.matching` are the public API. They load on first
+use, so that reading and converting files does not import JAX.
 """
 
 from importlib import import_module
@@ -35,6 +35,7 @@ __all__ = [
     "write",
 ]
 
+_MODULES = ("arcs", "matching")
 _HOMES = {
     "api.inputs": ("load_costs", "read", "write"),
     "api.motifs": ("local_hits",),
@@ -47,8 +48,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "matching":
-        return import_module("jaxrna.matching")
+    if name in _MODULES:
+        return import_module(f"jaxrna.{name}")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"jaxrna.{module}"), name)
@@ -56,4 +57,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "matching"]
+    return [*__all__, *_MODULES]

@@ -70,4 +70,5 @@ class Trace:
     tree: TreeMapping | None = field(default=None, repr=False)
     rows: Rows | None = field(default=None, repr=False)
     pairs: tuple[tuple[Pair, Pair], ...] = field(default=(), repr=False)  # matched base pairs
+    details: Mapping[str, object] = field(default_factory=dict, repr=False)  # how it was computed
     relative: float = 0.0

@@ -17,6 +17,8 @@ from jaxrna.errors import JaxrnaError, LimitError
 MAX_FOLD_LENGTH = 5000
 # Squared lengths that fold in about the time it takes to start a process.
 _WORTH_A_PROCESS = 500_000
+# Up to this length even a perfect G-C helix keeps the partition function within a double.
+_NEEDS_SCALING = 270
 
 
 def check_foldable(length: int) -> None:
@@ -42,39 +44,45 @@ def suboptimal(sequence: str, count: int) -> list[str]:
     return list(dict.fromkeys(structure for _, structure in ranked))[:count]
 
 
-_JOBS: dict[str, Callable[..., Any]] = {job.__name__: job for job in (minimum_energy,)}
+def probabilities(sequence: str, threshold: float) -> list[tuple[int, int, float]]:
+    """Pairs at least this likely, among structures with no lonely pair."""
+    compound = _compound(sequence, noLP=1)
+    if len(sequence) > _NEEDS_SCALING:
+        compound.exp_params_rescale(compound.mfe()[1])
+    compound.pf()
+    found = compound.plist_from_probs(max(threshold, 1e-6))
+    return [(entry.i - 1, entry.j - 1, min(entry.p, 1.0)) for entry in found if entry.i]
 
 
-def _in_subprocess(job: str, sequences: Sequence[str], args: tuple[Any, ...]) -> list[Any]:
-    start = f"import sys; sys.path[:] = {sys.path!r}; from jaxrna.folding import _serve; _serve()"
-    request = json.dumps([job, sequences, args])
-    done = subprocess.run(
-        [sys.executable, "-c", start], input=request, text=True, capture_output=True
-    )
+Arguments = tuple[Any, ...]
+"""For one call of a function above: a sequence first."""
+
+
+def _in_subprocess(job: Callable[..., Any], calls: list[Arguments]) -> list[Any]:
+    start = f"import sys; sys.path[:] = {[*map(str, sys.path)]!r}; import {__name__} as folding"
+    command = [sys.executable, "-c", f"{start}; folding._serve(folding.{job.__name__})"]
+    done = subprocess.run(command, input=json.dumps(calls), text=True, capture_output=True)
     if done.returncode:
         cause = done.stderr.strip().rpartition("\n")[2] or f"status {done.returncode}"
         raise JaxrnaError(f"folding failed: {cause}")
     return json.loads(done.stdout)
 
 
-def _serve() -> None:
-    job, sequences, args = json.load(sys.stdin)
-    json.dump([_JOBS[job](sequence, *args) for sequence in sequences], sys.stdout)
+def _serve(job: Callable[..., Any]) -> None:
+    json.dump([job(*arguments) for arguments in json.load(sys.stdin)], sys.stdout)
 
 
-def fold_all(job: Callable[..., Any], sequences: Sequence[str], *args: Any) -> list[Any]:
-    """`job(sequence, *args)` for each sequence, in order."""
-    work = sum(len(sequence) ** 2 for sequence in sequences)
-    count = min(cores(), len(sequences), work // _WORTH_A_PROCESS)
+def fold_all(job: Callable[..., Any], calls: Sequence[Arguments]) -> list[Any]:
+    """The result of each call, in order."""
+    work = sum(len(arguments[0]) ** 2 for arguments in calls)
+    count = min(cores(), len(calls), work // _WORTH_A_PROCESS)
     if count < 2:
-        return [job(sequence, *args) for sequence in sequences]
-    order = sorted(range(len(sequences)), key=lambda k: -len(sequences[k]))
+        return [job(*arguments) for arguments in calls]
+    order = sorted(range(len(calls)), key=lambda k: -len(calls[k][0]))
     shares = [order[k::count] for k in range(count)]
-    results: list[Any] = [None] * len(sequences)
+    results: list[Any] = [None] * len(calls)
     with ThreadPoolExecutor(count) as pool:
-        parts = pool.map(
-            lambda s: _in_subprocess(job.__name__, [sequences[k] for k in s], args), shares
-        )
+        parts = pool.map(lambda share: _in_subprocess(job, [calls[k] for k in share]), shares)
         for share, part in zip(shares, parts, strict=True):
             for k, result in zip(share, part, strict=True):
                 results[k] = result

@@ -68,3 +68,14 @@ def brackets_for(length: int, pairs: Iterable[Pair], knots: Iterable[Pair] = ())
             return "".join(marks)
         rest, waiting = sorted(waiting.union(rest).difference(page)), set()
     raise LimitError(f"the pseudoknots need more than {len(OPENERS)} kinds of bracket")
+
+
+def likely_structure(length: int, entries: Iterable[tuple[int, int, float]]) -> str:
+    """The centroid: pairs more likely than not, the likelier first where two share a base."""
+    used: set[int] = set()
+    pairs: list[Pair] = []
+    for left, right, probability in sorted(entries, key=lambda entry: -entry[2]):
+        if probability > 0.5 and used.isdisjoint((left, right)):
+            used |= {left, right}
+            pairs.append((left, right))
+    return brackets_for(length, pairs)

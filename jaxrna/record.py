@@ -1,9 +1,11 @@
 """One RNA."""
 
 import re
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from itertools import pairwise
 
+from jaxrna import folding
 from jaxrna.brackets import Pair, check_structure, parse_pairs
 from jaxrna.errors import InputError, LimitError
 
@@ -18,44 +20,64 @@ def check_length(length: int) -> None:
         raise LimitError(f"the RNA is longer than the limit of {MAX_LENGTH:,} nt")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, init=False)
 class Record:
     """A named sequence with its structure in dot-bracket notation.
 
     The sequence is kept in upper case, with U for T. Round brackets are the nested structure; other
-    brackets and letters are pseudoknots.
+    brackets and letters are pseudoknots. With no structure, one is predicted when first needed.
     """
 
     name: str
     sequence: str
-    structure: str
-    _: KW_ONLY
-    family: str | None = None
-    breaks: tuple[int, ...] = ()  # the first position of each strand after the first
-    probabilities: tuple[PairProbability, ...] | None = None  # (i, j, p) with i < j
-    folded: bool = False  # the input had no structure; this one is of minimum free energy
+    given_structure: str | None
+    family: str | None
+    breaks: tuple[int, ...]  # the first position of each strand after the first
+    probabilities: tuple[PairProbability, ...] | None  # (i, j, p) with i < j
+    _predicted: str | None = field(repr=False, compare=False)
 
-    def __post_init__(self) -> None:
-        check_length(max(len(self.sequence), len(self.structure)))
-        if not self.sequence:
+    def __init__(
+        self,
+        name: str,
+        sequence: str,
+        structure: str | None = None,
+        *,
+        family: str | None = None,
+        breaks: Iterable[int] = (),
+        probabilities: Iterable[PairProbability] | None = None,
+    ) -> None:
+        length, breaks = len(sequence), tuple(breaks)
+        check_length(max(length, len(structure or "")))
+        if not sequence:
             raise InputError("the sequence is empty")
-        if bad := _NOT_A_BASE.search(self.sequence):
+        if bad := _NOT_A_BASE.search(sequence):
             raise InputError(f"{bad[0]!r} at position {bad.start() + 1} is not a base")
-        if len(self.structure) != len(self.sequence):
+        if structure is None:
+            folding.check_foldable(length)
+        elif len(structure) != length:
             raise InputError(
-                f"the structure has {len(self.structure)} positions "
-                f"but the sequence has {len(self.sequence)}"
+                f"the structure has {len(structure)} positions but the sequence has {length}"
             )
-        check_structure(self.structure)
-        if self.breaks and not all(a < b for a, b in pairwise((0, *self.breaks, len(self)))):
+        check_structure(structure or "")
+        if breaks and not all(a < b for a, b in pairwise((0, *breaks, length))):
             raise InputError("a strand is empty")
-        for left, right, probability in self.probabilities or ():
-            if not (0 <= left < right < len(self) and 0 <= probability <= 1):
+        entries = None if probabilities is None else tuple((i, j, p) for i, j, p in probabilities)
+        for left, right, probability in entries or ():
+            if not (0 <= left < right < length and 0 <= probability <= 1):
                 raise InputError(f"{(left, right, probability)} is not a pair with a probability")
-        object.__setattr__(self, "sequence", self.sequence.upper().replace("T", "U"))
+        values = name, sequence.upper().replace("T", "U"), structure, family, breaks, entries, None
+        for slot, value in zip(self.__slots__, values, strict=True):
+            object.__setattr__(self, slot, value)
 
     def __len__(self) -> int:
         return len(self.sequence)
+
+    @property
+    def structure(self) -> str:
+        """The given structure, or else the one of minimum free energy."""
+        if self.given_structure is None and self._predicted is None:
+            predict_structures([self])
+        return self.given_structure or self._predicted or ""
 
     @property
     def pairs(self) -> list[Pair]:
@@ -65,5 +87,47 @@ class Record:
     @property
     def pseudoknot_pairs(self) -> int:
         """How many pairs are not in round brackets."""
-        structure = self.structure
-        return (len(structure) - structure.count(".")) // 2 - structure.count("(")
+        marks = self.given_structure or ""
+        return (len(marks) - marks.count(".")) // 2 - marks.count("(")
+
+
+def with_breaks(text: str, record: Record) -> str:
+    """A record's sequence or structure, with "&" between the strands."""
+    return "&".join(text[start:stop] for start, stop in pairwise((0, *record.breaks, len(text))))
+
+
+def predict_structures(records: Iterable[Record]) -> None:
+    """Fold, on all cores, the records whose `structure` would otherwise be folded one by one."""
+    bare = [
+        record for record in records if record.given_structure is None and record._predicted is None
+    ]
+    calls = [(with_breaks(record.sequence, record),) for record in bare]
+    for record, found in zip(bare, folding.fold_all(folding.minimum_energy, calls), strict=True):
+        object.__setattr__(record, "_predicted", found)
+
+
+def restructured(
+    record: Record, structure: str, probabilities: Iterable[PairProbability] | None = None
+) -> Record:
+    return Record(
+        record.name,
+        record.sequence,
+        structure,
+        family=record.family,
+        breaks=record.breaks,
+        probabilities=probabilities,
+    )
+
+
+def predicting(records: Iterable[Record]) -> Iterator[Record]:
+    """The same records, held back where that lets them be folded together."""
+    waiting: list[Record] = []
+    bases = 0
+    for record in records:
+        waiting.append(record)
+        if waiting[0].given_structure or (bases := bases + len(record)) > 1 << 20:
+            predict_structures(waiting)
+            yield from waiting
+            waiting, bases = [], 0
+    predict_structures(waiting)
+    yield from waiting

@@ -11,7 +11,12 @@ MODES = {
     "UO": "unrooted-ordered",
     "UU": "unrooted-unordered",
 }
-SCOPES = {"hsa": ("global", "local"), "forest": ("global", "local", "small-in-large")}
+SCOPES = {
+    "hsa": ("global", "local"),
+    "forest": ("global", "local", "small-in-large"),
+    "crossing": ("global",),
+}
+PATHS = ("auto", "general", "staged")
 
 
 def mode_code(mode: str) -> str:
@@ -22,13 +27,22 @@ def mode_code(mode: str) -> str:
     raise InputError(f"unknown mode {mode!r}; choose from {choices}")
 
 
+def check_path(path: str) -> None:
+    if path not in PATHS:
+        raise InputError(f"unknown path {path!r}; choose from {', '.join(PATHS)}")
+
+
 @dataclass(frozen=True)
 class Settings:
     costs: Costs
     mode: str
     scope: str
+    path: str = "auto"  # which exact algorithm aligns crossing structures
 
     def __post_init__(self) -> None:
+        check_path(self.path)
+        if self.path != "auto" and self.method != "crossing":
+            raise InputError(f"a path applies to the method crossing, not to {self.method}")
         if self.scope not in SCOPES[self.method]:
             choices = ", ".join(SCOPES[self.method])
             raise InputError(f"{self.method} has no scope {self.scope!r}; choose from {choices}")

@@ -116,10 +116,12 @@ def test_fasta_is_folded_and_says_so(caplog, monkeypatch):
     with caplog.at_level(logging.WARNING):
         records = read(text)
     assert [r.structure for r in records] == ["((((....))))", "(.)", "((((()))))"]
-    assert "folded 2 sequences" in caplog.text
+    assert "2 sequences have no structure, and are folded" in caplog.text
     monkeypatch.setattr("jaxrna.folding._WORTH_A_PROCESS", 1)
     monkeypatch.setenv("JAXRNA_THREADS", "2")
-    assert read(text) == records
+    out = io.StringIO()
+    write_records(out, read(text), "dbn")
+    assert [r.structure for r in read(out.getvalue())] == [r.structure for r in records]
 
 
 @pytest.mark.parametrize(

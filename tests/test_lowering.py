@@ -9,6 +9,7 @@ import pytest
 import jaxrna
 from jaxrna.api.inputs import as_settings
 from jaxrna.host.batch import Batch
+from jaxrna.host.crossing import launch as crossing
 from jaxrna.host.forest import forests
 from jaxrna.host.forest import launch as forest
 from jaxrna.host.hsa import launch
@@ -60,6 +61,19 @@ def test_forest(monkeypatch, dtype, cpu):
     )
     check = assert_compiled_whole if cpu else assert_lowers_for_cuda
     check(forest.kernel(pooled), work, walked.walk(), pooled.pool())
+
+
+@pytest.mark.parametrize("cpu", [False, True])
+def test_crossing(monkeypatch, cpu):
+    monkeypatch.setattr("jaxrna.host.workers.on_cpu", lambda: cpu)
+    engine = method_for(as_settings("crossing", None, "global", "edit"))
+    (one,) = engine.annotated(Batch([jaxrna.Record("a", "GAC", "(.)")]))
+    solver = crossing.Solver(engine.scheme.instance(one, one), "staged", False)
+    work = crossing.Workspace(
+        *(jax.ShapeDtypeStruct(s, solver.dtype) for s in solver.shapes(solver.plan))
+    )
+    check = assert_compiled_whole if cpu else assert_lowers_for_cuda
+    check(crossing.kernel(solver.tiling), work, solver.schedule(), solver.problem)
 
 
 @pytest.mark.parametrize(

@@ -72,18 +72,20 @@ def load_costs(costs: CostsLike = None, method: str | None = None) -> Costs:
     return preset(method or "hsa", path)
 
 
-def as_settings(method: str | None, mode: str | None, scope: str, costs: CostsLike) -> Settings:
+def as_settings(
+    method: str | None, mode: str | None, scope: str, costs: CostsLike, path: str = "auto"
+) -> Settings:
     scheme, code = load_costs(costs, method), mode_code(mode or "UU")
     if scheme.method == "hsa":
-        return Settings(scheme, code, scope)
+        return Settings(scheme, code, scope, path)
     if mode is not None and code != "RO":
         log.warning("%s is always rooted and ordered; the mode applies to hsa", scheme.method)
-    return Settings(scheme, "RO", scope)
+    return Settings(scheme, "RO", scope, path)
 
 
 def note_pseudoknots(settings: Settings, *groups: Iterable[Record]) -> None:
     counts = [n for records in groups for record in records if (n := record.pseudoknot_pairs)]
-    if counts:
+    if counts and settings.method != "crossing":
         log.warning(
             "%s compares nested structures: set aside %d pseudoknotted pairs in %d records",
             settings.method,

@@ -2,7 +2,6 @@
 
 import heapq
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice, takewhile
 
 import numpy as np
@@ -14,7 +13,7 @@ from jaxrna.api.pairwise import Alignment, finished
 from jaxrna.errors import InputError
 from jaxrna.host.batch import Batch
 from jaxrna.host.forest.method import Forest
-from jaxrna.record import Record
+from jaxrna.record import Record, restructured
 
 
 def _with_suboptimal(records: list[Record], count: int) -> list[Record]:
@@ -23,7 +22,7 @@ def _with_suboptimal(records: list[Record], count: int) -> list[Record]:
     first, known = records[0], {record.structure for record in records}
     folding.check_foldable(len(first))
     fresh = [s for s in folding.suboptimal(first.sequence, count + len(known)) if s not in known]
-    return records + [replace(first, structure=s) for s in fresh[: max(0, count - len(records))]]
+    return records + [restructured(first, s) for s in fresh[: max(0, count - len(records))]]
 
 
 def _disjoint(engine: Forest, queries: list[Record], targets: list[Record]) -> Iterator[Trace]:

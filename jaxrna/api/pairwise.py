@@ -59,9 +59,10 @@ def align(
     mode: str | None = None,
     scope: str = "global",
     costs: CostsLike = None,
+    path: str = "auto",
 ) -> Alignment:
     """Align two RNAs. A side may be several structures of one sequence, to choose among."""
-    settings = as_settings(method, mode, scope, costs)
+    settings = as_settings(method, mode, scope, costs, path)
     first, second = as_foldings(query), as_foldings(target)
     note_pseudoknots(settings, first, second)
     engine = method_for(settings)
@@ -76,13 +77,14 @@ def scores(
     mode: str | None = None,
     scope: str = "global",
     costs: CostsLike = None,
+    path: str = "auto",
     relative: bool = False,
 ) -> Floats:
     """The [query, target] matrix of scores, or of relative scores. Higher is more similar."""
-    settings = as_settings(method, mode, scope, costs)
-    first, second = Batch(as_records(queries)), Batch(as_records(targets))
-    note_pseudoknots(settings, first.records, second.records)
+    settings = as_settings(method, mode, scope, costs, path)
     engine = method_for(settings)
+    first, second = (Batch(engine.prepare(as_records(side))) for side in (queries, targets))
+    note_pseudoknots(settings, first.records, second.records)
     result = engine.cross(first, second)
     if relative:
         return engine.relative(result, engine.yardsticks(first)[:, None], engine.yardsticks(second))
@@ -93,7 +95,7 @@ def upper_rows(
     engine: Method, records: list[Record], progress: Progress | None = None
 ) -> Iterator[tuple[Floats, Floats]]:
     """For each record i, its scores and relative scores against records i, i + 1, ..."""
-    count = len(records)
+    count, records = len(records), engine.prepare(records)
     own = engine.yardsticks(Batch(records))
     height = max(1, min(_STRIPE_CELLS // max(count, 1), engine.stripe, max(64, count // 3)))
     for start in range(0, count, height):
@@ -111,10 +113,11 @@ def matrix(
     mode: str | None = None,
     scope: str = "global",
     costs: CostsLike = None,
+    path: str = "auto",
     relative: bool = False,
 ) -> Floats:
     """The matrix of scores, or of relative scores, among records."""
-    settings, given = as_settings(method, mode, scope, costs), as_records(records)
+    settings, given = as_settings(method, mode, scope, costs, path), as_records(records)
     note_pseudoknots(settings, given)
     result = np.empty((len(given), len(given)))
     if not method_for(settings).symmetric:

@@ -34,6 +34,7 @@ def align(
     mode: options.Mode = None,
     scope: options.Scope = "global",
     costs: options.Costs = None,
+    path: options.Path = "auto",
     hits: Annotated[
         int, Option(metavar="K", min=1, help="For local forest alignment: disjoint hits to show.")
     ] = 1,
@@ -46,15 +47,17 @@ def align(
 ) -> None:
     """Align two RNAs and show how they correspond."""
     options.check_format(form, FORMATS)
-    settings, motifs = as_settings(method, mode, scope, costs), hits > 1 or foldings > 1
+    settings, motifs = as_settings(method, mode, scope, costs, path), hits > 1 or foldings > 1
     if motifs and (settings.method, scope) != ("forest", "local"):
         raise InputError("--hits and --foldings need --method forest --scope local")
-    paths = [first] if second is None else [first, second]
-    sides = [rna for path in paths for rna in _rnas(path, 2 // len(paths), skip_invalid)]
+    files = [first] if second is None else [first, second]
+    sides = [rna for file in files for rna in _rnas(file, 2 // len(files), skip_invalid)]
     compile_cache.enable()
     found = []
     if motifs:
         found = jaxrna.local_hits(*sides, top=hits, foldings=foldings, costs=settings.costs)
-    found = found or [jaxrna.align(*sides, mode=settings.mode, scope=scope, costs=settings.costs)]
+    found = found or [
+        jaxrna.align(*sides, mode=settings.mode, scope=scope, costs=settings.costs, path=path)
+    ]
     with results(output, binary=True) as out:
         out.write(render(found, form))

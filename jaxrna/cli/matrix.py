@@ -15,6 +15,7 @@ def matrix(
     mode: options.Mode = None,
     scope: options.Scope = "global",
     costs: options.Costs = None,
+    path: options.Path = "auto",
     form: Annotated[str, options.format_option(WRITERS)] = "tsv",
     output: options.Output = None,
     skip_invalid: options.SkipInvalid = False,
@@ -22,7 +23,7 @@ def matrix(
     """Score every pair of records once, each with itself too."""
     options.check_format(form, WRITERS)
     settings, records = (
-        as_settings(method, mode, scope, costs),
+        as_settings(method, mode, scope, costs, path),
         jaxrna.read(*sources, skip_invalid=skip_invalid),
     )
     compile_cache.enable()

@@ -28,6 +28,10 @@ Scope = Annotated[str, Option(metavar="global|local|small-in-large", help="What 
 Costs = Annotated[
     str | None, Option(metavar="PRESET|FILE", help="A preset (see `jaxrna info`) or a TOML file.")
 ]
+Path = Annotated[
+    str,
+    Option(metavar="auto|general|staged", help="For crossing: force one of the exact algorithms."),
+]
 Output = Annotated[
     str | None, Option("--output", "-o", metavar="FILE", help="Write here, not to standard output.")
 ]

@@ -1,10 +1,10 @@
 """Scoring schemes and their presets."""
 
-from jaxrna.costs import forest, hsa
+from jaxrna.costs import crossing, forest, hsa
 from jaxrna.costs.model import Costs
 from jaxrna.errors import InputError
 
-_MODULES = {"hsa": hsa, "forest": forest}
+_MODULES = {"hsa": hsa, "forest": forest, "crossing": crossing}
 METHODS = tuple(_MODULES)
 
 

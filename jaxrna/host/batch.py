@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jaxrna.host.ragged import Ints, bounds
-from jaxrna.record import Record
+from jaxrna.record import Record, predict_structures
 
 UNKNOWN = 4
 """The code of any letter other than A, C, G and U, which are 0 to 3."""
@@ -80,6 +80,7 @@ class Batch:
     @cached_property
     def steps(self) -> Ints:
         """Per base: 1 at "(", -1 at ")", otherwise 0."""
+        predict_structures(self.records)
         brackets = "".join([record.structure for record in self.records])
         return np.frombuffer(brackets.encode("ascii").translate(_STEPS), np.int8)
 

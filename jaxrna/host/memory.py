@@ -2,6 +2,7 @@
 
 import os
 import re
+from functools import cache
 from pathlib import Path
 from typing import NoReturn
 
@@ -23,6 +24,11 @@ def available() -> int:
         return parse_size(setting)
     if limit := (workers.device().memory_stats() or {}).get("bytes_limit"):
         return int(limit)
+    return _host_memory()
+
+
+@cache
+def _host_memory() -> int:
     total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     container = Path("/sys/fs/cgroup/memory.max")
     if container.exists() and (text := container.read_text().strip()).isdecimal():

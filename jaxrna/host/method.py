@@ -1,7 +1,7 @@
 """The interface of a pairwise method, and the scheduler that all methods share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from importlib import import_module
 from typing import Any
@@ -12,7 +12,7 @@ from jaxrna.alignment import Trace
 from jaxrna.host import workers
 from jaxrna.host.batch import Batch
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.record import Record
+from jaxrna.record import Record, predict_structures
 from jaxrna.settings import Settings
 
 Task = Callable[[], tuple[Any, Floats]]
@@ -39,6 +39,7 @@ class Method(ABC):
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
+        self.distance = settings.costs.options.get("distance", False)
 
     @abstractmethod
     def cross_tasks(self, queries: Batch, targets: Batch) -> Iterator[Task]:
@@ -51,6 +52,11 @@ class Method(ABC):
     @abstractmethod
     def trace(self, query: Record, target: Record) -> Trace:
         """One optimal alignment."""
+
+    def prepare(self, records: Sequence[Record]) -> list[Record]:
+        """Do once any slow work on records that will be in many batches."""
+        predict_structures(records)
+        return list(records)
 
     def choose(self, queries: list[Record], targets: list[Record]) -> tuple[Record, Record]:
         """What to align, given several structures of each RNA: the two that score best."""
@@ -75,7 +81,7 @@ class Method(ABC):
         return gather(tasks, (len(left),), progress)
 
     def yardsticks(self, batch: Batch) -> Floats:
-        """Per record, what `relative` needs: its score against itself."""
+        """Per record, what `relative` needs: its score against itself, or against nothing."""
         return batch.memo(("yardsticks", self.settings), lambda: self.measure(batch))
 
     def measure(self, batch: Batch) -> Floats:
@@ -83,9 +89,10 @@ class Method(ABC):
         return self.paired(batch, batch, every, every)
 
     def relative(self, scores: Floats, query: Floats, target: Floats) -> Floats:
-        """2·S(a,b) / (S(a,a) + S(b,b)), or 0 where that divides by 0."""
+        """2·S(a,b) / (S(a,a) + S(b,b)), or 1 minus a distance over the cost of deleting both."""
         total = query + target
-        return np.where(total == 0, 0.0, 2 * scores / np.where(total == 0, 1, total)) + 0.0
+        share = np.where(total == 0, 0.0, scores / np.where(total == 0, 1, total))
+        return 1 - share if self.distance else 2 * share + 0.0
 
 
 @lru_cache(maxsize=32)

@@ -1,5 +1,6 @@
 """One worker per core or accelerator."""
 
+import math
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -45,16 +46,21 @@ def zeros(shape: tuple[int, ...], dtype: Any = np.int32) -> jax.Array:
     return jnp.zeros(shape, dtype, device=device())
 
 
-def upload(array: Ints, length: int | None = None, dtype: Any = np.int32) -> jax.Array:
-    """Put an array on this worker's device, padded with zeros to `length` rows."""
+def staged(array: Ints, length: int | None = None, dtype: Any = np.int32) -> Any:
+    """An argument for one call, padded with zeros to `length` rows."""
     shape = (len(array) if length is None else length, *array.shape[1:])
     # The CPU device adopts memory that is aligned to 64 bytes, so the padding is never touched.
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     skip = -raw.ctypes.data % 64
     padded = raw[skip : skip + size].view(dtype).reshape(shape)
     padded[: len(array)] = array
-    return jax.device_put(padded, device())
+    return padded
+
+
+def upload(array: Ints, length: int | None = None, dtype: Any = np.int32) -> jax.Array:
+    """The same on this worker's device, for many calls."""
+    return jax.device_put(staged(array, length, dtype), device())
 
 
 def with_workspace(

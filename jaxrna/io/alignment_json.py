@@ -45,6 +45,7 @@ def as_dict(trace: Trace) -> dict[str, Any]:
         "costs": settings.costs.name,
         "score": trace.score,
         "relative": trace.relative,
+        **trace.details,
         "bases": [[i + 1, j + 1] for i, j in trace.bases],
         "pairs": [[[i + 1 for i in pair] for pair in both] for both in trace.pairs],
     }

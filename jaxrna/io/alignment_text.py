@@ -84,6 +84,9 @@ def as_text(trace: Trace) -> str:
         f"score     {format_score(trace.score)}",
         f"relative  {trace.relative:.4f}",
     ]
+    if trace.details:
+        facts = (f"{key.replace('_', ' ')} {value}" for key, value in trace.details.items())
+        lines.append(f"details   {', '.join(facts)}")
     if trace.tree:
         lines += _tree_lines(trace, trace.tree)
     if trace.rows:

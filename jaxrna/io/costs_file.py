@@ -13,7 +13,7 @@ from jaxrna.io.text import read_text
 
 VERSION = 1
 # What a file that names no preset starts from. Fixed, so that stored files keep their meaning.
-BASE = {"hsa": "paper", "forest": "rnaforester"}
+BASE = {"hsa": "paper", "forest": "rnaforester", "crossing": "edit"}
 
 
 def costs_from_table(table: Mapping[str, Any], method: str | None, name: str = "custom") -> Costs:

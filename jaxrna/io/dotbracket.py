@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from jaxrna.errors import InputError
 from jaxrna.io.draft import Draft, Parsed, comment_name, problem, title_name
 from jaxrna.io.text import Line
-from jaxrna.record import MAX_LENGTH, Record
+from jaxrna.record import MAX_LENGTH, Record, with_breaks
 
 _NUMBER = r"[-+−]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
 _ENERGY = re.compile(rf"\s(?:[(\[{{]\s*{_NUMBER}|{_NUMBER}(?:\s|$)|#\S)|\(\s*-?\d+\.\d+\)$")
@@ -189,11 +189,6 @@ def _starts_entry(entry: _Entry, word: str, structural: bool, commented: bool) -
     # With no ">", lines are one sequence only while they look wrapped.
     width = len(entry.lines[0][1])
     return commented or len(word) > width or len(entry.lines[-1][1]) < width
-
-
-def with_breaks(text: str, record: Record) -> str:
-    starts = (0, *record.breaks, len(text))
-    return "&".join(text[starts[k] : starts[k + 1]] for k in range(len(starts) - 1))
 
 
 def write(name: str, record: Record) -> str:

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 from jaxrna.brackets import nested_brackets
 from jaxrna.io.draft import Draft, Parsed, problem, title_name
-from jaxrna.io.probabilities import documents, likely_structure, parse_entry
+from jaxrna.io.probabilities import documents, parse_entry
 from jaxrna.io.text import Line
-from jaxrna.pseudoknots import is_nested
+from jaxrna.pseudoknots import is_nested, likely_structure
 from jaxrna.record import PairProbability
 
 # Data, as opposed to the procedures that draw it. RNAalifold puts a colour first.

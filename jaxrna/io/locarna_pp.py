@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 
 from jaxrna.io.draft import Draft, Parsed, problem
-from jaxrna.io.probabilities import documents, likely_structure, parse_entry
+from jaxrna.io.probabilities import documents, parse_entry
 from jaxrna.io.text import Line
+from jaxrna.pseudoknots import likely_structure
 
 
 def _record(lines: list[Line]) -> Draft:

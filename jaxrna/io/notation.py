@@ -76,7 +76,6 @@ def _strands(sequence: str, structure: str | None) -> tuple[str, str | None, tup
 
 
 def to_record(draft: Draft, name: str, notes: Counter[str]) -> Record:
-    """A draft with no structure comes back with no pairs, marked as folded."""
     sequence, structure = draft.sequence, draft.structure
     if structure is None:
         sequence, gaps = re.subn(r"[-.~]", "", sequence.removesuffix("*"))
@@ -95,9 +94,8 @@ def to_record(draft: Draft, name: str, notes: Counter[str]) -> Record:
     return Record(
         name,
         sequence,
-        structure,
+        None if draft.structure is None else structure,
         family=draft.family,
         breaks=breaks,
         probabilities=draft.probabilities,
-        folded=draft.structure is None,
     )

@@ -2,11 +2,9 @@
 
 from collections.abc import Callable, Iterable
 
-from jaxrna.brackets import Pair
 from jaxrna.errors import InputError
 from jaxrna.io.draft import Draft, Parsed, problem
 from jaxrna.io.text import Line
-from jaxrna.pseudoknots import brackets_for
 from jaxrna.record import PairProbability
 
 
@@ -40,14 +38,3 @@ def parse_entry(i: str, j: str, value: str, length: int, line: int) -> PairProba
     if not 0 <= number <= 1.0001:
         raise problem(f"{value} is not between 0 and 1", line)
     return left - 1, right - 1, min(number, 1.0)
-
-
-def likely_structure(length: int, entries: list[PairProbability]) -> str:
-    """The centroid: pairs more likely than not, the likelier first where two share a base."""
-    used: set[int] = set()
-    pairs: list[Pair] = []
-    for left, right, probability in sorted(entries, key=lambda entry: -entry[2]):
-        if probability > 0.5 and used.isdisjoint((left, right)):
-            used |= {left, right}
-            pairs.append((left, right))
-    return brackets_for(length, pairs)

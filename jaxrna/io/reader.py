@@ -4,12 +4,9 @@ import logging
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
-from jaxrna import folding
 from jaxrna.errors import InputError, LimitError
 from jaxrna.io import detect, text
-from jaxrna.io.dotbracket import with_breaks
 from jaxrna.io.draft import Draft, file_name
 from jaxrna.io.notation import to_record
 from jaxrna.io.table import printable
@@ -19,10 +16,9 @@ from jaxrna.record import Record
 log = logging.getLogger("jaxrna")
 
 RENAMED = "{} records repeat a name, and are told apart by #2, #3 and so on"
-FOLDED = "folded {} sequences that have no structure, with ViennaRNA"
+FOLDED = "{} sequences have no structure, and are folded with ViennaRNA"
 SKIPPED = "skipped {} invalid records"
 _LINE_COST = 32  # so that a flood of empty lines reaches the limit too
-_FOLD_BATCH = 1 << 20  # bases held back, to be folded together
 
 
 def _files(folder: str) -> Iterator[str]:
@@ -65,8 +61,7 @@ class _Reading:
             count += 1
             name = f"{given}#{count}"
         record = to_record(draft, name, self.notes)
-        if record.folded:
-            folding.check_foldable(len(record))
+        self.notes[FOLDED] += record.given_structure is None
         self.names[name], self.names[given] = 1, count
         self.notes[RENAMED] += name != given and bool(draft.name)
         return record
@@ -114,28 +109,11 @@ class _Reading:
             else:
                 yield from self.file(source)
 
-    def folded(self, records: list[Record]) -> Iterator[Record]:
-        bare = [with_breaks(record.sequence, record) for record in records if record.folded]
-        self.notes[FOLDED] += len(bare)
-        structures = iter(folding.fold_all(folding.minimum_energy, bare))
-        for record in records:
-            yield replace(record, structure=next(structures)) if record.folded else record
-
 
 def stream(sources: Iterable[Source], skip_invalid: bool = False) -> Iterator[Record]:
     """Records in file order. Notes on what was changed or passed over are logged at the end."""
     reading = _Reading(skip_invalid)
-    waiting: list[Record] = []
-    bases = 0
-    for record in reading.sources(sources):
-        if not waiting and not record.folded:
-            yield record
-            continue
-        waiting.append(record)
-        if (bases := bases + len(record)) > _FOLD_BATCH:
-            yield from reading.folded(waiting)
-            waiting, bases = [], 0
-    yield from reading.folded(waiting)
+    yield from reading.sources(sources)
     for note, count in reading.notes.items():
         if count:
             log.warning(note.format(f"{count:,}"))

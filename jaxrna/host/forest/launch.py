@@ -69,8 +69,8 @@ class Walked:
 
     def walk(self) -> Walk:
         room = capacity(len(self.children), 1 << 13)
-        arrays = workers.upload(self.loops, room // 2), workers.upload(self.children, room)
-        return Walk(*arrays, workers.upload(self.sizes))
+        arrays = workers.staged(self.loops, room // 2), workers.staged(self.children, room)
+        return Walk(*arrays, workers.staged(self.sizes))
 
 
 class Pooled:

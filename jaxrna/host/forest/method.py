@@ -124,11 +124,6 @@ class Forest(Method):
             proved[record[pairs][spare < floor]] = False
         return gains + 2 * grid.deletions(forests), proved
 
-    def relative(self, scores: Floats, query: Floats, target: Floats) -> Floats:
-        """Under a distance: 1 minus the distance over the cost of deleting both."""
-        ratio = super().relative(scores, query, target)
-        return 1 - ratio / 2 if self.grid.distance else ratio
-
     def trace(self, query: Record, target: Record, used: tuple[Ints, Ints] | None = None) -> Trace:
         """`used` marks bases of each record that a local alignment must avoid."""
         swap = self.symmetric and len(query) > len(target)

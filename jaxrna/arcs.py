@@ -1,0 +1,84 @@
+"""Align two arc-annotated sequences under any γ, β and α, as in Section 3 of Backofen et al."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxrna.brackets import Pair
+from jaxrna.errors import InputError
+from jaxrna.host.crossing.arcs import Arcs
+from jaxrna.host.crossing.launch import Instance, Solver, check_size
+from jaxrna.host.crossing.traceback import trace_back
+from jaxrna.host.ragged import Ints
+from jaxrna.record import check_length
+from jaxrna.settings import check_path
+
+__all__ = ["ArcAlignment", "align"]
+
+
+class ArcAlignment(NamedTuple):
+    cost: int
+    bases: list[Pair]  # matched positions that are in no matched arc
+    arcs: list[Pair]  # the consensus, as indices into the two lists of arcs
+
+
+def _integers(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Ints:
+    array = np.asarray(values)
+    if array.size and (array.dtype.kind not in "iu" or np.abs(array).max() > 1 << 24):
+        raise InputError(f"{name} must hold integers of at most 2^24")
+    try:
+        return np.broadcast_to(array, shape).astype(np.int64)
+    except ValueError:
+        raise InputError(f"{name} must have the shape {shape}, not {array.shape}") from None
+
+
+def _sorted_arcs(given: ArrayLike, length: int) -> tuple[Arcs, Ints]:
+    check_length(length)
+    count = len(np.asarray(given))
+    left, right = _integers("arcs", given if count else 0, (count, 2)).T
+    if not ((left >= 0) & (left < right) & (right < length)).all():
+        raise InputError(f"an arc must be (i, j) with 0 <= i < j < {length}")
+    order = np.lexsort((right, left))
+    return Arcs(length, left[order], right[order]), order
+
+
+def align(
+    arcs1: ArrayLike,
+    arcs2: ArrayLike,
+    gamma1: ArrayLike,
+    gamma2: ArrayLike,
+    beta: ArrayLike,
+    alpha: ArrayLike,
+    *,
+    gap_open: int = 0,
+    path: str = "auto",
+) -> ArcAlignment:
+    """A cheapest alignment with a nested consensus. Costs are integers, and may be negative.
+
+    `beta[i, j]` matches two bases and sets both lengths. `gamma1[i]` and `gamma2[j]` put a base
+    against a gap, and each run of gaps adds `gap_open`. `alpha[p, q]` matches two arcs.
+    """
+    check_path(path)
+    shape = np.shape(beta)
+    if len(shape) != 2 or not all(shape) or _integers("gap_open", gap_open, ()) < 0:
+        raise InputError("beta must be a matrix that is not empty, and gap_open at least 0")
+    (a, first), (b, second) = _sorted_arcs(arcs1, shape[0]), _sorted_arcs(arcs2, shape[1])
+    check_size(a, b)
+    scale = 1 + gap_open % 2  # half of the opening must be whole
+    instance = Instance(
+        (a, b),
+        (
+            scale * _integers("gamma1", gamma1, shape[:1]),
+            scale * _integers("gamma2", gamma2, shape[1:]),
+        ),
+        scale * _integers("beta", beta, shape),
+        scale * _integers("alpha", alpha, (a.root, b.root))[np.ix_(first, second)],
+        scale * gap_open // 2,
+    )
+    solver = Solver(instance, path, traceback=True)
+    cost = solver.solve() // scale
+    bases, arcs = trace_back(solver)
+    return ArcAlignment(
+        cost, sorted(bases), sorted((int(first[p]), int(second[q])) for p, q in arcs)
+    )

@@ -1,0 +1,48 @@
+"""Presets for the alignment of crossing structures. Lower is better."""
+
+from itertools import combinations_with_replacement
+
+from jaxrna.costs.model import Costs
+from jaxrna.costs.ribosum import ribosum
+
+PERCENTS = (0, 2, 5, 10, 20, 35, 50, 70, 90)
+"""An arc's weight is `arc.pN`, for the last N that its probability reaches."""
+CONTEXTS = ("unpaired", "opening", "closing", "mixed")
+
+# Section 3's instance of Jiang's edit distance: w_d, w_m, w_r, w_b and w_am.
+_EDIT = Costs(
+    "crossing",
+    "edit",
+    {
+        "gap": 1.0,
+        "mismatch": 1.0,
+        "arc_removal": 2.5,
+        "arc_breaking": 1.5,
+        "arc_mismatch": 1.8,
+        "gap_open": 0.0,
+        "threshold_percent": 1.0,
+        **{f"arc.p{percent}": 0.0 for percent in PERCENTS},
+        **{f"context.{a}.{b}": 0.0 for a, b in combinations_with_replacement(CONTEXTS, 2)},
+        **dict.fromkeys(ribosum(0), 0.0),
+    },
+    {"distance": True},
+)
+
+# Multiples of 0.1 let most pairs run in 16 bits.
+_ENSEMBLE = {
+    "distance": False,
+    "gap": 1.0,
+    "mismatch": 0,
+    "arc_removal": 2.0,
+    "arc_breaking": 0,
+    "arc_mismatch": 0,
+    "gap_open": 7.0,
+    "threshold_percent": 2,
+    **{
+        key: round(cost * (0.5 if key.startswith("pair") else 1), 1)
+        for key, cost in ribosum(-1).items()
+    },
+}
+
+PRESETS = {"edit": _EDIT, "ensemble": _EDIT.updated(_ENSEMBLE, "ensemble")}
+DEFAULT = "ensemble"
