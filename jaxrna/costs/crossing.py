@@ -29,19 +29,19 @@ _EDIT = Costs(
 )
 
 # Multiples of 0.1 let most pairs run in 16 bits.
+_WEIGHTS = (3.0, 2.5, 2.0, 1.6, 1.2, 0.9, 0.7, 0.5, 0.4)  # 0.4 - 0.6 ln p
 _ENSEMBLE = {
     "distance": False,
-    "gap": 1.0,
+    "gap": 1.3,
     "mismatch": 0,
-    "arc_removal": 2.0,
+    "arc_removal": 2.6,
     "arc_breaking": 0,
     "arc_mismatch": 0,
-    "gap_open": 7.0,
-    "threshold_percent": 2,
-    **{
-        key: round(cost * (0.5 if key.startswith("pair") else 1), 1)
-        for key, cost in ribosum(-1).items()
-    },
+    "gap_open": 8.6,
+    "threshold_percent": 5,
+    **{f"arc.p{percent}": cost for percent, cost in zip(PERCENTS, _WEIGHTS, strict=True)},
+    **{f"context.{context}.{context}": -0.5 for context in CONTEXTS[:3]},
+    **{key: round(cost, 1) for key, cost in ribosum(-1).items()},
 }
 
 PRESETS = {"edit": _EDIT, "ensemble": _EDIT.updated(_ENSEMBLE, "ensemble")}
