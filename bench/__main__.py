@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from bench import crossing, forest, hsa
+from bench import crossing, forest, hsa, phylogeny
 from bench.setting import Missing, Setting
 
 BENCHMARKS = {
@@ -15,6 +15,8 @@ BENCHMARKS = {
     "forest-memory": forest.memory,
     "crossing": crossing.growth,
     "bralibase": crossing.bralibase,
+    "poy": phylogeny.poy,
+    "tree-ratios": phylogeny.comparison,
 }
 
 

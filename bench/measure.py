@@ -71,6 +71,10 @@ def write_dbn(path: Path, records: Iterable[Any]) -> Path:
 
 
 def _cell(value: object) -> str:
+    if isinstance(value, str) and value.isdecimal():
+        value = int(value)
+    if isinstance(value, int):
+        return f"{value:,}"
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     return str(value)

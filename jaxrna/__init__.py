@@ -12,8 +12,10 @@ if TYPE_CHECKING:
     from jaxrna.api.motifs import local_hits
     from jaxrna.api.pairwise import Alignment, align, matrix, scores
     from jaxrna.api.search import Hit, search
+    from jaxrna.api.tree_align import tree_align
     from jaxrna.costs.model import Costs
     from jaxrna.errors import InputError, JaxrnaError, LimitError
+    from jaxrna.phylogeny import TreeAlignment
     from jaxrna.record import Record
 
 __version__ = "0.1.0"
@@ -25,6 +27,7 @@ __all__ = [
     "JaxrnaError",
     "LimitError",
     "Record",
+    "TreeAlignment",
     "align",
     "load_costs",
     "local_hits",
@@ -32,6 +35,7 @@ __all__ = [
     "read",
     "scores",
     "search",
+    "tree_align",
     "write",
 ]
 
@@ -41,6 +45,8 @@ _HOMES = {
     "api.motifs": ("local_hits",),
     "api.pairwise": ("Alignment", "align", "matrix", "scores"),
     "api.search": ("Hit", "search"),
+    "api.tree_align": ("tree_align",),
+    "phylogeny": ("TreeAlignment",),
     "costs.model": ("Costs",),
     "errors": ("InputError", "JaxrnaError", "LimitError"),
     "record": ("Record",),

@@ -8,6 +8,7 @@ import pytest
 
 import jaxrna
 from jaxrna.api.inputs import as_settings
+from jaxrna.api.tree_inputs import edit_costs
 from jaxrna.host.batch import Batch
 from jaxrna.host.crossing import launch as crossing
 from jaxrna.host.forest import forests
@@ -15,7 +16,9 @@ from jaxrna.host.forest import launch as forest
 from jaxrna.host.hsa import launch
 from jaxrna.host.hsa.trees import flatten
 from jaxrna.host.method import method_for
-from jaxrna.kernels import matching, ordered_matching
+from jaxrna.host.phylogeny.aligner import Call
+from jaxrna.host.phylogeny.graphs import Scores
+from jaxrna.kernels import matching, ordered_matching, three_way
 from jaxrna.kernels.hsa_layout import Workspace
 
 
@@ -74,6 +77,21 @@ def test_crossing(monkeypatch, cpu):
     )
     check = assert_compiled_whole if cpu else assert_lowers_for_cuda
     check(crossing.kernel(solver.tiling), work, solver.schedule(), solver.problem)
+
+
+@pytest.mark.parametrize("cpu", [False, True])
+@pytest.mark.parametrize("trace", [False, True])
+def test_affine_do(monkeypatch, cpu, trace):
+    monkeypatch.setattr("jaxrna.host.workers.on_cpu", lambda: cpu)
+    monkeypatch.setattr("jaxrna.host.workers.zeros", jax.ShapeDtypeStruct)
+    call = Call([(b"\1", b"\2")], Scores(edit_costs(2, 1, 1)), trace)
+    check = assert_compiled_whole if cpu else assert_lowers_for_cuda
+    check(call.kernel, call.allocate(), call.pairs)
+
+
+def test_three_way():
+    one = np.int32(1)
+    assert_lowers_for_cuda(jax.jit(three_way.planes), np.zeros((3, 4, 32), np.int32), one, one)
 
 
 @pytest.mark.parametrize(

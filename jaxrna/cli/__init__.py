@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from jaxrna import __version__
-from jaxrna.cli import align, convert, forester, info, matrix, search
+from jaxrna.cli import align, convert, forester, info, matrix, search, tree_align
 from jaxrna.errors import JaxrnaError
 from jaxrna.io.table import printable
 
@@ -21,7 +21,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (align.align, search.search, matrix.matrix, convert.convert, info.info):
+for command in (
+    align.align,
+    search.search,
+    matrix.matrix,
+    convert.convert,
+    tree_align.tree_align,
+    info.info,
+):
     app.command()(command)
 app.command(context_settings=forester.SETTINGS)(forester.forester)
 

@@ -1,0 +1,106 @@
+"""Turn a caller's arguments into leaves, trees and edit costs."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from numbers import Real
+
+import numpy as np
+
+from jaxrna.api.inputs import Path, log
+from jaxrna.errors import InputError
+from jaxrna.host.phylogeny.topology import Topology, clades
+from jaxrna.io import text
+from jaxrna.io.cost_matrix import read_matrix
+from jaxrna.io.loci import parse_loci
+from jaxrna.io.newick import parse_trees
+from jaxrna.phylogeny import Clade, EditCosts
+
+Substitution = float | Path | Sequence[Sequence[float]]
+
+
+def edit_costs(substitution: Substitution, gap_open: float, gap_extend: float | None) -> EditCosts:
+    source = os.fspath(substitution) if isinstance(substitution, str | os.PathLike) else None
+    if source is not None:
+        matrix, gap = read_matrix(source)
+        if gap is not None and gap_extend not in (None, gap):
+            raise InputError(
+                f"the matrix's gap cost is {gap:g}, but the extension is {gap_extend:g}", source
+            )
+        gap_extend = gap_extend if gap is None else gap
+    elif isinstance(substitution, Real):
+        matrix = tuple(
+            tuple(0 if x == y else float(substitution) for x in range(4)) for y in range(4)
+        )
+    elif np.shape(substitution) == (4, 4):  # type: ignore[arg-type]
+        matrix = tuple(map(tuple, np.asarray(substitution, float).tolist()))
+    else:
+        raise InputError("the substitution cost must be a number, a 4 × 4 matrix or a file")
+    try:
+        return EditCosts(matrix, gap_open, 1 if gap_extend is None else gap_extend)
+    except InputError as error:
+        raise InputError(error.cause, source) from None
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(map(repr, names[:50])) + f" and {len(names) - 50} more" * (len(names) > 50)
+
+
+class Leaves:
+    """Sequences by name: a header's first word, or all of it where first words repeat."""
+
+    def __init__(self, sequences: Path | Mapping[str, str]) -> None:
+        if isinstance(sequences, Mapping):
+            self.source = "the sequences"
+            lines = [line for name, bases in sequences.items() for line in (f">{name}", bases)]
+            records = parse_loci(enumerate(lines, 1), self.source)
+            self.names = list(records)
+        else:
+            self.source = text.label(sequences)
+            records = parse_loci(text.lines(sequences), self.source)
+            words = Counter(header.split()[0] for header in records)
+            self.names = [h if words[h.split()[0]] > 1 else h.split()[0] for h in records]
+        self.fragments = list(records.values())
+        # Newick writes a space as an underscore.
+        spellings = [["_".join(header.split()) for header in records], list(records), self.names]
+        self.index = {name: k for names in spellings for k, name in enumerate(names)}
+
+    def topology(self, tree: Clade, source: str) -> Topology:
+        tips = [clade.name for clade in clades(tree) if not clade.children]
+        found = {
+            name: self.index.get(name, self.index.get("_".join(name.split()), -1)) for name in tips
+        }
+        counts = Counter(found[name] for name in tips)
+        problems = {
+            f"in the tree but not in {self.source}": [name for name in found if found[name] < 0],
+            f"in {self.source} but not in the tree": [
+                n for k, n in enumerate(self.names) if not counts[k]
+            ],
+            "in the tree more than once": [
+                self.names[k] for k, n in counts.items() if n > 1 and k >= 0
+            ],
+        }
+        if any(problems.values()):
+            cause = "; ".join(
+                f"{what}: {_listed(names)}" for what, names in problems.items() if names
+            )
+            raise InputError(cause, source, tree.line)
+        if len(tips) < 2:
+            raise InputError("a tree needs at least two leaves", source, tree.line)
+        return Topology(tree, found, self.names)
+
+
+def topologies(trees: Path | Sequence[str], leaves: Leaves) -> list[Topology]:
+    """From a file, from Newick text, or from several such texts."""
+    if isinstance(trees, str | os.PathLike):
+        is_text = (
+            isinstance(trees, str) and trees.lstrip().startswith("(") and not os.path.exists(trees)
+        )
+        source = "the trees" if is_text else text.label(trees)
+        given = str(trees) if is_text else text.read_text(trees, text.MAX_RECORD)
+    else:
+        source, given = "the trees", ";\n".join(trees)
+    found = [leaves.topology(tree, source) for tree in parse_trees(given, source)]
+    if added := sum(tree.resolved for tree in found):
+        log.warning("resolved polytomies in the order given, with %d more ancestors", added)
+    return found

@@ -1,0 +1,56 @@
+"""`jaxrna tree-align`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from jaxrna.cli import compile_cache, options
+from jaxrna.cli.terminal import progress_bar, results
+from jaxrna.errors import InputError
+from jaxrna.io.tree_report import FORMATS
+
+
+def _number_or_file(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def tree_align(
+    sequences: Annotated[str, Argument(help="DNA or RNA as FASTA; # separates loci.")],
+    trees: Annotated[str, Argument(help="One or more trees: Newick, NEXUS or POY.")],
+    substitution: Annotated[str, Option(metavar="S|FILE", help="A cost, or a matrix.")] = "1",
+    gap_open: Annotated[float, Option(metavar="A", help="A gap of length k costs A + Bk.")] = 0,
+    gap_extend: Annotated[float | None, Option(metavar="B", help="[default: 1]")] = None,
+    algorithm: Annotated[
+        str,
+        Option(
+            metavar="affine-do|one-pass|lifted|fixed-states",
+            help="How ancestors are assigned. One pass is fastest, and gives a bound alone.",
+        ),
+    ] = "affine-do",
+    iterate: Annotated[
+        str | None, Option(metavar="approximate|exact", help="Then improve the ancestors.")
+    ] = None,
+    rounds: Annotated[int, Option(metavar="N", min=1, help="The most rounds of --iterate.")] = 20,
+    lp_bound: Annotated[bool, Option("--lp-bound", help="Give the lower bound too.")] = False,
+    form: Annotated[str, options.format_option(FORMATS)] = "text",
+    output: options.Output = None,
+) -> None:
+    """Score phylogenies by tree alignment (Affine-DO), with ancestors and an alignment."""
+    options.check_format(form, FORMATS)
+    if algorithm == "one-pass" and form in ("fasta", "ancestors"):
+        raise InputError("one pass gives a bound alone, with no alignment or ancestors")
+    from jaxrna.api.tree_align import Recipe, TreeAligner
+    from jaxrna.api.tree_inputs import Leaves, edit_costs, topologies
+
+    recipe, leaves = Recipe(algorithm, iterate, rounds, lp_bound), Leaves(sequences)
+    costs = edit_costs(_number_or_file(substitution), gap_open, gap_extend)
+    candidates = topologies(trees, leaves)
+    compile_cache.enable()
+    with results(output) as out, progress_bar(len(candidates), "trees") as progress:
+        for result in TreeAligner(leaves, costs, recipe).align(candidates):
+            out.write(FORMATS[form](result))
+            if progress:
+                progress(1)
