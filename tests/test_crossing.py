@@ -135,7 +135,7 @@ def test_bare_sequences_use_the_ensemble(cli, examples):
         cli("align", "-", "--method", "crossing", "--format", "json", stdin=pair).stdout
     )
     assert report["rows"] == [record.sequence for record in records[:2]]
-    assert report["consensus"].count("(") >= 20
+    assert report["consensus"].startswith("(((((((.")  # the acceptor stem
     assert report["probability_threshold"] > 0
 
 

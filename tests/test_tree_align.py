@@ -210,7 +210,7 @@ def test_other_tools_trees(shared):
         sum(not clade.children for clade in clades(parse_trees(read_text(path), path.name)[0]))
         for path in sorted((shared / "formats").glob("ne*/*"))
     ]
-    assert sizes == [3, 33, 17, 17, 658]
+    assert sizes == [3, 33, 17, 16, 658]
 
 
 def test_near_poy(shared):

@@ -49,6 +49,8 @@ def _line_of(text: str, key: str) -> int | None:
 
 def read_costs(path: str, method: str | None = None) -> Costs:
     text = read_text(path)
+    if not text.strip():
+        raise InputError("the file is empty", path)
     try:
         return costs_from_table(tomllib.loads(text), method, Path(path).name)
     except tomllib.TOMLDecodeError as error:
