@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from bench import crossing, forest, hsa, phylogeny
+from bench import crossing, forest, hsa, phylogeny, scan
 from bench.setting import Missing, Setting
 
 BENCHMARKS = {
@@ -17,6 +17,9 @@ BENCHMARKS = {
     "bralibase": crossing.bralibase,
     "poy": phylogeny.poy,
     "tree-ratios": phylogeny.comparison,
+    "database": scan.database,
+    "significance": scan.significance,
+    "large-matrix": scan.large_matrix,
 }
 
 

@@ -104,7 +104,8 @@ def _simulated(
     while len(parts) > 1:
         pair = (f"{parts.pop(rng.randrange(len(parts)))}:{branch}" for _ in range(2))
         parts.append(f"({','.join(pair)})")
-    model = f'Tree = {parts[0]};\nLength = {length}\nModel = "JC"\nFormat = "Fasta"\nLambda = 0.05\nGapModel = "PL"\n'
+    model = f"Tree = {parts[0]};\nLength = {length}\n"
+    model += 'Model = "JC"\nFormat = "Fasta"\nLambda = 0.05\nGapModel = "PL"\n'
     (scratch / "in.dawg").write_text(
         f"{model}GapParams = {{1.7, 10}}\nSeed = {{{rng.randrange(1 << 30)}}}\n"
     )

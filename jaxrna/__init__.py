@@ -8,19 +8,26 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jaxrna.api.all_pairs import Clustering, cluster, matrix
+    from jaxrna.api.calibrate import calibrate
+    from jaxrna.api.database import createdb
     from jaxrna.api.inputs import load_costs, read, write
     from jaxrna.api.motifs import local_hits
-    from jaxrna.api.pairwise import Alignment, align, matrix, scores
-    from jaxrna.api.search import Hit, search
+    from jaxrna.api.pairwise import Alignment, align, scores
+    from jaxrna.api.search import search
     from jaxrna.api.tree_align import tree_align
     from jaxrna.costs.model import Costs
     from jaxrna.errors import InputError, JaxrnaError, LimitError
     from jaxrna.phylogeny import TreeAlignment
     from jaxrna.record import Record
+    from jaxrna.scan.hits import Hit
+    from jaxrna.significance.calibration import Calibration
 
 __version__ = "0.1.0"
 __all__ = [
     "Alignment",
+    "Calibration",
+    "Clustering",
     "Costs",
     "Hit",
     "InputError",
@@ -29,6 +36,9 @@ __all__ = [
     "Record",
     "TreeAlignment",
     "align",
+    "calibrate",
+    "cluster",
+    "createdb",
     "load_costs",
     "local_hits",
     "matrix",
@@ -41,15 +51,20 @@ __all__ = [
 
 _MODULES = ("arcs", "matching")
 _HOMES = {
+    "api.all_pairs": ("Clustering", "cluster", "matrix"),
+    "api.calibrate": ("calibrate",),
+    "api.database": ("createdb",),
     "api.inputs": ("load_costs", "read", "write"),
     "api.motifs": ("local_hits",),
-    "api.pairwise": ("Alignment", "align", "matrix", "scores"),
-    "api.search": ("Hit", "search"),
+    "api.pairwise": ("Alignment", "align", "scores"),
+    "api.search": ("search",),
     "api.tree_align": ("tree_align",),
-    "phylogeny": ("TreeAlignment",),
     "costs.model": ("Costs",),
     "errors": ("InputError", "JaxrnaError", "LimitError"),
+    "phylogeny": ("TreeAlignment",),
     "record": ("Record",),
+    "scan.hits": ("Hit",),
+    "significance.calibration": ("Calibration",),
 }
 
 

@@ -1,5 +1,8 @@
 """The package's exceptions."""
 
+from importlib import import_module
+from typing import Any
+
 
 class JaxrnaError(Exception):
     """Anything the user can put right. The command line prints it and exits with status 2."""
@@ -21,3 +24,14 @@ class InputError(JaxrnaError, ValueError):
 
 class LimitError(InputError):
     """Input past a stated limit on length, size or memory."""
+
+
+def need_extra(module: str, extra: str, purpose: str) -> Any:
+    """Import what an optional extra provides."""
+    try:
+        return import_module(module)
+    except ImportError:
+        command = f"pip install '.[{extra}]'"
+        raise JaxrnaError(
+            f"{purpose} needs the {extra} extra: in jaxrna's folder, run {command}"
+        ) from None

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from copy import copy
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -103,7 +104,18 @@ def predict_structures(records: Iterable[Record]) -> None:
     ]
     calls = [(with_breaks(record.sequence, record),) for record in bare]
     for record, found in zip(bare, folding.fold_all(folding.minimum_energy, calls), strict=True):
-        object.__setattr__(record, "_predicted", found)
+        with_prediction(record, found)
+
+
+def with_prediction(record: Record, structure: str) -> Record:
+    object.__setattr__(record, "_predicted", structure)
+    return record
+
+
+def renamed(record: Record, name: str) -> Record:
+    other = copy(record)
+    object.__setattr__(other, "name", name)
+    return other
 
 
 def restructured(

@@ -1,6 +1,9 @@
 """What to compute: a method with its mode, scope and costs."""
 
+import hashlib
+import json
 from dataclasses import dataclass
+from functools import cached_property
 
 from jaxrna.costs.model import Costs
 from jaxrna.errors import InputError
@@ -50,3 +53,16 @@ class Settings:
     @property
     def method(self) -> str:
         return self.costs.method
+
+    @cached_property
+    def digest(self) -> str:
+        """The same for any settings that give the same scores. Stored files hold it."""
+        # Zeros are left out, so that a new parameter that is 0 by default changes no digest.
+        values = sorted((key, value) for key, value in self.costs.values.items() if value)
+        options = sorted(key for key, value in self.costs.options.items() if value)
+        facts = json.dumps([self.method, self.mode, self.scope, values, options])
+        return hashlib.sha256(facts.encode()).hexdigest()[:16]
+
+    def __str__(self) -> str:
+        mode = f"{MODES[self.mode]}, " if self.method == "hsa" else ""
+        return f"{self.method}, {mode}{self.scope}, costs {self.costs.name}"

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from jaxrna.costs import preset, presets
@@ -83,12 +83,15 @@ def as_settings(
     return Settings(scheme, "RO", scope, path)
 
 
-def note_pseudoknots(settings: Settings, *groups: Iterable[Record]) -> None:
+def note_pseudoknots(
+    settings: Settings, *groups: Iterable[Record], known: Sequence[int] = (0, 0)
+) -> None:
+    """`known` is the pairs and records already counted."""
     counts = [n for records in groups for record in records if (n := record.pseudoknot_pairs)]
-    if counts and settings.method != "crossing":
+    if (counts or known[0]) and settings.method != "crossing":
         log.warning(
             "%s compares nested structures: set aside %d pseudoknotted pairs in %d records",
             settings.method,
-            sum(counts),
-            len(counts),
+            sum(counts) + known[0],
+            len(counts) + known[1],
         )

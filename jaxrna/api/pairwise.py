@@ -1,6 +1,5 @@
 """Scores and alignments of given records."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,13 +16,10 @@ from jaxrna.api.inputs import (
 )
 from jaxrna.api.rendering import render
 from jaxrna.host.batch import Batch
-from jaxrna.host.method import Method, Progress, method_for
+from jaxrna.host.method import Method, method_for
 from jaxrna.host.ragged import Floats
 from jaxrna.io.alignment_json import as_dict
 from jaxrna.io.alignment_text import as_text
-from jaxrna.record import Record
-
-_STRIPE_CELLS = 1 << 23
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,40 +84,4 @@ def scores(
     result = engine.cross(first, second)
     if relative:
         return engine.relative(result, engine.yardsticks(first)[:, None], engine.yardsticks(second))
-    return result
-
-
-def upper_rows(
-    engine: Method, records: list[Record], progress: Progress | None = None
-) -> Iterator[tuple[Floats, Floats]]:
-    """For each record i, its scores and relative scores against records i, i + 1, ..."""
-    count, records = len(records), engine.prepare(records)
-    own = engine.yardsticks(Batch(records))
-    height = max(1, min(_STRIPE_CELLS // max(count, 1), engine.stripe, max(64, count // 3)))
-    for start in range(0, count, height):
-        stripe = engine.cross(Batch(records[start : start + height]), Batch(records[start:]))
-        for i, row in enumerate(stripe, start):
-            yield row[i - start :], engine.relative(row[i - start :], own[i : i + 1], own[i:])
-            if progress:
-                progress(count - i)
-
-
-def matrix(
-    records: Records,
-    *,
-    method: str | None = None,
-    mode: str | None = None,
-    scope: str = "global",
-    costs: CostsLike = None,
-    path: str = "auto",
-    relative: bool = False,
-) -> Floats:
-    """The matrix of scores, or of relative scores, among records."""
-    settings, given = as_settings(method, mode, scope, costs, path), as_records(records)
-    note_pseudoknots(settings, given)
-    result = np.empty((len(given), len(given)))
-    if not method_for(settings).symmetric:
-        return scores(given, given, scope=scope, costs=settings.costs, relative=relative)
-    for i, rows in enumerate(upper_rows(method_for(settings), given)):
-        result[i, i:] = result[i:, i] = rows[relative]
     return result

@@ -1,21 +1,67 @@
 """The best targets for each query."""
 
-from dataclasses import dataclass
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
-from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings, note_pseudoknots
-from jaxrna.errors import InputError
-from jaxrna.host.batch import Batch
-from jaxrna.host.method import Progress, method_for
+from jaxrna.api.inputs import CostsLike, Path, Records, as_records, as_settings, note_pseudoknots
+from jaxrna.api.pairwise import finished
+from jaxrna.host import workers
+from jaxrna.record import Record
+from jaxrna.scan.hits import Hit, Keyed, describe
+from jaxrna.scan.journal import Journal, open_journal
+from jaxrna.scan.runners import open_runner
+from jaxrna.scan.scan import Scan, Search
+from jaxrna.scan.targets import Targets, open_targets
+from jaxrna.significance.calibration import Calibration, read_calibration
 
 
-@dataclass(frozen=True)
-class Hit:
-    query: str
-    target: str
-    score: float
-    relative: float
+def as_calibration(given: Calibration | Path | None) -> Calibration | None:
+    return read_calibration(os.fspath(given)) if isinstance(given, str | os.PathLike) else given
+
+
+def start_scan(
+    search: Search, queries: list[Record], targets: Targets, shard: tuple[int, int] = (0, 1)
+) -> Scan:
+    note_pseudoknots(search.settings, queries, known=targets.index["pseudoknots"])
+    return Scan(search, queries, targets, shard)
+
+
+def _aligned(scan: Scan, hits: Iterable[Keyed]) -> Iterator[Keyed]:
+    def one(key: float, hit: Hit, target: Record) -> Keyed:
+        trace = scan.engine.trace(scan.queries[hit.query_index], target)
+        return key, replace(hit, alignment=finished(scan.engine, trace))
+
+    hits = iter(hits)
+    while some := list(islice(hits, 1024)):
+        records = scan.targets.records(np.array([hit.target_index for _, hit in some]))
+        prepared = scan.engine.prepare(records)
+        yield from workers.run(
+            partial(one, *hit, target) for hit, target in zip(some, prepared, strict=True)
+        )
+
+
+def hits_of(scan: Scan, journal: Journal, alignments: bool) -> Iterator[Keyed]:
+    """After the scan has run."""
+    hits = describe(scan, scan.merged(journal))
+    return _aligned(scan, hits) if alignments else hits
+
+
+def search_targets(
+    search: Search,
+    queries: list[Record],
+    targets: Targets,
+    alignments: bool,
+    scheduler: str | None = None,
+) -> list[Hit]:
+    scan = start_scan(search, queries, targets)
+    with open_journal(None, scan.identity, False) as journal, open_runner(scheduler) as runner:
+        scan.run(journal, runner)
+        return [hit for _, hit in hits_of(scan, journal, alignments)]
 
 
 def search(
@@ -27,19 +73,25 @@ def search(
     mode: str | None = None,
     scope: str = "global",
     costs: CostsLike = None,
-    progress: Progress | None = None,
+    min_score: float | None = None,
+    min_relative: float | None = None,
+    max_evalue: float | None = None,
+    alignments: bool = False,
+    decoys: int | None = None,
+    seed: int = 0,
+    calibration: Calibration | Path | None = None,
+    scheduler: str | None = None,
 ) -> list[Hit]:
-    """Each query's `top` hits by relative score, or all of them for None."""
-    if top is not None and top < 1:
-        raise InputError(f"top must be at least 1, not {top}")
-    settings = as_settings(method, mode, scope, costs)
-    first, second = Batch(as_records(queries)), Batch(as_records(targets))
-    note_pseudoknots(settings, first.records, second.records)
-    engine = method_for(settings)
-    scores = engine.cross(first, second, progress)
-    relative = engine.relative(scores, engine.yardsticks(first)[:, None], engine.yardsticks(second))
-    return [
-        Hit(query.name, second.records[j].name, float(scores[i, j]), float(relative[i, j]))
-        for i, query in enumerate(first.records)
-        for j in np.argsort(-relative[i], kind="stable")[:top]
-    ]
+    """Each query's `top` hits, or all for None, most significant first.
+
+    `targets` may be a database. With `decoys=0` there are no p-values, and `relative` ranks.
+    `scheduler` is the address of a Dask cluster.
+    """
+    settings, thresholds = (
+        as_settings(method, mode, scope, costs),
+        (min_score, min_relative, max_evalue),
+    )
+    wanted = Search(settings, top, *thresholds, decoys, seed, as_calibration(calibration))
+    records = as_records(queries)
+    with open_targets(targets, settings) as opened:
+        return search_targets(wanted, records, opened, alignments, scheduler)

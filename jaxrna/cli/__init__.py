@@ -1,5 +1,6 @@
 """The command line. Commands import JAX only when they run."""
 
+import gc
 import logging
 import os
 import signal
@@ -9,7 +10,19 @@ from typing import Annotated, NoReturn
 import typer
 
 from jaxrna import __version__
-from jaxrna.cli import align, convert, forester, info, matrix, search, tree_align
+from jaxrna.cli import (
+    align,
+    calibrate,
+    cluster,
+    convert,
+    createdb,
+    forester,
+    info,
+    matrix,
+    merge,
+    search,
+    tree_align,
+)
 from jaxrna.errors import JaxrnaError
 from jaxrna.io.table import printable
 
@@ -25,7 +38,11 @@ for command in (
     align.align,
     search.search,
     matrix.matrix,
+    cluster.cluster,
     convert.convert,
+    createdb.createdb,
+    calibrate.calibrate,
+    merge.merge,
     tree_align.tree_align,
     info.info,
 ):
@@ -65,6 +82,8 @@ def _fail(message: str) -> NoReturn:
 
 
 def main() -> None:
+    # Importing JAX makes many objects and no garbage; collecting less often saves start-up time.
+    gc.set_threshold(100_000)
     notes = logging.StreamHandler()
     notes.setFormatter(logging.Formatter("jaxrna: %(message)s"))
     logging.getLogger("jaxrna").addHandler(notes)

@@ -2,11 +2,16 @@
 
 from typing import Annotated
 
+from typer import Option
+
 import jaxrna
-from jaxrna.api.inputs import as_settings, note_pseudoknots
+from jaxrna.api.inputs import as_settings
 from jaxrna.cli import compile_cache, options
 from jaxrna.cli.terminal import progress_bar, results
+from jaxrna.io import square
 from jaxrna.io.table import WRITERS
+
+FORMATS = (*WRITERS, *square.WRITERS)
 
 
 def matrix(
@@ -16,28 +21,42 @@ def matrix(
     scope: options.Scope = "global",
     costs: options.Costs = None,
     path: options.Path = "auto",
-    form: Annotated[str, options.format_option(WRITERS)] = "tsv",
+    form: Annotated[str, options.format_option(FORMATS)] = "tsv",
+    relative: Annotated[
+        bool, Option("--relative", help="For square and npy: relative scores, not scores.")
+    ] = False,
     output: options.Output = None,
     skip_invalid: options.SkipInvalid = False,
+    memory: options.Memory = None,
 ) -> None:
-    """Score every pair of records once, each with itself too."""
-    options.check_format(form, WRITERS)
+    """Score every pair of records once, each with itself too. PHYLIP holds 1 - relative."""
+    options.check_format(form, FORMATS)
     settings, records = (
         as_settings(method, mode, scope, costs, path),
         jaxrna.read(*sources, skip_invalid=skip_invalid),
     )
     compile_cache.enable()
-    from jaxrna.api.pairwise import upper_rows
+    options.set_memory(memory)
+    from jaxrna.api.all_pairs import square_rows, stripes
     from jaxrna.host.method import method_for
 
-    note_pseudoknots(settings, records)
-    names = [record.name for record in records]
-    with results(output) as out, progress_bar(len(names) * (len(names) + 1) // 2) as progress:
-        rows = (
-            (names[i], *cells)
-            for i, (score, relative) in enumerate(
-                upper_rows(method_for(settings), records, progress)
+    engine, names = method_for(settings), [record.name for record in records]
+    total, relative = len(names) * (len(names) + 1) // 2, relative or form == "phylip"
+    with results(output, binary=form not in WRITERS) as out, progress_bar(total) as progress:
+        if form in WRITERS:
+            rows = (
+                (names[start + i], *cells)
+                for start, scores, relatives in stripes(engine, records, progress)
+                for i in range(len(scores))
+                for cells in zip(
+                    names[start + i :],
+                    scores[i, i:].tolist(),
+                    relatives[i, i:].tolist(),
+                    strict=True,
+                )
             )
-            for cells in zip(names[i:], score.tolist(), relative.tolist(), strict=True)
-        )
-        WRITERS[form](out, ("query", "target", "score", "relative"), rows)
+            WRITERS[form](out, ("query", "target", "score", "relative"), rows)
+        else:
+            square.WRITERS[form](
+                out, names, square_rows(engine, records, relative, progress), relative
+            )

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import os
 from collections.abc import Collection
 from typing import Annotated
 
@@ -32,6 +33,10 @@ Path = Annotated[
     str,
     Option(metavar="auto|general|staged", help="For crossing: force one of the exact algorithms."),
 ]
+Seed = Annotated[int, Option(metavar="N", help="The seed of the random numbers.")]
+Memory = Annotated[
+    str | None, Option(metavar="SIZE", help="A budget such as 2G, beside JAX's own 0.4 GB.")
+]
 Output = Annotated[
     str | None, Option("--output", "-o", metavar="FILE", help="Write here, not to standard output.")
 ]
@@ -39,6 +44,14 @@ Output = Annotated[
 
 def format_option(choices: Collection[str]) -> object:
     return Option("--format", metavar="|".join(choices), help="The output format.")
+
+
+def set_memory(size: str | None) -> None:
+    if size is not None:
+        from jaxrna.host import memory
+
+        memory.parse_size(size)
+        os.environ["JAXRNA_MEMORY"] = size  # which a local cluster's workers inherit
 
 
 def check_format(name: str, choices: Collection[str]) -> None:

@@ -1,5 +1,6 @@
-"""Refuse a job that cannot fit, before its memory is taken."""
+"""Fit batches to the memory there is, and refuse a job that cannot fit before it takes any."""
 
+import logging
 import os
 import re
 from functools import cache
@@ -8,6 +9,10 @@ from typing import NoReturn
 
 from jaxrna.errors import InputError, LimitError
 from jaxrna.host import workers
+
+_USUAL_BYTES, _MOST_HALVINGS = 400 << 20, 6  # for a worker
+_OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|Out of memory")
+_halvings = 0
 
 
 def parse_size(text: str) -> int:
@@ -47,3 +52,22 @@ def require(needed: float, job: str) -> None:
             f"{job} needs about {needed / 2**30:,.2f} GB of memory, and {limit / 2**30:,.2f} GB "
             "is allowed (JAXRNA_MEMORY sets the limit)"
         )
+
+
+def pressure() -> int:
+    """How many times to halve the usual batches and buffers."""
+    share = available() // (len(workers.devices()) if workers.on_cpu() else 1)
+    return min(_MOST_HALVINGS, max(_halvings, (_USUAL_BYTES // max(share, 1)).bit_length()))
+
+
+def relieve(error: Exception, level: int) -> None:
+    """After a failure at this pressure: go lower if it was for lack of memory, or raise."""
+    global _halvings
+    if not isinstance(error, MemoryError) and not _OUT_OF_MEMORY.search(str(error)):
+        raise error
+    if level >= _MOST_HALVINGS:
+        raise LimitError("the device is out of memory, even for the smallest batches") from None
+    if _halvings <= level:
+        _halvings = level + 1
+        logging.getLogger("jaxrna").warning("out of memory; going on with smaller batches")
+    workers.drop_workspaces()

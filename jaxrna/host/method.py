@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from jaxrna.alignment import Trace
-from jaxrna.host import workers
+from jaxrna.host import memory, workers
 from jaxrna.host.batch import Batch
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.record import Record, predict_structures
@@ -22,12 +22,21 @@ Progress = Callable[[int], object]
 """Told of each further number of pairs done."""
 
 
-def gather(tasks: Iterable[Task], shape: tuple[int, ...], progress: Progress | None) -> Floats:
+def gather(
+    tasks: Callable[[], Iterable[Task]], shape: tuple[int, ...], progress: Progress | None
+) -> Floats:
+    """Where a device runs out of memory, the tasks are cut again, smaller."""
     result = np.zeros(shape)
-    for index, scores in workers.run(tasks):
-        result[index] = scores
-        if progress:
-            progress(scores.size)
+    while result.size:
+        level = memory.pressure()
+        try:
+            for index, scores in workers.run(tasks()):
+                result[index] = scores
+                if progress:
+                    progress(scores.size)
+            break
+        except (MemoryError, RuntimeError) as error:
+            memory.relieve(error, level)
     return result + 0.0  # no negative zeros
 
 
@@ -36,6 +45,8 @@ class Method(ABC):
 
     symmetric = True
     stripe = 64  # the fewest queries worth a call, where half of a square is wasted
+    unit_pairs = 1 << 20  # in one unit of a search: some seconds of work
+    decoys = 6000  # for the default null
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -66,8 +77,9 @@ class Method(ABC):
         return queries[i], targets[j]
 
     def cross(self, queries: Batch, targets: Batch, progress: Progress | None = None) -> Floats:
-        shape = len(queries), len(targets)
-        return gather(self.cross_tasks(queries, targets) if all(shape) else (), shape, progress)
+        return gather(
+            partial(self.cross_tasks, queries, targets), (len(queries), len(targets)), progress
+        )
 
     def paired(
         self,
@@ -77,8 +89,9 @@ class Method(ABC):
         right: Ints,
         progress: Progress | None = None,
     ) -> Floats:
-        tasks = self.pair_tasks(queries, targets, left, right) if len(left) else ()
-        return gather(tasks, (len(left),), progress)
+        return gather(
+            partial(self.pair_tasks, queries, targets, left, right), (len(left),), progress
+        )
 
     def yardsticks(self, batch: Batch) -> Floats:
         """Per record, what `relative` needs: its score against itself, or against nothing."""

@@ -24,10 +24,10 @@ def expand(counts: Ints) -> tuple[Ints, Ints]:
     return owner, np.arange(len(owner)) - bounds(counts)[owner]
 
 
-def spans(starts: Ints, counts: Ints) -> Ints:
-    """The ranges `starts[i] : starts[i] + counts[i]`, joined."""
+def spans(starts: Ints, counts: Ints, step: int = 1) -> Ints:
+    """Ranges of `counts[i]` numbers from `starts[i]`, joined."""
     edges = bounds(counts)
-    return np.repeat(starts - edges[:-1], counts) + np.arange(edges[-1])
+    return np.repeat(starts - step * edges[:-1], counts) + np.arange(0, step * edges[-1], step)
 
 
 def cut(sizes: ArrayLike, budget: float) -> Iterator[slice]:

@@ -9,6 +9,7 @@ from functools import cache
 from itertools import chain, islice
 from queue import SimpleQueue
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +20,13 @@ from jaxrna.host.ragged import Ints
 
 Result = TypeVar("Result")
 _worker = threading.local()
+
+
+class _Workspaces(dict[Any, Any]):
+    """A dict that can be weakly referred to, so that buffers go with their thread."""
+
+
+_all_workspaces: WeakValueDictionary[int, _Workspaces] = WeakValueDictionary()
 
 
 def devices() -> list[Any]:
@@ -67,14 +75,20 @@ def with_workspace(
     key: tuple[Any, ...], make: Callable[[], Any], use: Callable[[Any], Result]
 ) -> Result:
     """Pass this worker's buffers to `use`, and keep those it returns for the next call."""
-    kept = _worker.__dict__.setdefault("workspaces", {})
+    kept = _worker.__dict__.setdefault("workspaces", _Workspaces())
+    _all_workspaces[threading.get_ident()] = kept
     work = kept.pop(key, None)
     if work is None:
-        while len(kept) >= 2:
-            kept.pop(next(iter(kept)))
+        for old in list(kept)[:-1]:
+            kept.pop(old, None)
         work = make()
     kept[key] = result = use(work)
     return result
+
+
+def drop_workspaces() -> None:
+    for kept in list(_all_workspaces.values()):
+        kept.clear()
 
 
 @cache

@@ -1,5 +1,7 @@
 """An alignment as plain data. Positions count from 1."""
 
+from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 from jaxrna.alignment import Node, Trace, TreeMapping
@@ -62,3 +64,12 @@ def as_dict(trace: Trace) -> dict[str, Any]:
     if trace.tree:
         result |= {"cost": 0.0 - trace.score, **_tree(trace.tree)}
     return result
+
+
+def base_ranges(bases: Sequence[Sequence[int]]) -> str:
+    """Aligned positions in one cell: "1-5:3-7,9:10" is 1 to 5 with 3 to 7, and 9 with 10."""
+    runs = (
+        [*run] for _, run in groupby(enumerate(bases), lambda x: (x[1][0] - x[0], x[1][1] - x[0]))
+    )
+    ends = ((run[0][1], run[-1][1]) for run in runs)
+    return ",".join(f"{a[0]}:{a[1]}" if a == b else f"{a[0]}-{b[0]}:{a[1]}-{b[1]}" for a, b in ends)

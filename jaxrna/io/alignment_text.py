@@ -6,7 +6,6 @@ from jaxrna.alignment import Node, Removal, Rows, Trace, TreeMapping
 from jaxrna.io.alignment_rows import identities, in_blocks
 from jaxrna.io.table import format_score, printable
 from jaxrna.record import Record
-from jaxrna.settings import MODES
 
 WIDTH = 80
 
@@ -75,12 +74,10 @@ def _row_lines(rows: Rows) -> list[str]:
 
 
 def as_text(trace: Trace) -> str:
-    settings = trace.settings
-    mode = f"{MODES[settings.mode]}, " if trace.tree else ""
     lines = [
         f"query     {printable(trace.query.name)} ({len(trace.query)} nt)",
         f"target    {printable(trace.target.name)} ({len(trace.target)} nt)",
-        f"method    {settings.method}, {mode}{settings.scope}, costs {settings.costs.name}",
+        f"method    {printable(str(trace.settings))}",
         f"score     {format_score(trace.score)}",
         f"relative  {trace.relative:.4f}",
     ]

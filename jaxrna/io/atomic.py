@@ -23,7 +23,8 @@ def replacing(path: str | os.PathLike[str], binary: bool = False) -> Iterator[IO
         target = Path(os.path.realpath(path))
         partial = target.with_name(f".{target.name[:200]}.{secrets.token_hex(4)}.partial")
         try:
-            with open(partial, **mode) as file:
+            # Readable too: a database is read back while it is made.
+            with open(partial, **mode | {"mode": mode["mode"] + "+"}) as file:
                 if target.exists():
                     partial.chmod(stat.S_IMODE(target.stat().st_mode))
                 yield file

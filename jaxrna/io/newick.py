@@ -1,7 +1,7 @@
 """Trees in Newick, in NEXUS, and with spaces for commas as POY writes them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from jaxrna.errors import InputError
 from jaxrna.io.table import printable
@@ -119,20 +119,30 @@ def parse_trees(text: str, source: str) -> list[Clade]:
     return trees
 
 
+def _label(name: str) -> str:
+    plain = re.fullmatch(r"[\w.|/+-]+", name)
+    return name if plain else "'" + printable(name).replace("'", "''") + "'"
+
+
+def format_dendrogram(names: Sequence[str], linkage: Sequence[Sequence[float]]) -> str:
+    """From SciPy's linkage. The path between two leaves is as long as the height of their join."""
+    parts = {k: (_label(name), 0.0) for k, name in enumerate(names)}
+    for k, (first, second, height, _) in enumerate(linkage, len(names)):
+        children = parts.pop(int(first)), parts.pop(int(second))
+        parts[k] = (
+            "(" + ",".join(f"{text}:{(height - h) / 2:.6f}" for text, h in children) + ")",
+            height,
+        )
+    return parts.popitem()[1][0] + ";\n"
+
+
 def format_tree(result: TreeAlignment) -> str:
     """Newick with named ancestors, edge costs as lengths, and the total as a comment."""
-
-    def label(name: str) -> str:
-        return (
-            name
-            if re.fullmatch(r"[\w.|/+-]+", name)
-            else "'" + printable(name).replace("'", "''") + "'"
-        )
 
     below: dict[str, list[str]] = {}
 
     def clade(name: str) -> str:
-        return (f"({','.join(reversed(below.pop(name)))})" if name in below else "") + label(name)
+        return (f"({','.join(reversed(below.pop(name)))})" if name in below else "") + _label(name)
 
     lengths = [f":{cost:.10g}" for cost in result.edge_costs] or [""] * len(result.edges)
     for (parent, child), length in zip(result.edges[::-1], lengths[::-1], strict=True):

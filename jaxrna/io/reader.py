@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from jaxrna.errors import InputError, LimitError
-from jaxrna.io import detect, text
+from jaxrna.io import database, detect, text
 from jaxrna.io.draft import Draft, file_name
 from jaxrna.io.notation import to_record
 from jaxrna.io.table import printable
 from jaxrna.io.text import Line, Source, UnknownFormat
-from jaxrna.record import Record
+from jaxrna.record import Record, renamed
 
 log = logging.getLogger("jaxrna")
 
@@ -54,12 +54,23 @@ class _Reading:
             if not line.startswith("```"):  # pasted from Markdown
                 yield number, line
 
-    def record(self, draft: Draft, fallback: str) -> Record:
-        given = name = draft.name or fallback
-        count = self.names.get(given, 1)
+    def next_name(self, given: str) -> tuple[str, int]:
+        name, count = given, self.names.get(given, 1)
         while name in self.names:
             count += 1
             name = f"{given}#{count}"
+        return name, count
+
+    def database(self, path: str) -> Iterator[Record]:
+        for record in database.stream_records(path):
+            name, count = self.next_name(record.name)
+            self.names[name], self.names[record.name] = 1, count
+            self.notes[RENAMED] += name != record.name
+            yield record if name == record.name else renamed(record, name)
+
+    def record(self, draft: Draft, fallback: str) -> Record:
+        given = draft.name or fallback
+        name, count = self.next_name(given)
         record = to_record(draft, name, self.notes)
         self.notes[FOLDED] += record.given_structure is None
         self.names[name], self.names[given] = 1, count
@@ -68,6 +79,9 @@ class _Reading:
 
     def file(self, source: Source, in_folder: bool = False) -> Iterator[Record]:
         label, found = text.label(source), False
+        if text.is_database(source):
+            yield from self.database(label)
+            return
         fallback = "stdin" if source == "-" else file_name(label) or "record"
         try:
             for item in detect.parse(self.limited(text.lines(source))):

@@ -26,7 +26,11 @@ def format_score(score: float) -> str:
     return text[:-1] if text[-1] == "0" else text
 
 
-_CELLS: dict[str, Callable[[Any], str]] = {"score": format_score, "relative": "{:.6f}".format}
+_CELLS: dict[str, Callable[[Any], str]] = {
+    "score": format_score,
+    "relative": "{:.6f}".format,
+    **dict.fromkeys(("pvalue", "evalue", "bonferroni"), "{:.4g}".format),
+}
 
 
 def _cell(value: Any) -> str:

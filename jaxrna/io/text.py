@@ -16,6 +16,7 @@ from jaxrna.errors import InputError, LimitError
 
 MAX_LINE = 1 << 20
 MAX_RECORD = 64 << 20
+DATABASE_MAGIC = b"\x89JAXRNA\n"
 
 Line = tuple[int, str]
 Source = str | os.PathLike[str] | IO[bytes]
@@ -62,6 +63,16 @@ def label(source: Source) -> str:
     if isinstance(source, str | os.PathLike):
         return "standard input" if source == "-" else os.fspath(source)
     return str(getattr(source, "name", None) or "input")
+
+
+def is_database(source: Source) -> bool:
+    if not isinstance(source, str | os.PathLike) or not os.path.isfile(source):
+        return False
+    try:
+        with open(source, "rb") as file:
+            return file.read(len(DATABASE_MAGIC)) == DATABASE_MAGIC
+    except OSError:
+        return False  # the reader will say why
 
 
 def _encoding(head: bytes) -> str:

@@ -23,7 +23,7 @@ from jaxrna.settings import Settings
 
 
 class Crossing(Method):
-    stripe = 1
+    stripe, unit_pairs, decoys = 1, 1 << 10, 300
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)

@@ -24,7 +24,7 @@ def block_size(dtype: Any) -> int:
 
 def pool_positions() -> int:
     """How many positions one call takes on. On CPU a loop's rows stay in the second-level cache."""
-    return 3072 if workers.on_cpu() else 1 << 17
+    return (3072 if workers.on_cpu() else 1 << 17) >> memory.pressure()
 
 
 def _free_room(forests: Forests, used: Ints | None) -> Ints:
@@ -166,7 +166,12 @@ def workspace_sizes(walked: Walked, pooled: Pooled) -> list[int]:
     spare, room = pooled.widest + 2 * pooled.block, len(pooled.pool().reach)
     if max(needs) + spare >= 1 << 30:
         memory.refuse(sum(needs) * np.dtype(pooled.dtype).itemsize, "this forest alignment")
-    return [*(capacity(need + spare, TABLE, 2) for need in needs), 20 * room, room, room]
+    return [
+        *(capacity(need + spare, TABLE >> memory.pressure(), 2) for need in needs),
+        20 * room,
+        room,
+        room,
+    ]
 
 
 def kernel(pooled: Pooled) -> Callable[..., Workspace]:

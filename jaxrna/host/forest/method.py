@@ -33,7 +33,7 @@ def _widest(batch: Batch) -> Ints:
 
 
 class Forest(Method):
-    stripe = 4
+    stripe, unit_pairs, decoys = 4, 1 << 13, 1000
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)

@@ -24,7 +24,7 @@ class Sizes(NamedTuple):
 
     tiling: Tiling
     columns: int
-    rows: int
+    rows: int  # with that many columns; up to four times more with fewer
 
 
 # On CPU a tile's rows of H stay in the second-level cache.
@@ -33,7 +33,8 @@ ACCELERATOR = Sizes(Tiling(lanes=2048, group=128, block=512, wide_lanes=2048), 4
 
 
 def device_sizes() -> Sizes:
-    return CPU if workers.on_cpu() else ACCELERATOR
+    usual, level = CPU if workers.on_cpu() else ACCELERATOR, memory.pressure()
+    return Sizes(usual.tiling, usual.columns >> level // 2, usual.rows >> level)
 
 
 def _row_counts(trees: Trees) -> Ints:
@@ -105,11 +106,11 @@ class Lanes:
 
     def tiles(self) -> Tiles:
         made = self.schedule
-        room = capacity(len(made.vectors), 256 * self.sizes.rows // self.sizes.tiling.lanes)
+        room = capacity(len(made.vectors), 1024 * self.sizes.rows // self.sizes.tiling.lanes)
         return self._uploads(
             workers.device(),
             lambda: Tiles(
-                workers.upload(made.headers, room // 8),
+                workers.upload(made.headers, room // 8 + 1),
                 workers.upload(made.vectors, room),
                 workers.upload(np.array([len(made.headers), made.table_rows])),
             ),
@@ -147,12 +148,12 @@ def workspace_shapes(lanes: Lanes, columns: Columns) -> tuple[tuple[int, int], .
     cells = lanes.schedule.table_rows * columns.plan.edge_blocks
     results = lanes.schedule.outputs * len(columns.trees) + block
     return (
-        (capacity(cells, (most_rows + 2 * width) * (most_columns // block + 1), 2), block),
+        (capacity(cells, (most_rows + 8 * width) * (most_columns // block + 4), 2), block),
         (2 * columns.capacity, width),
         (columns.capacity, width),
         (columns.capacity, width),
         (columns.states, width),
-        (capacity(results, most_rows * most_columns // (8 * width)), width),
+        (capacity(results, most_rows * most_columns // (8 * width) + 1), width),
     )
 
 

@@ -14,7 +14,7 @@ from jaxrna.host.hsa.grid import Grid
 from jaxrna.host.ragged import Ints, bounds, capacity, expand
 from jaxrna.kernels.hsa_layout import EMPTY_STATE, EXTERIOR, RUN, SPARE_EDGE, SPARE_STATE
 
-SUBSET_LIMIT = 8
+SUBSET_LIMIT = 6
 
 
 @cache

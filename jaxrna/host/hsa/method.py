@@ -23,7 +23,7 @@ from jaxrna.settings import Settings
 # Unrelated pairs share a call up to this many bases: about where the unwanted part of their cross
 # product costs as much as another call would.
 _PAIRED_BASES = 4000
-_BASES_PER_ROW = 8
+_BASES_PER_ROW = 12
 
 
 def trees_of(batch: Batch) -> Trees:
@@ -54,16 +54,17 @@ class Hsa(Method):
         grid, sizes = self.grid, launch.device_sizes()
         column_trees, crew = trees_of(narrow), workers.idle()
         counts = launch.column_counts(column_trees, grid)
-        pools = list(cut(counts, sizes.columns))
-        # A long tree in the columns leaves room for fewer rows.
-        budget = sizes.rows * min(1, sizes.columns / counts.max())
         # Workers flatten their own chunks, so rows are estimated from lengths.
-        rows = wide.lengths // _BASES_PER_ROW + 2
+        rows, cells = wide.lengths // _BASES_PER_ROW + 2, sizes.rows * sizes.columns
+        # Many rows come first: they fill the lanes better, and share more runs.
+        width = np.clip(cells * crew // rows.sum(), sizes.columns // 4, sizes.columns)
+        pools = list(cut(counts, width))
+        budget = cells / max(width, counts.max())
         if rows.sum() > crew * 128 * sizes.tiling.lanes:
             budget = rows.sum() / (crew * np.ceil(rows.sum() / (crew * budget))) * 1.02
 
         def columns(pool: slice) -> Columns:
-            key = "columns", self.settings, sizes, pool.start
+            key = "columns", self.settings, sizes, pool.start, pool.stop
             return narrow.memo(key, lambda: Columns(column_trees[pool], grid, sizes))
 
         def block(chunk: slice, lanes: Callable[[], Lanes], pool: slice) -> tuple[Any, Floats]:
@@ -71,8 +72,13 @@ class Hsa(Method):
             return ((chunk, pool), scores) if swapped else ((pool, chunk), scores.T)
 
         def schedule(chunk: slice) -> Lanes:
-            whole = "trees" in wide.memo or chunk.stop - chunk.start == len(wide)
-            trees = trees_of(wide)[chunk] if whole else flatten(Batch(wide.records[chunk]))
+            if chunk.stop - chunk.start == len(wide):
+                return Lanes(trees_of(wide), grid, sizes)
+            trees = (
+                trees_of(wide)[chunk]
+                if "trees" in wide.memo
+                else flatten(Batch(wide.records[chunk]))
+            )
             return Lanes(trees, grid, sizes)
 
         chunks = list(cut(rows, budget))

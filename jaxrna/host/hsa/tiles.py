@@ -6,9 +6,9 @@ import numpy as np
 
 from jaxrna.host.hsa.grid import NO_LETTER, NO_PAIR, Grid
 from jaxrna.host.hsa.trees import Trees
-from jaxrna.host.ragged import Ints, bounds, expand
+from jaxrna.host.ragged import Ints, bounds, expand, spans
 from jaxrna.kernels import hsa_layout as layout
-from jaxrna.kernels.hsa_layout import EXTERIOR, INF, KINDS, RUN
+from jaxrna.kernels.hsa_layout import EXTERIOR, INF, KINDS, NO_LOOP, RUN
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,19 @@ def schedule(trees: Trees, grid: Grid, lanes: int, keep_all: bool = False) -> Sc
     level = np.concatenate([trees.height + 1, none])
     level[kind == EXTERIOR] = level.max() + 1
     # Like goes with like, so that few lanes idle. Alternating the order avoids a jump in length.
-    stem_order = np.where(degree % 2, -pairs, pairs) + letters + (1 << 15)
-    order = np.argsort((((level << 3 | kind) << 16 | degree) << 16) | stem_order)
+    stem_order = np.where(degree & 1, -pairs, pairs) + letters + (1 << 15)
+    # Keys of 16 bits get NumPy's radix sort.
+    order = np.lexsort(
+        [
+            key.astype(np.uint16)
+            for key in (stem_order, kind << 13 | np.minimum(degree, 8191), level)
+        ]
+    )
     _, place = expand(np.bincount(level))
-    firsts = np.flatnonzero(place % lanes == 0)
+    place &= lanes - 1  # lanes are a power of two
+    firsts = np.flatnonzero(place == 0)
     tile, lane = np.empty_like(order), np.empty_like(order)
-    tile[order], lane[order] = np.cumsum(place % lanes == 0) - 1, place % lanes
+    tile[order], lane[order] = np.cumsum(place == 0) - 1, place
 
     def largest(values: Ints) -> Ints:
         return np.maximum.reduceat(values[order], firsts)
@@ -67,22 +74,34 @@ def schedule(trees: Trees, grid: Grid, lanes: int, keep_all: bool = False) -> Sc
     start = bounds(counts.sum(axis=1))[:-1]
     cell = start[tile] * lanes + lane
 
-    def write(jobs: Ints, vector: Ints | int, values: Ints) -> None:
-        vectors[cell[jobs] + vector * lanes] = values
+    def write(jobs: slice, first: Ints | int, counts: Ints, values: Ints, step: int = 1) -> None:
+        """Each job's values go down its lane, one to a vector."""
+        vectors[spans(cell[jobs] + first * lanes, counts, step * lanes)] = values
 
-    every, runs = np.arange(len(kind)), branches + np.arange(len(chosen))
-    for other in range(KINDS):
-        write(every, other, grid.loop[:, other][kind])
-    write(runs, RUN, grid.overhang * letters[runs])
-    write(every, layout.SMOOTHING, grid.smooth_loop[kind])
-    write(every, layout.DEGREE, degree)
-    run, place = expand(letters[runs])
-    write(runs[run], layout.CHILDREN + place, trees.codes[trees.run_start[chosen][run] + place])
-    branch, place = expand(trees.degree)
+    by_kind = np.column_stack([grid.loop, grid.smooth_loop, 0 * grid.smooth_loop]).astype(np.int32)
+    kind_at, size_at = np.full((2, len(used) * lanes), NO_LOOP, np.int32)
+    slot = tile * lanes + lane
+    kind_at[slot], size_at[slot] = kind, degree + letters
+    heads = by_kind.T[:, kind_at]
+    heads[RUN], heads[layout.DEGREE] = (
+        np.where(kind_at == RUN, grid.overhang * size_at, INF),
+        size_at,
+    )
+    vectors.reshape(-1, lanes)[start + np.arange(layout.CHILDREN)[:, None]] = heads.reshape(
+        layout.CHILDREN, -1, lanes
+    )
+
+    runs = slice(branches, None)
+    write(
+        runs,
+        layout.CHILDREN,
+        letters[runs],
+        trees.codes[spans(trees.run_start[chosen], letters[runs])],
+    )
     top_row = row + (stride * (steps - 1))[tile]
-    write(branch, layout.CHILDREN + place, top_row[job_of[trees.children]])
-    branch, place = expand(trees.pairs)
-    write(branch, layout.CHILDREN + (tile_degree[tile] + pairs)[branch] - place, trees.labels)
+    write(slice(branches), layout.CHILDREN, trees.degree, top_row[job_of][trees.children])
+    outermost = layout.CHILDREN + (tile_degree[tile] + pairs)[:branches]
+    write(slice(branches), outermost, trees.pairs, trees.labels, -1)
 
     matches = (grid.loop < INF) @ (1 << np.arange(KINDS))
     matches[RUN] = 1 << RUN

@@ -10,10 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from jaxrna.host.batch import Batch, pair_labels
-from jaxrna.host.ragged import Ints, bounds, expand
+from jaxrna.host.ragged import Ints, bounds, spans
 from jaxrna.kernels.hsa_layout import EXTERIOR, MULTI, NO_LOOP
 
-_LONGEST_KEY = 24  # 6**24 fits in 63 bits
+_LONGEST_KEY = 16
+_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64).view(np.int64)
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,10 @@ class Trees:
     @cached_property
     def labels(self) -> Ints:
         """Per pair, branch by branch and outermost first."""
-        branch, place = expand(self.pairs)
-        left, right = self.codes[self.start[branch] + place], self.codes[self.end[branch] - place]
+        left, right = (
+            self.codes[spans(end, self.pairs, step)]
+            for end, step in ((self.start, 1), (self.end, -1))
+        )
         return pair_labels(left, right)
 
     @cached_property
@@ -66,37 +69,40 @@ class Trees:
     @cached_property
     def distinct_runs(self) -> tuple[Ints, Ints]:
         """One run for each sequence, and each run's place in that list. Long runs stay apart."""
-        short = np.minimum(self.run_length, _LONGEST_KEY)
-        run, place = expand(short)
-        powers = 6 ** np.arange(_LONGEST_KEY, dtype=np.int64)
-        digits = (self.codes[self.run_start[run] + place] + 1) * powers[place]
-        keys = np.add.reduceat(digits, bounds(short)[:-1]) if len(short) else digits
-        keys = np.where(self.run_length > _LONGEST_KEY, -1 - np.arange(len(keys)), keys)
+        # Three bits a base, read eight bases at a time. A code plus 1 is never 0, so length counts.
+        padded = np.concatenate([self.codes + 1, np.zeros(_LONGEST_KEY + 8, np.uint8)])
+        words = np.ndarray(len(padded) - 7, "<i8", padded, strides=(1,))
+        keys = -1 - np.arange(len(self.run_length))
+        short = np.flatnonzero(self.run_length <= _LONGEST_KEY)
+        start, length = self.run_start[short], self.run_length[short]
+        first, second = (words[start + k] & _BYTES[np.clip(length - k, 0, 8)] for k in (0, 8))
+        keys[short] = first | second << 3
         _, places = np.unique(keys, return_inverse=True)
         chosen = np.empty(places.max(initial=-1) + 1, np.int64)
         chosen[places] = np.arange(len(places))
         return chosen, places
 
     def __getitem__(self, records: slice) -> "Trees":
-        """Neighbouring records. Base positions keep their meaning, as `codes` is shared."""
+        """Neighbouring records."""
         first_branch = self.first_branch[records.start : records.stop + 1]
         first_run = self.first_run[records.start : records.stop + 1]
         b, r = slice(first_branch[0], first_branch[-1]), slice(first_run[0], first_run[-1])
         children = self.children[self.first_child[b.start] : self.first_child[b.stop]]
+        base = self.start[b.start]
         run_shift = len(self.kind) + r.start - (b.stop - b.start)
         return Trees(
-            self.codes,
+            self.codes[base : self.end[first_branch[-2]] + 1],
             first_branch - b.start,
             first_run - r.start,
             self.kind[b],
-            self.start[b],
-            self.end[b],
+            self.start[b] - base,
+            self.end[b] - base,
             self.pairs[b],
             self.depth[b],
             np.maximum(self.parent[b] - b.start, -1),
             self.degree[b],
             children - np.where(children < len(self.kind), b.start, run_shift),
-            self.run_start[r],
+            self.run_start[r] - base,
             self.run_length[r],
         )
 

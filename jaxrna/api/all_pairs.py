@@ -1,0 +1,154 @@
+"""Every record against every other: matrices and clusters."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings, note_pseudoknots
+from jaxrna.errors import InputError, JaxrnaError
+from jaxrna.host import memory
+from jaxrna.host.batch import Batch
+from jaxrna.host.method import Method, Progress, method_for
+from jaxrna.host.ragged import Floats, Ints
+from jaxrna.io.newick import format_dendrogram
+from jaxrna.record import Record
+
+_STRIPE_CELLS = 1 << 23
+
+
+def stripes(
+    engine: Method, records: list[Record], progress: Progress | None = None, upper: bool = True
+) -> Iterator[tuple[int, Floats, Floats]]:
+    """(first row, scores, relative scores). With `upper`, a stripe starts on the diagonal."""
+    note_pseudoknots(engine.settings, records)
+    count, records = len(records), engine.prepare(records)
+    own = engine.yardsticks(Batch(records))
+    height = max(1, min(_STRIPE_CELLS // max(count, 1), engine.stripe, max(64, count // 3)))
+    for start in range(0, count, height):
+        rows, columns = slice(start, start + height), slice(start * upper, None)
+        scores = engine.cross(Batch(records[rows]), Batch(records[columns]))
+        yield start, scores, engine.relative(scores, own[rows, None], own[columns])
+        if progress:
+            progress(sum(count - i * upper for i in range(start, start + len(scores))))
+
+
+def square_rows(
+    engine: Method, records: list[Record], relative: bool, progress: Progress | None = None
+) -> Iterator[Floats]:
+    """Whole rows in bounded memory. What lies left of the diagonal waits in a temporary file."""
+    count = len(records)
+    if not engine.symmetric:
+        yield from (
+            row for _, *both in stripes(engine, records, progress, False) for row in both[relative]
+        )
+        return
+    earlier: list[tuple[int, int, int]] = []  # a stripe's place in the file, first row and height
+    with tempfile.TemporaryFile(prefix="jaxrna-", buffering=0) as file:
+        for start, *both in stripes(engine, records, progress):
+            values, rows = both[relative], np.empty((len(both[0]), count))
+            rows[:, start:] = values
+            for place, first, height in earlier:
+                data = os.pread(
+                    file.fileno(),
+                    8 * height * len(rows),
+                    place + 8 * height * (start - first - height),
+                )
+                rows[:, first : first + height] = np.frombuffer(data).reshape(len(rows), height)
+            earlier.append((file.tell(), start, len(rows)))
+            try:
+                np.ascontiguousarray(values[:, len(rows) :].T).tofile(file)
+            except OSError:
+                raise JaxrnaError(
+                    f"cannot hold the matrix in {tempfile.gettempdir()}: is the disk full?"
+                ) from None
+            yield from rows
+
+
+def full_matrix(
+    engine: Method, records: list[Record], relative: bool, progress: Progress | None = None
+) -> Floats:
+    memory.require(8 * len(records) ** 2, f"a matrix of {len(records):,} records")
+    result = np.empty((len(records), len(records)))
+    for start, *both in stripes(engine, records, progress, engine.symmetric):
+        values = both[relative]
+        result[start : start + len(values), -values.shape[1] :] = values
+        if engine.symmetric:
+            result[start:, start : start + len(values)] = values.T
+    return result
+
+
+def matrix(
+    records: Records,
+    *,
+    method: str | None = None,
+    mode: str | None = None,
+    scope: str = "global",
+    costs: CostsLike = None,
+    path: str = "auto",
+    relative: bool = False,
+) -> Floats:
+    """The matrix of scores, or of relative scores, among records."""
+    engine = method_for(as_settings(method, mode, scope, costs, path))
+    return full_matrix(engine, as_records(records), relative)
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """Average linkage on 1 - relative. Groups count from 1, in the order of their first members."""
+
+    names: tuple[str, ...]
+    groups: tuple[int, ...]
+    linkage: Floats  # as SciPy has it
+
+    def newick(self) -> str:
+        return format_dendrogram(self.names, self.linkage.tolist())
+
+
+def dendrogram(relative: Floats) -> Floats:
+    from scipy.cluster import hierarchy  # slow to import
+
+    if len(relative) < 2:
+        return np.empty((0, 4))
+    means = np.concatenate(
+        [(relative[i, i + 1 :] + relative[i + 1 :, i]) / 2 for i in range(len(relative))]
+    )
+    return hierarchy.linkage(np.maximum(1 - means, 0), "average")
+
+
+def cluster_with(
+    engine: Method,
+    records: list[Record],
+    threshold: float,
+    groups: int | None,
+    progress: Progress | None = None,
+) -> Clustering:
+    count = len(records)
+    if not count or np.isnan(threshold) or (groups is not None and not 1 <= groups <= count):
+        raise InputError(f"clustering needs records, a threshold, and from 1 to {count} groups")
+    memory.require(20 * count**2, f"clustering {count:,} records")
+    linkage = dendrogram(full_matrix(engine, records, True, progress))
+    merges = count - groups if groups else int((linkage[:, 2] <= 1 - threshold).sum())
+    owner: Ints = np.arange(count + merges)
+    for k in reversed(range(merges)):
+        owner[linkage[k, :2].astype(int)] = owner[count + k]
+    numbers: dict[int, int] = {}
+    labels = tuple(numbers.setdefault(top, len(numbers) + 1) for top in owner[:count].tolist())
+    return Clustering(tuple(record.name for record in records), labels, linkage)
+
+
+def cluster(
+    records: Records,
+    *,
+    threshold: float = 0.4,
+    groups: int | None = None,
+    method: str | None = None,
+    mode: str | None = None,
+    scope: str = "global",
+    costs: CostsLike = None,
+) -> Clustering:
+    """Join groups while their mean relative score reaches `threshold`, or to leave `groups`."""
+    engine = method_for(as_settings(method, mode, scope, costs))
+    return cluster_with(engine, as_records(records), threshold, groups)

@@ -1,0 +1,74 @@
+"""Algorithm 4 of Milo et al. (2013): relative scores of shuffled pairs, and fits to them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrna.api.inputs import CostsLike, Records, as_settings
+from jaxrna.errors import InputError
+from jaxrna.host.batch import Batch
+from jaxrna.host.method import Progress, method_for
+from jaxrna.host.ragged import Floats, Ints
+from jaxrna.scan.targets import Targets, decoys_of, open_targets
+from jaxrna.settings import Settings
+from jaxrna.significance.calibration import Calibration, fit_distributions
+
+_AT_A_TIME = 2000
+
+
+class Sample(NamedTuple):
+    calibration: Calibration
+    relative: Floats
+    lengths: Ints  # of each pair's shorter RNA
+
+
+def null_sample(
+    targets: Targets, settings: Settings, samples: int, seed: int, progress: Progress | None = None
+) -> Sample:
+    if not 100 <= samples <= 100_000_000 or not 0 <= seed < 2**32 or not len(targets):
+        raise InputError("calibration needs records, 100 to 100,000,000 samples, and a 32-bit seed")
+    engine, rng, relative, lengths = method_for(settings), np.random.RandomState(seed), [], []
+    for start in range(0, samples, _AT_A_TIME):
+        count = min(_AT_A_TIME, samples - start)
+        sources = targets.records(rng.randint(len(targets), size=2 * count))
+        both = Batch(decoys_of(sources, int(rng.randint(2**31)), settings.method == "crossing"))
+        left, right, own = np.arange(count), count + np.arange(count), engine.yardsticks(both)
+        scores = engine.paired(both, both, left, right, progress)
+        relative.append(engine.relative(scores, own[left], own[right]))
+        lengths.append(np.minimum(both.lengths[left], both.lengths[right]))
+    fits = fit_distributions(np.concatenate(relative))
+    calibration = Calibration(settings.digest, str(settings), samples, seed, *fits)
+    return Sample(calibration, np.concatenate(relative), np.concatenate(lengths))
+
+
+def summary(sample: Sample) -> str:
+    """The fits, and how far the chosen one can be trusted in the tail."""
+    calibration, lines = sample.calibration, []
+    for name, fit in (("gaussian", calibration.gaussian), ("gumbel", calibration.gumbel)):
+        used = "  (used)" * (name == calibration.best)
+        lines.append(
+            f"{name:<9} at {fit.location:.4f}, scale {fit.scale:.4f}, K-S {fit.ks:.4f}{used}"
+        )
+    p = np.exp(calibration.log_p(sample.relative, sample.relative, sample.lengths))
+    lines += ["", "shorter RNA      pairs   p < 0.01   p < 0.001"]
+    for some in np.array_split(np.argsort(sample.lengths, kind="stable"), 4):
+        sizes = f"{sample.lengths[some[0]]}-{sample.lengths[some[-1]]} nt"
+        shares = [(p[some] < level).mean() for level in (0.01, 0.001)]
+        lines.append(f"{sizes:<14}{len(some):>8}{shares[0]:>11.4f}{shares[1]:>12.4f}")
+    return "\n".join(lines) + "\n"
+
+
+def calibrate(
+    records: Records,
+    *,
+    samples: int = 10_000,
+    seed: int = 0,
+    method: str | None = None,
+    mode: str | None = None,
+    scope: str = "global",
+    costs: CostsLike = None,
+) -> Calibration:
+    """Fit the paper's null, for `search(..., calibration=)`."""
+    settings = as_settings(method, mode, scope, costs)
+    with open_targets(records, settings) as targets:
+        return null_sample(targets, settings, samples, seed).calibration

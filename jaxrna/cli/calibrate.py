@@ -1,0 +1,37 @@
+"""`jaxrna calibrate`."""
+
+import sys
+from typing import Annotated
+
+from typer import Option
+
+from jaxrna.api.inputs import as_settings
+from jaxrna.cli import compile_cache, options
+from jaxrna.cli.terminal import progress_bar, results
+
+
+def calibrate(
+    sources: options.Inputs,
+    samples: Annotated[int, Option(metavar="N", help="Shuffled pairs to score.")] = 10_000,
+    seed: options.Seed = 0,
+    method: options.Method = None,
+    mode: options.Mode = None,
+    scope: options.Scope = "global",
+    costs: options.Costs = None,
+    output: options.Output = None,
+    skip_invalid: options.SkipInvalid = False,
+) -> None:
+    """Fit the HSA paper's null to shuffled pairs, for search --calibration."""
+    settings = as_settings(method, mode, scope, costs)
+    compile_cache.enable()
+    from jaxrna.api.calibrate import null_sample, summary
+    from jaxrna.scan.targets import open_targets
+
+    with (
+        open_targets(sources, settings, skip_invalid) as targets,
+        progress_bar(samples) as progress,
+    ):
+        sample = null_sample(targets, settings, samples, seed, progress)
+    sys.stderr.write(summary(sample))
+    with results(output) as out:
+        out.write(sample.calibration.to_json())

@@ -1,0 +1,36 @@
+"""`jaxrna createdb`."""
+
+import logging
+import os
+from typing import Annotated
+
+from typer import Argument
+
+from jaxrna.api.inputs import as_settings
+from jaxrna.cli import compile_cache, options
+from jaxrna.cli.terminal import progress_bar
+from jaxrna.errors import InputError
+from jaxrna.io.reader import stream
+from jaxrna.io.text import is_database
+
+
+def createdb(
+    sources: options.Inputs,
+    database: Annotated[str, Argument(metavar="DB", help="The file to write.")],
+    method: options.Method = None,
+    mode: options.Mode = None,
+    scope: options.Scope = "global",
+    costs: options.Costs = None,
+    skip_invalid: options.SkipInvalid = False,
+) -> None:
+    """Make a database for search. It serves every method, and is fastest for the settings given."""
+    # With a shell pattern and no DB, the last input would be lost.
+    if os.path.isfile(database) and os.path.getsize(database) and not is_database(database):
+        raise InputError("this file is not a database, and would be overwritten", database)
+    settings = as_settings(method, mode, scope, costs)
+    compile_cache.enable()
+    from jaxrna.api.database import write_database
+
+    with progress_bar(None, "records") as progress:
+        count = write_database(stream(sources, skip_invalid), database, settings, progress)
+    logging.getLogger("jaxrna").warning("wrote %s records to %s", f"{count:,}", database)

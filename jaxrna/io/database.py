@@ -1,0 +1,152 @@
+"""The database file: segments of named arrays, then an index in JSON.
+
+    magic, version | segment ... | index | index length, index checksum, magic
+
+Arrays are little-endian and start at multiples of 64 bytes. Each segment has a checksum of its own.
+"""
+
+import json
+import mmap
+import os
+import struct
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrna.errors import InputError
+from jaxrna.io.text import DATABASE_MAGIC as MAGIC
+from jaxrna.record import Record, with_prediction
+
+VERSION = 1
+_HEAD, _TAIL = struct.Struct("<8sI"), struct.Struct("<QI8s")
+GIVEN, PREDICTED, UNFOLDED = range(3)
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+def _bytes(text: str) -> NDArray[np.uint8]:
+    return np.frombuffer(text.encode("utf-8", "surrogatepass"), np.uint8)
+
+
+def _json(array: NDArray[Any]) -> Any:
+    return json.loads(array.tobytes())
+
+
+def record_arrays(records: Sequence[Record], folded: bool) -> dict[str, NDArray[Any]]:
+    """Without `folded`, bare sequences are stored with no structure."""
+    bare = PREDICTED if folded else UNFOLDED
+    structures = (r.structure if folded else r.given_structure or "." * len(r) for r in records)
+    extras = {
+        k: [r.breaks, r.probabilities]
+        for k, r in enumerate(records)
+        if r.breaks or r.probabilities is not None
+    }
+    return {
+        "names": _bytes(json.dumps([record.name for record in records])),
+        "families": _bytes(json.dumps([record.family for record in records])),
+        "lengths": np.array([*map(len, records)], "<i4"),
+        "sequences": _bytes("".join(record.sequence for record in records)),
+        "structures": _bytes("".join(structures)),
+        "origins": np.array([GIVEN if r.given_structure else bare for r in records], np.uint8),
+        "extras": _bytes(json.dumps(extras)),
+    }
+
+
+def labels(arrays: Arrays) -> tuple[list[str], list[str | None]]:
+    """Names and families."""
+    return _json(arrays["names"]), _json(arrays["families"])
+
+
+def records_in(arrays: Arrays, chosen: Sequence[int] | None = None) -> Iterator[Record]:
+    (names, families), extras = labels(arrays), _json(arrays["extras"])
+    sequences, structures = (arrays[key].tobytes().decode() for key in ("sequences", "structures"))
+    spans = [slice(*ends) for ends in pairwise([0, *np.cumsum(arrays["lengths"]).tolist()])]
+    for k in range(len(names)) if chosen is None else chosen:
+        breaks, probabilities = extras.get(str(k), ((), None))
+        origin, structure = arrays["origins"][k], structures[spans[k]]
+        given = structure if origin == GIVEN else None
+        record = Record(
+            names[k],
+            sequences[spans[k]],
+            given,
+            family=families[k],
+            breaks=breaks,
+            probabilities=probabilities,
+        )
+        yield with_prediction(record, structure) if origin == PREDICTED else record
+
+
+class Writer:
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file, self.size = file, 0
+        self._write(_HEAD.pack(MAGIC, VERSION))
+
+    def _write(self, data: bytes) -> bytes:
+        data += bytes(-len(data) % 64)
+        self.file.write(data)
+        self.size += len(data)
+        return data
+
+    def add(self, arrays: Arrays) -> dict[str, Any]:
+        """Write a segment, and return its entry for the index."""
+        start, checksum, layout = self.size, 0, {}
+        for name, array in arrays.items():
+            array = array.astype(array.dtype.newbyteorder("<"))
+            layout[name] = [array.dtype.str, self.size - start, len(array)]
+            checksum = zlib.crc32(self._write(array.tobytes()), checksum)
+        entry = {"start": start, "size": self.size - start, "crc32": checksum, "arrays": layout}
+        return entry | {"records": len(arrays["lengths"])}
+
+    def finish(self, index: Mapping[str, Any]) -> None:
+        data = json.dumps(index).encode()
+        self.file.write(data + _TAIL.pack(len(data), zlib.crc32(data), MAGIC))
+        self.file.flush()
+
+
+def segment_arrays(
+    file: IO[bytes], entry: Mapping[str, Any], name: str, check: bool = True
+) -> Arrays:
+    """Mapped from the file, for as long as one of the arrays is in use."""
+    skip = entry["start"] % mmap.ALLOCATIONGRANULARITY
+    try:
+        mapped = mmap.mmap(
+            file.fileno(),
+            skip + entry["size"],
+            access=mmap.ACCESS_READ,
+            offset=entry["start"] - skip,
+        )
+    except ValueError:
+        raise InputError("the database is cut short; make it again with createdb", name) from None
+    data = np.frombuffer(mapped, np.uint8)[skip:]
+    if check and zlib.crc32(data.data) != entry["crc32"]:
+        raise InputError("the database is damaged; make it again with createdb", name)
+    return {
+        key: np.frombuffer(data.data, kind, count, start)
+        for key, (kind, start, count) in entry["arrays"].items()
+    }
+
+
+def read_index(file: IO[bytes], name: str) -> dict[str, Any]:
+    size = file.seek(0, os.SEEK_END)
+    if size >= _HEAD.size + _TAIL.size:
+        _, version = _HEAD.unpack(os.pread(file.fileno(), _HEAD.size, 0))
+        if version != VERSION:
+            raise InputError(f"database version {version} is not one this release reads", name)
+        length, checksum, magic = _TAIL.unpack(
+            os.pread(file.fileno(), _TAIL.size, size - _TAIL.size)
+        )
+        if magic == MAGIC and length <= size - _TAIL.size:
+            data = os.pread(file.fileno(), length, size - _TAIL.size - length)
+            if zlib.crc32(data) == checksum:
+                return json.loads(data)
+    raise InputError("the database is cut short or damaged; make it again with createdb", name)
+
+
+def stream_records(path: str) -> Iterator[Record]:
+    with open(path, "rb") as file:
+        for entry in read_index(file, path)["segments"]:
+            yield from records_in(segment_arrays(file, entry, path))

@@ -1,0 +1,1 @@
+"""A search as independent units of work, wherever and whenever they run."""

@@ -1,0 +1,106 @@
+"""The results of finished units, in a file that survives a kill: the checkpoint.
+
+a line of JSON: format, version and what the search was | frames: unit, rows, checksum, rows
+"""
+
+import fcntl
+import json
+import os
+import struct
+import tempfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+
+from jaxrna.errors import InputError, JaxrnaError
+from jaxrna.host.ragged import Ints
+from jaxrna.scan.unit import FOUND
+
+VERSION = 1
+_KIND = "jaxrna checkpoint"
+_FRAME = struct.Struct("<QQI")
+
+
+class Journal:
+    def __init__(
+        self, descriptor: int, name: str, identity: Mapping[str, str], resume: bool
+    ) -> None:
+        self.descriptor, self.name = descriptor, name
+        self.frames: dict[int, tuple[int, int]] = {}  # unit to where its rows start, and how many
+        header = {"format": _KIND, "version": VERSION, **identity}
+        line = os.pread(descriptor, 1 << 16, 0).partition(b"\n")
+        if line[0] and not line[0].startswith(json.dumps(header).encode()[: min(len(line[0]), 30)]):
+            raise InputError("this file is not a checkpoint, and would be overwritten", name)
+        self.size = self._recover(line[0], header) if resume and line[1] else 0
+        if os.fstat(descriptor).st_size > self.size:
+            os.ftruncate(descriptor, self.size)
+        if not self.size:
+            self._append(json.dumps(header).encode() + b"\n")
+
+    def _recover(self, line: bytes, header: Mapping[str, object]) -> int:
+        """Index the frames that are whole, and return where they end."""
+        try:
+            stored = json.loads(line)
+        except ValueError:
+            raise InputError("the checkpoint is damaged; run without --resume", self.name) from None
+        if differing := [key for key in header if stored.get(key) != header[key]]:
+            cause = f"the checkpoint is from a run with other {' and '.join(differing)}"
+            raise InputError(f"{cause}; run without --resume to start again", self.name)
+        place, size = len(line) + 1, os.fstat(self.descriptor).st_size
+        while place + _FRAME.size <= size:
+            head = os.pread(self.descriptor, _FRAME.size, place)
+            unit, count, checksum = _FRAME.unpack(head)
+            start, length = place + _FRAME.size, count * FOUND.itemsize
+            if start + length > size:
+                break
+            if (
+                zlib.crc32(os.pread(self.descriptor, length, start), zlib.crc32(head[:16]))
+                != checksum
+            ):
+                break
+            self.frames[unit], place = (start, count), start + length
+        return place
+
+    def _append(self, data: bytes) -> None:
+        try:
+            while data:
+                written = os.pwrite(self.descriptor, data, self.size)
+                data, self.size = data[written:], self.size + written
+        except OSError as error:
+            raise JaxrnaError(f"cannot write {self.name}: {error.strerror}") from None
+
+    def add(self, unit: int, found: Ints) -> None:
+        rows, start = found.tobytes(), self.size + _FRAME.size
+        checksum = zlib.crc32(rows, zlib.crc32(_FRAME.pack(unit, len(found), 0)[:16]))
+        self._append(_FRAME.pack(unit, len(found), checksum) + rows)
+        self.frames[unit] = start, len(found)
+
+    def rows(self, unit: int, queries: range) -> Ints:
+        start, count = self.frames[unit]
+        found = np.frombuffer(os.pread(self.descriptor, count * FOUND.itemsize, start), FOUND)
+        return found[slice(*np.searchsorted(found["query"], [queries.start, queries.stop]))].copy()
+
+
+@contextmanager
+def open_journal(path: str | None, identity: Mapping[str, str], resume: bool) -> Iterator[Journal]:
+    """With no path, a temporary file."""
+    if path is None:
+        with tempfile.TemporaryFile(prefix="jaxrna-") as file:
+            yield Journal(file.fileno(), f"results to {tempfile.gettempdir()}", identity, False)
+        return
+    try:
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError as error:
+        raise JaxrnaError(f"cannot write {path}: {error.strerror}") from None
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError("another search is writing this checkpoint", path) from None
+        except OSError:
+            pass  # some cluster file systems have no locks
+        yield Journal(descriptor, path, identity, resume)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,74 @@
+"""One unit of a search: some queries against part of a segment. The same wherever it runs."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from jaxrna.host.batch import Batch
+from jaxrna.host.method import method_for
+from jaxrna.host.ragged import Floats, Ints
+from jaxrna.host.stored import StoredBatch
+from jaxrna.io.database import Arrays
+from jaxrna.settings import Settings
+
+FOUND = np.dtype(
+    [("query", "<i8"), ("target", "<i8"), ("key", "<f8"), ("score", "<f8"), ("relative", "<f8")]
+)
+"""A kept pair. `key` ranks it, lowest first: the log of its p-value, or else minus `relative`."""
+
+
+class NullModel(Protocol):
+    def __getitem__(self, queries: slice) -> "NullModel": ...
+
+    def log_p(self, scores: Floats, relative: Floats, lengths: Ints) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Cutoffs:
+    top: int | None = 10
+    score: float = -np.inf
+    relative: float = -np.inf
+    key: float = np.inf
+
+
+@dataclass(frozen=True)
+class Unit:
+    settings: Settings
+    cutoffs: Cutoffs
+    null: NullModel | None  # for these queries
+    first_query: int
+    arrays: Arrays
+    part: slice
+    first_target: int
+
+    def scores(self, queries: Batch) -> tuple[Batch, Floats]:
+        targets = StoredBatch(self.arrays, self.part, self.settings)
+        return targets, method_for(self.settings).cross(queries, targets)
+
+    def hits(self, queries: Batch) -> Ints:
+        """The pairs that may be among the best, by query and then by target."""
+        engine, cutoffs = method_for(self.settings), self.cutoffs
+        targets, scores = self.scores(queries)
+        own = engine.yardsticks(queries)[:, None], engine.yardsticks(targets)
+        relative = engine.relative(scores, *own)
+        keys = (
+            -relative if self.null is None else self.null.log_p(scores, relative, targets.lengths)
+        )
+        keys = np.round(keys, 9) + 0.0
+        kept = (scores >= cutoffs.score) & (relative >= cutoffs.relative) & (keys <= cutoffs.key)
+        if cutoffs.top is not None and cutoffs.top < len(targets):
+            last = np.partition(np.where(kept, keys, np.inf), cutoffs.top - 1)[:, cutoffs.top - 1]
+            kept &= keys <= last[:, None]
+        i, j = np.nonzero(kept)
+        found = np.empty(len(i), FOUND)
+        found["query"], found["target"] = i + self.first_query, j + self.first_target
+        found["key"], found["score"], found["relative"] = keys[kept], scores[kept], relative[kept]
+        return found
+
+
+def best(found: Ints, top: int | None) -> Ints:
+    """In the order of the output. Ties go by the targets' order."""
+    found = found[np.lexsort((found["target"], found["key"], found["query"]))]
+    rank = np.arange(len(found)) - np.searchsorted(found["query"], found["query"])
+    return found if top is None else found[rank < top]
