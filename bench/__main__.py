@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from bench import crossing, forest, hsa, phylogeny, scan
+from bench import crossing, forest, hsa, phylogeny, scan, service
 from bench.setting import Missing, Setting
 
 BENCHMARKS = {
@@ -20,6 +20,7 @@ BENCHMARKS = {
     "database": scan.database,
     "significance": scan.significance,
     "large-matrix": scan.large_matrix,
+    "service": service.load,
 }
 
 

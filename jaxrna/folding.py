@@ -54,14 +54,30 @@ def probabilities(sequence: str, threshold: float) -> list[tuple[int, int, float
     return [(entry.i - 1, entry.j - 1, min(entry.p, 1.0)) for entry in found if entry.i]
 
 
+def coordinates(structure: str, overlaps: bool) -> list[tuple[float, float]]:
+    """A place in the plane for each base. Avoiding overlaps can be slow."""
+    import RNA
+
+    RNA.cvar.rna_plot_type = RNA.PLOT_TYPE_NAVIEW if overlaps else RNA.PLOT_TYPE_PUZZLER
+    found = RNA.get_xy_coordinates(structure)
+    return [(found.get(k).X, found.get(k).Y) for k in range(len(structure))]
+
+
 Arguments = tuple[Any, ...]
 """For one call of a function above: a sequence first."""
 
 
-def _in_subprocess(job: Callable[..., Any], calls: list[Arguments]) -> list[Any]:
+def in_subprocess(
+    job: Callable[..., Any], calls: list[Arguments], seconds: float | None = None
+) -> list[Any]:
     start = f"import sys; sys.path[:] = {[*map(str, sys.path)]!r}; import {__name__} as folding"
     command = [sys.executable, "-c", f"{start}; folding._serve(folding.{job.__name__})"]
-    done = subprocess.run(command, input=json.dumps(calls), text=True, capture_output=True)
+    try:
+        done = subprocess.run(
+            command, input=json.dumps(calls), text=True, capture_output=True, timeout=seconds
+        )
+    except subprocess.TimeoutExpired:
+        raise JaxrnaError(f"ViennaRNA took more than {seconds} s") from None
     if done.returncode:
         cause = done.stderr.strip().rpartition("\n")[2] or f"status {done.returncode}"
         raise JaxrnaError(f"folding failed: {cause}")
@@ -82,7 +98,7 @@ def fold_all(job: Callable[..., Any], calls: Sequence[Arguments]) -> list[Any]:
     shares = [order[k::count] for k in range(count)]
     results: list[Any] = [None] * len(calls)
     with ThreadPoolExecutor(count) as pool:
-        parts = pool.map(lambda share: _in_subprocess(job, [calls[k] for k in share]), shares)
+        parts = pool.map(lambda share: in_subprocess(job, [calls[k] for k in share]), shares)
         for share, part in zip(shares, parts, strict=True):
             for k, result in zip(share, part, strict=True):
                 results[k] = result

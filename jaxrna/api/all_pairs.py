@@ -3,12 +3,15 @@
 import os
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings, note_pseudoknots
-from jaxrna.errors import InputError, JaxrnaError
+from jaxrna.api.pictures import Pictured
+from jaxrna.draw import heat_map
+from jaxrna.draw.canvas import Canvas
+from jaxrna.errors import InputError, JaxrnaError, LimitError
 from jaxrna.host import memory
 from jaxrna.host.batch import Batch
 from jaxrna.host.method import Method, Progress, method_for
@@ -95,13 +98,26 @@ def matrix(
     return full_matrix(engine, as_records(records), relative)
 
 
-@dataclass(frozen=True)
-class Clustering:
+def check_heat_map(count: int) -> None:
+    if count > heat_map.MAX_RECORDS:
+        raise LimitError(
+            f"a heat map is limited to {heat_map.MAX_RECORDS:,} records, not {count:,}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Clustering(Pictured):
     """Average linkage on 1 - relative. Groups count from 1, in the order of their first members."""
 
     names: tuple[str, ...]
     groups: tuple[int, ...]
     linkage: Floats  # as SciPy has it
+    relative: Floats = field(repr=False)
+    description: str = field(repr=False)
+
+    def _canvas(self) -> Canvas:
+        check_heat_map(len(self.names))
+        return heat_map.draw(self.names, self.relative, self.linkage, self.description)
 
     def newick(self) -> str:
         return format_dendrogram(self.names, self.linkage.tolist())
@@ -129,14 +145,17 @@ def cluster_with(
     if not count or np.isnan(threshold) or (groups is not None and not 1 <= groups <= count):
         raise InputError(f"clustering needs records, a threshold, and from 1 to {count} groups")
     memory.require(20 * count**2, f"clustering {count:,} records")
-    linkage = dendrogram(full_matrix(engine, records, True, progress))
+    relative = full_matrix(engine, records, True, progress)
+    linkage = dendrogram(relative)
     merges = count - groups if groups else int((linkage[:, 2] <= 1 - threshold).sum())
     owner: Ints = np.arange(count + merges)
     for k in reversed(range(merges)):
         owner[linkage[k, :2].astype(int)] = owner[count + k]
     numbers: dict[int, int] = {}
     labels = tuple(numbers.setdefault(top, len(numbers) + 1) for top in owner[:count].tolist())
-    return Clustering(tuple(record.name for record in records), labels, linkage)
+    return Clustering(
+        tuple(record.name for record in records), labels, linkage, relative, str(engine.settings)
+    )
 
 
 def cluster(

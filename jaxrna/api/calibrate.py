@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrna.api.inputs import CostsLike, Records, as_settings
+from jaxrna.draw import null_fit
+from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError
 from jaxrna.host.batch import Batch
 from jaxrna.host.method import Progress, method_for
@@ -56,6 +58,15 @@ def summary(sample: Sample) -> str:
         shares = [(p[some] < level).mean() for level in (0.01, 0.001)]
         lines.append(f"{sizes:<14}{len(some):>8}{shares[0]:>11.4f}{shares[1]:>12.4f}")
     return "\n".join(lines) + "\n"
+
+
+def picture(sample: Sample) -> Canvas:
+    from scipy import stats  # slow to import
+
+    found = sample.calibration
+    fits = {"Gaussian": (stats.norm, found.gaussian), "Gumbel": (stats.gumbel_r, found.gumbel)}
+    frozen = {name: (kind(fit.location, fit.scale), fit.ks) for name, (kind, fit) in fits.items()}
+    return null_fit.draw(sample.relative, frozen, found.description)
 
 
 def calibrate(

@@ -14,16 +14,20 @@ from jaxrna.api.inputs import (
     as_settings,
     note_pseudoknots,
 )
-from jaxrna.api.rendering import render
+from jaxrna.api.pictures import Pictured
+from jaxrna.api.rendering import picture_of, render
+from jaxrna.draw.canvas import Canvas
+from jaxrna.errors import InputError
 from jaxrna.host.batch import Batch
-from jaxrna.host.method import Method, method_for
+from jaxrna.host.method import Method, Progress, method_for
 from jaxrna.host.ragged import Floats
 from jaxrna.io.alignment_json import as_dict
 from jaxrna.io.alignment_text import as_text
+from jaxrna.record import Record
 
 
 @dataclass(frozen=True, repr=False)
-class Alignment(Trace):
+class Alignment(Trace, Pictured):
     """An optimal alignment. `str()` gives it as text."""
 
     def to_dict(self) -> dict[str, Any]:
@@ -32,7 +36,12 @@ class Alignment(Trace):
 
     def format(self, name: str) -> str:
         """As `jaxrna align --format` prints it."""
+        if name in ("png", "pdf"):
+            raise InputError(f"{name} is not text; use save_picture")
         return render([self], name).decode()
+
+    def _canvas(self) -> Canvas:
+        return picture_of(self)
 
     def __str__(self) -> str:
         return as_text(self)
@@ -47,6 +56,21 @@ def finished(engine: Method, trace: Trace) -> Alignment:
     return Alignment(**vars(replace(trace, relative=relative, score=trace.score + 0.0)))
 
 
+def align_with(engine: Method, first: list[Record], second: list[Record]) -> Alignment:
+    note_pseudoknots(engine.settings, first, second)
+    return finished(engine, engine.trace(*engine.choose(first, second)))
+
+
+def score_pairs(
+    engine: Method, pairs: list[tuple[Record, Record]], progress: Progress | None = None
+) -> tuple[Floats, Floats]:
+    """Scores and relative scores of unrelated pairs."""
+    both = Batch(engine.prepare([record for pair in pairs for record in pair]))
+    left = 2 * np.arange(len(pairs))
+    found, own = engine.paired(both, both, left, left + 1, progress), engine.yardsticks(both)
+    return found, engine.relative(found, own[left], own[left + 1])
+
+
 def align(
     query: Records,
     target: Records,
@@ -58,11 +82,8 @@ def align(
     path: str = "auto",
 ) -> Alignment:
     """Align two RNAs. A side may be several structures of one sequence, to choose among."""
-    settings = as_settings(method, mode, scope, costs, path)
-    first, second = as_foldings(query), as_foldings(target)
-    note_pseudoknots(settings, first, second)
-    engine = method_for(settings)
-    return finished(engine, engine.trace(*engine.choose(first, second)))
+    engine = method_for(as_settings(method, mode, scope, costs, path))
+    return align_with(engine, as_foldings(query), as_foldings(target))
 
 
 def scores(

@@ -1,9 +1,13 @@
-"""Every output format of an alignment, for every method."""
+"""Every output format of an alignment, for every method; and of any picture."""
 
 import json
 from collections.abc import Callable, Sequence
 
 from jaxrna.alignment import Trace
+from jaxrna.draw import crossing, forest, hsa, page
+from jaxrna.draw.canvas import Canvas
+from jaxrna.draw.figure import as_figure
+from jaxrna.draw.svg import as_svg
 from jaxrna.errors import InputError
 from jaxrna.io.alignment_json import as_dict
 from jaxrna.io.alignment_rows import as_clustal, as_fasta, as_stockholm
@@ -16,10 +20,36 @@ _TEXT: dict[str, Callable[[Trace], str]] = {
     "clustal": as_clustal,
     "stockholm": as_stockholm,
 }
-FORMATS = tuple(_TEXT)
+PICTURES = ("svg", "html", "png", "pdf")
+FORMATS = (*_TEXT, *PICTURES)
+
+
+def picture_of(trace: Trace) -> Canvas:
+    if trace.tree:
+        return hsa.draw(trace, trace.tree)
+    assert trace.rows
+    return (crossing if trace.settings.method == "crossing" else forest).draw(trace, trace.rows)
+
+
+def render_picture(canvas: Canvas, form: str) -> bytes:
+    if form in ("png", "pdf"):
+        return as_figure(canvas, form)
+    return (
+        as_svg(canvas) if form == "svg" else page.head(canvas.title) + page.picture(canvas)
+    ).encode()
+
+
+def html_figure(trace: Trace) -> str:
+    return page.picture(picture_of(trace), as_text(trace))
 
 
 def render(traces: Sequence[Trace], form: str) -> bytes:
     if form not in FORMATS:
         raise InputError(f"unknown format {form!r}; choose from {', '.join(FORMATS)}")
-    return ("\n" if form in ("text", "clustal") else "").join(map(_TEXT[form], traces)).encode()
+    if form in _TEXT:
+        return ("\n" if form in ("text", "clustal") else "").join(map(_TEXT[form], traces)).encode()
+    if form == "html":
+        return (page.head("Alignment") + "".join(map(html_figure, traces))).encode()
+    if len(traces) > 1:
+        raise InputError(f"{form} holds one picture; for several hits, use html")
+    return render_picture(picture_of(traces[0]), form)

@@ -2,15 +2,18 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from jaxrna.api.inputs import CostsLike, Path, Records, as_records, as_settings, note_pseudoknots
 from jaxrna.api.pairwise import finished
 from jaxrna.host import workers
+from jaxrna.host.method import Progress
+from jaxrna.io.alignment_json import as_dict
 from jaxrna.record import Record
 from jaxrna.scan.hits import Hit, Keyed, describe
 from jaxrna.scan.journal import Journal, open_journal
@@ -18,6 +21,15 @@ from jaxrna.scan.runners import open_runner
 from jaxrna.scan.scan import Scan, Search
 from jaxrna.scan.targets import Targets, open_targets
 from jaxrna.significance.calibration import Calibration, read_calibration
+
+_COLUMNS = [field.name for field in fields(Hit)][:-1]
+
+
+def hit_dict(hit: Hit) -> dict[str, Any]:
+    row = {name: getattr(hit, name) for name in _COLUMNS}
+    if hit.alignment:
+        row["alignment"] = as_dict(hit.alignment)
+    return row
 
 
 def as_calibration(given: Calibration | Path | None) -> Calibration | None:
@@ -31,7 +43,7 @@ def start_scan(
     return Scan(search, queries, targets, shard)
 
 
-def _aligned(scan: Scan, hits: Iterable[Keyed]) -> Iterator[Keyed]:
+def aligned(scan: Scan, hits: Iterable[Keyed]) -> Iterator[Keyed]:
     def one(key: float, hit: Hit, target: Record) -> Keyed:
         trace = scan.engine.trace(scan.queries[hit.query_index], target)
         return key, replace(hit, alignment=finished(scan.engine, trace))
@@ -48,7 +60,7 @@ def _aligned(scan: Scan, hits: Iterable[Keyed]) -> Iterator[Keyed]:
 def hits_of(scan: Scan, journal: Journal, alignments: bool) -> Iterator[Keyed]:
     """After the scan has run."""
     hits = describe(scan, scan.merged(journal))
-    return _aligned(scan, hits) if alignments else hits
+    return aligned(scan, hits) if alignments else hits
 
 
 def search_targets(
@@ -57,10 +69,11 @@ def search_targets(
     targets: Targets,
     alignments: bool,
     scheduler: str | None = None,
+    progress: Progress | None = None,
 ) -> list[Hit]:
     scan = start_scan(search, queries, targets)
     with open_journal(None, scan.identity, False) as journal, open_runner(scheduler) as runner:
-        scan.run(journal, runner)
+        scan.run(journal, runner, progress)
         return [hit for _, hit in hits_of(scan, journal, alignments)]
 
 

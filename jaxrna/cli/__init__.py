@@ -21,6 +21,7 @@ from jaxrna.cli import (
     matrix,
     merge,
     search,
+    serve,
     tree_align,
 )
 from jaxrna.errors import JaxrnaError
@@ -44,6 +45,7 @@ for command in (
     calibrate.calibrate,
     merge.merge,
     tree_align.tree_align,
+    serve.serve,
     info.info,
 ):
     app.command()(command)

@@ -6,6 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from jaxrna.api.inputs import as_settings
+from jaxrna.api.pictures import picture_format
+from jaxrna.api.rendering import PICTURES, render_picture
 from jaxrna.cli import compile_cache, options
 from jaxrna.cli.terminal import progress_bar, results
 
@@ -19,19 +21,26 @@ def calibrate(
     scope: options.Scope = "global",
     costs: options.Costs = None,
     output: options.Output = None,
+    picture: Annotated[
+        str | None, Option(metavar="FILE", help="Draw the fits: .svg, .html, .png or .pdf.")
+    ] = None,
     skip_invalid: options.SkipInvalid = False,
 ) -> None:
     """Fit the HSA paper's null to shuffled pairs, for search --calibration."""
     settings = as_settings(method, mode, scope, costs)
+    options.check_format(form := picture_format(picture or "a.svg"), PICTURES)
     compile_cache.enable()
-    from jaxrna.api.calibrate import null_sample, summary
+    from jaxrna.api import calibrate as api
     from jaxrna.scan.targets import open_targets
 
     with (
         open_targets(sources, settings, skip_invalid) as targets,
         progress_bar(samples) as progress,
     ):
-        sample = null_sample(targets, settings, samples, seed, progress)
-    sys.stderr.write(summary(sample))
+        sample = api.null_sample(targets, settings, samples, seed, progress)
+    sys.stderr.write(api.summary(sample))
     with results(output) as out:
         out.write(sample.calibration.to_json())
+    if picture:
+        with results(picture, binary=True) as out:
+            out.write(render_picture(api.picture(sample), form))

@@ -6,12 +6,13 @@ from typer import Option
 
 import jaxrna
 from jaxrna.api.inputs import as_settings
+from jaxrna.api.rendering import PICTURES, render_picture
 from jaxrna.cli import compile_cache, options
 from jaxrna.cli.terminal import progress_bar, results
 from jaxrna.io import square
 from jaxrna.io.table import WRITERS
 
-FORMATS = (*WRITERS, *square.WRITERS)
+FORMATS = (*WRITERS, *square.WRITERS, *PICTURES)
 
 
 def matrix(
@@ -29,7 +30,10 @@ def matrix(
     skip_invalid: options.SkipInvalid = False,
     memory: options.Memory = None,
 ) -> None:
-    """Score every pair of records once, each with itself too. PHYLIP holds 1 - relative."""
+    """Score every pair of records once, each with itself too. PHYLIP holds 1 - relative.
+
+    The picture formats give a heat map with its dendrogram.
+    """
     options.check_format(form, FORMATS)
     settings, records = (
         as_settings(method, mode, scope, costs, path),
@@ -37,7 +41,7 @@ def matrix(
     )
     compile_cache.enable()
     options.set_memory(memory)
-    from jaxrna.api.all_pairs import square_rows, stripes
+    from jaxrna.api.all_pairs import check_heat_map, cluster_with, square_rows, stripes
     from jaxrna.host.method import method_for
 
     engine, names = method_for(settings), [record.name for record in records]
@@ -56,6 +60,9 @@ def matrix(
                 )
             )
             WRITERS[form](out, ("query", "target", "score", "relative"), rows)
+        elif form in PICTURES:
+            check_heat_map(len(records))
+            out.write(render_picture(cluster_with(engine, records, 0, 1, progress)._canvas(), form))
         else:
             square.WRITERS[form](
                 out, names, square_rows(engine, records, relative, progress), relative

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from jaxrna.costs import METHODS
+from jaxrna.draw.figure import check_figure
 from jaxrna.errors import InputError
 
 Inputs = Annotated[
@@ -57,3 +58,5 @@ def set_memory(size: str | None) -> None:
 def check_format(name: str, choices: Collection[str]) -> None:
     if name not in choices:
         raise InputError(f"unknown format {name!r}; choose from {', '.join(choices)}")
+    if name in ("png", "pdf"):
+        check_figure()

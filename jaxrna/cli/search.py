@@ -3,8 +3,7 @@
 import logging
 import os
 from contextlib import ExitStack
-from operator import attrgetter
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -13,16 +12,6 @@ from jaxrna.api.inputs import as_settings
 from jaxrna.cli import compile_cache, hit_table, options
 from jaxrna.cli.terminal import progress_bar, results
 from jaxrna.errors import InputError
-from jaxrna.io.alignment_json import as_dict
-
-_FIELDS = attrgetter(*hit_table.COLUMNS)
-
-
-def _row(hit: Any) -> dict[str, Any]:
-    row = dict(zip(hit_table.COLUMNS, _FIELDS(hit), strict=True))
-    if hit.alignment:
-        row["alignment"] = as_dict(hit.alignment)
-    return row
 
 
 def _checkpoint(given: str | None, output: str | None, resume: bool) -> str | None:
@@ -66,7 +55,7 @@ def search(
     ] = None,
     alignments: Annotated[bool, Option("--alignments", help="Align the kept hits.")] = False,
     columns: hit_table.Columns = None,
-    form: Annotated[str, options.format_option(hit_table.FORMATS)] = "tsv",
+    form: Annotated[str, options.format_option((*hit_table.FORMATS, "html"))] = "tsv",
     output: options.Output = None,
     skip_invalid: options.SkipInvalid = False,
     memory: options.Memory = None,
@@ -88,14 +77,19 @@ def search(
     if scheduler and local_cluster:
         raise InputError("--scheduler and --local-cluster exclude each other")
     settings = as_settings(method, mode, scope, costs, path)
-    chosen = hit_table.choose_columns(columns, form, decoys != 0 or bool(calibration), alignments)
+    if shard and form == "html":
+        raise InputError("a shard has its own format; html needs a whole search")
+    chosen = hit_table.choose_columns(
+        columns, form.replace("html", "tsv"), decoys != 0 or bool(calibration), alignments
+    )
     records, checkpoint = (
         jaxrna.read(queries, skip_invalid=skip_invalid),
         _checkpoint(checkpoint, output, resume),
     )
     compile_cache.enable()
     options.set_memory(memory)
-    from jaxrna.api.search import as_calibration, hits_of, start_scan
+    from jaxrna.api.hits_page import hits_page
+    from jaxrna.api.search import as_calibration, hit_dict, hits_of, start_scan
     from jaxrna.scan import shards
     from jaxrna.scan.journal import open_journal
     from jaxrna.scan.runners import open_runner
@@ -131,9 +125,12 @@ def search(
                 "alignments": "alignment" in chosen,
             }
             with results(output) as out:
-                rows = ((key, _row(hit)) for key, hit in hits)
+                rows = ((key, hit_dict(hit)) for key, hit in hits)
                 shards.write_shard(out, scan.identity | facts | {"shards": part[1]}, part, rows)
+        elif form == "html":
+            with results(output) as out:
+                out.writelines(hits_page(scan, hits, [c for c in chosen if c != "alignment"]))
         else:
-            hit_table.write_hits(output, form, chosen, (_row(hit) for _, hit in hits))
+            hit_table.write_hits(output, form, chosen, (hit_dict(hit) for _, hit in hits))
     if checkpoint:
         os.unlink(checkpoint)

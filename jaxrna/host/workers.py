@@ -49,6 +49,11 @@ def idle() -> int:
     return 1 if getattr(_worker, "busy", False) else len(devices())
 
 
+def work_alone(own: Any) -> None:
+    """Make the calling thread a worker: it runs its tasks itself, on this device."""
+    _worker.device, _worker.busy = own, True
+
+
 def zeros(shape: tuple[int, ...], dtype: Any = np.int32) -> jax.Array:
     """A buffer that the device owns, so that it can be donated."""
     return jnp.zeros(shape, dtype, device=device())
@@ -97,10 +102,7 @@ def _pool(worker_devices: tuple[Any, ...]) -> ThreadPoolExecutor:
     for worker_device in worker_devices:
         free.put(worker_device)
 
-    def claim() -> None:
-        _worker.device, _worker.busy = free.get(), True
-
-    return ThreadPoolExecutor(len(worker_devices), "jaxrna", claim)
+    return ThreadPoolExecutor(len(worker_devices), "jaxrna", lambda: work_alone(free.get()))
 
 
 def run(tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:

@@ -1,0 +1,64 @@
+"""An alignment of crossing structures: the query's arcs above it, and the target's below."""
+
+import numpy as np
+
+from jaxrna.alignment import Rows, Trace
+from jaxrna.draw import canvas as c
+from jaxrna.draw.canvas import Canvas, Line, Text
+from jaxrna.draw.columns import LEGEND, column_colours
+
+_LEFT, _ROW, _ARCS = 76, 16, 190
+
+
+def draw(trace: Trace, rows: Rows) -> Canvas:
+    count = len(rows.consensus)
+    step = float(np.clip(1300 / count, 0.5, 13))
+    canvas = c.alignment_canvas(trace, _LEFT + count * step + c.MARGIN)
+    height = min(_ARCS, count * step / 2.6)
+    middle = canvas.height + height + _ROW + 26
+    for k, colour in enumerate(colours := column_colours(rows)):
+        for side in (0, 1):
+            if rows.sequences[side][k] != "-":
+                canvas.add(c.box(_LEFT + k * step, middle + (side - 1) * _ROW, step, _ROW, colour))
+
+    angles = np.linspace(0, np.pi, 33)
+    threshold = trace.settings.costs["threshold_percent"] / 100
+    for side, record in enumerate((trace.query, trace.target)):
+        sign, row = 2 * side - 1, rows.sequences[side]
+        x = _LEFT + step * (0.5 + np.flatnonzero([base != "-" for base in row]))
+        y, shared = middle + sign * _ROW, {pair[side] for pair in trace.pairs}
+        canvas.add(Text((_LEFT - 8, y - sign * _ROW / 2), ("query", "target")[side], anchor="end"))
+        for k, base in enumerate(row if step >= 7 else ""):
+            place = _LEFT + (k + 0.5) * step, y - sign * _ROW / 2
+            canvas.add(
+                Text(
+                    place,
+                    base,
+                    min(11, 1.2 * step),
+                    colour=c.INK if base == "-" else c.ink_on(colours[k]),
+                )
+            )
+        arcs = (
+            [(i, j, 1.0) for i, j in record.pairs]
+            if record.probabilities is None
+            else record.probabilities
+        )
+        for i, j, chance in sorted(arcs, key=lambda arc: arc[:2] in shared):
+            if chance >= threshold:
+                radius = (x[j] - x[i]) / 2
+                rise = height * (2 * radius / (count * step)) ** 0.8
+                points = np.column_stack(
+                    [x[i] + radius * (1 - np.cos(angles)), y + sign * rise * np.sin(angles)]
+                )
+                style = (
+                    (c.GREEN, min(2.2, 0.55 * step))
+                    if (i, j) in shared
+                    else (c.GREY, 0.25 + 0.55 * chance)
+                )
+                canvas.add(Line(points, *style))
+        for position in range(0, len(record), 10 * max(1, round(10 / step))):
+            place = x[max(position - 1, 0)], middle + sign * (_ROW + height + 14)
+            canvas.add(Text(place, str(max(position, 1)), 11, colour=c.GREY))
+    canvas.height = middle + _ROW + height + 26
+    canvas.legend([("line", c.GREEN, "consensus arc"), ("thin", c.GREY, "other arc"), *LEGEND])
+    return canvas

@@ -1,0 +1,101 @@
+"""An HSA: both structures, with a colour and a number for each matched motif."""
+
+from itertools import count
+
+import numpy as np
+
+from jaxrna.alignment import Node, Trace, TreeMapping
+from jaxrna.draw import canvas as c
+from jaxrna.draw.canvas import Canvas, Disc, Line, Text
+from jaxrna.draw.layout import Drawing, Points, round_pairs
+from jaxrna.record import Record
+
+_COLOURS = (c.ORANGE, c.SKY, c.GREEN, c.YELLOW, c.BLUE, c.VERMILION, c.PURPLE)
+
+
+def _loop_bases(record: Record, node: Node) -> list[int]:
+    """The bases around a loop."""
+    mate, inner = dict(round_pairs(record.structure)), node.kind != "EXT"
+    found, position = [node.start, node.end] * inner, node.start + inner
+    while position <= node.end - inner:
+        found += {position, mate.get(position, position)}
+        position = mate.get(position, position) + 1
+    return found
+
+
+def _helices(record: Record) -> list[int]:
+    """Per base, its motif: a helix through its interior loops, with the loop it closes."""
+    motif, fresh = [0] * len(record), count(1)
+    pairs = round_pairs(record.structure)
+    stems, parents, stack = dict.fromkeys([-1, *(i for i, _ in pairs)], 0), {}, [(-1, len(record))]
+    for i, j in pairs:
+        while stack[-1][1] < i:
+            stack.pop()
+        parents[i] = stack[-1][0]
+        stems[parents[i]] += 1
+        stack.append((i, j))
+    for i, j in pairs:
+        if parents[i] < 0 or stems[parents[i]] > 1:
+            motif[i : j + 1] = [next(fresh)] * (j + 1 - i)
+    return motif
+
+
+def _root_place(drawing: Drawing, record: Record, node: Node) -> Points:
+    if node.kind == "UPI":
+        return drawing.free_place(drawing.points[[(node.start + node.end) // 2]], 18)[0]
+    around = [node.start, node.end] if node.kind == "BP" else _loop_bases(record, node)
+    centre = drawing.points[around].mean(axis=0)
+    if node.kind == "BP" or np.linalg.norm(drawing.points - centre, axis=1).min() > 14:
+        drawing.taken.append(centre[None])
+        return centre
+    return drawing.free_place(centre[None], 22)[0]
+
+
+def draw(trace: Trace, tree: TreeMapping) -> Canvas:
+    records = trace.query, trace.target
+    drawings = [Drawing(record.structure) for record in records]
+    widths = [max(drawing.width, 380) for drawing in drawings]
+    stacked = sum(widths) > 2.2 * max(drawing.height for drawing in drawings) > 900
+    canvas = c.alignment_canvas(trace, max(widths) if stacked else sum(widths))
+    helices = _helices(trace.query)
+    numbers = {
+        motif: k for k, motif in enumerate(dict.fromkeys(helices[i] for i, _ in trace.bases))
+    }
+
+    left, top = 0.0, canvas.height
+    for side, (record, drawing) in enumerate(zip(records, drawings, strict=True)):
+        heading = f"{('Query', 'Target')[side]}: {c.short(record.name, 36)}, {len(record)} nt"
+        canvas.add(Text((left + c.MARGIN, top + 16), heading, 14, "start", bold=True))
+        drawing.move(left + (widths[side] - drawing.width) / 2, top + 24)
+        motif = {pair[side]: numbers[helices[pair[0]]] for pair in trace.bases}
+        for i, j in round_pairs(record.structure):
+            canvas.add(Line(drawing.points[[i, j]], c.INK if i in motif else c.GREY, 1.5))
+        root = _root_place(drawing, record, tree.roots[side])
+        drawing.backbone(canvas)
+        labels: list[c.Shape] = []
+        for number in numbers.values():
+            members = [position for position in sorted(motif) if motif[position] == number]
+            spot, anchor = drawing.free_place(
+                drawing.points[members[:: 1 + len(members) // 24]], 26
+            )
+            colour = _COLOURS[number % len(_COLOURS)]
+            canvas.add(Line([anchor, spot], c.GREY, 0.8))
+            labels += [
+                Disc(spot, 11, colour, c.INK),
+                Text(spot, str(number + 1), 13, colour=c.ink_on(colour), bold=True),
+            ]
+        fills = [
+            _COLOURS[motif[k] % len(_COLOURS)] if k in motif else c.PALE for k in range(len(record))
+        ]
+        drawing.bases(canvas, list(record.sequence), fills)
+        canvas.add(*labels, c.star(root, 10))
+        canvas.height = max(canvas.height, top + 24 + drawing.height)
+        left, top = (0, canvas.height) if stacked else (widths[0], top)
+    canvas.legend(
+        [
+            ("disc", _COLOURS[0], "matched motif: the same colour and number in both"),
+            ("disc", c.PALE, "not aligned"),
+            ("star", c.INK, "chosen root"),
+        ]
+    )
+    return canvas

@@ -1,0 +1,77 @@
+"""Where each base of a structure goes in a 2D picture."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrna import folding
+from jaxrna.brackets import Pair, nested_brackets, parse_pairs
+from jaxrna.draw.canvas import GREY, Canvas, Disc, Line, Text, ink_on
+from jaxrna.errors import JaxrnaError
+
+STEP = 17  # between neighbouring bases
+RADIUS = 7.2
+_BORDER = 46  # room for labels
+
+Points = NDArray[Any]
+
+
+def round_pairs(structure: str) -> list[Pair]:
+    return parse_pairs("".join(mark if mark in "()" else "." for mark in structure))
+
+
+@lru_cache(64)
+def _coordinates(structure: str) -> Points:
+    # ViennaRNA's layouts assume real hairpins, and on odd input they can crash or never end.
+    drawable = nested_brackets(
+        len(structure), [(i, j) for i, j in round_pairs(structure) if j - i > 3]
+    )
+    for overlaps in (False, True) if "(" in drawable else ():
+        try:
+            (found,) = folding.in_subprocess(
+                folding.coordinates, [(drawable, overlaps)], seconds=10
+            )
+        except JaxrnaError:
+            continue
+        points = np.array(found) * [1, -1]
+        if np.isfinite(points).all():
+            return points / np.median(np.linalg.norm(np.diff(points, axis=0), axis=1))
+    angles = 2 * np.pi * np.arange(len(structure)) / (len(structure) + 3)
+    return np.column_stack([np.cos(angles), np.sin(angles)]) * (len(structure) + 3) / (2 * np.pi)
+
+
+class Drawing:
+    """One structure's place on a canvas, with room kept for labels."""
+
+    def __init__(self, structure: str) -> None:
+        points = _coordinates(structure) * STEP
+        self.points = points - points.min(axis=0) + _BORDER
+        self.width, self.height = self.points.max(axis=0) + _BORDER
+        self.taken: list[Points] = []
+
+    def move(self, x: float, y: float) -> None:
+        self.points = self.points + np.array([x, y])
+
+    def free_place(self, near: Points, distance: float) -> tuple[Points, Points]:
+        """The clearest spot at this distance from one of some points, and that point."""
+        angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+        spots = (
+            near[:, None] + distance * np.column_stack([np.cos(angles), np.sin(angles)])
+        ).reshape(-1, 2)
+        others = np.vstack([self.points, (self.points[1:] + self.points[:-1]) / 2, *self.taken])
+        clearance = np.linalg.norm(spots[:, None] - others, axis=2).min(axis=1)
+        best = int(np.round(clearance).argmax())
+        self.taken.append(spots[best] + 6 * np.array([[0, 1], [0, -1], [1, 0], [-1, 0]]))
+        return spots[best], near[best // len(angles)]
+
+    def backbone(self, canvas: Canvas) -> None:
+        canvas.add(Line(self.points, GREY))
+        for end, text in ((self.points[:1], "5′"), (self.points[-1:], "3′")):
+            canvas.add(Text(self.free_place(end, 17)[0], text))
+
+    def bases(self, canvas: Canvas, letters: list[str], fills: list[str]) -> None:
+        for point, letter, fill in zip(self.points, letters, fills, strict=True):
+            canvas.add(Disc(point, RADIUS, fill))
+            canvas.add(Text(point, letter, 10.5 if len(letter) == 1 else 8, colour=ink_on(fill)))

@@ -1,0 +1,1 @@
+"""The HTTP service: requests become API calls, and concurrent ones share device batches."""

@@ -1,0 +1,155 @@
+"""The routes."""
+
+import asyncio
+import json
+import logging
+import threading
+from collections.abc import Callable
+from functools import partial
+from importlib.resources import files
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
+
+from jaxrna import __version__
+from jaxrna.costs import METHODS, preset, presets
+from jaxrna.errors import JaxrnaError, LimitError
+from jaxrna.scan.targets import Targets
+from jaxrna.service import jobs, models, reference
+from jaxrna.service.batcher import Batcher, Overloaded
+from jaxrna.service.gate import HUNG_UP, Gate, too_busy
+from jaxrna.service.metrics import Metrics
+from jaxrna.settings import MODES, SCOPES
+
+_POLICY = (
+    "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; "
+    "img-src data: blob:; connect-src 'self'"
+)
+_SMALL_BODY = 1 << 14
+
+
+def _json(content: Any, status: int = 200) -> Response:
+    return Response(json.dumps(content), status, media_type="application/json")
+
+
+def _warm_up(batcher: Batcher, ready: threading.Event) -> None:
+    """Compile each kernel that ordinary requests use."""
+    rnas = [{"sequence": "GAC" * arms, "structure": "(.)" * arms} for arms in (1, 9)]
+    options = [{"mode": mode} for mode in ("RU", "UU")] + [{"method": name} for name in METHODS[1:]]
+    try:
+        for rna in rnas:
+            for option in options:
+                request = models.ScoreRequest.model_validate(
+                    {"pairs": [{"a": rna, "b": rna}], **option}
+                )
+                batcher.submit(jobs.score(request), []).result()
+    except Exception:
+        logging.getLogger("jaxrna").exception(
+            "warming up failed, so /healthz will not report ready"
+        )
+    else:
+        ready.set()
+
+
+def create_app(database: Targets | None, token: str | None, queue: int, batch: int) -> Gate:
+    metrics, ready = Metrics(), threading.Event()
+    batcher = Batcher(batch, metrics)
+    threading.Thread(target=_warm_up, args=(batcher, ready), daemon=True).start()
+    app = FastAPI(title="jaxrna", version=__version__, docs_url=None, redoc_url=None)
+
+    async def answer(request: Request, prepare: Callable[[], jobs.Job]) -> Response:
+        notes: list[str] = []
+        try:
+            with jobs.noting(notes):
+                small = len(await request.body()) <= _SMALL_BODY
+                job = prepare() if small else await asyncio.to_thread(prepare)
+            result = asyncio.wrap_future(batcher.submit(job, notes))
+            if job.seconds > 0.01:  # worth stopping if the client goes away
+                gone: asyncio.Future[Any] = asyncio.ensure_future(request.receive())
+                await asyncio.wait([result, gone], return_when=asyncio.FIRST_COMPLETED)
+                gone.cancel()
+                if result.cancel():
+                    return Response(status_code=HUNG_UP)
+            return _json(await result | ({"notes": notes} if notes else {}))
+        except JaxrnaError as error:
+            return _json({"detail": str(error)}, 413 if isinstance(error, LimitError) else 422)
+        except Overloaded as error:
+            return too_busy(error.seconds).response
+
+    @app.exception_handler(RequestValidationError)
+    async def malformed(_: Request, error: RequestValidationError) -> Response:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"][1:])) or "the body"
+        cause = (
+            "the body is not valid JSON"
+            if first["type"] == "json_invalid"
+            else f"{place}: {first['msg']}"
+        )
+        return _json({"detail": cause}, 422)
+
+    @app.post("/v1/score", response_model=models.ScoreResponse)
+    async def score(body: models.ScoreRequest, request: Request) -> Response:
+        """Score each pair. The results are in the order of the pairs."""
+        return await answer(request, partial(jobs.score, body))
+
+    @app.post("/v1/align")
+    async def align(body: models.AlignRequest, request: Request) -> Response:
+        """Align two RNAs. The result is what `jaxrna align --format json` prints."""
+        return await answer(request, partial(jobs.align, body, database))
+
+    @app.post("/v1/search")
+    async def search(body: models.SearchRequest, request: Request) -> Response:
+        """Each query's most significant targets, as `hits` with every column of `jaxrna search`."""
+        return await answer(request, partial(jobs.search, body, database))
+
+    @app.post("/v1/tree-align")
+    async def tree_align(body: models.TreeRequest, request: Request) -> Response:
+        """For each tree, what `jaxrna tree-align --format json` prints, as `results`."""
+        return await answer(request, partial(jobs.tree_align, body))
+
+    @app.post("/v1/read")
+    async def read(request: Request) -> Response:
+        """The body is a file in any format that jaxrna reads. The result is its `records`."""
+        return await answer(request, partial(jobs.read, await request.body()))
+
+    @app.get("/healthz")
+    async def healthz() -> JSONResponse:
+        """503 while kernels compile, and then 200."""
+        status = {"status": "ok" if ready.is_set() else "warming", "version": __version__}
+        return JSONResponse(status, 200 if ready.is_set() else 503)
+
+    @app.get("/metrics", response_class=PlainTextResponse)
+    async def prometheus() -> str:
+        """Counters for Prometheus."""
+        return metrics.text(
+            waiting_jobs=batcher.waiting, open_requests=gate.open, ready=int(ready.is_set())
+        )
+
+    facts = {
+        "methods": {
+            m: {"scopes": SCOPES[m], "presets": [*{preset(m).name: 0} | presets(m)]}
+            for m in METHODS
+        },
+        "modes": MODES,
+        "database": None if database is None else len(database),
+        "token": bool(token),
+    }
+    page = (
+        files("jaxrna.service")
+        .joinpath("page.html")
+        .read_text("utf-8")
+        .replace("FACTS", json.dumps(facts))
+    )
+
+    @app.get("/", include_in_schema=False)
+    async def home() -> Response:
+        return HTMLResponse(page, headers={"Content-Security-Policy": _POLICY})
+
+    @app.get("/docs", include_in_schema=False)
+    async def docs() -> Response:
+        return HTMLResponse(reference.as_html(app.openapi()))
+
+    gate = Gate(app, {getattr(route, "path", "") for route in app.routes}, token, queue, metrics)
+    return gate

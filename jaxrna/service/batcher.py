@@ -1,0 +1,116 @@
+"""Queues of jobs by size, each with threads of its own, so that small jobs never wait for large."""
+
+import threading
+from collections import deque
+from concurrent.futures import CancelledError, Future, InvalidStateError
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from jaxrna.host import workers
+from jaxrna.service.jobs import Answer, Job, noting, score_answers
+from jaxrna.service.metrics import Metrics
+
+# The longest job in each queue but the last, and the most work that may wait in each, in seconds.
+_LONGEST, _BACKLOG = (0.05, 3.0), (20.0, 120.0, 600.0)
+_BATCH_SECONDS = 0.25
+
+
+class Overloaded(Exception):
+    def __init__(self, seconds: float = 1) -> None:
+        super().__init__("the queue is full; try again later")
+        self.seconds = seconds
+
+
+@dataclass
+class _Entry:
+    job: Job
+    notes: list[str]
+    future: Future[Answer] = field(default_factory=Future)
+
+    def check_wanted(self, _: int = 0) -> None:
+        if self.future.cancelled():
+            raise CancelledError
+
+    def finish(self, result: Answer | Exception) -> None:
+        with suppress(InvalidStateError):  # the client has hung up
+            if isinstance(result, Exception):
+                self.future.set_exception(result)
+            else:
+                self.future.set_result(result)
+
+
+class _Queue:
+    def __init__(self, backlog: float, batch: int, metrics: Metrics) -> None:
+        self.backlog, self.batch, self.metrics = backlog, batch, metrics
+        self.entries: deque[_Entry] = deque()
+        self.seconds, self.changed = 0.0, threading.Condition()
+
+    def put(self, entry: _Entry) -> None:
+        with self.changed:
+            if self.entries and self.seconds + entry.job.seconds > self.backlog:
+                raise Overloaded(self.seconds / 4)
+            self.entries.append(entry)
+            self.seconds += entry.job.seconds
+            self.changed.notify()
+
+    def take(self) -> list[_Entry]:
+        """The oldest job, and all that can share its batch. Nothing waits for a batch to fill."""
+        with self.changed:
+            self.changed.wait_for(lambda: self.entries)
+            taken, rest = [self.entries.popleft()], deque[_Entry]()
+            settings, seconds = taken[0].job.settings, taken[0].job.seconds
+            while (
+                settings and self.entries and len(taken) < self.batch and seconds < _BATCH_SECONDS
+            ):
+                entry = self.entries.popleft()
+                shares = entry.job.settings == settings
+                (taken if shares else rest).append(entry)
+                seconds += entry.job.seconds * shares
+            self.entries.extendleft(reversed(rest))
+            self.seconds -= seconds
+        return [entry for entry in taken if not entry.future.cancelled()]
+
+    def serve(self, device: object) -> None:
+        if device is not None:
+            workers.work_alone(device)
+        while True:
+            if entries := self.take():
+                self.metrics.count_batch(
+                    len(entries), sum(len(entry.job.pairs) for entry in entries)
+                )
+                self._run(entries)
+
+    def _run(self, entries: list[_Entry]) -> None:
+        if len(entries) > 1:
+            try:
+                answers = score_answers([entry.job for entry in entries])
+            except Exception:  # run each by itself, so that only the bad one fails
+                answers = []
+            for entry, answer in zip(entries, answers, strict=False):
+                entry.finish(answer)
+        for entry in entries:
+            if not entry.future.done():
+                try:
+                    with noting(entry.notes):
+                        entry.finish(entry.job.run(entry.check_wanted))
+                except Exception as error:
+                    entry.finish(error)
+
+
+class Batcher:
+    def __init__(self, batch: int, metrics: Metrics) -> None:
+        self.queues = [_Queue(backlog, batch, metrics) for backlog in _BACKLOG]
+        devices = list(dict.fromkeys(workers.devices()))
+        # Only the largest jobs use the shared workers, whose queue could hold the others up.
+        for queue, some in zip(self.queues, (devices, devices, [None]), strict=True):
+            for device in some:
+                threading.Thread(target=queue.serve, args=(device,), daemon=True).start()
+
+    def submit(self, job: Job, notes: list[str]) -> Future[Answer]:
+        entry = _Entry(job, notes)
+        self.queues[sum(job.seconds > longest for longest in _LONGEST)].put(entry)
+        return entry.future
+
+    @property
+    def waiting(self) -> int:
+        return sum(len(queue.entries) for queue in self.queues)

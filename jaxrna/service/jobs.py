@@ -1,0 +1,241 @@
+"""Check a request and turn it into a job: what to run, and about how long that takes."""
+
+import io
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jaxrna.api.inputs import as_settings, note_pseudoknots
+from jaxrna.api.pairwise import align_with, score_pairs
+from jaxrna.api.search import hit_dict, search_targets
+from jaxrna.api.tree_align import Recipe, TreeAligner
+from jaxrna.api.tree_inputs import Leaves, edit_costs, topologies
+from jaxrna.costs import preset
+from jaxrna.errors import InputError
+from jaxrna.host.method import Progress, method_for
+from jaxrna.io import tree_report
+from jaxrna.io.reader import stream
+from jaxrna.record import Record
+from jaxrna.scan.scan import Search
+from jaxrna.scan.targets import Targets, open_targets
+from jaxrna.service import limits, models
+from jaxrna.service.limits import (
+    Size,
+    check_count,
+    check_seconds,
+    folding_seconds,
+    pair_seconds,
+    size_of,
+)
+from jaxrna.settings import Settings
+
+Answer = dict[str, Any]
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
+def _divert(record: logging.LogRecord) -> bool:
+    if (notes := _notes.get()) is not None:
+        notes.append(record.getMessage())
+    return notes is None
+
+
+logging.getLogger("jaxrna").addFilter(_divert)
+
+
+@contextmanager
+def noting(notes: list[str]) -> Iterator[None]:
+    """What the package would tell a user goes to the client, not to the server's log."""
+    token = _notes.set(notes)
+    try:
+        yield
+    finally:
+        _notes.reset(token)
+
+
+@dataclass
+class Job:
+    seconds: float
+    run: Callable[[Progress], Answer]
+    # Jobs that score pairs under the same settings can run as one.
+    settings: Settings | None = None
+    pairs: list[tuple[Record, Record]] = field(default_factory=list)
+
+
+def score_answers(jobs: Sequence[Job], progress: Progress | None = None) -> list[Answer]:
+    assert jobs[0].settings
+    pairs = [pair for job in jobs for pair in job.pairs]
+    both = zip(
+        *(x.tolist() for x in score_pairs(method_for(jobs[0].settings), pairs, progress)),
+        strict=True,
+    )
+    results = ({"score": score, "relative": relative} for score, relative in both)
+    return [{"results": [next(results) for _ in job.pairs]} for job in jobs]
+
+
+def _settings(options: models.Options) -> Settings:
+    costs: Any = options.costs
+    if isinstance(costs, str):
+        costs = preset(options.method or "hsa", costs)
+    settings = as_settings(options.method, options.mode, options.scope or "global", costs)
+    method_for(settings)  # which refuses what it cannot do
+    return settings
+
+
+def _record(rna: models.Rna, place: str) -> Record:
+    entries = (
+        None if rna.probabilities is None else [(i - 1, j - 1, p) for i, j, p in rna.probabilities]
+    )
+    try:
+        check_count(len(rna.sequence), limits.MAX_LENGTH, "nt an RNA")
+        return Record(rna.name or place, rna.sequence, rna.structure, probabilities=entries)
+    except InputError as error:
+        raise type(error)(error.cause, place) from None
+
+
+def _records(rnas: list[models.Rna], place: str) -> list[Record]:
+    check_count(len(rnas), limits.MAX_RECORDS, place)
+    return [_record(rna, f"{place}[{k}]") for k, rna in enumerate(rnas)]
+
+
+def _pairs_seconds(settings: Settings, pairs: list[tuple[Record, Record]]) -> float:
+    sizes = [(size_of(a), size_of(b)) for a, b in pairs]
+    seconds = sum(pair_seconds(settings.method, a, b) for a, b in sizes)
+    return seconds + folding_seconds([record for pair in pairs for record in pair])
+
+
+def score(request: models.ScoreRequest) -> Job:
+    check_count(2 * len(request.pairs), limits.MAX_RECORDS, "RNAs")
+    settings = _settings(request)
+    pairs = [
+        (_record(p.a, f"pairs[{k}].a"), _record(p.b, f"pairs[{k}].b"))
+        for k, p in enumerate(request.pairs)
+    ]
+    note_pseudoknots(settings, *pairs)
+    seconds = check_seconds(_pairs_seconds(settings, pairs))
+    job: Job = Job(seconds, lambda progress: score_answers([job], progress)[0], settings, pairs)
+    return job
+
+
+def align(request: models.AlignRequest, database: Targets | None) -> Job:
+    if isinstance(request.b, models.Rna):
+        target = _record(request.b, "b")
+    elif database is not None and request.b.database_index < len(database):
+        (target,) = database.records(np.array([request.b.database_index]))
+    else:
+        raise InputError("this server has no such record", "b.database_index")
+    settings, pair = _settings(request), (_record(request.a, "a"), target)
+
+    def run(_: Progress) -> Answer:
+        found = align_with(method_for(settings), [pair[0]], [pair[1]])
+        return found.to_dict() | ({"svg": found.svg()} if request.picture else {})
+
+    return Job(
+        check_seconds(2 * _pairs_seconds(settings, [pair]) + 0.01 + 0.5 * request.picture), run
+    )
+
+
+def search(request: models.SearchRequest, database: Targets | None) -> Job:
+    settings, queries = _settings(request), _records(request.queries, "queries")
+    thresholds = request.min_score, request.min_relative, request.max_evalue
+    wanted = Search(settings, request.top, *thresholds, request.decoys, request.seed)
+    inline = _records(request.targets or [], "targets")
+    if inline:
+        sizes = Size(*np.array([*map(size_of, inline)]).T)
+        counts = np.ones(len(inline), np.int64)
+    elif database is not None and request.targets is None:
+        lengths, counts = np.unique(database.lengths, return_counts=True)
+        sizes = limits.typical(lengths.astype(float))  # type: ignore[arg-type]
+    else:
+        raise InputError("give some targets" + "; this server has no database" * (database is None))
+    hits, aligned = (
+        len(queries) * min(request.top, int(counts.sum())),
+        request.alignments or request.pictures,
+    )
+    check_count(
+        hits,
+        *((limits.MAX_PICTURES, "pictures") if request.pictures else (limits.MAX_HITS, "hits")),
+    )
+    decoys = method_for(settings).decoys if request.decoys is None else request.decoys
+    folds = folding_seconds(inline) * (1 + decoys / counts.sum() * (settings.method == "crossing"))
+    seconds = (
+        0.1
+        + folds
+        + folding_seconds(queries)
+        + 3e-4 * decoys
+        + hits * (0.02 * aligned + 0.5 * request.pictures)
+    )
+    for query in queries:
+        each = pair_seconds(settings.method, size_of(query), sizes, alone=False)
+        seconds = check_seconds(
+            seconds + float(np.sum(each * counts)) * (1 + decoys / counts.sum())
+        )
+
+    def among(targets: Targets, progress: Progress) -> Answer:
+        found = search_targets(wanted, queries, targets, aligned, progress=progress)
+        rows = [hit_dict(hit) for hit in found]
+        for row, hit in zip(rows, found, strict=True):
+            if request.pictures:
+                row["svg"] = hit.alignment.svg()  # type: ignore[union-attr]
+        return {"hits": rows}
+
+    def among_inline(progress: Progress) -> Answer:
+        with open_targets(inline, settings) as targets:
+            return among(targets, progress)
+
+    return Job(seconds, among_inline if inline or database is None else partial(among, database))
+
+
+def tree_align(request: models.TreeRequest) -> Job:
+    recipe = Recipe(request.algorithm, request.iterate, request.rounds, request.lp_bound)
+    leaves = Leaves(request.sequences)
+    costs = edit_costs(request.substitution, request.gap_open, request.gap_extend)
+    # As a list, so that the text is never taken for a path.
+    trees = topologies([request.trees] if isinstance(request.trees, str) else request.trees, leaves)
+    aligner, count = TreeAligner(leaves, costs, recipe), len(leaves.names)
+    longest = np.array([[*map(len, fragments)] for fragments in leaves.fragments]).max(axis=0)
+    check_count(int(longest.max()), limits.MAX_LENGTH, "nt a locus")
+    rounds = min(request.rounds, 20) * bool(request.iterate)
+    all_pairs = recipe.lp_bound or recipe.algorithm in ("lifted", "fixed-states")
+    alignments = count * (8 + 12 * rounds) + count**2 * all_pairs
+    seconds = (
+        alignments * float(np.sum(1e-9 * longest**2 + 1e-4)) + count**3 * 1e-6 * recipe.lp_bound
+    )
+    seconds += (
+        count
+        * rounds
+        * float(np.sum(4e-7 * np.maximum(longest, 32) ** 3.0))
+        * (request.iterate == "exact")
+    )
+
+    def run(progress: Progress) -> Answer:
+        return {"results": [tree_report.as_dict(result) for result in aligner.align(trees)]}
+
+    return Job(check_seconds(seconds * len(trees)), run)
+
+
+def read(body: bytes) -> Job:
+    def run(_: Progress) -> Answer:
+        source, found, size = io.BytesIO(body), [], 0
+        source.name = "the upload"
+        for record in stream([source]):
+            rna: Answer = {
+                "name": record.name,
+                "sequence": record.sequence,
+                "structure": record.given_structure,
+            }
+            if record.probabilities is not None:
+                rna["probabilities"] = [[i + 1, j + 1, p] for i, j, p in record.probabilities]
+            found.append(rna)
+            size += len(record.name) + 2 * len(record) + 20 * len(record.probabilities or ())
+            check_count(len(found), limits.MAX_RECORDS, "records")
+            check_count(size, limits.MAX_BODY, "bytes once unpacked")
+        return {"records": found}
+
+    # Compressed input can be far larger than it looks.
+    return Job(1 if body.startswith(b"\x1f\x8b") else 1e-3 + 2e-7 * len(body), run)
