@@ -11,10 +11,12 @@ if TYPE_CHECKING:
     from jaxrna.api.all_pairs import Clustering, cluster, matrix
     from jaxrna.api.calibrate import calibrate
     from jaxrna.api.database import createdb
+    from jaxrna.api.gradients import differentiable_scores, parameters
     from jaxrna.api.inputs import load_costs, read, write
     from jaxrna.api.motifs import local_hits
     from jaxrna.api.pairwise import Alignment, align, scores
     from jaxrna.api.search import search
+    from jaxrna.api.train import train
     from jaxrna.api.tree_align import tree_align
     from jaxrna.costs.model import Costs
     from jaxrna.errors import InputError, JaxrnaError, LimitError
@@ -39,12 +41,15 @@ __all__ = [
     "calibrate",
     "cluster",
     "createdb",
+    "differentiable_scores",
     "load_costs",
     "local_hits",
     "matrix",
+    "parameters",
     "read",
     "scores",
     "search",
+    "train",
     "tree_align",
     "write",
 ]
@@ -54,6 +59,8 @@ _HOMES = {
     "api.all_pairs": ("Clustering", "cluster", "matrix"),
     "api.calibrate": ("calibrate",),
     "api.database": ("createdb",),
+    "api.gradients": ("differentiable_scores", "parameters"),
+    "api.train": ("train",),
     "api.inputs": ("load_costs", "read", "write"),
     "api.motifs": ("local_hits",),
     "api.pairwise": ("Alignment", "align", "scores"),

@@ -22,6 +22,7 @@ from jaxrna.cli import (
     merge,
     search,
     serve,
+    train,
     tree_align,
 )
 from jaxrna.errors import JaxrnaError
@@ -45,6 +46,7 @@ for command in (
     calibrate.calibrate,
     merge.merge,
     tree_align.tree_align,
+    train.train,
     serve.serve,
     info.info,
 ):

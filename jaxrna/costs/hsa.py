@@ -13,6 +13,7 @@ _PAPER = Costs(
     "paper",
     {
         "gap": 1.0,
+        "length_difference": 0.0,
         "prune.base": 1.0,
         "prune.pair": 2.5,
         "prune.hairpin": 5.0,

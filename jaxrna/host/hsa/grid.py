@@ -37,6 +37,7 @@ class Grid:
         self.prune_base, self.prune_pair = prune("base"), prune("pair")
         self.prune_loop = np.array([*map(prune, LOOPS), 0, 0])
         self.gap = int(units(costs["gap"]))
+        self.length_difference = 0 if local else int(units(costs["length_difference"]))
         self.overhang = self.gap - self.prune_base
         self.smooth_pair = int(units(costs["smooth.pair"])) - self.prune_pair
         self.smooth_loop = np.full(NO_LOOP + 1, INF)

@@ -68,7 +68,11 @@ class Hsa(Method):
             return narrow.memo(key, lambda: Columns(column_trees[pool], grid, sizes))
 
         def block(chunk: slice, lanes: Callable[[], Lanes], pool: slice) -> tuple[Any, Floats]:
-            scores = launch.fill(lanes(), columns(pool)).costs() / -grid.scale
+            costs = launch.fill(lanes(), columns(pool)).costs()
+            if grid.length_difference:
+                apart = np.abs(wide.lengths[chunk, None] - narrow.lengths[pool])
+                costs = costs + grid.length_difference * apart
+            scores = costs / -grid.scale
             return ((chunk, pool), scores) if swapped else ((pool, chunk), scores.T)
 
         def schedule(chunk: slice) -> Lanes:

@@ -151,8 +151,23 @@ def trace_back(
         else:
             account.match(y, x, opposite, [(j, i) for i, j in letters])
     tree = account.close(*walk.smoothed[::order])
-    score = float(-filled.costs()[0, 0] / walk.grid.scale)
+    account.features["length_difference"] = abs(len(query) - len(target)) * (
+        settings.scope == "global"
+    )
+    extra = walk.grid.length_difference * abs(len(query) - len(target))
+    score = float(-(filled.costs()[0, 0] + extra) / walk.grid.scale)
+    details = {"length_cost": extra / walk.grid.scale} if walk.grid.length_difference else {}
     bases = tuple(sorted(account.bases))
     stacked = [(match.query, match.target) for match in tree.matched if match.query.kind == "BP"]
     pairs = tuple(sorted(((a.start, a.end), (b.start, b.end)) for a, b in stacked))
-    return Trace(query, target, settings, score, bases, dict(account.features), tree, pairs=pairs)
+    return Trace(
+        query,
+        target,
+        settings,
+        score,
+        bases,
+        dict(account.features),
+        tree,
+        pairs=pairs,
+        details=details,
+    )

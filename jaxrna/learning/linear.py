@@ -1,0 +1,35 @@
+"""Given its alignment, a score is linear in the parameters. The slope is a subgradient."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from jaxrna.alignment import Trace
+from jaxrna.costs.model import Costs
+from jaxrna.host import workers
+from jaxrna.host.method import Method
+from jaxrna.host.ragged import Floats
+from jaxrna.record import Record
+
+
+def parameter_names(costs: Costs) -> list[str]:
+    """Those that a score varies smoothly with."""
+    return [k for k, v in costs.values.items() if math.isfinite(v) and k != "threshold_percent"]
+
+
+def sign(costs: Costs) -> int:
+    """1 where parameters add to the score, and -1 where they are costs."""
+    return 1 if costs.method == "forest" and not costs.options["distance"] else -1
+
+
+def traces(engine: Method, pairs: Sequence[tuple[Record, Record]]) -> list[Trace]:
+    return list(workers.run(partial(engine.trace, *pair) for pair in pairs))
+
+
+def slopes(costs: Costs, found: Sequence[Trace]) -> Floats:
+    """[alignment, parameter]."""
+    names = parameter_names(costs)
+    counts = [[trace.features.get(name, 0.0) for name in names] for trace in found]
+    return sign(costs) * np.array(counts, float).reshape(len(found), len(names))

@@ -1,0 +1,71 @@
+"""The directions in which training moves the parameters, and the bounds that it keeps."""
+
+import numpy as np
+
+from jaxrna.costs.model import Costs
+from jaxrna.host.ragged import Floats
+from jaxrna.learning.linear import parameter_names, sign
+
+# The tables can express whatever these do.
+_FIXED = ("base_match", "base_replacement", "pair_match", "mismatch", "arc_mismatch")
+_PENALTIES = (
+    "gap",
+    "length_difference",
+    "prune.",
+    "smooth.",
+    "arc_removal",
+    "pair_indel",
+    "base_indel",
+)
+_HALVED = ("arc_removal", "arc_breaking", "gap_open")
+_CANONICAL = {"AU", "UA", "CG", "GC", "GU", "UG"}
+
+
+class Space:
+    def __init__(self, costs: Costs) -> None:
+        self.costs, self.names = costs, parameter_names(costs)
+        self.start = np.array([costs[name] for name in self.names])
+        # Tenths let forest and crossing run in 16 bits.
+        self.step = 0.01 if costs.method == "hsa" else 0.1
+        self.directions = np.array([*self._single(), *self._shared()])
+
+    def _single(self) -> Floats:
+        """Entries of the pair table are many and rare, so alone each moves slowly."""
+        size = np.maximum(1, np.abs(self.start) / 3)
+        size[[name.startswith("pair.") for name in self.names]] = 0.2
+        size[[name.startswith(("base.", "context.", "arc.")) for name in self.names]] = 0.4
+        return np.diag(size)[[name not in _FIXED for name in self.names]]
+
+    def _shared(self) -> list[Floats]:
+        parts = [[*name.split("."), "", ""][:3] for name in self.names]
+        found = []
+        for table in ("base", "pair", "context", "loop", "arc"):
+            inside = np.array([part[0] == table for part in parts])
+            if not inside.any():
+                continue
+            spread = (self.start - self.start[inside].mean()) / (self.start[inside].std() or 1)
+            kinds = [1.0, spread / 2, np.array([a == b for _, a, b in parts])]
+            if table == "pair":
+                kinds += [
+                    np.array([sum(map(str.__eq__, a, b)) / 2 for _, a, b in parts]),
+                    np.array([len({a, b} - _CANONICAL) / 2 for _, a, b in parts]),
+                ]
+            found += [inside * kind for kind in kinds]
+        return found
+
+    def costs_at(self, position: Floats, name: str = "trained") -> Costs:
+        """The nearest usable costs: on the grid, and with nothing a better match than itself.
+
+        That keeps relative scores at most 1, and self scores quick to compute.
+        """
+        flip, values = -sign(self.costs), {}
+        for key, value in zip(self.names, self.start + position @ self.directions, strict=True):
+            step = 2 * self.step if key in _HALVED else self.step
+            cost = self.costs[key] * flip if key in _FIXED else round(flip * value / step) * step
+            values[key] = max(cost, 0) if key.startswith(_PENALTIES) else cost
+        for key in values:
+            table, *labels = key.split(".")
+            if len(labels) == 2:
+                mean = sum(values.get(f"{table}.{label}.{label}", 0) for label in labels) / 2
+                values[key] = max(values[key], np.ceil(mean / self.step - 1e-6) * self.step)
+        return self.costs.updated({k: round(float(flip * v), 2) for k, v in values.items()}, name)
