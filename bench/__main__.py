@@ -5,12 +5,14 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from bench import crossing, forest, hsa, phylogeny, scan, service
+from bench import crossing, forest, hsa, kernels, phylogeny, ranking, scan, service
+from bench.measure import quiet
 from bench.setting import Missing, Setting
 
 BENCHMARKS = {
     "hsa": hsa.speed,
     "hsa-process": hsa.whole_process,
+    "kernels": kernels.utilisation,
     "forest": forest.speed,
     "forest-memory": forest.memory,
     "crossing": crossing.growth,
@@ -20,6 +22,9 @@ BENCHMARKS = {
     "database": scan.database,
     "significance": scan.significance,
     "large-matrix": scan.large_matrix,
+    "retrieval": ranking.retrieval,
+    "hammerhead": ranking.hammerhead,
+    "rnasep-swaps": ranking.rnasep_swaps,
     "service": service.load,
 }
 
@@ -36,6 +41,7 @@ def main() -> None:
         parser.error(f"no benchmark {', '.join(unknown)}")
     if bool(args.queries) != bool(args.targets) or not (args.data or args.queries):
         parser.error("give --data, or --queries and --targets")
+    quiet()
     with tempfile.TemporaryDirectory() as scratch:
         setting = Setting(Path(scratch), args.data, args.queries, args.targets, args.rnaforester)
         for name in args.names or BENCHMARKS:

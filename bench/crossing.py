@@ -2,7 +2,6 @@
 
 import csv
 import io
-import logging
 import random
 import resource
 import time
@@ -72,7 +71,6 @@ def columns(first: str, second: str) -> set[tuple[int, int]]:
 
 def recovered(rows: list[tuple[str, str]], costs: object) -> tuple[float, float]:
     """From sequences alone: the mean share of reference columns, and seconds a pair."""
-    logging.getLogger("jaxrna").setLevel(logging.ERROR)
     shares, start = [], time.perf_counter()
     for reference in rows:
         fasta = "".join(f">{k}\n{row.replace('-', '')}\n" for k, row in enumerate(reference))
@@ -99,7 +97,7 @@ def bralibase(setting: Setting) -> None:
     with open(path) as file:
         share = np.mean([float(row["locarna_sps"]) for row in csv.DictReader(file, delimiter="\t")])
     rows = [["LocARNA 2.0.1 (time scaled)", float(share), peer, 1.0]]
-    for costs in ("ensemble",):
+    for costs in ("ensemble", "learned"):
         share, seconds = in_process(1, _warm_bralibase, path, costs)
         rows.append([f"`{costs}`", share, 1e3 * seconds, peer / (1e3 * seconds)])
     header = ["Program", "Reference columns recovered", "ms a pair", "Ratio"]

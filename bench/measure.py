@@ -1,5 +1,6 @@
 """Timing on chosen cores, and tables of the results."""
 
+import logging
 import multiprocessing
 import os
 import subprocess
@@ -20,7 +21,13 @@ class Run(NamedTuple):
     output: str
 
 
+def quiet() -> None:
+    """Notes on the input would break up the tables."""
+    logging.getLogger("jaxrna").setLevel(logging.ERROR)
+
+
 def pin(cores: int | None) -> None:
+    quiet()
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
 
 

@@ -105,11 +105,10 @@ def significance(setting: Setting) -> None:
 
     def rows() -> Iterator[list[object]]:
         gaussian = {"costs": "paper", "calibration": jaxrna.calibrate(real, costs="paper")}
-        nulls = {"`calibrate`, `paper`": gaussian, "Default, `paper`": {"costs": "paper"}}
-        nulls |= {
-            "Default": {},
-            "Default, RO": {"mode": "RO"},
-            "Default, local": {"scope": "local"},
+        nulls = {
+            "Decoys, `learned`": {},
+            "Decoys, `paper`": {"costs": "paper"},
+            "`calibrate`, `paper`": gaussian,
         }
         for name, options in nulls.items():
             hits = jaxrna.search(queries, real, top=None, **options)

@@ -133,6 +133,13 @@ def test_merged_shards(cli, data, expected, tmp_path):
     assert "cut short" in cli("merge", tmp_path / "1", tmp_path / "2", status=2).stderr
 
 
+def test_rescored_shards_merge_to_the_whole_search(cli, data, tmp_path):
+    words = "search", data[0], data[2], *OPTIONS, "--rescore", "forest", "--candidates", 12
+    for shard in (1, 2):
+        cli(*words, "--shard", f"{shard}/2", "-o", tmp_path / str(shard))
+    assert cli("merge", tmp_path / "1", tmp_path / "2").stdout == cli(*words).stdout
+
+
 def test_killed_and_resumed(cli, data, tmp_path):
     args = (
         "search",

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
+from jaxrna.api.refine import Refiner
 from jaxrna.api.rendering import html_figure
-from jaxrna.api.search import aligned
 from jaxrna.draw import page
 from jaxrna.scan.hits import Keyed
 from jaxrna.scan.scan import Scan
@@ -23,6 +23,6 @@ def hits_page(scan: Scan, hits: Iterable[Keyed], columns: list[str]) -> Iterator
     drawn = sorted(sorted(range(len(found)), key=lambda k: found[k][1].rank)[:MAX_PICTURES])
     if len(drawn) < len(found):
         yield f"<p>Pictures of the {len(drawn)} best-ranked hits of {len(found):,}.</p>\n"
-    for _, hit in aligned(scan, [found[k] for k in drawn]):
+    for _, hit in Refiner(scan).aligned([found[k] for k in drawn]):
         assert hit.alignment
         yield html_figure(hit.alignment)

@@ -1,17 +1,12 @@
 """The best targets for each query."""
 
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import fields, replace
-from functools import partial
-from itertools import islice
+from collections.abc import Iterator
+from dataclasses import fields
 from typing import Any
 
-import numpy as np
-
 from jaxrna.api.inputs import CostsLike, Path, Records, as_records, as_settings, note_pseudoknots
-from jaxrna.api.pairwise import finished
-from jaxrna.host import workers
+from jaxrna.api.refine import Refiner
 from jaxrna.host.method import Progress
 from jaxrna.io.alignment_json import as_dict
 from jaxrna.record import Record
@@ -20,6 +15,7 @@ from jaxrna.scan.journal import Journal, open_journal
 from jaxrna.scan.runners import open_runner
 from jaxrna.scan.scan import Scan, Search
 from jaxrna.scan.targets import Targets, open_targets
+from jaxrna.settings import Settings
 from jaxrna.significance.calibration import Calibration, read_calibration
 
 _COLUMNS = [field.name for field in fields(Hit)][:-1]
@@ -36,6 +32,10 @@ def as_calibration(given: Calibration | Path | None) -> Calibration | None:
     return read_calibration(os.fspath(given)) if isinstance(given, str | os.PathLike) else given
 
 
+def as_rescoring(method: str | None) -> Settings | None:
+    return None if method is None else as_settings(method, None, "global", None)
+
+
 def start_scan(
     search: Search, queries: list[Record], targets: Targets, shard: tuple[int, int] = (0, 1)
 ) -> Scan:
@@ -43,24 +43,12 @@ def start_scan(
     return Scan(search, queries, targets, shard)
 
 
-def aligned(scan: Scan, hits: Iterable[Keyed]) -> Iterator[Keyed]:
-    def one(key: float, hit: Hit, target: Record) -> Keyed:
-        trace = scan.engine.trace(scan.queries[hit.query_index], target)
-        return key, replace(hit, alignment=finished(scan.engine, trace))
-
-    hits = iter(hits)
-    while some := list(islice(hits, 1024)):
-        records = scan.targets.records(np.array([hit.target_index for _, hit in some]))
-        prepared = scan.engine.prepare(records)
-        yield from workers.run(
-            partial(one, *hit, target) for hit, target in zip(some, prepared, strict=True)
-        )
-
-
-def hits_of(scan: Scan, journal: Journal, alignments: bool) -> Iterator[Keyed]:
-    """After the scan has run."""
-    hits = describe(scan, scan.merged(journal))
-    return aligned(scan, hits) if alignments else hits
+def hits_of(scan: Scan, journal: Journal, alignments: bool, whole: bool = True) -> Iterator[Keyed]:
+    """After the scan has run. Unless this is the `whole` search, every candidate is kept."""
+    hits, refiner = describe(scan, scan.merged(journal)), Refiner(scan)
+    if scan.search.rescore:
+        hits = refiner.reranked(refiner.rescored(hits)) if whole else refiner.rescored(hits)
+    return refiner.aligned(hits) if alignments else hits
 
 
 def search_targets(
@@ -93,18 +81,30 @@ def search(
     decoys: int | None = None,
     seed: int = 0,
     calibration: Calibration | Path | None = None,
+    rescore: str | None = None,
+    candidates: int | None = None,
     scheduler: str | None = None,
 ) -> list[Hit]:
     """Each query's `top` hits, or all for None, most significant first.
 
     `targets` may be a database. With `decoys=0` there are no p-values, and `relative` ranks.
+    `rescore` is a method that ranks the best `candidates` again.
     `scheduler` is the address of a Dask cluster.
     """
     settings, thresholds = (
         as_settings(method, mode, scope, costs),
         (min_score, min_relative, max_evalue),
     )
-    wanted = Search(settings, top, *thresholds, decoys, seed, as_calibration(calibration))
+    wanted = Search(
+        settings,
+        top,
+        *thresholds,
+        decoys,
+        seed,
+        as_calibration(calibration),
+        as_rescoring(rescore),
+        candidates,
+    )
     records = as_records(queries)
     with open_targets(targets, settings) as opened:
         return search_targets(wanted, records, opened, alignments, scheduler)

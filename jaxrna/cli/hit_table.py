@@ -16,7 +16,7 @@ FORMATS = (*WRITERS, "parquet")
 PLAIN = ("query", "target", "score", "relative")
 SIGNIFICANCE = ("pvalue", "evalue", "bonferroni")
 OTHERS = ("rank", "family", "query_length", "target_length", "query_index", "target_index")
-COLUMNS = (*PLAIN, *SIGNIFICANCE, *OTHERS, "alignment")
+COLUMNS = (*PLAIN, *SIGNIFICANCE, *OTHERS, "scan_score", "alignment")
 
 Columns = Annotated[
     str | None, Option(metavar="A,B,...", help=f"The columns, from: {', '.join(COLUMNS)}.")

@@ -53,6 +53,12 @@ def search(
     calibration: Annotated[
         str | None, Option(metavar="FILE", help="Take p-values from `jaxrna calibrate`.")
     ] = None,
+    rescore: Annotated[
+        str | None, Option(metavar="METHOD", help="Rank the best again; crossing uses ensembles.")
+    ] = None,
+    candidates: Annotated[
+        int | None, Option(metavar="N", min=1, help="Hits to rescore per query.  [default: 100]")
+    ] = None,
     alignments: Annotated[bool, Option("--alignments", help="Align the kept hits.")] = False,
     columns: hit_table.Columns = None,
     form: Annotated[str, options.format_option((*hit_table.FORMATS, "html"))] = "tsv",
@@ -89,7 +95,7 @@ def search(
     compile_cache.enable()
     options.set_memory(memory)
     from jaxrna.api.hits_page import hits_page
-    from jaxrna.api.search import as_calibration, hit_dict, hits_of, start_scan
+    from jaxrna.api.search import as_calibration, as_rescoring, hit_dict, hits_of, start_scan
     from jaxrna.scan import shards
     from jaxrna.scan.journal import open_journal
     from jaxrna.scan.runners import open_runner
@@ -98,7 +104,14 @@ def search(
 
     thresholds = min_score, min_relative, max_evalue
     wanted = Search(
-        settings, None if every else top, *thresholds, decoys, seed, as_calibration(calibration)
+        settings,
+        None if every else top,
+        *thresholds,
+        decoys,
+        seed,
+        as_calibration(calibration),
+        as_rescoring(rescore),
+        candidates,
     )
     part = shards.parse_shard(shard or "0/1")
     with ExitStack() as stack:
@@ -117,10 +130,12 @@ def search(
             progress_bar(scan.total_pairs) as progress,
         ):
             scan.run(journal, runner, progress)
-        hits = hits_of(scan, journal, "alignment" in chosen)
+        hits = hits_of(scan, journal, "alignment" in chosen, whole=not shard)
         if shard:
             facts = {
                 "top": wanted.top,
+                "kept": wanted.kept,
+                "rescore": wanted.rescore and wanted.rescore.digest,
                 "pvalues": wanted.has_pvalues,
                 "alignments": "alignment" in chosen,
             }

@@ -2,7 +2,7 @@
 
 from itertools import combinations_with_replacement
 
-from jaxrna.costs.model import Costs
+from jaxrna.costs.model import Costs, learned
 from jaxrna.costs.ribosum import ribosum
 
 PERCENTS = (0, 2, 5, 10, 20, 35, 50, 70, 90)
@@ -45,4 +45,5 @@ _ENSEMBLE = {
 }
 
 PRESETS = {"edit": _EDIT, "ensemble": _EDIT.updated(_ENSEMBLE, "ensemble")}
-DEFAULT = "ensemble"
+PRESETS["learned"] = learned(_EDIT)
+DEFAULT = "learned"

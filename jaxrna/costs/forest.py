@@ -1,6 +1,6 @@
 """Presets for forest alignment. Higher is better, unless `distance` is set."""
 
-from jaxrna.costs.model import Costs
+from jaxrna.costs.model import Costs, learned
 from jaxrna.costs.ribosum import ribosum
 
 _RNAFORESTER = Costs(
@@ -34,4 +34,5 @@ _CHANGES: dict[str, dict[str, float]] = {
     "ribosum": _RIBOSUM,
 }
 PRESETS = {name: _RNAFORESTER.updated(changes, name) for name, changes in _CHANGES.items()}
-DEFAULT = "rnaforester"
+PRESETS["learned"] = learned(_RNAFORESTER)
+DEFAULT = "learned"

@@ -2,8 +2,10 @@
 
 import difflib
 import math
+import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from importlib.resources import files
 from types import MappingProxyType
 from typing import Any
 
@@ -103,3 +105,12 @@ class Costs:
         if abs(value - round(value, 2)) > 1e-9:
             raise _refuse(key, f"{key} = {value} is not a multiple of 0.01")
         return round(float(value), 2)
+
+
+def learned(start: Costs) -> Costs:
+    """The shipped result of `jaxrna train` for this method; docs/learning.md has the commands."""
+    table = tomllib.loads(
+        (files("jaxrna.costs") / "learned" / f"{start.method}.toml").read_text("utf-8")
+    )
+    del table["version"], table["method"]
+    return start.updated(table, "learned")

@@ -34,6 +34,7 @@ class Hit:
     target_length: int
     query_index: int
     target_index: int
+    scan_score: float  # differs from `score` after rescoring
     alignment: Trace | None = field(default=None, repr=False)
 
 
@@ -78,4 +79,4 @@ def describe(scan: Scan, merged: Iterable[Ints]) -> Iterator[Keyed]:
                 i, j, key, score, relative = pair
                 query, rank, last = scan.queries[i], rank + 1 if i == last else 1, i
                 values = query.name, label[0], score, relative, *_significance(key, scan)
-                yield key, Hit(*values, rank, label[1], len(query), length, i, j)
+                yield key, Hit(*values, rank, label[1], len(query), length, i, j, score)

@@ -38,10 +38,18 @@ class Search:
     decoys: int | None = None  # None is the method's own number, and 0 gives no p-values
     seed: int = 0
     calibration: Calibration | None = None
+    rescore: Settings | None = None
+    candidates: int | None = None
 
     def __post_init__(self) -> None:
         if self.top is not None and self.top < 1:
             raise InputError(f"top must be at least 1, not {self.top}")
+        if self.candidates is not None and not (
+            self.rescore and self.top and self.top <= self.candidates
+        ):
+            raise InputError(
+                "candidates need a method to rescore them, and a top that is no larger"
+            )
         if self.decoys and not MIN_DECOYS <= self.decoys <= 1_000_000:
             raise InputError(f"decoys must be 0, or from {MIN_DECOYS} to 1,000,000")
         if not 0 <= self.seed < 2**32:
@@ -59,6 +67,11 @@ class Search:
             raise InputError(
                 f"the calibration is for other settings: {self.calibration.description}"
             )
+
+    @property
+    def kept(self) -> int | None:
+        """How many hits the scan keeps for each query."""
+        return self.candidates or max(100, 2 * self.top) if self.rescore and self.top else self.top
 
     @property
     def has_pvalues(self) -> bool:
@@ -87,7 +100,7 @@ class Scan:
         self.decoys = self.engine.decoys if search.decoys is None else search.decoys
         self.blocks = list(cut(np.ones(len(queries)), _QUERY_BLOCK))
         self.cutoffs = Cutoffs(
-            search.top,
+            search.kept,
             -np.inf if search.min_score is None else search.min_score,
             -np.inf if search.min_relative is None else search.min_relative,
             np.inf
@@ -102,7 +115,7 @@ class Scan:
             for part in self._parts(block, stop - start)
         ]
         self.units = dict(list(enumerate(units))[shard[0] :: shard[1]])
-        cutoffs = search.top, search.min_score, search.min_relative, search.max_evalue
+        cutoffs = search.kept, search.min_score, search.min_relative, search.max_evalue
         self.identity = {
             "queries": _digest(
                 [
@@ -191,7 +204,7 @@ class Scan:
 
     def merged(self, journal: Journal) -> Iterator[Ints]:
         """The kept pairs in output order, as many queries at a time as memory allows."""
-        top = self.search.top
+        top = self.search.kept
         room = min(memory.available() // 8, 1 << 27) // (2 * FOUND.itemsize)
         for block in self.blocks:
             units = [k for k, unit in self.units.items() if unit[0] == block]

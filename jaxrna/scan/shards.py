@@ -63,6 +63,8 @@ def _header(path: str) -> dict[str, Any]:
         raise InputError(
             f"shard version {header.get('version')!r} is not one this release reads", path, 1
         )
+    if [type(header.get(key)) for key in ("shard", "of", "search")] != [int, int, dict]:
+        raise InputError("the shard's header is damaged; run it again", path, 1)
     for count, last in enumerate(values):  # noqa: B007
         pass
     if last != {"hits": count}:
@@ -78,6 +80,8 @@ def merge_shards(paths: list[str]) -> tuple[dict[str, Any], Iterator[Row]]:
         if (header["search"], header["of"]) != (search, count):
             raise InputError(f"this shard is from another search than {paths[0]}", path)
         by_index[header["shard"]] = path  # a shard that ran twice gave the same hits twice
+    if not {"top", "kept", "rescore", "pvalues", "alignments"} <= set(search):
+        raise InputError("the shard's header is damaged; run it again", paths[0], 1)
     if missing := [str(index or count) for index in range(count) if index not in by_index]:
         raise InputError(f"missing shards of {count}: {', '.join(missing)}")
 
@@ -89,7 +93,10 @@ def merge_shards(paths: list[str]) -> tuple[dict[str, Any], Iterator[Row]]:
             *streams, key=lambda r: (r[1]["query_index"], r[0], r[1]["target_index"])
         )
         for _, some in groupby(merged, lambda row: row[1]["query_index"]):
-            for rank, (key, hit) in enumerate(islice(some, search["top"]), 1):
+            kept: Iterable[Any] = islice(some, search["kept"])
+            if search["rescore"]:
+                kept = sorted(kept, key=lambda row: (-row[1]["relative"], row[1]["target_index"]))
+            for rank, (key, hit) in enumerate(islice(kept, search["top"]), 1):
                 yield key, hit | {"rank": rank}
 
     return search, rows()

@@ -53,10 +53,13 @@ def _warm_up(batcher: Batcher, ready: threading.Event) -> None:
         ready.set()
 
 
-def create_app(database: Targets | None, token: str | None, queue: int, batch: int) -> Gate:
+def create_app(
+    database: Targets | None, token: str | None, queue: int, batch: int, warm: bool = True
+) -> Gate:
     metrics, ready = Metrics(), threading.Event()
     batcher = Batcher(batch, metrics)
-    threading.Thread(target=_warm_up, args=(batcher, ready), daemon=True).start()
+    if warm:
+        threading.Thread(target=_warm_up, args=(batcher, ready), daemon=True).start()
     app = FastAPI(title="jaxrna", version=__version__, docs_url=None, redoc_url=None)
 
     async def answer(request: Request, prepare: Callable[[], jobs.Job]) -> Response:

@@ -1,0 +1,169 @@
+"""Each kernel's launches, padding and rate, beside what this core can do at all."""
+
+import contextlib
+import random
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import jax
+import numpy as np
+
+import jaxrna
+from bench.measure import command, in_process, table
+from bench.setting import Missing, Setting
+from jaxrna.api.inputs import as_settings
+from jaxrna.api.tree_inputs import edit_costs
+from jaxrna.host import workers
+from jaxrna.host.batch import Batch
+from jaxrna.host.crossing.jobs import Jobs
+from jaxrna.host.crossing.launch import Solver
+from jaxrna.host.forest import launch as forest
+from jaxrna.host.hsa import launch as hsa
+from jaxrna.host.method import method_for
+from jaxrna.host.phylogeny.aligner import Call
+from jaxrna.host.phylogeny.graphs import Scores
+from jaxrna.kernels.hsa_layout import RUN, Tile
+
+Count = tuple[float, float, int]  # of one launch: cells wanted, cells computed, bytes a cell
+
+
+def _hsa(lanes: hsa.Lanes, columns: hsa.Columns) -> Count:
+    trees, plan, tiling = lanes.trees, columns.plan, lanes.sizes.tiling
+    rows = int(trees.pairs.sum()) + len(trees.kind) + len(trees.distinct_runs[0])
+    steps = np.maximum(Tile(*lanes.schedule.headers.T).steps, 1).sum()
+    sweep = int(np.diff(plan.sections)[3 * (RUN + 1)]) * tiling.group
+    return rows * plan.edges.count, float(steps) * tiling.lanes * max(sweep, plan.edges.count), 4
+
+
+def _forest(walked: forest.Walked, pooled: forest.Pooled) -> Count:
+    degree = walked.forests.degree
+    chains, suffixes = float((degree * (degree + 1) // 2).sum()), float(degree[1:].sum())
+    wanted = chains * len(pooled.entry) + suffixes * pooled.room.sum()
+    return wanted, chains * pooled.stride + suffixes * pooled.cells, np.dtype(pooled.dtype).itemsize
+
+
+def _crossing(solver: Solver) -> Count:
+    plan, second = solver.plan, solver.plan.second
+    inside = sum(end - start for start, end, _ in Jobs(second, 1).by_start(range(second.root)))
+    widths = np.append(0, np.cumsum(plan.lanes.blocks[:, 1] - plan.lanes.blocks[:, 0]))
+    rows = (plan.rows[:, 5] - plan.rows[:, 1]).astype(float)
+    swept = rows @ (widths[plan.rows[:, 8]] - widths[plan.rows[:, 7]]) * solver.tiling.lanes
+    return rows[:-1].sum() * inside + rows[-1] * second.length, swept, solver.dtype.itemsize
+
+
+def _affine(call: Call) -> Count:
+    (_, together, block), count = call.tiling, int(call.pairs[3][0])
+    n, m = call.pairs[2][0].tolist()
+    diagonals = np.minimum(np.minimum(np.arange(1, n + m), np.arange(n + m - 1, 0, -1)), min(n, m))
+    swept = (-(-diagonals // block) * block).sum() * -(-count // together) * together
+    return float(count * n * m), float(swept), call.dtype.itemsize
+
+
+class _Counted(Exception):
+    """Stops a launch that was only to be counted."""
+
+
+def _pairwise(files: tuple[Path, Path], most: int, **options: Any) -> Callable[[], Iterator[Any]]:
+    def tasks() -> Iterator[Any]:
+        method_for.cache_clear()
+        settings = as_settings(
+            options["method"],
+            options.get("mode"),
+            "global",
+            options["costs"],
+            options.get("path", "auto"),
+        )
+        return method_for(settings).cross_tasks(
+            *(Batch(jaxrna.read(path)[:most]) for path in files)
+        )
+
+    return tasks
+
+
+def _random_pairs() -> Iterator[Any]:
+    rng, scores = random.Random(0), Scores(edit_costs(2, 1, 1))
+    pairs = [tuple(bytes(rng.choices([1, 2, 4, 8], k=1000)) for _ in "ab") for _ in range(256)]
+    size = Call(pairs[:1], scores, False).tiling[0]
+    return (lambda k=k: Call(pairs[k : k + size], scores, False).run() for k in range(0, 256, size))
+
+
+def _launches(
+    tasks: Callable[[], Iterator[Any]], owner: Any, name: str, count: Any, run: bool
+) -> Any:
+    """The sums of (launches, cells wanted, cells computed, bytes, seconds)."""
+    total, real = np.zeros(5), getattr(owner, name)
+
+    def counting(*args: Any) -> Any:
+        wanted, swept, size = count(*args)
+        total[:4] += 1, wanted, swept, swept * size
+        if not run:
+            raise _Counted
+        start, result = time.perf_counter(), real(*args)
+        jax.block_until_ready(getattr(result, "work", result))
+        total[4] += time.perf_counter() - start
+        return result
+
+    with mock.patch.object(owner, name, counting):
+        for task in tasks():
+            with contextlib.suppress(_Counted):
+                task()
+    return total
+
+
+def _rows(workloads: dict[str, tuple[Path, Path]], limits: list[float]) -> list[list[object]]:
+    name, files = next(iter(workloads.items()))
+    jobs = {
+        f"HSA {mode}, {label}": (
+            _pairwise(both, 10**9, method="hsa", mode=mode, costs="paper"),
+            hsa,
+            "fill",
+            _hsa,
+        )
+        for label, both in workloads.items()
+        for mode in ("RO", "UU")
+    }
+    jobs[f"Forest, {name}"] = (
+        _pairwise(files, 8, method="forest", costs="rnaforester"),
+        forest,
+        "fill",
+        _forest,
+    )
+    jobs[f"Crossing, {name}"] = (
+        _pairwise(files, 2, method="crossing", costs="ensemble", path="general"),
+        Solver,
+        "solve",
+        _crossing,
+    )
+    jobs["Affine-DO, 1,000 nt"] = _random_pairs, Call, "run", _affine
+    rows = []
+    for label, job in jobs.items():
+        here = min((_launches(*job, True) for _ in range(3)), key=lambda total: total[4])
+        with mock.patch.object(workers, "on_cpu", lambda: False):
+            planned = _launches(*job, False)
+        shares = [x for t in (here, planned) for x in (1e6 * t[0] / t[1], f"{1 - t[1] / t[2]:.1%}")]
+        rates = [f"{here[3] / here[4] / limit:.0%}" for limit in limits]
+        rows.append([label, here[2] / here[4] / 1e9, *rates, *shares])
+    return rows
+
+
+def utilisation(setting: Setting) -> None:
+    binary, source = setting.scratch / "ceiling", Path(__file__).with_name("ceiling.cpp")
+    try:
+        subprocess.run(["g++", "-O3", "-march=native", source, "-o", binary], check=True)
+    except FileNotFoundError:
+        raise Missing("g++") from None
+    limits = [*map(float, command([binary], cores=1).output.split())]
+    title = (
+        "Kernels alone, on one core, whose limits are {:.0f} GB/s in L1 and {:.1f} GB/s in memory"
+    )
+    header = ["Kernel", "10⁹ cells a second", "Of the vector limit", "Of the memory limit"]
+    header += ["Launches per 10⁶ cells", "Padding", "GPU tiles: launches", "Padding"]
+    table(
+        title.format(*(x / 1e9 for x in limits)),
+        header,
+        in_process(1, _rows, setting.workloads, limits),
+    )

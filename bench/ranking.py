@@ -1,0 +1,97 @@
+"""Whether the hits are the right ones: retrieval, and the HSA paper's two case studies."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import jaxrna
+from bench.measure import table
+from bench.setting import Setting
+from jaxrna.learning.objectives import mean_average_precision
+
+SWAPS = (("ASE_00018", "ASE_00070"), ("ASE_00047", "ASE_00334"))
+
+
+def _search_order(records: list[jaxrna.Record], **options: Any) -> Any:
+    """Minus each target's rank. What the search did not keep comes last."""
+    scores = np.full((len(records), len(records)), -1e9)
+    for hit in jaxrna.search(records, records, **options):
+        scores[hit.query_index, hit.target_index] = -hit.rank
+    return scores
+
+
+def retrieval(setting: Setting) -> None:
+    records = jaxrna.read(setting.file("retrieval.dbn"))
+    families = np.array([record.name.partition("_")[0] for record in records])
+    bare = [jaxrna.Record(record.name, record.sequence) for record in records]
+    no_length = jaxrna.load_costs("learned").updated({"length_difference": 0})
+
+    def matrix(given: list[jaxrna.Record], **options: Any) -> Any:
+        return lambda: jaxrna.matrix(given, relative=True, **options)
+
+    rankings = {
+        "HSA, `paper`": matrix(records, costs="paper"),
+        "HSA, `learned`": matrix(records),
+        "HSA, `learned`, RO": matrix(records, mode="RO"),
+        "HSA, `learned` without its length term": matrix(records, costs=no_length),
+        "HSA, `learned`, by p-value as in `search`": lambda: _search_order(records, top=None),
+        **{
+            f"Forest, `{name}`": matrix(records, method="forest", costs=name)
+            for name in ("rnaforester", "ribosum", "learned")
+        },
+        "`search --rescore crossing`, 30 candidates": lambda: _search_order(
+            records, top=30, candidates=30, rescore="crossing"
+        ),
+        **{
+            f"Crossing from sequences, `{name}`": matrix(bare, method="crossing", costs=name)
+            for name in ("ensemble", "learned")
+        },
+    }
+
+    def rows() -> Iterator[list[object]]:
+        for name, ranking in rankings.items():
+            start = time.perf_counter()
+            precision = mean_average_precision(ranking(), families)
+            yield [name, f"{precision:.3f}", time.perf_counter() - start]
+
+    table(
+        "`retrieval.dbn`: each RNA ranks the others, on all cores", ["Ranking", "MAP", "s"], rows()
+    )
+
+
+def hammerhead(setting: Setting) -> None:
+    path = setting.file("hammerhead.dbn")
+    types = np.array([line.split()[1] for line in path.read_text().splitlines() if line[0] == ">"])
+    same, upper = types[:, None] == types, np.triu(np.ones((len(types),) * 2, bool), 1)
+    rows = []
+    for costs in ("paper", "oriented", "learned"):
+        both = [jaxrna.matrix(path, mode=mode, costs=costs, relative=True) for mode in ("RO", "UO")]
+        rows.append(
+            [
+                f"`{costs}`",
+                *(f"{m[upper & kind].mean():.3f}" for kind in (same, ~same) for m in both),
+            ]
+        )
+    header = ["Costs", "Same type, RO", "UO", "Different types, RO", "UO"]
+    table("`hammerhead.dbn`: mean relative scores", header, rows)
+
+
+def rnasep_swaps(setting: Setting) -> None:
+    records = jaxrna.read(setting.file("rnasep.dbn"))
+    names, upper = [record.name for record in records], np.triu_indices(len(records), 1)
+    rows = []
+    for costs in ("paper", "learned"):
+        unordered, ordered = (
+            jaxrna.matrix(records, mode=mode, costs=costs, relative=True) for mode in ("RU", "RO")
+        )
+        gain = unordered - ordered
+        top = [names[side[gain[upper].argmax()]] for side in upper]
+        for pair in (top, *SWAPS):
+            own = gain[names.index(pair[0]), names.index(pair[1])]
+            rows.append(
+                [f"`{costs}`", ", ".join(pair), float(own), int((gain[upper] > own).sum()) + 1]
+            )
+    title = f"`rnasep.dbn`: relative score in RU minus that in RO, among {len(upper[0]):,} pairs"
+    table(title, ["Costs", "Pair", "RU - RO", "Rank"], rows)

@@ -1,0 +1,113 @@
+"""What programs and stored files rely on. Add to tests/stored/; never change or remove from it."""
+
+import dataclasses
+import inspect
+import shutil
+import subprocess
+import sys
+
+import pytest
+import typer
+
+import jaxrna
+from jaxrna.cli import app, hit_table
+from jaxrna.costs import METHODS, presets
+from tests.conftest import ROOT
+
+STORED = ROOT / "tests" / "stored"
+SEARCH = ("--costs", "paper", "--mode", "RO", "--top", 2, "--decoys", 0)
+
+
+def _arguments(name, function):
+    yield name
+    for place, (key, parameter) in enumerate(inspect.signature(function).parameters.items()):
+        where = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else place
+        optional = "" if parameter.default is parameter.empty else ", optional"
+        yield f"{name}({key}: {where}{optional})"
+
+
+def _members(name, value):
+    if not inspect.isclass(value):
+        yield from _arguments(name, value)
+        return
+    yield from _arguments(name, value) if value is jaxrna.Record else [name]
+    fields = [f.name for f in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
+    own = [k for base in value.__mro__ if base.__module__.startswith("jaxrna") for k in vars(base)]
+    yield from (f"{name}.{key}" for key in {*fields, *own} if key[0] != "_")
+
+
+def surface():
+    from jaxrna.service import models
+    from jaxrna.service.app import create_app
+
+    for module in (jaxrna, jaxrna.matching, jaxrna.arcs):
+        for name in module.__all__:
+            yield from _members(f"{module.__name__}.{name}", getattr(module, name))
+    for name, command in typer.main.get_command(app).commands.items():
+        yield f"command {name}"
+        yield from (f"command {name} {o}" for p in command.params for o in p.opts if o[0] == "-")
+    yield from (f"column {name}" for name in hit_table.COLUMNS)
+    yield from (f"preset {method} {name}" for method in METHODS for name in presets(method))
+    for route in create_app(None, None, 1, 1, warm=False).app.routes:
+        yield f"route {min(route.methods)} {route.path}"
+    for name in ("Rna", "ScoreRequest", "AlignRequest", "SearchRequest", "TreeRequest"):
+        yield from (f"field {name} {field}" for field in getattr(models, name).model_fields)
+
+
+def test_the_public_surface_is_the_recorded_one():
+    assert set(surface()) == set((STORED / "surface.txt").read_text().splitlines())
+
+
+def test_every_command_has_help():
+    from typer.testing import CliRunner
+
+    for name in typer.main.get_command(app).commands:
+        assert "usage" in CliRunner().invoke(app, [name, "--help"]).output.lower()
+
+
+@pytest.fixture(scope="module")
+def hits():
+    return (STORED / "hits.tsv").read_text()
+
+
+def test_costs_version_1():
+    assert jaxrna.load_costs(STORED / "costs-1.toml").values == jaxrna.load_costs("oriented").values
+
+
+def test_database_version_1(cli, hits):
+    assert jaxrna.read(STORED / "database-1.db") == jaxrna.read(STORED / "records.dbn")
+    assert cli("search", STORED / "records.dbn", STORED / "database-1.db", *SEARCH).stdout == hits
+
+
+def test_checkpoint_version_1(cli, hits, tmp_path):
+    resume = "--resume", "--checkpoint", shutil.copy(STORED / "checkpoint-1", tmp_path)
+    done = cli("search", STORED / "records.dbn", STORED / "records.dbn", *SEARCH, *resume)
+    assert "1 of 1 units done" in done.stderr
+    assert done.stdout == hits
+
+
+def test_shard_version_1(cli, hits):
+    assert cli("merge", STORED / "shard-1.jsonl").stdout == hits
+
+
+def test_calibration_version_1():
+    records, stored = STORED / "records.dbn", STORED / "calibration-1.json"
+    best = jaxrna.search(records, records, costs="paper", mode="RO", calibration=stored)[0]
+    assert best.pvalue < 0.01
+
+
+@pytest.mark.parametrize(
+    ("module", "extra", "flags"),
+    [
+        ("matplotlib", "plot", "align {0} --format png"),
+        ("fastapi", "serve", "serve"),
+        ("pyarrow", "parquet", "search {0} {0} --format parquet"),
+        ("distributed", "cluster", "search {0} {0} --local-cluster 1"),
+    ],
+)
+def test_a_missing_extra_names_its_install_command(examples, module, extra, flags):
+    code = f"import sys; sys.modules[{module!r}] = None; from jaxrna.cli import main; main()"
+    words = [word.format(examples / "hammerheads.dbn") for word in flags.split()]
+    done = subprocess.run([sys.executable, "-c", code, *words], capture_output=True, text=True)
+    assert done.returncode == 2
+    assert f"jaxrna[{extra}]" in done.stderr

@@ -1,0 +1,39 @@
+"""The `sh` and `python` blocks of each page run, in order, beside a copy of examples/."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"(?ms)^```(sh|python)\n(.*?)^```", page.read_text("utf-8"))
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda page: page.name)
+def test_examples_run(page, examples, tmp_path):
+    shutil.copytree(examples, tmp_path / "examples")
+    command = 'jaxrna() { "$PYTHON" -m jaxrna "$@"; }\n'
+    env = os.environ | {"PYTHON": sys.executable}
+    for language, code in blocks(page):
+        words = ["sh", "-ec", command + code] if language == "sh" else [sys.executable, "-c", code]
+        done = subprocess.run(words, cwd=tmp_path, env=env, capture_output=True, text=True)
+        assert done.returncode == 0, code + done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        text = (page.parent / file if file else page).read_text("utf-8")
+        headings = [
+            re.sub(r"[^\w-]", "", h.lower().replace(" ", "-"))
+            for h in re.findall(r"(?m)^#+ (.*)", text)
+        ]
+        assert not anchor or anchor in headings
