@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/jaxrna search examples/queries.dbn examples/targets.dbn --top 3
 
 test: $(VENV)/.dev-installed
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .

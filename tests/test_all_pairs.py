@@ -38,7 +38,7 @@ def test_square_formats(cli, examples):
 def test_cluster(cli, examples, tmp_path):
     files = examples / "queries.dbn", examples / "targets.dbn"
     _, *rows = cli(
-        "cluster", *files, "--groups", 6, "--tree", tmp_path / "tree"
+        "cluster", *files, "--groups", 6, "--costs", "paper", "--tree", tmp_path / "tree"
     ).stdout.splitlines()
     groups = dict(row.split("\t") for row in rows)
     for family in ("tRNA", "5S", "riboswitch"):

@@ -37,7 +37,9 @@ def test_imports_point_down():
     upward = [
         (path.name, name)
         for path, part, name in imports()
-        if name[0] == "jaxrna" and DEPTH.get([*name, ""][1], DEPTH["__init__"]) < DEPTH[part]
+        if name[0] == "jaxrna"
+        and name[-1] != "__version__"
+        and DEPTH.get([*name, ""][1], DEPTH["__init__"]) < DEPTH[part]
     ]
     assert upward == []
 

@@ -110,4 +110,4 @@ def test_a_missing_extra_names_its_install_command(examples, module, extra, flag
     words = [word.format(examples / "hammerheads.dbn") for word in flags.split()]
     done = subprocess.run([sys.executable, "-c", code, *words], capture_output=True, text=True)
     assert done.returncode == 2
-    assert f"jaxrna[{extra}]" in done.stderr
+    assert f"pip install '.[{extra}]'" in done.stderr

@@ -35,7 +35,12 @@ def stars(rng, count, arms):
 def test_equals_enumeration(mode, scope):
     rng = random.Random(mode + scope)
     small = [r for r in random_records(rng, 300, 4, 11) if 5 <= len(Tree(r).around) <= 8]
-    for costs in (jaxrna.load_costs("paper"), jaxrna.load_costs("oriented"), random_costs(rng)):
+    for costs in (
+        jaxrna.load_costs("paper"),
+        jaxrna.load_costs("oriented"),
+        jaxrna.load_costs("learned"),
+        random_costs(rng),
+    ):
         first, second = rng.sample(small, 4), [*rng.sample(small, 4), Record("x", "GC", "()")]
         expected = [[-enumerate_cost(a, b, costs, mode, scope) for b in second] for a in first]
         found = jaxrna.scores(first, second, mode=mode, scope=scope, costs=costs)

@@ -161,7 +161,7 @@ def cluster_with(
 def cluster(
     records: Records,
     *,
-    threshold: float = 0.4,
+    threshold: float = 0.2,
     groups: int | None = None,
     method: str | None = None,
     mode: str | None = None,

@@ -9,11 +9,11 @@ from jaxrna.errors import InputError
 from jaxrna.host import workers
 from jaxrna.host.hsa.method import Hsa
 from jaxrna.host.method import Progress
-from jaxrna.host.stored import to_arrays
 from jaxrna.io.atomic import replacing
 from jaxrna.io.database import Arrays
 from jaxrna.io.reader import stream
 from jaxrna.record import Record
+from jaxrna.scan.stored import to_arrays
 from jaxrna.scan.targets import segments, write_targets
 from jaxrna.settings import MODES, Settings
 

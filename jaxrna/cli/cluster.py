@@ -17,7 +17,7 @@ def cluster(
     sources: options.Inputs,
     threshold: Annotated[
         float, Option(metavar="R", help="Join groups whose mean relative score is at least this.")
-    ] = 0.4,
+    ] = 0.2,
     groups: Annotated[
         int | None, Option(metavar="K", help="Make this many groups instead.")
     ] = None,

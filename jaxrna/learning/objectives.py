@@ -82,7 +82,7 @@ class Ranking(NamedTuple):
         return cls(table, wanted & same, wanted & ~same)
 
     def loss(self, parameters: jax.Array, own: jax.Array) -> jax.Array:
-        relative = 2 * (self.slopes @ parameters) / (own[:, None] + own)
+        relative = 2 * (self.slopes @ parameters) / (own[:, None] + own[None])
         # Dividing by the spread leaves nothing to gain from stretching the scores.
         scaled = relative / (
             _RANK_SOFTNESS * jnp.std(relative, where=self.relatives | self.rivals) + 1e-6

@@ -13,11 +13,11 @@ import numpy as np
 
 from jaxrna.errors import InputError, JaxrnaError
 from jaxrna.host.ragged import Ints, bounds
-from jaxrna.host.stored import to_arrays
 from jaxrna.io.database import Arrays, Writer, read_index, records_in, segment_arrays
 from jaxrna.io.reader import stream
 from jaxrna.io.text import is_database, label
 from jaxrna.record import Record, predict_structures
+from jaxrna.scan.stored import to_arrays
 from jaxrna.settings import Settings
 from jaxrna.significance.null import choose_sources
 from jaxrna.significance.shuffle import shuffle_sequence, shuffle_tree

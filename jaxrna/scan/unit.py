@@ -8,8 +8,8 @@ import numpy as np
 from jaxrna.host.batch import Batch
 from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.host.stored import StoredBatch
 from jaxrna.io.database import Arrays
+from jaxrna.scan.stored import StoredBatch
 from jaxrna.settings import Settings
 
 FOUND = np.dtype(

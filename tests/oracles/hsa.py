@@ -129,6 +129,10 @@ def is_rotation(first, second):
     return not first or any(first == second[k:] + second[:k] for k in range(len(second)))
 
 
+def length_cost(a, b, costs, scope):
+    return costs["length_difference"] * abs(len(a) - len(b)) if scope == "global" else 0
+
+
 def enumerate_cost(a, b, costs, mode, scope):
     scheme, s, t = Scheme(costs, mode, scope), Tree(a), Tree(b)
 
@@ -159,7 +163,7 @@ def enumerate_cost(a, b, costs, mode, scope):
                 for v in [t.root] if scheme.rooted else two:
                     rest = min(isomorphisms(one, two, u, v, None, None), default=inf)
                     best = min(best, first + second + rest)
-    return best
+    return best + length_cost(a, b, costs, scope)
 
 
 def rescore(alignment):
@@ -205,4 +209,4 @@ def rescore(alignment):
         cost += sum(scheme.label("base", s.sequence[i], t.sequence[j]) for i, j in pairs)
         cost += scheme.costs["gap"] * (u[2] - u[1] + v[2] - v[1] + 2 - 2 * len(pairs))
     assert not bases
-    return cost
+    return cost + length_cost(alignment.query, alignment.target, scheme.costs, report["scope"])

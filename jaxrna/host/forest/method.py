@@ -112,7 +112,7 @@ class Forest(Method):
         proved = ~(present @ bad & present).any(axis=1) & ~(present & weak).any(axis=1)
         gains = counts @ own
         if grid.joint:
-            # A P node's gain stands in for its bases', so it must be at least as large.
+            # A P node's gain stands in for its bases', unless deleting it on both sides is better.
             pairs = np.flatnonzero(forests.below >= 0)
             loops = forests.below[pairs]
             bases = sum(
@@ -120,8 +120,10 @@ class Forest(Method):
             )
             np.subtract.at(gains, record[pairs], bases)
             spare = own[forests.label[pairs]] - bases
-            floor = 0 if self.scope == "global" else max(0, -2 * grid.pair_indel)
-            proved[record[pairs][spare < floor]] = False
+            if self.scope == "global":
+                np.subtract.at(gains, record[pairs], np.minimum(spare, 0))
+            else:
+                proved[record[pairs][spare < max(0, -2 * grid.pair_indel)]] = False
         return gains + 2 * grid.deletions(forests), proved
 
     def trace(self, query: Record, target: Record, used: tuple[Ints, Ints] | None = None) -> Trace:
