@@ -1,6 +1,5 @@
 """Whether the hits are the right ones: retrieval, and the HSA paper's two case studies."""
 
-import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -52,13 +51,9 @@ def retrieval(setting: Setting) -> None:
 
     def rows() -> Iterator[list[object]]:
         for name, ranking in rankings.items():
-            start = time.perf_counter()
-            precision = mean_average_precision(ranking(), families)
-            yield [name, f"{precision:.3f}", time.perf_counter() - start]
+            yield [name, f"{mean_average_precision(ranking(), families):.3f}"]
 
-    table(
-        "`retrieval.dbn`: each RNA ranks the others, on all cores", ["Ranking", "MAP", "s"], rows()
-    )
+    table("`retrieval.dbn`: each RNA ranks the others", ["Ranking", "MAP"], rows())
 
 
 def hammerhead(setting: Setting) -> None:

@@ -15,7 +15,7 @@ SCOPES = ("global", "local", "small-in-large")
 
 
 def schemes(rng, scope):
-    names = ["rnaforester", "paper", "ribosum"]
+    names = ["rnaforester", "paper", "ribosum", "learned"]
     names += ["rnaforester-distance", "paper-distance"] * (scope != "local")
     yield from (jaxrna.load_costs(name, "forest") for name in names)
     start = jaxrna.load_costs("paper", "forest")

@@ -169,10 +169,12 @@ def test_killed_and_resumed(cli, data, tmp_path):
 
 def test_a_cluster_that_loses_a_worker(data):
     distributed = pytest.importorskip("distributed")
+    dask = pytest.importorskip("dask")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     search, done = Search(as_settings("hsa", "RO", "global", None), decoys=0), []
     with (
+        dask.config.set({"distributed.comm.timeouts.connect": "10s"}),
         distributed.LocalCluster(n_workers=2, **options) as cluster,
         runners.open_runner(cluster.scheduler_address) as runner,
         open_targets(data[2], search.settings) as targets,
