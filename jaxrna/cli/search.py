@@ -85,9 +85,6 @@ def search(
     settings = as_settings(method, mode, scope, costs, path)
     if shard and form == "html":
         raise InputError("a shard has its own format; html needs a whole search")
-    chosen = hit_table.choose_columns(
-        columns, form.replace("html", "tsv"), decoys != 0 or bool(calibration), alignments
-    )
     records, checkpoint = (
         jaxrna.read(queries, skip_invalid=skip_invalid),
         _checkpoint(checkpoint, output, resume),
@@ -112,6 +109,9 @@ def search(
         as_calibration(calibration),
         as_rescoring(rescore),
         candidates,
+    )
+    chosen = hit_table.choose_columns(
+        columns, form.replace("html", "tsv"), wanted.has_pvalues, alignments
     )
     part = shards.parse_shard(shard or "0/1")
     with ExitStack() as stack:

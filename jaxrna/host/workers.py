@@ -1,6 +1,7 @@
 """One worker per core or accelerator."""
 
 import math
+import mmap
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -64,7 +65,13 @@ def staged(array: Ints, length: int | None = None, dtype: Any = np.int32) -> Any
     shape = (len(array) if length is None else length, *array.shape[1:])
     # The CPU device adopts memory that is aligned to 64 bytes, so the padding is never touched.
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
+    # Fresh pages are zero already, where the allocator would clear memory that it reuses.
+    fresh = size >= 1 << 20 and hasattr(mmap, "MAP_PRIVATE")
+    raw = (
+        np.frombuffer(mmap.mmap(-1, size, mmap.MAP_PRIVATE), np.uint8)
+        if fresh
+        else np.zeros(size + 64, np.uint8)
+    )
     skip = -raw.ctypes.data % 64
     padded = raw[skip : skip + size].view(dtype).reshape(shape)
     padded[: len(array)] = array
@@ -73,7 +80,8 @@ def staged(array: Ints, length: int | None = None, dtype: Any = np.int32) -> Any
 
 def upload(array: Ints, length: int | None = None, dtype: Any = np.int32) -> jax.Array:
     """The same on this worker's device, for many calls."""
-    return jax.device_put(staged(array, length, dtype), device())
+    ready = staged(array, length, dtype)
+    return ready if on_cpu() else jax.device_put(ready, device())
 
 
 def with_workspace(

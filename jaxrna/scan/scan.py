@@ -42,6 +42,8 @@ class Search:
     candidates: int | None = None
 
     def __post_init__(self) -> None:
+        if self.rescore and self.decoys is None and self.max_evalue is None:
+            object.__setattr__(self, "decoys", 0)  # `relative` picks the better candidates
         if self.top is not None and self.top < 1:
             raise InputError(f"top must be at least 1, not {self.top}")
         if self.candidates is not None and not (

@@ -100,7 +100,11 @@ class _Queue:
 class Batcher:
     def __init__(self, batch: int, metrics: Metrics) -> None:
         self.queues = [_Queue(backlog, batch, metrics) for backlog in _BACKLOG]
-        devices = list(dict.fromkeys(workers.devices()))
+        devices = workers.devices()
+        if (
+            len(set(devices)) == 1
+        ):  # one thread plans while another's kernel runs; more only contend
+            devices = devices[:2]
         # Only the largest jobs use the shared workers, whose queue could hold the others up.
         for queue, some in zip(self.queues, (devices, devices, [None]), strict=True):
             for device in some:

@@ -24,6 +24,7 @@ from jaxrna.settings import Settings
 # product costs as much as another call would.
 _PAIRED_BASES = 4000
 _BASES_PER_ROW = 12
+_FEW_ROWS = 512
 
 
 def trees_of(batch: Batch) -> Trees:
@@ -58,6 +59,8 @@ class Hsa(Method):
         rows, cells = wide.lengths // _BASES_PER_ROW + 2, sizes.rows * sizes.columns
         # Many rows come first: they fill the lanes better, and share more runs.
         width = np.clip(cells * crew // rows.sum(), sizes.columns // 4, sizes.columns)
+        if rows.sum() <= _FEW_ROWS and crew == 1:  # planning a call then costs more than running it
+            width *= 4
         pools = list(cut(counts, width))
         budget = cells / max(width, counts.max())
         if rows.sum() > crew * 128 * sizes.tiling.lanes:
