@@ -13,6 +13,7 @@ from bench.setting import Setting
 from jaxrna.significance.shuffle import shuffle_tree
 
 SIZES = (75, 150, 300)
+AS_SCALAR = {"mode": "RO", "costs": "paper"}
 
 
 def _mutants(records: list[jaxrna.Record], copies: int) -> Iterator[jaxrna.Record]:
@@ -30,20 +31,21 @@ def _databases(seed: Path, scratch: Path) -> list[int]:
     records = jaxrna.read(seed)
     write_dbn(scratch / "seed.dbn", records)
     return [
-        jaxrna.createdb(given, scratch / f"{k}.db")
+        jaxrna.createdb(given, scratch / f"{k}.db", **AS_SCALAR)
         for k, given in enumerate((records, _mutants(records, 10)))
     ]
 
 
 def _one_query(query: Path, database: Path) -> float:
-    return warm(lambda: jaxrna.read(query), lambda q: jaxrna.search(q, database, mode="RO"))[0]
+    return warm(lambda: jaxrna.read(query), lambda q: jaxrna.search(q, database, **AS_SCALAR))[0]
 
 
 def database(setting: Setting) -> None:
     scratch, queries, peer = setting.scratch, setting.file("rfam-queries.dbn"), setting.scalar
     counts = in_process(None, _databases, setting.file("rfam-seed.sto.gz"), scratch)
     searches = [
-        [*JAXRNA, "search", queries, scratch / f"{k}.db", "--mode", "RO"] for k in (0, 0, 1)
+        [*JAXRNA, "search", queries, scratch / f"{k}.db", "--mode", "RO", "--costs", "paper"]
+        for k in (0, 0, 1)
     ]
     _, *runs = (command(words) for words in searches)
     scalar = command(peer.command("RO", "global", queries, scratch / "seed.dbn"), cores=1).seconds
