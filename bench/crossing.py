@@ -57,7 +57,7 @@ def growth(setting: Setting) -> None:
     files = [
         setting.unpacked("rnastrand.tar.xz") / f"rnastrand/bpseq/ASE_{k:05}.bpseq" for k in (18, 70)
     ]
-    run = command([*JAXRNA, "align", *files, "--method", "crossing"])
+    run = command([*JAXRNA, "align", *files, "--method", "crossing", "--costs", "ensemble"])
     table("Two pseudoknotted RNase P RNAs, whole process", ["s", "Peak MB"], [run[:2]])
 
 

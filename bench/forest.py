@@ -47,7 +47,9 @@ def speed(setting: Setting) -> None:
 def _peaks(queries: Path, targets: Path) -> list[float]:
     first, second, peaks = jaxrna.read(queries), jaxrna.read(targets), []
     for start in range(10):
-        jaxrna.scores(first[start::10][:2], second[start::10][:500], method="forest")
+        jaxrna.scores(
+            first[start::10][:2], second[start::10][:500], method="forest", costs="rnaforester"
+        )
         peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
     return peaks
 
@@ -57,7 +59,9 @@ def memory(setting: Setting) -> None:
     fasta = setting.scratch / "utr.fa"
     fasta.write_text(">utr\n" + "".join(rng.choices("ACGU", [3, 2, 2, 3], k=2464)) + "\n")
     pair = write_dbn(setting.scratch / "utrs.dbn", [short, *jaxrna.read(fasta)])
-    run = command([*JAXRNA, "align", pair, "--method", "forest", "--scope", "local"])
+    run = command(
+        [*JAXRNA, "align", pair, "--method", "forest", "--scope", "local", "--costs", "rnaforester"]
+    )
     peaks = in_process(
         None, _peaks, *(setting.file(f"rfam-{x}.dbn") for x in ("queries", "targets"))
     )

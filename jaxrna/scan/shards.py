@@ -53,6 +53,16 @@ def _values(path: str) -> Iterator[Any]:
             ) from None
 
 
+def _is_row(value: Any) -> bool:
+    match value:
+        case [
+            int() | float(),
+            {"query_index": int(), "target_index": int(), "relative": int() | float()},
+        ]:
+            return True
+    return False
+
+
 def _header(path: str) -> dict[str, Any]:
     """Reads the whole file, so that nothing is printed before a fault is found."""
     values = _values(path)
@@ -65,8 +75,9 @@ def _header(path: str) -> dict[str, Any]:
         )
     if [type(header.get(key)) for key in ("shard", "of", "search")] != [int, int, dict]:
         raise InputError("the shard's header is damaged; run it again", path, 1)
-    for count, last in enumerate(values):  # noqa: B007
-        pass
+    for count, last in enumerate(values):
+        if not (_is_row(last) or last == {"hits": count}):
+            raise InputError("the shard is damaged; run it again", path, count + 2)
     if last != {"hits": count}:
         raise InputError("the shard is cut short; run it again", path, count + 2)
     return header
