@@ -53,7 +53,7 @@ RESAVED = {
     "utf-16": lambda text: text.encode("utf-16"),
     "utf-16 with no mark": lambda text: text.encode("utf-16-be"),
     "padded": lambda text: ("\n" + text.replace("\n", " \t\n\n")).encode(),
-    "gzip": lambda text: gzip.compress(text.encode("utf-16")),
+    "gzip": lambda text: gzip.compress(text.encode("utf-16"), mtime=0),
 }
 
 
@@ -143,7 +143,7 @@ def test_fasta_is_folded_and_says_so(caplog, monkeypatch):
         (SAMPLES["pp"].replace("1 5 ", "1 50 "), "line 6: 1 and 50 are not"),
         ("", "the file is empty"),
         (b"\x89PNG\r\n\x1a\n\0\0", "binary"),
-        (gzip.compress(SAMPLES["plain"].encode())[:-9], "gzip data is damaged"),
+        (gzip.compress(SAMPLES["plain"].encode(), mtime=0)[:-9], "gzip data is damaged"),
     ],
 )
 def test_broken_records_name_the_line(text, message):
@@ -164,7 +164,7 @@ def test_broken_records_name_the_line(text, message):
 )
 def test_limits_hold_inside_gzip(text):
     with pytest.raises(jaxrna.LimitError, match="limit"):
-        read(gzip.compress(text, 1))
+        read(gzip.compress(text, 1, mtime=0))
 
 
 def test_skip_invalid_reports_each(cli):
@@ -179,7 +179,7 @@ def test_folders_pass_over_other_files(tmp_path, caplog):
     (tmp_path / "sub").mkdir()
     (tmp_path / "README").write_text("These are my structures, with\naccuracy.\n")
     (tmp_path / "a.ct").write_text(SAMPLES["ct"])
-    (tmp_path / "sub" / "b.bpseq.gz").write_bytes(gzip.compress(BPSEQ_ROWS.encode()))
+    (tmp_path / "sub" / "b.bpseq.gz").write_bytes(gzip.compress(BPSEQ_ROWS.encode(), mtime=0))
     assert [record.name for record in jaxrna.read(tmp_path)] == ["x", "b"]
     assert "README" in caplog.text
 
