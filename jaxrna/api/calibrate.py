@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrna.api.inputs import CostsLike, Records, as_settings
+from jaxrna.api.pairwise import score_pairs
 from jaxrna.draw import null_fit
 from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError
-from jaxrna.host.batch import Batch
 from jaxrna.host.method import Progress, method_for
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.scan.targets import Targets, decoys_of, open_targets
@@ -33,11 +33,10 @@ def null_sample(
     for start in range(0, samples, _AT_A_TIME):
         count = min(_AT_A_TIME, samples - start)
         sources = targets.records(rng.randint(len(targets), size=2 * count))
-        both = Batch(decoys_of(sources, int(rng.randint(2**31)), settings.method == "crossing"))
-        left, right, own = np.arange(count), count + np.arange(count), engine.yardsticks(both)
-        scores = engine.paired(both, both, left, right, progress)
-        relative.append(engine.relative(scores, own[left], own[right]))
-        lengths.append(np.minimum(both.lengths[left], both.lengths[right]))
+        decoys = decoys_of(sources, int(rng.randint(2**31)), settings.method == "crossing")
+        pairs = list(zip(decoys[:count], decoys[count:], strict=True))
+        relative.append(score_pairs(engine, pairs, progress)[1])
+        lengths.append([min(len(a), len(b)) for a, b in pairs])
     fits = fit_distributions(np.concatenate(relative))
     calibration = Calibration(settings.digest, str(settings), samples, seed, *fits)
     return Sample(calibration, np.concatenate(relative), np.concatenate(lengths))

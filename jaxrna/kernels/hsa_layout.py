@@ -30,7 +30,6 @@ SWEEP = WIDE + KINDS  # column, two columns below it, smoothing cost, pair label
 JOIN = SWEEP + 1  # column, the same edge in the other direction
 REDUCE = JOIN + 1  # tree, column
 NEIGHBOURS = REDUCE + 1  # column
-SECTIONS = NEIGHBOURS + 1
 FIELDS = 5
 
 # A tile's lane vectors: its cost against each kind, these two, its children, then its pairs.

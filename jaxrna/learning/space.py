@@ -53,7 +53,7 @@ class Space:
             found += [inside * kind for kind in kinds]
         return found
 
-    def costs_at(self, position: Floats, name: str = "trained") -> Costs:
+    def costs_at(self, position: Floats) -> Costs:
         """The nearest usable costs: on the grid, and with nothing a better match than itself.
 
         That keeps relative scores at most 1, and self scores quick to compute.
@@ -68,4 +68,6 @@ class Space:
             if len(labels) == 2:
                 mean = sum(values.get(f"{table}.{label}.{label}", 0) for label in labels) / 2
                 values[key] = max(values[key], np.ceil(mean / self.step - 1e-6) * self.step)
-        return self.costs.updated({k: round(float(flip * v), 2) for k, v in values.items()}, name)
+        return self.costs.updated(
+            {k: round(float(flip * v), 2) for k, v in values.items()}, "trained"
+        )

@@ -118,8 +118,8 @@ class Trainer:
             measures["columns recovered"] = float(objectives.recovered(engine, sample)[0].mean())
         return measures
 
-    def _round(self, position: Any) -> tuple[Any, list[Ranking | Risk]]:
-        sample, engine = self._next_sample(), self._engine(self.space.costs_at(position))
+    def _round(self, position: Any, costs: Costs) -> tuple[Any, list[Ranking | Risk]]:
+        sample, engine = self._next_sample(), self._engine(costs)
         own = slopes(self.settings.costs, traces(engine, [(r, r) for r in sample.records]))
         terms: list[Ranking | Risk] = []
         if self.plan.objective != "alignments":
@@ -139,9 +139,9 @@ class Trainer:
         state = optimiser.init(position)
         for done in range(plan.rounds + 1):
             if done:
-                own, terms = self._round(np.asarray(position))
                 # The steps start from the costs that aligned, which are rounded and bounded.
                 used = space.costs_at(np.asarray(position))
+                own, terms = self._round(np.asarray(position), used)
                 start = np.array([used[name] for name in space.names]) - position @ space.directions
                 for _ in range(_STEPS if terms else 0):
                     gradient = _gradient(position, start, space.directions, own, terms)
