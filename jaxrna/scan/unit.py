@@ -19,8 +19,6 @@ FOUND = np.dtype(
 
 
 class NullModel(Protocol):
-    def __getitem__(self, queries: slice) -> "NullModel": ...
-
     def log_p(self, scores: Floats, relative: Floats, lengths: Ints) -> Floats: ...
 
 

@@ -38,9 +38,6 @@ class Calibration:
     def best(self) -> str:
         return "gaussian" if self.gaussian.ks <= self.gumbel.ks else "gumbel"
 
-    def __getitem__(self, queries: slice) -> "Calibration":
-        return self
-
     def log_p(self, scores: Floats, relative: Floats, lengths: Ints) -> Floats:
         fit = getattr(self, self.best)
         z = (relative - fit.location) / fit.scale

@@ -58,15 +58,6 @@ class Null:
     curves: Floats
     body: Floats  # standard deviations of the rest, per unit of spread
 
-    def __getitem__(self, queries: slice) -> "Null":
-        fits = (
-            self.centre[queries],
-            self.log_spread[queries],
-            self.curves[queries],
-            self.body[queries],
-        )
-        return Null(self.share, self.centre_knots, self.knots, *fits)
-
     def log_p(self, scores: Floats, relative: Floats, lengths: Ints) -> Floats:
         """[query, target]. It works per distinct length, so batching cannot change a digit."""
         distinct, place = np.unique(lengths, return_inverse=True)
