@@ -5,6 +5,7 @@ BIN = $(VENV)/bin
 .PHONY: demo test lint clean
 
 demo: $(VENV)/.installed
+	$(BIN)/jaxrna homologs examples/queries.fa examples/targets.fa
 	$(BIN)/jaxrna search examples/queries.dbn examples/targets.dbn --top 3
 
 test: $(VENV)/.dev-installed

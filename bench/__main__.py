@@ -5,11 +5,15 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from bench import crossing, forest, hsa, kernels, phylogeny, ranking, scan, service
+from bench import crossing, forest, homologs, hsa, kernels, phylogeny, ranking, scan, service
 from bench.measure import quiet
 from bench.setting import Missing, Setting
 
 BENCHMARKS = {
+    "homologs": homologs.accuracy,
+    "homologs-awkward": homologs.awkward,
+    "homologs-speed": homologs.speed,
+    "homologs-genome": homologs.genome,
     "hsa": hsa.speed,
     "hsa-process": hsa.whole_process,
     "kernels": kernels.utilisation,

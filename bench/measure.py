@@ -77,6 +77,11 @@ def write_dbn(path: Path, records: Iterable[Any]) -> Path:
     return path
 
 
+def write_fasta(path: Path, entries: Iterable[tuple[str, str]]) -> Path:
+    path.write_text("".join(f">{name}\n{sequence}\n" for name, sequence in entries))
+    return path
+
+
 def _cell(value: object) -> str:
     if isinstance(value, str) and value.isdecimal():
         value = int(value)

@@ -35,7 +35,6 @@ def retrieval(setting: Setting) -> None:
         "HSA, `learned`": matrix(records),
         "HSA, `learned`, RO": matrix(records, mode="RO"),
         "HSA, `learned` without its length term": matrix(records, costs=no_length),
-        "HSA, `learned`, by p-value as in `search`": lambda: _search_order(records, top=None),
         **{
             f"Forest, `{name}`": matrix(records, method="forest", costs=name)
             for name in ("rnaforester", "ribosum", "learned")
@@ -47,6 +46,7 @@ def retrieval(setting: Setting) -> None:
             f"Crossing from sequences, `{name}`": matrix(bare, method="crossing", costs=name)
             for name in ("ensemble", "learned")
         },
+        "Profile from sequences, `learned`": matrix(bare, method="profile"),
     }
 
     def rows() -> Iterator[list[object]]:

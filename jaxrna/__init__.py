@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from jaxrna.api.calibrate import calibrate
     from jaxrna.api.database import createdb
     from jaxrna.api.gradients import differentiable_scores, parameters
+    from jaxrna.api.homologs import homologs
     from jaxrna.api.inputs import load_costs, read, write
     from jaxrna.api.motifs import local_hits
     from jaxrna.api.pairwise import Alignment, align, scores
@@ -42,6 +43,7 @@ __all__ = [
     "cluster",
     "createdb",
     "differentiable_scores",
+    "homologs",
     "load_costs",
     "local_hits",
     "matrix",
@@ -60,6 +62,7 @@ _HOMES = {
     "api.calibrate": ("calibrate",),
     "api.database": ("createdb",),
     "api.gradients": ("differentiable_scores", "parameters"),
+    "api.homologs": ("homologs",),
     "api.train": ("train",),
     "api.inputs": ("load_costs", "read", "write"),
     "api.motifs": ("local_hits",),

@@ -11,7 +11,9 @@ from jaxrna.brackets import Pair, check_structure, parse_pairs
 from jaxrna.errors import InputError, LimitError
 
 MAX_LENGTH = 20_000
+MAX_TARGET_LENGTH = 20_000_000  # of a bare sequence that `homologs` scans
 _NOT_A_BASE = re.compile(r"[^A-Za-z]")
+_COMPLEMENTS = str.maketrans("ACGURYKMBDHV", "UGCAYRMKVHDB")
 
 PairProbability = tuple[int, int, float]
 
@@ -35,6 +37,7 @@ class Record:
     family: str | None
     breaks: tuple[int, ...]  # the first position of each strand after the first
     probabilities: tuple[PairProbability, ...] | None  # (i, j, p) with i < j
+    description: str = field(compare=False)  # the rest of its header
     _predicted: str | None = field(repr=False, compare=False)
 
     def __init__(
@@ -46,16 +49,15 @@ class Record:
         family: str | None = None,
         breaks: Iterable[int] = (),
         probabilities: Iterable[PairProbability] | None = None,
+        description: str = "",
     ) -> None:
         length, breaks = len(sequence), tuple(breaks)
-        check_length(max(length, len(structure or "")))
+        self._check_size(max(length, len(structure or "")), structure is None)
         if not sequence:
             raise InputError("the sequence is empty")
         if bad := _NOT_A_BASE.search(sequence):
             raise InputError(f"{bad[0]!r} at position {bad.start() + 1} is not a base")
-        if structure is None:
-            folding.check_foldable(length)
-        elif len(structure) != length:
+        if structure is not None and len(structure) != length:
             raise InputError(
                 f"the structure has {len(structure)} positions but the sequence has {length}"
             )
@@ -66,9 +68,16 @@ class Record:
         for left, right, probability in entries or ():
             if not (0 <= left < right < length and 0 <= probability <= 1):
                 raise InputError(f"{(left, right, probability)} is not a pair with a probability")
-        values = name, sequence.upper().replace("T", "U"), structure, family, breaks, entries, None
-        for slot, value in zip(self.__slots__, values, strict=True):
+        sequence = sequence.upper().replace("T", "U")
+        values = name, sequence, structure, family, breaks, entries, description, None
+        for slot, value in zip(Record.__slots__, values, strict=True):
             object.__setattr__(self, slot, value)
+
+    @staticmethod
+    def _check_size(length: int, bare: bool) -> None:
+        check_length(length)
+        if bare:
+            folding.check_foldable(length)
 
     def __len__(self) -> int:
         return len(self.sequence)
@@ -76,9 +85,8 @@ class Record:
     @property
     def structure(self) -> str:
         """The given structure, or else the one of minimum free energy."""
-        if self.given_structure is None and self._predicted is None:
-            predict_structures([self])
-        return self.given_structure or self._predicted or ""
+        predict_structures([self])
+        return structure_of(self)
 
     @property
     def pairs(self) -> list[Pair]:
@@ -92,13 +100,44 @@ class Record:
         return (len(marks) - marks.count(".")) // 2 - marks.count("(")
 
 
+class LongRecord(Record):
+    """A bare sequence that is too long to fold whole, and is only ever seen through windows."""
+
+    __slots__ = ()
+
+    @staticmethod
+    def _check_size(length: int, bare: bool) -> None:
+        if length > MAX_TARGET_LENGTH:
+            raise LimitError(f"the target is longer than the limit of {MAX_TARGET_LENGTH:,} nt")
+
+
+def record_type(length: int, bare: bool, long: bool) -> type[Record]:
+    """`long` says that the caller can take a `LongRecord`."""
+    return LongRecord if long and bare and length > folding.MAX_FOLD_LENGTH else Record
+
+
+def reverse_complement(sequence: str) -> str:
+    return sequence.translate(_COMPLEMENTS)[::-1]
+
+
+def structure_of(record: Record) -> str:
+    """What the package reads in place of `Record.structure`, so that nothing folds by accident."""
+    structure = record.given_structure or record._predicted
+    assert structure, f"{record.name} has not been folded"
+    return structure
+
+
+def pairs_of(record: Record) -> list[Pair]:
+    return parse_pairs(structure_of(record))
+
+
 def with_breaks(text: str, record: Record) -> str:
     """A record's sequence or structure, with "&" between the strands."""
     return "&".join(text[start:stop] for start, stop in pairwise((0, *record.breaks, len(text))))
 
 
 def predict_structures(records: Iterable[Record]) -> None:
-    """Fold, on all cores, the records whose `structure` would otherwise be folded one by one."""
+    """Fold, on all cores, the records that have no structure yet."""
     bare = [
         record for record in records if record.given_structure is None and record._predicted is None
     ]
@@ -128,6 +167,7 @@ def restructured(
         family=record.family,
         breaks=record.breaks,
         probabilities=probabilities,
+        description=record.description,
     )
 
 

@@ -7,17 +7,13 @@ from functools import cached_property
 
 from jaxrna.costs.model import Costs
 from jaxrna.errors import InputError
+from jaxrna.methods import CROSSING, Declaration, declared
 
 MODES = {
     "RO": "rooted-ordered",
     "RU": "rooted-unordered",
     "UO": "unrooted-ordered",
     "UU": "unrooted-unordered",
-}
-SCOPES = {
-    "hsa": ("global", "local"),
-    "forest": ("global", "local", "small-in-large"),
-    "crossing": ("global",),
 }
 PATHS = ("auto", "general", "staged")
 
@@ -44,15 +40,19 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_path(self.path)
-        if self.path != "auto" and self.method != "crossing":
-            raise InputError(f"a path applies to the method crossing, not to {self.method}")
-        if self.scope not in SCOPES[self.method]:
-            choices = ", ".join(SCOPES[self.method])
+        if self.path != "auto" and not self.declared.has_paths:
+            raise InputError(f"a path applies to the method {CROSSING.name}, not to {self.method}")
+        if self.scope not in self.declared.scopes:
+            choices = ", ".join(self.declared.scopes)
             raise InputError(f"{self.method} has no scope {self.scope!r}; choose from {choices}")
 
     @property
     def method(self) -> str:
         return self.costs.method
+
+    @property
+    def declared(self) -> Declaration:
+        return declared(self.method)
 
     @cached_property
     def digest(self) -> str:
@@ -64,5 +64,5 @@ class Settings:
         return hashlib.sha256(facts.encode()).hexdigest()[:16]
 
     def __str__(self) -> str:
-        mode = f"{MODES[self.mode]}, " if self.method == "hsa" else ""
+        mode = f"{MODES[self.mode]}, " if self.declared.has_modes else ""
         return f"{self.method}, {mode}{self.scope}, costs {self.costs.name}"

@@ -4,6 +4,7 @@ import ast
 from pathlib import Path
 
 import jaxrna
+from jaxrna.methods import METHODS
 
 PACKAGE = Path(jaxrna.__file__).parent
 LAYERS = [
@@ -16,7 +17,7 @@ LAYERS = [
     {"host"},
     {"kernels"},
     {"costs", "settings", "alignment", "phylogeny", "record"},
-    {"brackets", "pseudoknots", "folding", "cores", "errors"},
+    {"brackets", "pseudoknots", "folding", "cores", "errors", "methods"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 
@@ -53,3 +54,13 @@ def test_formats_pictures_and_records_need_no_jax():
         and (name[0] == "jax" or name[:2] in (["jaxrna", "host"], ["jaxrna", "kernels"]))
     ]
     assert heavy == []
+
+
+def test_nothing_folds_by_reading_a_record(monkeypatch, examples):
+    for name in ("structure", "pairs"):
+        monkeypatch.delattr(jaxrna.Record, name)
+    bare = examples / "queries.fa"
+    for method in METHODS:
+        hits = jaxrna.search(bare, bare, method=method, decoys=0, top=1, alignments=True)
+        assert all(hits[0].alignment.format(form) for form in ("text", "json", "svg"))
+        assert jaxrna.matrix(bare, method=method).diagonal().tolist() == [h.score for h in hits]

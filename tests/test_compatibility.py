@@ -11,7 +11,8 @@ import typer
 
 import jaxrna
 from jaxrna.cli import app, hit_table
-from jaxrna.costs import METHODS, presets
+from jaxrna.costs import presets
+from jaxrna.methods import METHODS
 from tests.conftest import ROOT
 
 STORED = ROOT / "tests" / "stored"
@@ -50,7 +51,14 @@ def surface():
     yield from (f"preset {method} {name}" for method in METHODS for name in presets(method))
     for route in create_app(None, None, 1, 1, warm=False).app.routes:
         yield f"route {min(route.methods)} {route.path}"
-    for name in ("Rna", "ScoreRequest", "AlignRequest", "SearchRequest", "TreeRequest"):
+    for name in (
+        "Rna",
+        "ScoreRequest",
+        "AlignRequest",
+        "SearchRequest",
+        "TreeRequest",
+        "HomologsRequest",
+    ):
         yield from (f"field {name} {field}" for field in getattr(models, name).model_fields)
 
 
@@ -74,20 +82,34 @@ def test_costs_version_1():
     assert jaxrna.load_costs(STORED / "costs-1.toml").values == jaxrna.load_costs("oriented").values
 
 
-def test_database_version_1(cli, hits):
-    assert jaxrna.read(STORED / "database-1.db") == jaxrna.read(STORED / "records.dbn")
-    assert cli("search", STORED / "records.dbn", STORED / "database-1.db", *SEARCH).stdout == hits
+@pytest.mark.parametrize("name", ["database-1.db"])
+def test_database(cli, hits, name):
+    assert jaxrna.read(STORED / name) == jaxrna.read(STORED / "records.dbn")
+    assert cli("search", STORED / "records.dbn", STORED / name, *SEARCH).stdout == hits
 
 
-def test_checkpoint_version_1(cli, hits, tmp_path):
-    resume = "--resume", "--checkpoint", shutil.copy(STORED / "checkpoint-1", tmp_path)
-    done = cli("search", STORED / "records.dbn", STORED / "records.dbn", *SEARCH, *resume)
+@pytest.mark.parametrize(
+    ("name", "words", "expected"),
+    [
+        ("checkpoint-1", ("search", *SEARCH), "hits.tsv"),
+        ("checkpoint-1-pvalues", ("search", "--top", 2), "hits-pvalues.tsv"),
+    ],
+)
+def test_checkpoint(cli, tmp_path, name, words, expected):
+    resume = "--resume", "--checkpoint", shutil.copy(STORED / name, tmp_path)
+    done = cli(*words, STORED / "records.dbn", STORED / "records.dbn", *resume)
     assert "1 of 1 units done" in done.stderr
-    assert done.stdout == hits
+    assert done.stdout == (STORED / expected).read_text()
 
 
-def test_shard_version_1(cli, hits):
-    assert cli("merge", STORED / "shard-1.jsonl").stdout == hits
+@pytest.mark.parametrize(("version", "expected"), [(1, "hits.tsv")])
+def test_shard(cli, version, expected):
+    assert cli("merge", STORED / f"shard-{version}.jsonl").stdout == (STORED / expected).read_text()
+
+
+def test_the_length_null_gives_the_first_release_s_p_values(cli):
+    done = cli("search", *[STORED / "records.dbn"] * 2, "--top", 2, "--null", "length")
+    assert done.stdout == (STORED / "hits-pvalues.tsv").read_text()
 
 
 def test_calibration_version_1():

@@ -7,7 +7,7 @@ import pytest
 import jaxrna
 from jaxrna.learning.objectives import mean_average_precision
 
-METHODS = ("hsa", "forest", "crossing")
+METHODS = ("hsa", "forest", "crossing", "profile")
 
 
 @pytest.mark.parametrize("relative", [False, True])

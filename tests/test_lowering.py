@@ -11,13 +11,18 @@ from jaxrna.api.inputs import as_settings
 from jaxrna.api.tree_inputs import edit_costs
 from jaxrna.host.batch import Batch
 from jaxrna.host.crossing import launch as crossing
+from jaxrna.host.ensembles import ensembles_of
 from jaxrna.host.forest import forests
 from jaxrna.host.forest import launch as forest
+from jaxrna.host.homology import launch as forward
+from jaxrna.host.homology.model import shipped, transitions
 from jaxrna.host.hsa import launch
 from jaxrna.host.hsa.trees import flatten
 from jaxrna.host.method import method_for
 from jaxrna.host.phylogeny.aligner import Call
 from jaxrna.host.phylogeny.graphs import Scores
+from jaxrna.host.profile import launch as profile
+from jaxrna.host.profile.scheme import SCOPE_ENDS, Scheme
 from jaxrna.kernels import matching, ordered_matching, three_way
 from jaxrna.kernels.hsa_layout import Workspace
 
@@ -31,8 +36,8 @@ def assert_lowers_for_cuda(kernel, *args):
 def assert_compiled_whole(kernel, *args):
     text = kernel.lower(*args).compile().as_text()
     assert "xla_cpu_small_call" in text
-    # A copy of a large buffer inside a loop would cost a hundredfold.
-    shapes = re.findall(r"\[([\d,]+)\]\S* copy\(", text)
+    # A copy of a large buffer inside a loop would cost a hundredfold. New zeros are copied once.
+    shapes = re.findall(r"\[([\d,]+)\]\S* copy\((?!%wrapped_broadcast)", text)
     assert [shape for shape in shapes if np.prod([*map(int, shape.split(","))]) > 1 << 15] == []
 
 
@@ -87,6 +92,24 @@ def test_affine_do(monkeypatch, cpu, trace):
     call = Call([(b"\1", b"\2")], Scores(edit_costs(2, 1, 1)), trace)
     check = assert_compiled_whole if cpu else assert_lowers_for_cuda
     check(call.kernel, call.allocate(), call.pairs)
+
+
+@pytest.mark.parametrize("cpu", [False, True])
+def test_profile_and_forward(monkeypatch, cpu):
+    monkeypatch.setattr("jaxrna.host.workers.on_cpu", lambda: cpu)
+    check = assert_compiled_whole if cpu else assert_lowers_for_cuda
+    tracks = ensembles_of([jaxrna.Record("a", "GAC", "(.)")]).tracks
+    tiles = profile.lay_tiles(tracks, np.arange(1), profile.LANES)
+    for coarse in (True, False):
+        scheme = Scheme(jaxrna.load_costs(method="profile"), coarse)
+        query = profile.Query(tracks.letters, scheme.table)
+        queries = profile.lay_queries(scheme, [query], SCOPE_ENDS["local"], 3)
+        check(profile.kernel(False), queries, tiles)
+    moves = jax.ShapeDtypeStruct((1 << 12, profile.LANES), np.int8)
+    check(profile.kernel(True), moves, queries, tiles)
+    tables = (forward.lay_table(np.zeros((1, parts))) for parts in (20, 16))
+    pairs = forward.lay_pairs(*tables, np.zeros((1, 2)), np.ones((1, 2)))
+    check(forward.kernel(1), pairs, transitions(shipped().weights))
 
 
 def test_three_way():

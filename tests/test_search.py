@@ -5,19 +5,17 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
 import jaxrna
+from jaxrna.api import pipeline
 from jaxrna.api.inputs import as_settings
-from jaxrna.api.search import hits_of
 from jaxrna.host import memory
 from jaxrna.host.hsa import launch
-from jaxrna.scan import runners
-from jaxrna.scan.journal import open_journal
-from jaxrna.scan.scan import Scan, Search
-from jaxrna.scan.targets import open_targets
+from jaxrna.scan.request import Search
 from tests.random_rna import random_records, write_dbn
 
 OPTIONS = ("--top", 7, "--mode", "RO", "--decoys", 300)
@@ -41,7 +39,7 @@ def expected(cli, data):
     return cli("search", data[0], data[2], *OPTIONS).stdout
 
 
-@pytest.mark.parametrize("method", ["hsa", "forest", "crossing"])
+@pytest.mark.parametrize("method", ["hsa", "forest", "crossing", "profile"])
 def test_top_hits_are_the_head_of_the_whole_list(data, method):
     queries, plain, database = jaxrna.read(data[0])[:2], *data[1:]
     options = {"method": method, "decoys": 200}
@@ -176,8 +174,6 @@ def test_a_cluster_that_loses_a_worker(data):
     with (
         dask.config.set({"distributed.comm.timeouts.connect": "10s"}),
         distributed.LocalCluster(n_workers=2, **options) as cluster,
-        runners.open_runner(cluster.scheduler_address) as runner,
-        open_targets(data[2], search.settings) as targets,
     ):
 
         def kill_midway(pairs):
@@ -185,10 +181,10 @@ def test_a_cluster_that_loses_a_worker(data):
             if len(done) == 3:
                 os.kill(cluster.workers[0].pid, signal.SIGKILL)
 
-        scan = Scan(search, jaxrna.read(data[0]), targets)
-        with open_journal(None, scan.identity, False) as journal:
-            scan.run(journal, runner, kill_midway)
-            found = [hit for _, hit in hits_of(scan, journal, False)]
+        how = pipeline.Execution(
+            scheduler=cluster.scheduler_address, progress=lambda _: nullcontext(kill_midway)
+        )
+        found = pipeline.hits(search, jaxrna.read(data[0]), data[2], False, how)
     assert len(done) > 10
     assert found == jaxrna.search(data[0], data[2], mode="RO", decoys=0)
 

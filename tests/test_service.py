@@ -168,6 +168,23 @@ def test_other_routes(client, examples):
     assert "ScoreRequest" in client.get("/docs").text
 
 
+def test_homologs(client, examples):
+    query = jaxrna.Record("q", jaxrna.read(examples / "queries.fa")[0].sequence)
+    body = {"queries": [{"name": "q", "sequence": query.sequence}], "strand": "both"}
+    hits = client.post("/v1/homologs", json=body | {"pictures": True}).json()["hits"]
+    expected = jaxrna.homologs(query, examples / "targets.dbn", strand="both")
+    columns = "target", "evalue", "target_end"
+    assert [[h[c] for c in columns] for h in hits] == [
+        [getattr(h, c) for c in columns] for h in expected
+    ]
+    assert hits[0]["svg"].startswith("<svg")
+    rows = f"# STOCKHOLM 1.0\n#=GF ID two\na {query.sequence}\nb -{query.sequence[1:]}\n//\n"
+    hits = client.post("/v1/homologs", json={"stockholm": rows}).json()["hits"]
+    assert (hits[0]["query"], hits[0]["target"]) == ("two", expected[0].target)
+    for bad in ({}, body | {"strand": "up"}, body | {"costs": "/etc/costs.toml"}):
+        assert client.post("/v1/homologs", json=bad).status_code == 422
+
+
 def test_a_large_job_starves_nobody_and_stops_when_its_client_hangs_up(client):
     before = metric(client, "pairs_total")
     with half_open(client, LONG):

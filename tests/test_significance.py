@@ -46,10 +46,18 @@ def test_the_null_follows_length_in_centre_spread_and_skew():
 def test_decoys_are_not_significant_and_seeds_reproduce(examples):
     rng, queries = random.Random(1), jaxrna.read(examples / "queries.dbn")
     decoys = [shuffle_tree(r, rng) for r in jaxrna.read(examples / "targets.dbn") * 400]
-    hits = jaxrna.search(queries, decoys, top=None)
-    assert 0.005 < np.mean([hit.pvalue < 0.01 for hit in hits]) < 0.02
+    for null in ("relative", "length"):
+        hits = jaxrna.search(queries, decoys, top=None, null=null)
+        assert 0.005 < np.mean([hit.pvalue < 0.01 for hit in hits]) < 0.02
     first, again, other = (jaxrna.search(queries, queries, decoys=200, seed=k) for k in (1, 1, 2))
     assert first == again != other
+
+
+def test_p_values_rank_as_relative_does_and_spare_the_unrelated_examples(examples):
+    files = examples / "queries.dbn", examples / "targets.dbn"
+    hits, plain = (jaxrna.search(*files, decoys=decoys) for decoys in (None, 0))
+    assert [hit.target for hit in hits] == [hit.target for hit in plain]
+    assert {hit.query[:3] == hit.target[:3] for hit in hits if hit.evalue < 0.01} == {True}
 
 
 def test_the_better_distribution_is_recognised():

@@ -29,11 +29,12 @@ def null_sample(
 ) -> Sample:
     if not 100 <= samples <= 100_000_000 or not 0 <= seed < 2**32 or not len(targets):
         raise InputError("calibration needs records, 100 to 100,000,000 samples, and a 32-bit seed")
+    targets.check_whole()
     engine, rng, relative, lengths = method_for(settings), np.random.RandomState(seed), [], []
     for start in range(0, samples, _AT_A_TIME):
         count = min(_AT_A_TIME, samples - start)
         sources = targets.records(rng.randint(len(targets), size=2 * count))
-        decoys = decoys_of(sources, int(rng.randint(2**31)), settings.method == "crossing")
+        decoys = decoys_of(sources, int(rng.randint(2**31)), settings)
         pairs = list(zip(decoys[:count], decoys[count:], strict=True))
         relative.append(score_pairs(engine, pairs, progress)[1])
         lengths.append([min(len(a), len(b)) for a, b in pairs])
@@ -80,5 +81,5 @@ def calibrate(
 ) -> Calibration:
     """Fit the paper's null, for `search(..., calibration=)`."""
     settings = as_settings(method, mode, scope, costs)
-    with open_targets(records, settings) as targets:
+    with open_targets(records, ()) as targets:
         return null_sample(targets, settings, samples, seed).calibration

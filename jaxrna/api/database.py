@@ -12,19 +12,34 @@ from jaxrna.host.method import Progress
 from jaxrna.io.atomic import replacing
 from jaxrna.io.database import Arrays
 from jaxrna.io.reader import stream
+from jaxrna.methods import HSA, PROFILE
 from jaxrna.record import Record
-from jaxrna.scan.stored import to_arrays
+from jaxrna.scan.stored import MINUS, PLUS, STRUCTURES, needs, strand_parts, to_arrays
 from jaxrna.scan.targets import segments, write_targets
 from jaxrna.settings import MODES, Settings
 
 
+def takes_long(settings: Settings) -> bool:
+    """A database for `profile` is one for `homologs` too."""
+    return settings.declared is PROFILE
+
+
 def write_database(
-    records: Iterable[Record], path: Path, settings: Settings, progress: Progress | None = None
+    records: Iterable[Record],
+    path: Path,
+    settings: Settings,
+    strand: str,
+    progress: Progress | None = None,
 ) -> int:
-    prepared = {as_settings("hsa", mode, "global", None): None for mode in MODES} | {settings: None}
+    parts = set(strand_parts(strand)) - {PLUS} | {needs(settings)}
+    if MINUS in parts and not takes_long(settings):
+        raise InputError(f"only a database for the method {PROFILE.name} holds both strands")
+    usual = [as_settings(HSA.name, mode, "global", None) for mode in MODES]
+    prepared = [] if takes_long(settings) else list(dict.fromkeys([*usual, settings]))
+    parts |= set(map(needs, prepared))
 
     def stored(some: list[Record]) -> tuple[list[Record], Arrays]:
-        arrays = to_arrays(some, prepared, flat=True)
+        arrays = to_arrays(some, parts, prepared)
         if progress:
             progress(len(some))
         return some, arrays
@@ -32,16 +47,15 @@ def write_database(
     if os.path.exists(path) and not os.path.isfile(path):
         raise InputError("a database must be an ordinary file", os.fspath(path))
     with replacing(path, binary=True) as file:
-        parts = workers.run(partial(stored, some) for some in segments(records))
-        writer, targets = write_targets(file, os.fspath(path), parts)
+        filled = workers.run(partial(stored, some) for some in segments(records))
+        writer, targets = write_targets(file, os.fspath(path), parts, filled)
         if not len(targets):
             raise InputError("there are no records to store")
-        # The default null's decoys, so that a short search need not wait for them.
-        decoys = segments(targets.new_decoys(Hsa.decoys, 0, ensembles=False))
-        entries = [writer.add(to_arrays(some, (), flat=True)) for some in decoys]
-        writer.finish(
-            targets.index | {"decoys": {"count": Hsa.decoys, "seed": 0, "segments": entries}}
-        )
+        if STRUCTURES in parts:
+            # The default null's decoys, so that a short search need not wait for them.
+            entries = [*map(writer.add, targets.decoys(Hsa.decoys, 0, usual[0]))]
+            targets.index["decoys"] = {"count": Hsa.decoys, "seed": 0, "segments": entries}
+        writer.finish(targets.index)
     return len(targets)
 
 
@@ -53,12 +67,16 @@ def createdb(
     mode: str | None = None,
     scope: str = "global",
     costs: CostsLike = None,
+    strand: str = "plus",
 ) -> int:
     """Write a database, and return how many records it holds.
 
-    It serves every method. Self scores are stored for the default global HSA in each mode, and for
-    the settings given; others are computed in each search.
+    It serves every method, and is fastest for the settings given. For `homologs`, give the method
+    "profile", and the `strand` "both" if searches will.
     """
-    given = stream([records]) if isinstance(records, str | os.PathLike) else records
     settings = as_settings(method, mode, scope, costs)
-    return write_database([given] if isinstance(given, Record) else given, path, settings)
+    if isinstance(records, str | os.PathLike):
+        records = stream([records], long=takes_long(settings))
+    return write_database(
+        [records] if isinstance(records, Record) else records, path, settings, strand
+    )

@@ -13,6 +13,7 @@ from jaxrna.io.costs_file import costs_from_table, read_costs
 from jaxrna.io.reader import stream
 from jaxrna.io.text import Source
 from jaxrna.io.writer import write_records
+from jaxrna.methods import declared
 from jaxrna.record import Record
 from jaxrna.settings import Settings, mode_code
 
@@ -64,19 +65,19 @@ def load_costs(costs: CostsLike = None, method: str | None = None) -> Costs:
         return costs
     if isinstance(costs, Mapping):
         return costs_from_table(costs, method)
-    if costs is None or (isinstance(costs, str) and costs in presets(method or "hsa")):
-        return preset(method or "hsa", costs)
+    if costs is None or (isinstance(costs, str) and costs in presets(method)):
+        return preset(method, costs)
     path = os.fspath(costs)
     if os.path.exists(path) or path.endswith(".toml") or os.sep in path:
         return read_costs(path, method)
-    return preset(method or "hsa", path)
+    return preset(method, path)
 
 
 def as_settings(
     method: str | None, mode: str | None, scope: str, costs: CostsLike, path: str = "auto"
 ) -> Settings:
     scheme, code = load_costs(costs, method), mode_code(mode or "UU")
-    if scheme.method == "hsa":
+    if declared(scheme.method).has_modes:
         return Settings(scheme, code, scope, path)
     if mode is not None and code != "RO":
         log.warning("%s is always rooted and ordered; the mode applies to hsa", scheme.method)
@@ -88,7 +89,7 @@ def note_pseudoknots(
 ) -> None:
     """`known` is the pairs and records already counted."""
     counts = [n for records in groups for record in records if (n := record.pseudoknot_pairs)]
-    if (counts or known[0]) and settings.method != "crossing":
+    if (counts or known[0]) and settings.declared.reads == "structure":
         log.warning(
             "%s compares nested structures: set aside %d pseudoknotted pairs in %d records",
             settings.method,

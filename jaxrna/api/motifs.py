@@ -13,13 +13,14 @@ from jaxrna.api.pairwise import Alignment, finished
 from jaxrna.errors import InputError
 from jaxrna.host.batch import Batch
 from jaxrna.host.forest.method import Forest
-from jaxrna.record import Record, restructured
+from jaxrna.methods import FOREST
+from jaxrna.record import Record, restructured, structure_of
 
 
 def _with_suboptimal(records: list[Record], count: int) -> list[Record]:
     if count == 1:
         return records
-    first, known = records[0], {record.structure for record in records}
+    first, known = records[0], set(map(structure_of, records))
     folding.check_foldable(len(first))
     fresh = [s for s in folding.suboptimal(first.sequence, count + len(known)) if s not in known]
     return records + [restructured(first, s) for s in fresh[: max(0, count - len(records))]]
@@ -57,8 +58,10 @@ def local_hits(
     """
     if foldings < 1 or not 0 <= share <= 1 or (top is not None and top < 1):
         raise InputError("the hits and foldings must be at least 1, and the share between 0 and 1")
-    engine = Forest(as_settings("forest", None, "local", costs))
-    sides = [_with_suboptimal(as_foldings(side), foldings) for side in (query, target)]
+    engine = Forest(as_settings(FOREST.name, None, "local", costs))
+    sides = [
+        _with_suboptimal(engine.prepare(as_foldings(side)), foldings) for side in (query, target)
+    ]
     note_pseudoknots(engine.settings, *sides)
     hits = islice(_disjoint(engine, *sides), top)
     best = list(islice(hits, 1))

@@ -1,6 +1,6 @@
 """Scores and alignments of given records."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -51,9 +51,7 @@ class Alignment(Trace, Pictured):
 
 
 def finished(engine: Method, trace: Trace) -> Alignment:
-    own = engine.yardsticks(Batch([trace.query, trace.target]))
-    relative = float(engine.relative(np.array([trace.score]), own[:1], own[1:])[0])
-    return Alignment(**vars(replace(trace, relative=relative, score=trace.score + 0.0)))
+    return Alignment(**vars(engine.with_relative(trace)))
 
 
 def align_with(engine: Method, first: list[Record], second: list[Record]) -> Alignment:

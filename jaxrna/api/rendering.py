@@ -20,15 +20,17 @@ _TEXT: dict[str, Callable[[Trace], str]] = {
     "clustal": as_clustal,
     "stockholm": as_stockholm,
 }
+_DRAWERS: dict[str, Callable[..., Canvas]] = {
+    "trees": hsa.draw,
+    "layout": forest.draw,
+    "arcs": crossing.draw,
+}
 PICTURES = ("svg", "html", "png", "pdf")
 FORMATS = (*_TEXT, *PICTURES)
 
 
 def picture_of(trace: Trace) -> Canvas:
-    if trace.tree:
-        return hsa.draw(trace, trace.tree)
-    assert trace.rows
-    return (crossing if trace.settings.method == "crossing" else forest).draw(trace, trace.rows)
+    return _DRAWERS[trace.settings.declared.picture](trace, trace.tree or trace.rows)
 
 
 def render_picture(canvas: Canvas, form: str) -> bytes:

@@ -17,6 +17,7 @@ from jaxrna.cli import (
     convert,
     createdb,
     forester,
+    homologs,
     info,
     matrix,
     merge,
@@ -37,6 +38,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
+    homologs.homologs,
     align.align,
     search.search,
     matrix.matrix,

@@ -48,7 +48,7 @@ def align(
     """Align two RNAs and show how they correspond."""
     options.check_format(form, FORMATS)
     settings, motifs = as_settings(method, mode, scope, costs, path), hits > 1 or foldings > 1
-    if motifs and (settings.method, scope) != ("forest", "local"):
+    if motifs and not (settings.declared.has_motifs and scope == "local"):
         raise InputError("--hits and --foldings need --method forest --scope local")
     files = [first] if second is None else [first, second]
     sides = [rna for file in files for rna in _rnas(file, 2 // len(files), skip_invalid)]

@@ -34,7 +34,7 @@ def calibrate(
     from jaxrna.scan.targets import open_targets
 
     with (
-        open_targets(sources, settings, skip_invalid) as targets,
+        open_targets(sources, (), skip_invalid) as targets,
         progress_bar(samples) as progress,
     ):
         sample = api.null_sample(targets, settings, samples, seed, progress)

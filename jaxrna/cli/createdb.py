@@ -21,16 +21,21 @@ def createdb(
     mode: options.Mode = None,
     scope: options.Scope = "global",
     costs: options.Costs = None,
+    strand: options.Strand = "plus",
     skip_invalid: options.SkipInvalid = False,
 ) -> None:
-    """Make a database for search. It serves every method, and is fastest for the settings given."""
+    """Make a database of targets. It is fastest for the settings given.
+
+    For homologs, give --method profile.
+    """
     # With a shell pattern and no DB, the last input would be lost.
     if os.path.isfile(database) and os.path.getsize(database) and not is_database(database):
         raise InputError("this file is not a database, and would be overwritten", database)
     settings = as_settings(method, mode, scope, costs)
     compile_cache.enable()
-    from jaxrna.api.database import write_database
+    from jaxrna.api.database import takes_long, write_database
 
     with progress_bar(None, "records") as progress:
-        count = write_database(stream(sources, skip_invalid), database, settings, progress)
+        records = stream(sources, skip_invalid, takes_long(settings))
+        count = write_database(records, database, settings, strand, progress)
     logging.getLogger("jaxrna").warning("wrote %s records to %s", f"{count:,}", database)

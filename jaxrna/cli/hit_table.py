@@ -1,4 +1,4 @@
-"""The table of hits that `search` and `merge` print."""
+"""The table of hits that `search`, `homologs` and `merge` print."""
 
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
@@ -8,26 +8,49 @@ from typer import Option
 from jaxrna.cli import options
 from jaxrna.cli.terminal import results
 from jaxrna.errors import InputError
+from jaxrna.io import intervals
 from jaxrna.io.alignment_json import base_ranges
 from jaxrna.io.parquet import check_parquet, write_parquet
 from jaxrna.io.table import WRITERS
 
-FORMATS = (*WRITERS, "parquet")
+FORMATS = (*WRITERS, "parquet", *intervals.FORMATS)
 PLAIN = ("query", "target", "score", "relative")
-SIGNIFICANCE = ("pvalue", "evalue", "bonferroni")
+SIGNIFICANCE = ("pvalue", "evalue", "bonferroni", "bit_score")
 OTHERS = ("rank", "family", "query_length", "target_length", "query_index", "target_index")
-COLUMNS = (*PLAIN, *SIGNIFICANCE, *OTHERS, "scan_score", "alignment")
+PLACE = ("query_start", "query_end", "target_start", "target_end", "identity", "coverage")
+COUNTS = ("alignment_length", "mismatches", "gap_opens")
+COLUMNS = (
+    *PLAIN,
+    *SIGNIFICANCE,
+    *OTHERS,
+    "description",
+    "strand",
+    *PLACE,
+    *COUNTS,
+    "scan_score",
+    "alignment",
+)
 
 Columns = Annotated[
     str | None, Option(metavar="A,B,...", help=f"The columns, from: {', '.join(COLUMNS)}.")
 ]
 
 
-def choose_columns(given: str | None, form: str, pvalues: bool, alignments: bool) -> list[str]:
+def choose_columns(
+    given: str | None, form: str, pvalues: bool, alignments: bool, placed: bool
+) -> list[str]:
+    """Hits that are `placed` know their coordinates without being aligned again."""
     options.check_format(form, FORMATS)
     if form == "parquet":
         check_parquet()
+    if form in intervals.FORMATS and (given or not pvalues):
+        raise InputError(
+            f"{form} has fixed columns, which need decoys or a calibration"
+            if not pvalues
+            else f"{form} has fixed columns"
+        )
     usual = [*PLAIN, *SIGNIFICANCE[: 2 * pvalues]]
+    usual += ["bit_score", "strand", *PLACE, "description"] * placed
     columns = usual if given is None else [name.strip() for name in given.split(",")]
     for name in columns:
         if name not in COLUMNS:
@@ -37,9 +60,17 @@ def choose_columns(given: str | None, form: str, pvalues: bool, alignments: bool
     return list(dict.fromkeys(columns + ["alignment"] * alignments))
 
 
+def needs_alignments(columns: list[str], form: str, placed: bool) -> bool:
+    places = form in intervals.FORMATS or not {*PLACE, *COUNTS}.isdisjoint(columns)
+    return "alignment" in columns or (places and not placed)
+
+
 def write_hits(
     output: str | None, form: str, columns: list[str], hits: Iterable[Mapping[str, Any]]
 ) -> None:
+    if form in intervals.FORMATS:
+        with results(output) as out:
+            return intervals.write_intervals(out, form, hits)
     if "alignment" in columns and form in ("tsv", "parquet"):
         hits = ({**hit, "alignment": base_ranges(hit["alignment"]["bases"])} for hit in hits)
     rows = ([hit[column] for column in columns] for hit in hits)

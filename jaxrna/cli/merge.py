@@ -6,18 +6,22 @@ from typer import Argument
 
 from jaxrna.cli import hit_table, options
 from jaxrna.errors import InputError
+from jaxrna.scan.hits import hit_dict
 from jaxrna.scan.shards import merge_shards
 
 
 def merge(
-    shards: Annotated[list[str], Argument(help="The outputs of search --shard, all of them.")],
+    shards: Annotated[
+        list[str], Argument(help="The outputs of search or homologs --shard, all of them.")
+    ],
     columns: hit_table.Columns = None,
     form: Annotated[str, options.format_option(hit_table.FORMATS)] = "tsv",
     output: options.Output = None,
 ) -> None:
     """Merge shards into what one whole search would have printed."""
-    search, rows = merge_shards(shards)
-    chosen = hit_table.choose_columns(columns, form, search["pvalues"], search["alignments"])
-    if "alignment" in chosen and not search["alignments"]:
+    selection, aligned, rows = merge_shards(shards)
+    placed = selection.thresholds is not None
+    chosen = hit_table.choose_columns(columns, form, selection.pvalues, aligned, placed)
+    if hit_table.needs_alignments(chosen, form, placed) and not aligned:
         raise InputError("the shards have no alignments; search with --alignments")
-    hit_table.write_hits(output, form, chosen, (hit for _, hit in rows))
+    hit_table.write_hits(output, form, chosen, (hit_dict(row.hit) for row in rows))

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxrna.costs import METHODS
 from jaxrna.draw.figure import check_figure
 from jaxrna.errors import InputError
+from jaxrna.methods import DEFAULT, METHODS
 
 Inputs = Annotated[
     list[str], Argument(metavar="INPUT...", help="Files or folders of any format; - is stdin.")
@@ -17,7 +17,7 @@ SkipInvalid = Annotated[
     bool, Option("--skip-invalid", help="Report each broken record and go on without it.")
 ]
 Method = Annotated[
-    str | None, Option(metavar="|".join(METHODS), help="The method.  [default: hsa]")
+    str | None, Option(metavar="|".join(METHODS), help=f"The method.  [default: {DEFAULT}]")
 ]
 Mode = Annotated[
     str | None,
@@ -34,6 +34,7 @@ Path = Annotated[
     str,
     Option(metavar="auto|general|staged", help="For crossing: force one of the exact algorithms."),
 ]
+Strand = Annotated[str, Option(metavar="plus|minus|both", help="Of the targets, for homologs.")]
 Seed = Annotated[int, Option(metavar="N", help="The seed of the random numbers.")]
 Memory = Annotated[
     str | None, Option(metavar="SIZE", help="A budget such as 2G, beside JAX's own 0.4 GB.")

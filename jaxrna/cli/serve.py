@@ -9,7 +9,6 @@ from typing import Annotated
 
 from typer import Option
 
-from jaxrna.api.inputs import as_settings
 from jaxrna.cli import compile_cache, options
 from jaxrna.errors import InputError, JaxrnaError, need_extra
 
@@ -28,9 +27,7 @@ def _listen(host: str, port: int) -> socket.socket:
 def serve(
     port: Annotated[int, Option(metavar="P", min=0, max=65535, help="0 takes a free one.")] = 8000,
     host: Annotated[str, Option(metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
-    db: Annotated[
-        str | None, Option("--db", metavar="DB", help="The targets of /v1/search.")
-    ] = None,
+    db: Annotated[str | None, Option("--db", metavar="DB", help="The targets of searches.")] = None,
     token: Annotated[
         str | None, Option(metavar="TEXT", envvar="JAXRNA_TOKEN", help="Ask for this bearer token.")
     ] = None,
@@ -47,12 +44,12 @@ def serve(
         raise InputError("the token is empty")
     compile_cache.enable()
     options.set_memory(memory)
+    from jaxrna.scan.stored import STRUCTURES
     from jaxrna.scan.targets import open_targets
     from jaxrna.service.app import create_app
 
     with ExitStack() as stack:
-        settings = as_settings(None, None, "global", None)
-        database = None if db is None else stack.enter_context(open_targets(db, settings))
+        database = None if db is None else stack.enter_context(open_targets(db, [STRUCTURES]))
         listener = stack.enter_context(_listen(host, port))
         app = create_app(database, token, queue, batch)
         address, port = listener.getsockname()[:2]

@@ -1,23 +1,26 @@
 """Scoring schemes and their presets."""
 
-from jaxrna.costs import crossing, forest, hsa
+from importlib import import_module
+from types import ModuleType
+
 from jaxrna.costs.model import Costs
 from jaxrna.errors import InputError
-
-_MODULES = {"hsa": hsa, "forest": forest, "crossing": crossing}
-METHODS = tuple(_MODULES)
+from jaxrna.methods import declared
 
 
-def presets(method: str) -> dict[str, Costs]:
-    if method not in _MODULES:
-        raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
-    return dict(_MODULES[method].PRESETS)
+def _module(method: str | None) -> ModuleType:
+    return import_module(f"jaxrna.costs.{declared(method).name}")
 
 
-def preset(method: str, name: str | None = None) -> Costs:
+def presets(method: str | None) -> dict[str, Costs]:
+    return dict(_module(method).PRESETS)
+
+
+def preset(method: str | None, name: str | None = None) -> Costs:
     """A preset by name, or the method's default."""
     known = presets(method)
-    name = _MODULES[method].DEFAULT if name is None else name
+    name = _module(method).DEFAULT if name is None else name
     if name not in known:
-        raise InputError(f"{method} has no preset {name!r}; choose from {', '.join(known)}")
+        choices = ", ".join(known)
+        raise InputError(f"{declared(method).name} has no preset {name!r}; choose from {choices}")
     return known[name]

@@ -1,7 +1,8 @@
 """What the pictures of gapped rows share: the colour of each column."""
 
-from jaxrna.alignment import Rows
+from jaxrna.alignment import Rows, Trace
 from jaxrna.draw import canvas as c
+from jaxrna.draw.canvas import Canvas, Text
 
 LEGEND = [
     ("disc", c.PALE, "conserved"),
@@ -16,3 +17,10 @@ def column_colours(rows: Rows) -> list[str]:
         c.PALE if a == b else c.BLUE if b == "-" else c.PURPLE if a == "-" else c.ORANGE
         for a, b in zip(*rows.sequences, strict=True)
     ]
+
+
+def nothing_aligned(trace: Trace) -> Canvas:
+    canvas = c.alignment_canvas(trace, 0)
+    canvas.add(Text((c.MARGIN, 80), "Nothing is aligned.", anchor="start"))
+    canvas.height = 110
+    return canvas

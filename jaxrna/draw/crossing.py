@@ -1,17 +1,20 @@
-"""An alignment of crossing structures: the query's arcs above it, and the target's below."""
+"""An alignment with arcs: the query's arcs above it, and the target's below."""
 
 import numpy as np
 
 from jaxrna.alignment import Rows, Trace
 from jaxrna.draw import canvas as c
 from jaxrna.draw.canvas import Canvas, Line, Text
-from jaxrna.draw.columns import LEGEND, column_colours
+from jaxrna.draw.columns import LEGEND, column_colours, nothing_aligned
+from jaxrna.record import pairs_of
 
 _LEFT, _ROW, _ARCS = 76, 16, 190
+_FAINTEST = 5  # percent, for a method with no threshold of its own
 
 
 def draw(trace: Trace, rows: Rows) -> Canvas:
-    count = len(rows.consensus)
+    if not (count := len(rows.consensus)):
+        return nothing_aligned(trace)
     step = float(np.clip(1300 / count, 0.5, 13))
     canvas = c.alignment_canvas(trace, _LEFT + count * step + c.MARGIN)
     height = min(_ARCS, count * step / 2.6)
@@ -22,10 +25,11 @@ def draw(trace: Trace, rows: Rows) -> Canvas:
                 canvas.add(c.box(_LEFT + k * step, middle + (side - 1) * _ROW, step, _ROW, colour))
 
     angles = np.linspace(0, np.pi, 33)
-    threshold = trace.settings.costs["threshold_percent"] / 100
+    threshold = trace.settings.costs.values.get("threshold_percent", _FAINTEST) / 100
     for side, record in enumerate((trace.query, trace.target)):
         sign, row = 2 * side - 1, rows.sequences[side]
         x = _LEFT + step * (0.5 + np.flatnonzero([base != "-" for base in row]))
+        span = rows.spans[side]
         y, shared = middle + sign * _ROW, {pair[side] for pair in trace.pairs}
         canvas.add(Text((_LEFT - 8, y - sign * _ROW / 2), ("query", "target")[side], anchor="end"))
         for k, base in enumerate(row if step >= 7 else ""):
@@ -39,16 +43,16 @@ def draw(trace: Trace, rows: Rows) -> Canvas:
                 )
             )
         arcs = (
-            [(i, j, 1.0) for i, j in record.pairs]
+            [(i, j, 1.0) for i, j in pairs_of(record)]
             if record.probabilities is None
             else record.probabilities
         )
         for i, j, chance in sorted(arcs, key=lambda arc: arc[:2] in shared):
-            if chance >= threshold:
-                radius = (x[j] - x[i]) / 2
+            if chance >= threshold and i in span and j in span:
+                left, radius = x[i - span.start], (x[j - span.start] - x[i - span.start]) / 2
                 rise = height * (2 * radius / (count * step)) ** 0.8
                 points = np.column_stack(
-                    [x[i] + radius * (1 - np.cos(angles)), y + sign * rise * np.sin(angles)]
+                    [left + radius * (1 - np.cos(angles)), y + sign * rise * np.sin(angles)]
                 )
                 style = (
                     (c.GREEN, min(2.2, 0.55 * step))
@@ -56,9 +60,9 @@ def draw(trace: Trace, rows: Rows) -> Canvas:
                     else (c.GREY, 0.25 + 0.55 * chance)
                 )
                 canvas.add(Line(points, *style))
-        for position in range(0, len(record), 10 * max(1, round(10 / step))):
+        for position in range(0, len(span), 10 * max(1, round(10 / step))):
             place = x[max(position - 1, 0)], middle + sign * (_ROW + height + 14)
-            canvas.add(Text(place, str(max(position, 1)), 11, colour=c.GREY))
+            canvas.add(Text(place, str(span.start + max(position, 1)), 11, colour=c.GREY))
     canvas.height = middle + _ROW + height + 26
     canvas.legend([("line", c.GREEN, "consensus arc"), ("thin", c.GREY, "other arc"), *LEGEND])
     return canvas

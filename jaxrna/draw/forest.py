@@ -3,16 +3,13 @@
 from jaxrna.alignment import Rows, Trace
 from jaxrna.draw import canvas as c
 from jaxrna.draw.canvas import Canvas, Line, Text
-from jaxrna.draw.columns import LEGEND, column_colours
+from jaxrna.draw.columns import LEGEND, column_colours, nothing_aligned
 from jaxrna.draw.layout import Drawing, round_pairs
 
 
 def draw(trace: Trace, rows: Rows) -> Canvas:
     if not rows.consensus:
-        canvas = c.alignment_canvas(trace, 0)
-        canvas.add(Text((c.MARGIN, 80), "Nothing is aligned.", anchor="start"))
-        canvas.height = 110
-        return canvas
+        return nothing_aligned(trace)
     drawing = Drawing(rows.structures[0])
     canvas = c.alignment_canvas(trace, drawing.width)
     first, second = (f"{span.start + 1}-{span.stop}" for span in rows.spans)

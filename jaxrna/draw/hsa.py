@@ -8,14 +8,14 @@ from jaxrna.alignment import Node, Trace, TreeMapping
 from jaxrna.draw import canvas as c
 from jaxrna.draw.canvas import Canvas, Disc, Line, Text
 from jaxrna.draw.layout import Drawing, Points, round_pairs
-from jaxrna.record import Record
+from jaxrna.record import Record, structure_of
 
 _COLOURS = (c.ORANGE, c.SKY, c.GREEN, c.YELLOW, c.BLUE, c.VERMILION, c.PURPLE)
 
 
 def _loop_bases(record: Record, node: Node) -> list[int]:
     """The bases around a loop."""
-    mate, inner = dict(round_pairs(record.structure)), node.kind != "EXT"
+    mate, inner = dict(round_pairs(structure_of(record))), node.kind != "EXT"
     found, position = [node.start, node.end] * inner, node.start + inner
     while position <= node.end - inner:
         found += {position, mate.get(position, position)}
@@ -26,7 +26,7 @@ def _loop_bases(record: Record, node: Node) -> list[int]:
 def _helices(record: Record) -> list[int]:
     """Per base, its motif: a helix through its interior loops, with the loop it closes."""
     motif, fresh = [0] * len(record), count(1)
-    pairs = round_pairs(record.structure)
+    pairs = round_pairs(structure_of(record))
     stems, parents, stack = dict.fromkeys([-1, *(i for i, _ in pairs)], 0), {}, [(-1, len(record))]
     for i, j in pairs:
         while stack[-1][1] < i:
@@ -53,7 +53,7 @@ def _root_place(drawing: Drawing, record: Record, node: Node) -> Points:
 
 def draw(trace: Trace, tree: TreeMapping) -> Canvas:
     records = trace.query, trace.target
-    drawings = [Drawing(record.structure) for record in records]
+    drawings = [Drawing(structure_of(record)) for record in records]
     widths = [max(drawing.width, 380) for drawing in drawings]
     stacked = sum(widths) > 2.2 * max(drawing.height for drawing in drawings) > 900
     canvas = c.alignment_canvas(trace, max(widths) if stacked else sum(widths))
@@ -68,7 +68,7 @@ def draw(trace: Trace, tree: TreeMapping) -> Canvas:
         canvas.add(Text((left + c.MARGIN, top + 16), heading, 14, "start", bold=True))
         drawing.move(left + (widths[side] - drawing.width) / 2, top + 24)
         motif = {pair[side]: numbers[helices[pair[0]]] for pair in trace.bases}
-        for i, j in round_pairs(record.structure):
+        for i, j in round_pairs(structure_of(record)):
             canvas.add(Line(drawing.points[[i, j]], c.INK if i in motif else c.GREY, 1.5))
         root = _root_place(drawing, record, tree.roots[side])
         drawing.backbone(canvas)

@@ -1,6 +1,7 @@
 """Many records as a few flat arrays."""
 
 import threading
+from collections import deque
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
@@ -8,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jaxrna.host.ragged import Ints, bounds
-from jaxrna.record import Record, predict_structures
+from jaxrna.record import Record, structure_of
 
 UNKNOWN = 4
 """The code of any letter other than A, C, G and U, which are 0 to 3."""
@@ -22,6 +23,11 @@ Value = TypeVar("Value")
 
 def encode(sequence: str) -> Ints:
     return np.frombuffer(sequence.encode("ascii").translate(_CODES), np.uint8)
+
+
+def identical(first: Ints, second: Ints) -> Ints:
+    """Unknown bases are not."""
+    return (first == second) & (first != UNKNOWN)
 
 
 def pair_labels(left: Ints, right: Ints) -> Ints:
@@ -56,6 +62,9 @@ class Batch:
     def __len__(self) -> int:
         return len(self.records)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _revived, (self.records,)
+
     def take(self, indices: Ints) -> "Batch":
         return Batch([self.records[i] for i in indices.tolist()])
 
@@ -80,8 +89,7 @@ class Batch:
     @cached_property
     def steps(self) -> Ints:
         """Per base: 1 at "(", -1 at ")", otherwise 0."""
-        predict_structures(self.records)
-        brackets = "".join([record.structure for record in self.records])
+        brackets = "".join(map(structure_of, self.records))
         return np.frombuffer(brackets.encode("ascii").translate(_STEPS), np.int8)
 
     @cached_property
@@ -96,3 +104,14 @@ class Batch:
         by_depth = paired[closing][np.argsort(depth[closing], kind="stable")]
         closes[np.argsort(depth[opening], kind="stable")] = by_depth
         return paired[opening], closes, depth[opening].astype(np.int64)
+
+
+_recent: deque[Batch] = deque(maxlen=4)
+
+
+def _revived(records: Sequence[Record]) -> Batch:
+    """A remote worker gets the same queries many times, and their batch holds their program."""
+    batch = next((batch for batch in list(_recent) if batch.records == records), None)
+    if batch is None:
+        _recent.append(batch := Batch(records))
+    return batch

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from importlib import import_module
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from jaxrna.alignment import Trace
 from jaxrna.host import memory, workers
 from jaxrna.host.batch import Batch
+from jaxrna.host.effort import Size
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.record import Record, predict_structures
 from jaxrna.settings import Settings
@@ -64,13 +66,22 @@ class Method(ABC):
     def trace(self, query: Record, target: Record) -> Trace:
         """One optimal alignment."""
 
+    @abstractmethod
+    def seconds(self, a: Size, b: Size, alone: bool = True) -> float:
+        """For a pair on one CPU core, from the benchmarks. A pair `alone` leaves lanes empty."""
+
     def prepare(self, records: Sequence[Record]) -> list[Record]:
-        """Do once any slow work on records that will be in many batches."""
+        """Fold what this method needs folded. Every other call takes prepared records."""
         predict_structures(records)
         return list(records)
 
+    def takes_stored_ensemble(self, record: Record) -> bool:
+        """Are a database's pair probabilities what `prepare` would give this record?"""
+        return False
+
     def choose(self, queries: list[Record], targets: list[Record]) -> tuple[Record, Record]:
         """What to align, given several structures of each RNA: the two that score best."""
+        queries, targets = self.prepare(queries), self.prepare(targets)
         if len(queries) == len(targets) == 1:
             return queries[0], targets[0]
         i, j = divmod(int(self.cross(Batch(queries), Batch(targets)).argmax()), len(targets))
@@ -100,6 +111,11 @@ class Method(ABC):
     def measure(self, batch: Batch) -> Floats:
         every = np.arange(len(batch))
         return self.paired(batch, batch, every, every)
+
+    def with_relative(self, trace: Trace) -> Trace:
+        own = self.yardsticks(Batch([trace.query, trace.target]))
+        relative = float(self.relative(np.array([trace.score]), own[:1], own[1:])[0])
+        return replace(trace, relative=relative, score=trace.score + 0.0)
 
     def relative(self, scores: Floats, query: Floats, target: Floats) -> Floats:
         """2·S(a,b) / (S(a,a) + S(b,b)), or 1 minus a distance over the cost of deleting both."""

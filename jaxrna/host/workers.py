@@ -78,6 +78,11 @@ def staged(array: Ints, length: int | None = None, dtype: Any = np.int32) -> Any
     return padded
 
 
+def scalar(value: int | bool) -> Any:
+    """An argument that is data, so that a new value compiles nothing."""
+    return np.asarray(value, bool if isinstance(value, bool) else np.int32)
+
+
 def upload(array: Ints, length: int | None = None, dtype: Any = np.int32) -> jax.Array:
     """The same on this worker's device, for many calls."""
     ready = staged(array, length, dtype)

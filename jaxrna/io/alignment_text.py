@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from jaxrna.alignment import Node, Removal, Rows, Trace, TreeMapping
 from jaxrna.io.alignment_rows import identities, in_blocks
 from jaxrna.io.table import format_score, printable
-from jaxrna.record import Record
+from jaxrna.record import Record, structure_of
 
 WIDTH = 80
 
@@ -21,7 +21,7 @@ def _node(node: Node, record: Record) -> str:
 
 
 def _fates(record: Record, aligned: list[int], pruned: tuple[Removal, ...]) -> str:
-    marks = ["-" if symbol != "(" and symbol != ")" else "~" for symbol in record.structure]
+    marks = ["-" if symbol != "(" and symbol != ")" else "~" for symbol in structure_of(record)]
     for node in (node for removal in pruned for node in removal.nodes):
         if node.kind == "UPI":
             marks[node.start : node.end + 1] = "x" * (node.end - node.start + 1)
@@ -40,7 +40,9 @@ def _tree_lines(trace: Trace, tree: TreeMapping) -> Iterator[str]:
         yield f"\n{printable(record.name)}"
         for start in range(0, len(record), WIDTH):
             yield f"{start + 1:>6} {record.sequence[start : start + WIDTH]}"
-            yield from (f"{'':6} {row[start : start + WIDTH]}" for row in (record.structure, fates))
+            yield from (
+                f"{'':6} {row[start : start + WIDTH]}" for row in (structure_of(record), fates)
+            )
     yield "\n| matched   - against a gap   ~ smoothed   x pruned\n"
 
     def row(what: str, cost: float, first: str, second: str) -> str:

@@ -6,7 +6,7 @@ from jaxrna.errors import InputError
 from jaxrna.io.dotbracket import is_structure
 from jaxrna.io.draft import Draft, problem
 from jaxrna.pseudoknots import brackets_for
-from jaxrna.record import Record, check_length
+from jaxrna.record import Record, check_length, pairs_of
 
 
 @dataclass
@@ -72,6 +72,6 @@ def check_free_text(line: str, number: int) -> InputError | None:
 def partners_of(record: Record) -> list[int]:
     """Each base's partner counted from 1, or 0."""
     partners = [0] * len(record)
-    for left, right in record.pairs:
+    for left, right in pairs_of(record):
         partners[left], partners[right] = right + 1, left + 1
     return partners

@@ -10,10 +10,9 @@ from jaxrna.costs import preset
 from jaxrna.costs.model import Costs, ParameterError
 from jaxrna.errors import InputError
 from jaxrna.io.text import read_text
+from jaxrna.methods import DEFAULT, METHODS, declared
 
 VERSION = 1
-# What a file that names no preset starts from. Fixed, so that stored files keep their meaning.
-BASE = {"hsa": "paper", "forest": "rnaforester", "crossing": "edit"}
 
 
 def costs_from_table(table: Mapping[str, Any], method: str | None, name: str = "custom") -> Costs:
@@ -21,17 +20,14 @@ def costs_from_table(table: Mapping[str, Any], method: str | None, name: str = "
     changes = dict(table)
     if (version := changes.pop("version", VERSION)) != VERSION:
         raise ParameterError.about("version", f"version {version!r} is not one this release reads")
-    stated = changes.pop("method", method or "hsa")
+    stated = changes.pop("method", method or DEFAULT)
     if method not in (None, stated):
         raise ParameterError.about("method", f"these costs are for {stated}, not {method}")
     try:
-        start = preset(
-            str(stated),
-            str(changes.pop("preset")) if "preset" in changes else BASE.get(str(stated)),
-        )
+        start = preset(str(stated), str(changes.pop("preset", declared(str(stated)).base_preset)))
     except InputError as error:
         raise ParameterError.about(
-            "preset" if "preset" in table else "method", error.cause
+            "preset" if "preset" in table and str(stated) in METHODS else "method", error.cause
         ) from None
     return start.updated(changes, name)
 

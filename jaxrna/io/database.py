@@ -3,6 +3,7 @@
     magic, version | segment ... | index | index length, index checksum, magic
 
 Arrays are little-endian and start at multiples of 64 bytes. Each segment has a checksum of its own.
+Version 2 adds descriptions, pair probabilities and long sequences, and may lack folded structures.
 """
 
 import json
@@ -17,11 +18,12 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrna.errors import InputError
+from jaxrna.errors import InputError, LimitError
+from jaxrna.folding import MAX_FOLD_LENGTH
 from jaxrna.io.text import DATABASE_MAGIC as MAGIC
-from jaxrna.record import Record, with_prediction
+from jaxrna.record import Record, record_type, structure_of, with_prediction
 
-VERSION = 1
+VERSION = 2
 _HEAD, _TAIL = struct.Struct("<8sI"), struct.Struct("<QI8s")
 GIVEN, PREDICTED, UNFOLDED = range(3)
 
@@ -39,7 +41,7 @@ def _json(array: NDArray[Any]) -> Any:
 def record_arrays(records: Sequence[Record], folded: bool) -> dict[str, NDArray[Any]]:
     """Without `folded`, bare sequences are stored with no structure."""
     bare = PREDICTED if folded else UNFOLDED
-    structures = (r.structure if folded else r.given_structure or "." * len(r) for r in records)
+    structures = (structure_of(r) if folded else r.given_structure or "." * len(r) for r in records)
     extras = {
         k: [r.breaks, r.probabilities]
         for k, r in enumerate(records)
@@ -48,6 +50,7 @@ def record_arrays(records: Sequence[Record], folded: bool) -> dict[str, NDArray[
     return {
         "names": _bytes(json.dumps([record.name for record in records])),
         "families": _bytes(json.dumps([record.family for record in records])),
+        "descriptions": _bytes(json.dumps([record.description for record in records])),
         "lengths": np.array([*map(len, records)], "<i4"),
         "sequences": _bytes("".join(record.sequence for record in records)),
         "structures": _bytes("".join(structures)),
@@ -56,26 +59,31 @@ def record_arrays(records: Sequence[Record], folded: bool) -> dict[str, NDArray[
     }
 
 
-def labels(arrays: Arrays) -> tuple[list[str], list[str | None]]:
-    """Names and families."""
-    return _json(arrays["names"]), _json(arrays["families"])
+def labels(arrays: Arrays) -> tuple[list[str], list[str | None], list[str]]:
+    """Names, families and descriptions."""
+    names = _json(arrays["names"])
+    descriptions = _json(arrays["descriptions"]) if "descriptions" in arrays else [""] * len(names)
+    return names, _json(arrays["families"]), descriptions
 
 
-def records_in(arrays: Arrays, chosen: Sequence[int] | None = None) -> Iterator[Record]:
-    (names, families), extras = labels(arrays), _json(arrays["extras"])
+def records_in(
+    arrays: Arrays, chosen: Sequence[int] | None = None, long: bool = False
+) -> Iterator[Record]:
+    (names, families, descriptions), extras = labels(arrays), _json(arrays["extras"])
     sequences, structures = (arrays[key].tobytes().decode() for key in ("sequences", "structures"))
     spans = [slice(*ends) for ends in pairwise([0, *np.cumsum(arrays["lengths"]).tolist()])]
     for k in range(len(names)) if chosen is None else chosen:
         breaks, probabilities = extras.get(str(k), ((), None))
         origin, structure = arrays["origins"][k], structures[spans[k]]
         given = structure if origin == GIVEN else None
-        record = Record(
+        record = record_type(len(structure), given is None, long)(
             names[k],
             sequences[spans[k]],
             given,
             family=families[k],
             breaks=breaks,
             probabilities=probabilities,
+            description=descriptions[k],
         )
         yield with_prediction(record, structure) if origin == PREDICTED else record
 
@@ -134,7 +142,7 @@ def read_index(file: IO[bytes], name: str) -> dict[str, Any]:
     size = file.seek(0, os.SEEK_END)
     if size >= _HEAD.size + _TAIL.size:
         _, version = _HEAD.unpack(os.pread(file.fileno(), _HEAD.size, 0))
-        if version != VERSION:
+        if not 1 <= version <= VERSION:
             raise InputError(f"database version {version} is not one this release reads", name)
         length, checksum, magic = _TAIL.unpack(
             os.pread(file.fileno(), _TAIL.size, size - _TAIL.size)
@@ -146,7 +154,17 @@ def read_index(file: IO[bytes], name: str) -> dict[str, Any]:
     raise InputError("the database is cut short or damaged; make it again with createdb", name)
 
 
-def stream_records(path: str) -> Iterator[Record]:
+def check_whole(arrays: Arrays, name: str) -> None:
+    """Refuse a segment with a sequence that only `homologs` can take."""
+    for k in np.flatnonzero((arrays["lengths"] > MAX_FOLD_LENGTH) & (arrays["origins"] != GIVEN)):
+        size = f"{arrays['lengths'][k]:,} nt, and only homologs takes over {MAX_FOLD_LENGTH:,}"
+        raise LimitError(f"{labels(arrays)[0][k]} is a bare sequence of {size}", name)
+
+
+def stream_records(path: str, long: bool = False) -> Iterator[Record]:
     with open(path, "rb") as file:
         for entry in read_index(file, path)["segments"]:
-            yield from records_in(segment_arrays(file, entry, path))
+            arrays = segment_arrays(file, entry, path)
+            if not long:
+                check_whole(arrays, path)
+            yield from records_in(arrays, long=long)

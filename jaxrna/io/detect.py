@@ -9,6 +9,7 @@ from jaxrna.io import bprna, bpseq, ct, dotbracket, dotplot, locarna_pp, spreads
 from jaxrna.io.draft import Parsed
 from jaxrna.io.notation import looks_like_rna
 from jaxrna.io.text import Line, UnknownFormat
+from jaxrna.record import MAX_LENGTH
 
 _HEAD = 200  # lines of free text that may come before the first record
 _OTHERS = {
@@ -27,7 +28,8 @@ def _is_data(line: str) -> bool:
     )
 
 
-def parse(lines: Iterator[Line]) -> Parsed:
+def parse(lines: Iterator[Line], longest: int = MAX_LENGTH) -> Parsed:
+    """A FASTA record far beyond `longest` is not read to its end."""
     head: list[Line] = []
     headed = named = prose = False
     for number, line in lines:
@@ -64,13 +66,13 @@ def parse(lines: Iterator[Line]) -> Parsed:
         elif named:
             return bprna.parse(whole)
         elif (_is_data(text) and not prose) or (headed and " " not in text):
-            return dotbracket.parse(whole)
+            return dotbracket.parse(whole, longest)
         else:
             prose = True
         if len(head) >= _HEAD:
             break
     if headed:
-        return dotbracket.parse(chain(head, lines))
+        return dotbracket.parse(chain(head, lines), longest)
     if not head:
         raise UnknownFormat("the file is empty")
     raise _unknown(head)

@@ -9,9 +9,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from jaxrna.errors import InputError
-from jaxrna.io.draft import Draft, Parsed, comment_name, problem, title_name
+from jaxrna.io.draft import Draft, Parsed, comment_name, problem, title_description, title_name
 from jaxrna.io.text import Line
-from jaxrna.record import MAX_LENGTH, Record, with_breaks
+from jaxrna.record import MAX_LENGTH, Record, structure_of, with_breaks
 
 _NUMBER = r"[-+−]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
 _ENERGY = re.compile(rf"\s(?:[(\[{{]\s*{_NUMBER}|{_NUMBER}(?:\s|$)|#\S)|\(\s*-?\d+\.\d+\)$")
@@ -63,8 +63,9 @@ class _Entry:
     line: int
     name: str
     headed: bool
-    sequence: str = ""
+    description: str = ""
     lines: list[Line] = field(default_factory=list)  # of the sequence
+    bases: int = 0
     structure: str = ""
     structure_line: int = 0
     finished: int = 0  # structures given so far
@@ -72,16 +73,17 @@ class _Entry:
     # Of a structure with no sequence: the lengths of its lines.
     widths: list[int] = field(default_factory=list)
 
+    @property
+    def sequence(self) -> str:
+        return "".join(word for _, word in self.lines)
+
     def wants_more(self) -> bool:
-        if not self.sequence:
+        if not self.lines:
             return any(
                 self.structure.count(a) > self.structure.count(b)
                 for a, b in ("()", "[]", "{}", "<>")
             )
-        return 0 < len(self.structure) - self.structure.count("&") < self._bases()
-
-    def _bases(self) -> int:
-        return len(self.sequence) - self.sequence.count("&")
+        return 0 < len(self.structure) - self.structure.count("&") < self.bases
 
     def continues_with(self, word: str) -> bool:
         if not self.wants_more() or not _STRUCTURE.fullmatch(word):
@@ -95,15 +97,20 @@ class _Entry:
         self.finished += 1
         structure, self.structure, self.widths = self.structure, "", []
         sequence = self.sequence or re.sub("[^&]", "N", structure)
-        return Draft(self.line, self.name, sequence, structure, structure_line=self.structure_line)
+        return self._draft(sequence, structure)
+
+    def _draft(self, sequence: str, structure: str | None) -> Draft:
+        draft = Draft(self.line, self.name, sequence, structure, description=self.description)
+        draft.structure_line = self.structure_line or None
+        return draft
 
     def add_structure(self, number: int, word: str) -> Parsed:
-        if not self.sequence and self.structure and not self._wraps_onto(word):
+        if not self.lines and self.structure and not self._wraps_onto(word):
             yield from self.close()
         self.structure_line = self.structure_line if self.structure else number
         self.structure += word
         self.widths.append(len(word))
-        if self.sequence and not self.wants_more():
+        if self.lines and not self.wants_more():
             yield self.draft()
 
     def _wraps_onto(self, word: str) -> bool:
@@ -122,17 +129,17 @@ class _Entry:
         if self.failed:
             return
         if self.structure:
-            if not self.sequence:
+            if not self.lines:
                 yield NO_SEQUENCE
             yield self.draft()
         elif not self.finished and self._is_a_list():
             yield from (Draft(number, self.name, word, None) for number, word in self.lines)
         elif not self.finished:
             empty = problem(f"{self.name or 'the record'} has no sequence", self.line)
-            yield Draft(self.line, self.name, self.sequence, None) if self.sequence else empty
+            yield self._draft(self.sequence, None) if self.lines else empty
 
 
-def parse(lines: Iterable[Line]) -> Parsed:
+def parse(lines: Iterable[Line], longest: int = MAX_LENGTH) -> Parsed:
     entry: _Entry | None = None
     comments: list[str] = []
     for number, line in lines:
@@ -142,8 +149,9 @@ def parse(lines: Iterable[Line]) -> Parsed:
         if line[0] in ">#;" and not (entry and _marks_data(entry, line)):
             if line[0] == ">":
                 yield from entry.close() if entry else ()
-                entry, comments = _Entry(number, title_name(line[1:]), True), []
-            elif line[0] == "#" and not (entry and entry.headed and not entry.sequence):
+                entry = _Entry(number, title_name(line[1:]), True, title_description(line[1:]))
+                comments = []
+            elif line[0] == "#" and not (entry and entry.headed and not entry.lines):
                 comments.append(line)
             continue
         if _CHATTER.match(line) or _ANCHORS.search(line) or (entry and entry.failed):
@@ -162,11 +170,11 @@ def parse(lines: Iterable[Line]) -> Parsed:
         if structural:
             yield from entry.add_structure(number, word)
         else:
-            entry.sequence += word
+            entry.bases += len(word) - word.count("&")
             entry.lines.append((number, word))
-        if max(len(entry.sequence), len(entry.structure)) > 5 * MAX_LENGTH:
+        if entry.bases > longest + 4 * MAX_LENGTH or len(entry.structure) > 5 * MAX_LENGTH:
             # Far past the limit even if gaps go: the draft is refused without reading on.
-            yield Draft(entry.line, entry.name, "N" * (MAX_LENGTH + 1), None)
+            yield Draft(entry.line, entry.name, "N" * (longest + 1), entry.structure or None)
             entry.failed = True
     yield from entry.close() if entry else ()
 
@@ -176,12 +184,12 @@ def _marks_data(entry: _Entry, line: str) -> bool:
     if line[0] == ">":
         return entry.continues_with(_split(line)[0])
     is_bases = len(line) > 1 and line.isupper() and 4 * sum(map(line.count, "ACGU")) > 2 * len(line)
-    return bool(entry.sequence) and not entry.finished and " " not in line and is_bases
+    return bool(entry.lines) and not entry.finished and " " not in line and is_bases
 
 
 def _starts_entry(entry: _Entry, word: str, structural: bool, commented: bool) -> bool:
     if structural:
-        return commented and not entry.sequence and bool(entry.structure) and not entry.wants_more()
+        return commented and not entry.lines and bool(entry.structure) and not entry.wants_more()
     if entry.finished or entry.structure:
         return True
     if entry.headed or not entry.lines:
@@ -192,7 +200,7 @@ def _starts_entry(entry: _Entry, word: str, structural: bool, commented: bool) -
 
 
 def write(name: str, record: Record) -> str:
-    structure = with_breaks(record.structure, record)
+    structure = with_breaks(structure_of(record), record)
     if not is_structure(structure):
         raise InputError(f"the structure of {name} has too many letters to be read back")
     return f">{name}\n{with_breaks(record.sequence, record)}\n{structure}\n"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from jaxrna.errors import InputError
 from jaxrna.record import PairProbability
@@ -23,6 +24,14 @@ class Draft:
     family: str | None = None
     probabilities: tuple[PairProbability, ...] | None = None
     structure_line: int | None = None
+    description: str = ""
+    aligned: "AlignedRow | None" = None
+
+
+class AlignedRow(NamedTuple):
+    title: str  # of the alignment
+    line: int  # where the alignment starts
+    present: bytes  # per column: is there a base?
 
 
 Parsed = Iterator[Draft | InputError | str]
@@ -36,6 +45,10 @@ def problem(cause: str, line: int) -> InputError:
 def title_name(title: str) -> str:
     """A header's first word, after any "ENERGY = -3.4"."""
     return next(iter((_ENERGY.sub("", title) if "=" in title else title).split()), "")
+
+
+def title_description(title: str) -> str:
+    return " ".join((_ENERGY.sub("", title) if "=" in title else title).split()[1:])
 
 
 def file_name(path: str) -> str:

@@ -8,7 +8,7 @@ from jaxrna.brackets import parse_pairs
 from jaxrna.errors import InputError
 from jaxrna.io.draft import Draft
 from jaxrna.pseudoknots import brackets_for
-from jaxrna.record import Record, check_length
+from jaxrna.record import Record, check_length, record_type
 
 _NOT_A_LETTER = re.compile(r"[^A-Za-z]")
 _NOT_IUPAC = re.compile(r"[^ACGUTRYSWKMBDHVNX&.~_-]")
@@ -75,12 +75,14 @@ def _strands(sequence: str, structure: str | None) -> tuple[str, str | None, tup
     return sequence, structure, ()
 
 
-def to_record(draft: Draft, name: str, notes: Counter[str]) -> Record:
+def to_record(draft: Draft, name: str, notes: Counter[str], long: bool = False) -> Record:
     sequence, structure = draft.sequence, draft.structure
     if structure is None:
         sequence, gaps = re.subn(r"[-.~]", "", sequence.removesuffix("*"))
         notes[GAPS] += gaps
-    check_length(len(sequence) - sequence.count("&") - sequence.count("-"))
+    kind = record_type(len(sequence), structure is None and "&" not in sequence, long)
+    if kind is Record:
+        check_length(len(sequence) - sequence.count("&") - sequence.count("-"))
     if not looks_like_rna(sequence):
         raise InputError(f"{sequence[:30]!r} is not an RNA or DNA sequence")
     sequence, structure, breaks = _strands(sequence, structure)
@@ -91,11 +93,12 @@ def to_record(draft: Draft, name: str, notes: Counter[str]) -> Record:
         sequence, structure = sequence.replace("-", ""), _without_gaps(sequence, structure, notes)
     sequence, unknown = _NOT_A_LETTER.subn("N", sequence)
     notes[SYMBOLS] += unknown
-    return Record(
+    return kind(
         name,
         sequence,
         None if draft.structure is None else structure,
         family=draft.family,
         breaks=breaks,
         probabilities=draft.probabilities,
+        description=draft.description,
     )

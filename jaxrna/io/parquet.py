@@ -7,8 +7,10 @@ from typing import IO
 from jaxrna.errors import need_extra
 from jaxrna.io.table import Row
 
-_TEXT = {"query", "target", "family", "alignment"}
+_TEXT = {"query", "target", "family", "description", "strand", "alignment"}
 _WHOLE = {"rank", "query_length", "target_length", "query_index", "target_index"}
+_WHOLE |= {"query_start", "query_end", "target_start", "target_end"}
+_WHOLE |= {"alignment_length", "mismatches", "gap_opens"}
 
 
 def check_parquet() -> None:

@@ -4,14 +4,15 @@ import logging
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from jaxrna.errors import InputError, LimitError
 from jaxrna.io import database, detect, text
-from jaxrna.io.draft import Draft, file_name
+from jaxrna.io.draft import AlignedRow, Draft, file_name
 from jaxrna.io.notation import to_record
 from jaxrna.io.table import printable
 from jaxrna.io.text import Line, Source, UnknownFormat
-from jaxrna.record import Record, renamed
+from jaxrna.record import MAX_LENGTH, MAX_TARGET_LENGTH, Record, renamed
 
 log = logging.getLogger("jaxrna")
 
@@ -31,8 +32,9 @@ def _files(folder: str) -> Iterator[str]:
 
 
 class _Reading:
-    def __init__(self, skip_invalid: bool) -> None:
-        self.skip_invalid = skip_invalid
+    def __init__(self, skip_invalid: bool, long: bool = False) -> None:
+        self.skip_invalid, self.long = skip_invalid, long
+        self.last_row: tuple[str, AlignedRow] | None = None  # with its file's name
         self.names: dict[str, int] = {}
         self.notes: Counter[str] = Counter()
         self.size = 0  # read since the last record
@@ -62,7 +64,7 @@ class _Reading:
         return name, count
 
     def database(self, path: str) -> Iterator[Record]:
-        for record in database.stream_records(path):
+        for record in database.stream_records(path, self.long):
             name, count = self.next_name(record.name)
             self.names[name], self.names[record.name] = 1, count
             self.notes[RENAMED] += name != record.name
@@ -71,7 +73,8 @@ class _Reading:
     def record(self, draft: Draft, fallback: str) -> Record:
         given = draft.name or fallback
         name, count = self.next_name(given)
-        record = to_record(draft, name, self.notes)
+        record = to_record(draft, name, self.notes, self.long)
+        self.last_row = draft.aligned and (fallback, draft.aligned)
         self.notes[FOLDED] += record.given_structure is None
         self.names[name], self.names[given] = 1, count
         self.notes[RENAMED] += name != given and bool(draft.name)
@@ -83,8 +86,10 @@ class _Reading:
             yield from self.database(label)
             return
         fallback = "stdin" if source == "-" else file_name(label) or "record"
+        longest = MAX_TARGET_LENGTH if self.long else MAX_LENGTH
         try:
-            for item in detect.parse(self.limited(text.lines(source))):
+            lines = text.lines(source, max(text.MAX_LINE, 2 * longest))
+            for item in detect.parse(self.limited(lines), longest):
                 self.size, found = 0, True
                 if isinstance(item, str):
                     self.notes[item] += 1
@@ -123,11 +128,52 @@ class _Reading:
             else:
                 yield from self.file(source)
 
+    def log_notes(self) -> None:
+        for note, count in self.notes.items():
+            if count:
+                log.warning(note.format(f"{count:,}"))
 
-def stream(sources: Iterable[Source], skip_invalid: bool = False) -> Iterator[Record]:
-    """Records in file order. Notes on what was changed or passed over are logged at the end."""
-    reading = _Reading(skip_invalid)
+
+def stream(
+    sources: Iterable[Source], skip_invalid: bool = False, long: bool = False
+) -> Iterator[Record]:
+    """Records in file order. Notes on what was changed or passed over are logged at the end.
+
+    With `long`, a bare sequence may be a whole genome.
+    """
+    reading = _Reading(skip_invalid, long)
     yield from reading.sources(sources)
-    for note, count in reading.notes.items():
-        if count:
-            log.warning(note.format(f"{count:,}"))
+    reading.log_notes()
+
+
+class Aligned(NamedTuple):
+    """The records of one Stockholm alignment."""
+
+    name: str
+    records: list[Record]
+    present: list[bytes]  # per record and column: is there a base?
+
+
+def read_grouped(source: Source, skip_invalid: bool = False) -> list[Record | Aligned]:
+    """As `stream`, but the rows of an alignment stay together."""
+    reading, last = _Reading(skip_invalid), None
+    found: list[Record | Aligned] = []
+    for record in reading.sources([source]):
+        if reading.last_row is None:
+            found.append(record)
+            continue
+        (file, row), reading.last_row = reading.last_row, None
+        if sum(row.present) != len(record):
+            raise InputError(
+                f"{record.name} has symbols that are neither bases nor gaps",
+                text.label(source),
+                row.line,
+            )
+        if (file, row.line) != last:
+            name, _ = reading.next_name(row.title or file)
+            reading.names[name], last, group = 1, (file, row.line), Aligned(name, [], [])
+            found.append(group)
+        group.records.append(record)
+        group.present.append(row.present)
+    reading.log_notes()
+    return found

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxrna.brackets import parse_pairs
 from jaxrna.errors import InputError
-from jaxrna.io.draft import Draft, Parsed, problem
+from jaxrna.io.draft import AlignedRow, Draft, Parsed, problem
 from jaxrna.io.notation import from_wuss, looks_like_rna
 from jaxrna.io.text import Line
 
@@ -33,6 +33,7 @@ class Block:
     tags: dict[str, str] = field(default_factory=dict)
     rows: dict[str, Row] = field(default_factory=dict)
     structures: dict[str | None, Row] = field(default_factory=dict)  # None is the consensus
+    descriptions: dict[str, list[str]] = field(default_factory=dict)
     error: InputError | None = None
 
     @property
@@ -42,6 +43,8 @@ class Block:
     def add(self, number: int, words: list[str]) -> None:
         if words[0] == "#=GF" and len(words) > 2:
             self.tags.setdefault(words[1], words[2].rstrip(";"))
+        elif words[0] == "#=GS" and words[2:3] == ["DE"]:
+            self.descriptions.setdefault(words[1], []).extend(words[3:])
         elif words[:2] == ["#=GC", "SS_cons"]:
             self.structures.setdefault(None, Row(number)).parts += words[2:]
         elif words[0] == "#=GR" and words[2:3] == ["SS"]:
@@ -113,9 +116,13 @@ def drafts(block: Block) -> Parsed:
             yield problem(f"{name} has {len(text)} columns, but {other} has {width}", row.line)
         else:
             structure = projection.onto(text) if projection else None
-            yield Draft(
+            draft = Draft(
                 row.line, name, text.translate(None, GAPS).decode(), structure, block.family
             )
+            draft.description = " ".join(block.descriptions.get(name, ()))
+            title = block.tags.get("ID") or block.family or ""
+            draft.aligned = AlignedRow(title, block.line, text.translate(_IS_BASE.tobytes()))
+            yield draft
 
 
 def parse(lines: Iterable[Line]) -> Parsed:

@@ -30,6 +30,11 @@ _CELLS: dict[str, Callable[[Any], str]] = {
     "score": format_score,
     "relative": "{:.6f}".format,
     **dict.fromkeys(("pvalue", "evalue", "bonferroni"), "{:.4g}".format),
+    "bit_score": "{:.1f}".format,
+    **dict.fromkeys(
+        ("identity", "coverage"), lambda share: "" if share is None else f"{share:.3f}"
+    ),
+    "strand": str,
 }
 
 

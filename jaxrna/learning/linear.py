@@ -11,6 +11,7 @@ from jaxrna.costs.model import Costs
 from jaxrna.host import workers
 from jaxrna.host.method import Method
 from jaxrna.host.ragged import Floats
+from jaxrna.methods import declared
 from jaxrna.record import Record
 
 
@@ -21,7 +22,7 @@ def parameter_names(costs: Costs) -> list[str]:
 
 def sign(costs: Costs) -> int:
     """1 where parameters add to the score, and -1 where they are costs."""
-    return 1 if costs.method == "forest" and not costs.options["distance"] else -1
+    return 1 if declared(costs.method).maximises and not costs.options["distance"] else -1
 
 
 def traces(engine: Method, pairs: Sequence[tuple[Record, Record]]) -> list[Trace]:

@@ -25,16 +25,20 @@ class Sample(NamedTuple):
     references: list[tuple[int, int, set[Pair]]]  # two records, and the bases that correspond
 
 
-def relative_matrix(engine: Method, records: list[Record]) -> Floats:
+def _is_raw(engine: Method) -> bool:
+    return engine.settings.scope == "local" and engine.settings.declared.trains_local_raw
+
+
+def ranking_matrix(engine: Method, records: list[Record]) -> Floats:
     batch, count = Batch(records), len(records)
     if engine.stripe < count and engine.symmetric:
         left, right = np.triu_indices(count, 1)
-        scores = np.zeros((count, count))
+        scores: Floats = np.zeros((count, count))
         scores[left, right] = scores[right, left] = engine.paired(batch, batch, left, right)
     else:
         scores = engine.cross(batch, batch)
     own = engine.yardsticks(batch)
-    return engine.relative(scores, own[:, None], own)
+    return scores if _is_raw(engine) else engine.relative(scores, own[:, None], own)
 
 
 def mean_average_precision(scores: Floats, families: Ints) -> float:
@@ -59,16 +63,21 @@ def recovered(engine: Method, sample: Sample) -> tuple[Floats, Floats]:
 
 
 class Ranking(NamedTuple):
-    """Relatives should outscore the best of the rest: a smooth log rank."""
+    """Relatives should outscore the best of the rest: a smooth log rank.
+
+    Raw scores must beat the rivals of all records. Otherwise they would learn to grow with length,
+    and every local alignment would be a global one.
+    """
 
     slopes: Floats  # [record, record, parameter]
     relatives: Ints
     rivals: Ints
+    raw: bool
 
     @classmethod
     def of(cls, engine: Method, sample: Sample, own: Floats) -> "Ranking":
         same, count = sample.families[:, None] == sample.families, len(own)
-        strangers = np.where(same, -np.inf, relative_matrix(engine, sample.records))
+        strangers = np.where(same, -np.inf, ranking_matrix(engine, sample.records))
         wanted = same.copy()
         np.put_along_axis(wanted, np.argsort(-strangers, kind="stable")[:, :_RIVALS], True, axis=1)
         wanted = (wanted | wanted.T) & ~np.eye(count, dtype=bool)
@@ -79,16 +88,19 @@ class Ranking(NamedTuple):
         )
         table = np.zeros((count, *own.shape))
         table[left, right] = table[right, left] = slopes(engine.settings.costs, found)
-        return cls(table, wanted & same, wanted & ~same)
+        return cls(table, wanted & same, wanted & ~same, _is_raw(engine))
 
     def loss(self, parameters: jax.Array, own: jax.Array) -> jax.Array:
-        relative = 2 * (self.slopes @ parameters) / (own[:, None] + own[None])
+        relative = (self.slopes @ parameters) / jnp.where(self.raw, 1, own[:, None] + own[None])
         # Dividing by the spread leaves nothing to gain from stretching the scores.
         scaled = relative / (
             _RANK_SOFTNESS * jnp.std(relative, where=self.relatives | self.rivals) + 1e-6
         )
         ahead = jax.nn.sigmoid(scaled[:, None, :] - scaled[:, :, None]) * self.rivals[:, None, :]
-        return jnp.mean(jnp.log1p(ahead.sum(axis=2)), where=self.relatives)
+        best = jnp.max(scaled, axis=1, where=self.rivals, initial=-1e9)
+        anywhere = _RIVALS * jax.nn.sigmoid(best[None, None] - scaled[:, :, None]).mean(axis=2)
+        rank = jnp.where(self.raw, anywhere, ahead.sum(axis=2))
+        return jnp.mean(jnp.log1p(rank), where=self.relatives)
 
 
 class Risk(NamedTuple):

@@ -3,13 +3,18 @@
 import numpy as np
 
 from jaxrna.costs.model import Costs
+from jaxrna.host.batch import UNKNOWN
+from jaxrna.host.profile.scheme import Scheme
 from jaxrna.host.ragged import Floats
+from jaxrna.host.tracks import CODES, LETTERS
 from jaxrna.learning.linear import parameter_names, sign
+from jaxrna.methods import PROFILE, declared
 
 # The tables can express whatever these do.
 _FIXED = ("base_match", "base_replacement", "pair_match", "mismatch", "arc_mismatch")
 _PENALTIES = (
     "gap",
+    "overhang",
     "length_difference",
     "prune.",
     "smooth.",
@@ -25,8 +30,7 @@ class Space:
     def __init__(self, costs: Costs) -> None:
         self.costs, self.names = costs, parameter_names(costs)
         self.start = np.array([costs[name] for name in self.names])
-        # Tenths let forest and crossing run in 16 bits.
-        self.step = 0.01 if costs.method == "hsa" else 0.1
+        self.step = declared(costs.method).training_step
         self.directions = np.array([*self._single(), *self._shared()])
 
     def _single(self) -> Floats:
@@ -34,12 +38,13 @@ class Space:
         size = np.maximum(1, np.abs(self.start) / 3)
         size[[name.startswith("pair.") for name in self.names]] = 0.2
         size[[name.startswith(("base.", "context.", "arc.")) for name in self.names]] = 0.4
+        size[[name.startswith(("stem.", "state.")) for name in self.names]] = 0.2
         return np.diag(size)[[name not in _FIXED for name in self.names]]
 
     def _shared(self) -> list[Floats]:
         parts = [[*name.split("."), "", ""][:3] for name in self.names]
         found = []
-        for table in ("base", "pair", "context", "loop", "arc"):
+        for table in ("base", "pair", "context", "loop", "arc", "stem", "state"):
             inside = np.array([part[0] == table for part in parts])
             if not inside.any():
                 continue
@@ -70,4 +75,19 @@ class Space:
                 values[key] = max(values[key], np.ceil(mean / self.step - 1e-6) * self.step)
         return self.costs.updated(
             {k: round(float(flip * v), 2) for k, v in values.items()}, "trained"
+        )
+
+    def levelled(self, costs: Costs) -> Costs:
+        """Under `profile`, letters drawn at random get no better odds than at the start.
+
+        With more, a local alignment of long unrelated RNAs would run from end to end.
+        """
+        if declared(costs.method) is not PROFILE:
+            return costs
+        known = np.ix_(*[np.arange(LETTERS) % CODES != UNKNOWN] * 2)
+        now, start = (np.exp2(Scheme(x).exact_scores[known]).mean() for x in (costs, self.costs))
+        shift = self.step * max(np.ceil(np.log2(now / start) / self.step - 1e-6), 0)
+        states = (name for name in self.names if name.startswith("state."))
+        return costs.updated(
+            {name: round(costs[name] + float(shift), 2) for name in states}, "trained"
         )

@@ -22,7 +22,6 @@ from jaxrna.record import Record
 from jaxrna.settings import Settings
 
 OBJECTIVES = ("families", "alignments", "both")
-_BATCH = {"hsa": 48, "forest": 32, "crossing": 14}
 _STEPS = 3  # more would exploit alignments that are no longer optimal
 _NEARBY, _NOISE = 2, 0.4  # other costs that propose alignments, and how far off they are
 _VALIDATION_SHARE = 0.15
@@ -76,7 +75,7 @@ class Trainer:
         self.settings, self.plan, self.space = settings, plan, Space(settings.costs)
         self.rng, self.batch = (
             np.random.RandomState(plan.seed),
-            plan.batch or _BATCH[settings.method],
+            plan.batch or settings.declared.training_batch,
         )
         # Where there are plenty, the families with only close members teach the least.
         families = sorted(families, key=lambda family: likeness(family.distant(self.rng)))
@@ -110,7 +109,7 @@ class Trainer:
     def validate(self, costs: Costs) -> dict[str, float]:
         engine, sample, measures = self._engine(costs), self.validation, {}
         if self.plan.objective != "alignments":
-            relative = objectives.relative_matrix(engine, sample.records)
+            relative = objectives.ranking_matrix(engine, sample.records)
             measures["mean average precision"] = objectives.mean_average_precision(
                 relative, sample.families
             )
@@ -153,4 +152,4 @@ class Trainer:
                 tried.append((sum(measures.values()), done, costs))
                 if report:
                     report(done, measures)
-        return max(tried)[2]
+        return space.levelled(max(tried)[2])

@@ -1,25 +1,25 @@
-"""From kept pairs to hits with names, significance and, if asked, alignments."""
+"""A hit, and where its alignment lies."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from functools import lru_cache
-from itertools import groupby
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxrna.alignment import Trace
 from jaxrna.host.ragged import Ints
-from jaxrna.io.database import labels
-from jaxrna.scan.scan import Scan
-from jaxrna.scan.targets import Targets
-
-_AT_A_TIME = 1 << 16
+from jaxrna.io.alignment_json import as_dict
 
 
 @dataclass(frozen=True, slots=True)
 class Hit:
-    """`evalue` is `pvalue` times the targets; `bonferroni` is times all pairs, and at most 1."""
+    """One row of `search` or `homologs`, with the values that they print.
+
+    `evalue` is `pvalue` times the targets; `bonferroni` is times all pairs, and at most 1.
+    Coordinates count from 1 and include both ends; a start is never after its end, on either
+    strand. `search` gives them, and the counts of the alignment, only where it aligns its hits.
+    """
 
     query: str
     target: str
@@ -36,47 +36,80 @@ class Hit:
     target_index: int
     scan_score: float  # differs from `score` after rescoring
     alignment: Trace | None = field(default=None, repr=False)
+    bit_score: float | None = None  # minus the binary log of `pvalue`
+    description: str = ""  # the target's
+    strand: str = "+"
+    query_start: int | None = None
+    query_end: int | None = None
+    target_start: int | None = None
+    target_end: int | None = None
+    identity: float | None = None  # of the alignment's columns
+    coverage: float | None = None  # of the query
+    alignment_length: int | None = None
+    mismatches: int | None = None
+    gap_opens: int | None = None
 
 
-Keyed = tuple[float, Hit]
+_COLUMNS = [column.name for column in fields(Hit) if column.name != "alignment"]
 
 
-class _Labels:
-    """Targets' names and families, read a segment at a time."""
-
-    def __init__(self, targets: Targets) -> None:
-        self.first = targets.first
-        self.of_segment = lru_cache(256)(lambda k: labels(targets.segment(k, check=False)))
-
-    def __call__(self, chosen: Ints) -> list[tuple[str, str | None]]:
-        segments = np.searchsorted(self.first, chosen, "right") - 1
-        places = (chosen - self.first[segments]).tolist()
-        found: list[tuple[str, str | None]] = [("", None)] * len(chosen)
-        for segment, some in groupby(np.argsort(segments).tolist(), segments.tolist().__getitem__):
-            names, families = self.of_segment(segment)
-            for k in some:
-                found[k] = names[places[k]], families[places[k]]
-        return found
+def hit_dict(hit: Hit) -> dict[str, Any]:
+    row = {name: getattr(hit, name) for name in _COLUMNS}
+    if hit.alignment:  # a shard holds it as JSON already
+        row["alignment"] = (
+            as_dict(hit.alignment) if isinstance(hit.alignment, Trace) else hit.alignment
+        )
+    return row
 
 
-def _significance(log_p: float, scan: Scan) -> tuple[float | None, float | None, float | None]:
-    if not scan.search.has_pvalues:
-        return None, None, None
+class Row(NamedTuple):
+    """A hit before the final choice. Within a query, the lowest `key` comes first."""
+
+    key: float
+    hit: Hit
+    revision: Mapping[str, Any] | None = None  # the fields that a second opinion changes
+    window: tuple[int, int] | None = None  # of the target, where the hit was found
+
+
+def significance(log_p: float, trials: int, queries: int) -> dict[str, Any]:
     p = max(math.exp(min(log_p, 0)), 1e-300)
-    expected = p * len(scan.targets)
-    return p, expected, min(1.0, expected * len(scan.queries))
+    return {
+        "pvalue": p,
+        "evalue": p * trials,
+        "bonferroni": min(1.0, p * trials * queries),
+        "bit_score": round(-min(log_p, 0) / math.log(2), 2) + 0.0,
+    }
 
 
-def describe(scan: Scan, merged: Iterable[Ints]) -> Iterator[Keyed]:
-    labels_of, last, rank = _Labels(scan.targets), -1, 0
-    for whole in merged:
-        for start in range(0, len(whole), _AT_A_TIME):
-            found = whole[start : start + _AT_A_TIME]
-            lengths = scan.targets.lengths[found["target"]].tolist()
-            for pair, label, length in zip(
-                found.tolist(), labels_of(found["target"]), lengths, strict=True
-            ):
-                i, j, key, score, relative = pair
-                query, rank, last = scan.queries[i], rank + 1 if i == last else 1, i
-                values = query.name, label[0], score, relative, *_significance(key, scan)
-                yield key, Hit(*values, rank, label[1], len(query), length, i, j, score)
+class Extent(NamedTuple):
+    """An alignment from its first matched bases to its last. Stops are not included."""
+
+    query_start: int
+    query_stop: int
+    target_start: int
+    target_stop: int
+    matched: int
+    identical: int
+    gap_opens: int
+
+    @classmethod
+    def of(cls, i: Ints, j: Ints, identical: Ints) -> "Extent":
+        """From the matched positions, of which there must be some."""
+        gaps = sum(int((np.diff(side) != 1).sum()) for side in (i, j))
+        ends = i.min(), i.max() + 1, j.min(), j.max() + 1
+        return cls(*map(int, ends), len(i), int(identical.sum()), gaps)  # type: ignore[call-arg]
+
+    def columns(self, query_length: int) -> dict[str, Any]:
+        covered = self.query_stop - self.query_start
+        length = covered + self.target_stop - self.target_start - self.matched
+        return {
+            "query_start": self.query_start + 1,
+            "query_end": self.query_stop,
+            "target_start": self.target_start + 1,
+            "target_end": self.target_stop,
+            "identity": round(self.identical / length, 5),
+            "coverage": round(covered / query_length, 5),
+            "alignment_length": length,
+            "mismatches": self.matched - self.identical,
+            "gap_opens": self.gap_opens,
+        }

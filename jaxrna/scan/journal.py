@@ -1,6 +1,8 @@
 """The results of finished units, in a file that survives a kill: the checkpoint.
 
 a line of JSON: format, version and what the search was | frames: unit, rows, checksum, rows
+
+Version 2 adds the rows of `homologs`.
 """
 
 import fcntl
@@ -16,18 +18,17 @@ import numpy as np
 
 from jaxrna.errors import InputError, JaxrnaError
 from jaxrna.host.ragged import Ints
-from jaxrna.scan.unit import FOUND
 
-VERSION = 1
+VERSION = 2
 _KIND = "jaxrna checkpoint"
 _FRAME = struct.Struct("<QQI")
 
 
 class Journal:
     def __init__(
-        self, descriptor: int, name: str, identity: Mapping[str, str], resume: bool
+        self, descriptor: int, name: str, identity: Mapping[str, str], row: np.dtype, resume: bool
     ) -> None:
-        self.descriptor, self.name = descriptor, name
+        self.descriptor, self.name, self.row = descriptor, name, row
         self.frames: dict[int, tuple[int, int]] = {}  # unit to where its rows start, and how many
         header = {"format": _KIND, "version": VERSION, **identity}
         line = os.pread(descriptor, 1 << 16, 0).partition(b"\n")
@@ -45,6 +46,8 @@ class Journal:
             stored = json.loads(line)
         except ValueError:
             raise InputError("the checkpoint is damaged; run without --resume", self.name) from None
+        if stored.get("version") == 1:
+            stored["version"] = VERSION
         if differing := [key for key in header if stored.get(key) != header[key]]:
             cause = f"the checkpoint is from a run with other {' and '.join(differing)}"
             raise InputError(f"{cause}; run without --resume to start again", self.name)
@@ -52,7 +55,7 @@ class Journal:
         while place + _FRAME.size <= size:
             head = os.pread(self.descriptor, _FRAME.size, place)
             unit, count, checksum = _FRAME.unpack(head)
-            start, length = place + _FRAME.size, count * FOUND.itemsize
+            start, length = place + _FRAME.size, count * self.row.itemsize
             if start + length > size:
                 break
             if (
@@ -79,16 +82,29 @@ class Journal:
 
     def rows(self, unit: int, queries: range) -> Ints:
         start, count = self.frames[unit]
-        found = np.frombuffer(os.pread(self.descriptor, count * FOUND.itemsize, start), FOUND)
+        found = np.frombuffer(os.pread(self.descriptor, count * self.row.itemsize, start), self.row)
         return found[slice(*np.searchsorted(found["query"], [queries.start, queries.stop]))].copy()
 
 
+def stored_identity(path: str) -> Mapping[str, object]:
+    """What a checkpoint says its search was; nothing if it cannot be read."""
+    try:
+        with open(path, "rb") as file:
+            return dict(json.loads(file.readline(1 << 16)))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
 @contextmanager
-def open_journal(path: str | None, identity: Mapping[str, str], resume: bool) -> Iterator[Journal]:
+def open_journal(
+    path: str | None, identity: Mapping[str, str], row: np.dtype, resume: bool
+) -> Iterator[Journal]:
     """With no path, a temporary file."""
     if path is None:
         with tempfile.TemporaryFile(prefix="jaxrna-") as file:
-            yield Journal(file.fileno(), f"results to {tempfile.gettempdir()}", identity, False)
+            yield Journal(
+                file.fileno(), f"results to {tempfile.gettempdir()}", identity, row, False
+            )
         return
     try:
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
@@ -101,6 +117,6 @@ def open_journal(path: str | None, identity: Mapping[str, str], resume: bool) ->
             raise InputError("another search is writing this checkpoint", path) from None
         except OSError:
             pass  # some cluster file systems have no locks
-        yield Journal(descriptor, path, identity, resume)
+        yield Journal(descriptor, path, identity, row, resume)
     finally:
         os.close(descriptor)

@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -12,42 +12,28 @@ from jaxrna import __version__
 from jaxrna.cores import cores
 from jaxrna.errors import JaxrnaError, need_extra
 from jaxrna.host import workers
-from jaxrna.host.batch import Batch
-from jaxrna.record import Record
-from jaxrna.scan.unit import Unit
 
-Work = Callable[[Unit, Batch], Any]
-Runner = Callable[[Work, Iterable[tuple[Unit, Batch]]], Iterator[Any]]
-"""Applies a function to each unit and its queries, and yields the results in order."""
-
-_recent: deque[Batch] = deque(maxlen=4)
+Tasks = Iterable[Callable[[], Any]]
+Runner = Callable[[Tasks], Iterator[Any]]
+"""Runs tasks that can be pickled, and yields their results in order."""
 
 
-def run_here(work: Work, units: Iterable[tuple[Unit, Batch]]) -> Iterator[Any]:
-    return workers.run(partial(work, unit, queries) for unit, queries in units)
-
-
-def _on_worker(version: str, work: Work, unit: Unit, records: Sequence[Record]) -> Any:
+def _on_worker(version: str, task: Callable[[], Any]) -> Any:
     if version != __version__:
         raise JaxrnaError(f"a worker has jaxrna {__version__}, but the client has {version}")
-    # The same queries come again and again, and their batch holds their compiled program.
-    queries = next((batch for batch in list(_recent) if batch.records == records), None)
-    if queries is None:
-        _recent.append(queries := Batch(records))
-    return work(unit, queries)
+    return task()
 
 
-def _run_on(client: Any, work: Work, units: Iterable[tuple[Unit, Batch]]) -> Iterator[Any]:
+def _run_on(client: Any, tasks: Tasks) -> Iterator[Any]:
     from distributed import KilledWorker
 
     pending: deque[Any] = deque()
     if not client.nthreads():
         logging.getLogger("jaxrna").warning("the cluster has no workers yet; waiting for one")
     try:
-        for unit, queries in units:
+        for task in tasks:
             # A task carries all its input, so the scheduler can run it again if a worker is lost.
-            task = partial(_on_worker, __version__, work, unit, queries.records)
-            pending.append(client.submit(task, pure=False))
+            pending.append(client.submit(partial(_on_worker, __version__, task), pure=False))
             while len(pending) > 3 * max(1, sum(client.nthreads().values())):
                 yield pending.popleft().result()
         while pending:
@@ -63,7 +49,7 @@ def _run_on(client: Any, work: Work, units: Iterable[tuple[Unit, Batch]]) -> Ite
 @contextmanager
 def open_runner(scheduler: str | None = None, local_cluster: int | None = None) -> Iterator[Runner]:
     if scheduler is None and local_cluster is None:
-        yield run_here
+        yield workers.run
         return
     distributed = need_extra("distributed", "cluster", "a Dask cluster")
     with ExitStack() as stack:

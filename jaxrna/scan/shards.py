@@ -1,20 +1,24 @@
 """A shard's hits as a file, and the merge of all shards.
 
 JSON Lines: a header with the format, version and search; `[key, hit]` in output order; a last line.
+Version 2 has more columns, and a row of `homologs` may have its revision as a third item.
 """
 
 import heapq
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import groupby, islice
+from dataclasses import MISSING, asdict, fields
 from typing import IO, Any
 
 from jaxrna.errors import InputError
 from jaxrna.io import text
+from jaxrna.scan.hits import Hit, Row, hit_dict, significance
+from jaxrna.scan.selection import Selection, Thresholds
 
-VERSION = 1
+VERSION = 2
 _KIND = "jaxrna shard"
-Row = tuple[float, dict[str, Any]]
+_FIELDS = {field.name for field in fields(Hit)}
+_FIRST_FIELDS = {field.name for field in fields(Hit) if field.default is MISSING}
 
 
 def parse_shard(words: str) -> tuple[int, int]:
@@ -26,8 +30,14 @@ def parse_shard(words: str) -> tuple[int, int]:
 
 
 def write_shard(
-    out: IO[str], search: Mapping[str, Any], shard: tuple[int, int], rows: Iterable[Row]
+    out: IO[str],
+    identity: Mapping[str, str],
+    selection: Selection,
+    aligned: bool,
+    shard: tuple[int, int],
+    rows: Iterable[Row],
 ) -> None:
+    search = {**identity, "shards": shard[1], **asdict(selection), "alignments": aligned}
     header = {
         "format": _KIND,
         "version": VERSION,
@@ -38,7 +48,8 @@ def write_shard(
     out.write(json.dumps(header) + "\n")
     count = 0
     for row in rows:
-        out.write(json.dumps(row) + "\n")
+        revision = [] if row.revision is None else [row.revision]
+        out.write(json.dumps([row.key, hit_dict(row.hit), *revision]) + "\n")
         count += 1
     out.write(json.dumps({"hits": count}) + "\n")
 
@@ -57,9 +68,10 @@ def _is_row(value: Any) -> bool:
     match value:
         case [
             int() | float(),
-            {"query_index": int(), "target_index": int(), "relative": int() | float()},
-        ]:
-            return True
+            {"query_index": int(), "target_index": int(), "relative": int() | float()} as hit,
+            *revision,
+        ] if len(revision) < 2 and all(isinstance(changes, dict) for changes in revision):
+            return set(hit) >= _FIRST_FIELDS and set(hit).union(*revision) <= _FIELDS
     return False
 
 
@@ -69,12 +81,13 @@ def _header(path: str) -> dict[str, Any]:
     header, last, count = next(values, None), None, -1
     if not isinstance(header, dict) or header.get("format") != _KIND:
         raise InputError("this is not a shard from search --shard", path, 1)
-    if header.get("version") != VERSION:
+    if header.get("version") not in (1, VERSION):
         raise InputError(
             f"shard version {header.get('version')!r} is not one this release reads", path, 1
         )
     if [type(header.get(key)) for key in ("shard", "of", "search")] != [int, int, dict]:
         raise InputError("the shard's header is damaged; run it again", path, 1)
+    header["search"] = {"revisions": None, "thresholds": None} | header["search"]
     for count, last in enumerate(values):
         if not (_is_row(last) or last == {"hits": count}):
             raise InputError("the shard is damaged; run it again", path, count + 2)
@@ -83,31 +96,31 @@ def _header(path: str) -> dict[str, Any]:
     return header
 
 
-def merge_shards(paths: list[str]) -> tuple[dict[str, Any], Iterator[Row]]:
-    """What the search was, and its hits."""
+def merge_shards(paths: list[str]) -> tuple[Selection, bool, Iterator[Row]]:
+    """How the search chooses, whether it has alignments, and its hits."""
     headers = [_header(path) for path in paths]
     search, count, by_index = headers[0]["search"], headers[0]["of"], {}
     for path, header in zip(paths, headers, strict=True):
         if (header["search"], header["of"]) != (search, count):
             raise InputError(f"this shard is from another search than {paths[0]}", path)
         by_index[header["shard"]] = path  # a shard that ran twice gave the same hits twice
-    if not {"top", "kept", "rescore", "pvalues", "alignments"} <= set(search):
-        raise InputError("the shard's header is damaged; run it again", paths[0], 1)
+    try:
+        choices = {field.name: search[field.name] for field in fields(Selection)}
+        choices["thresholds"] = search["thresholds"] and Thresholds(**search["thresholds"])
+        selection, aligned = Selection(**choices), search["alignments"]
+    except (KeyError, TypeError):
+        raise InputError("the shard's header is damaged; run it again", paths[0], 1) from None
     if missing := [str(index or count) for index in range(count) if index not in by_index]:
         raise InputError(f"missing shards of {count}: {', '.join(missing)}")
+    rows = heapq.merge(
+        *map(_rows, by_index.values()),
+        key=lambda row: (row.hit.query_index, row.key, row.hit.target_index),
+    )
+    return selection, aligned, selection(rows)
 
-    def rows() -> Iterator[Row]:
-        streams = [
-            (row for row in _values(path) if isinstance(row, list)) for path in by_index.values()
-        ]
-        merged = heapq.merge(
-            *streams, key=lambda r: (r[1]["query_index"], r[0], r[1]["target_index"])
-        )
-        for _, some in groupby(merged, lambda row: row[1]["query_index"]):
-            kept: Iterable[Any] = islice(some, search["kept"])
-            if search["rescore"]:
-                kept = sorted(kept, key=lambda row: (-row[1]["relative"], row[1]["target_index"]))
-            for rank, (key, hit) in enumerate(islice(kept, search["top"]), 1):
-                yield key, hit | {"rank": rank}
 
-    return search, rows()
+def _rows(path: str) -> Iterator[Row]:
+    for key, values, *revision in (value for value in _values(path) if isinstance(value, list)):
+        if "bit_score" not in values and values["pvalue"] is not None:  # version 1
+            values["bit_score"] = significance(key, 1, 1)["bit_score"]
+        yield Row(key, Hit(**values), *revision)

@@ -35,27 +35,29 @@ class Unit:
     settings: Settings
     cutoffs: Cutoffs
     null: NullModel | None  # for these queries
+    queries: Batch
     first_query: int
     arrays: Arrays
     part: slice
     first_target: int
 
-    def scores(self, queries: Batch) -> tuple[Batch, Floats]:
-        targets = StoredBatch(self.arrays, self.part, self.settings)
-        return targets, method_for(self.settings).cross(queries, targets)
-
-    def hits(self, queries: Batch) -> Ints:
-        """The pairs that may be among the best, by query and then by target."""
-        engine, cutoffs = method_for(self.settings), self.cutoffs
-        targets, scores = self.scores(queries)
-        own = engine.yardsticks(queries)[:, None], engine.yardsticks(targets)
-        relative = engine.relative(scores, *own)
-        keys = (
-            -relative if self.null is None else self.null.log_p(scores, relative, targets.lengths)
+    def scores(self) -> tuple[Floats, Floats, Ints]:
+        """Scores, relative scores and the targets' lengths."""
+        engine, targets = (
+            method_for(self.settings),
+            StoredBatch(self.arrays, self.part, self.settings),
         )
+        scores = engine.cross(self.queries, targets)
+        own = engine.yardsticks(self.queries)[:, None], engine.yardsticks(targets)
+        return scores, engine.relative(scores, *own), targets.lengths
+
+    def hits(self) -> Ints:
+        """The pairs that may be among the best, by query and then by target."""
+        (scores, relative, lengths), cutoffs = self.scores(), self.cutoffs
+        keys = -relative if self.null is None else self.null.log_p(scores, relative, lengths)
         keys = np.round(keys, 9) + 0.0
         kept = (scores >= cutoffs.score) & (relative >= cutoffs.relative) & (keys <= cutoffs.key)
-        if cutoffs.top is not None and cutoffs.top < len(targets):
+        if cutoffs.top is not None and cutoffs.top < len(lengths):
             last = np.partition(np.where(kept, keys, np.inf), cutoffs.top - 1)[:, cutoffs.top - 1]
             kept &= keys <= last[:, None]
         i, j = np.nonzero(kept)

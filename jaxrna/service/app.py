@@ -14,14 +14,15 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
 
 from jaxrna import __version__
-from jaxrna.costs import METHODS, preset, presets
+from jaxrna.costs import preset, presets
 from jaxrna.errors import JaxrnaError, LimitError
+from jaxrna.methods import METHODS
 from jaxrna.scan.targets import Targets
-from jaxrna.service import jobs, models, reference
+from jaxrna.service import jobs, models, reference, searches
 from jaxrna.service.batcher import Batcher, Overloaded
 from jaxrna.service.gate import HUNG_UP, Gate, too_busy
 from jaxrna.service.metrics import Metrics
-from jaxrna.settings import MODES, SCOPES
+from jaxrna.settings import MODES
 
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; "
@@ -37,7 +38,7 @@ def _json(content: Any, status: int = 200) -> Response:
 def _warm_up(batcher: Batcher, ready: threading.Event) -> None:
     """Compile each kernel that ordinary requests use."""
     rnas = [{"sequence": "GAC" * arms, "structure": "(.)" * arms} for arms in (1, 9)]
-    options = [{"mode": mode} for mode in ("RU", "UU")] + [{"method": name} for name in METHODS[1:]]
+    options = [{"mode": "RU"}, *({"method": name} for name in METHODS)]
     try:
         for rna in rnas:
             for option in options:
@@ -105,7 +106,12 @@ def create_app(
     @app.post("/v1/search")
     async def search(body: models.SearchRequest, request: Request) -> Response:
         """Each query's most significant targets, as `hits` with every column of `jaxrna search`."""
-        return await answer(request, partial(jobs.search, body, database))
+        return await answer(request, partial(searches.search, body, database))
+
+    @app.post("/v1/homologs")
+    async def homologs(body: models.HomologsRequest, request: Request) -> Response:
+        """Each query's significant relatives, as `hits` with every column of `jaxrna homologs`."""
+        return await answer(request, partial(searches.homologs, body, database))
 
     @app.post("/v1/tree-align")
     async def tree_align(body: models.TreeRequest, request: Request) -> Response:
@@ -132,8 +138,12 @@ def create_app(
 
     facts = {
         "methods": {
-            m: {"scopes": SCOPES[m], "presets": [*{preset(m).name: 0} | presets(m)]}
-            for m in METHODS
+            name: {
+                "scopes": method.scopes,
+                "modes": method.has_modes,
+                "presets": [*{preset(name).name: 0} | presets(name)],
+            }
+            for name, method in METHODS.items()
         },
         "modes": MODES,
         "database": None if database is None else len(database),

@@ -6,33 +6,24 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jaxrna.api.inputs import as_settings, note_pseudoknots
 from jaxrna.api.pairwise import align_with, score_pairs
-from jaxrna.api.search import hit_dict, search_targets
 from jaxrna.api.tree_align import Recipe, TreeAligner
 from jaxrna.api.tree_inputs import Leaves, edit_costs, topologies
 from jaxrna.costs import preset
 from jaxrna.errors import InputError
+from jaxrna.host.effort import size_of
 from jaxrna.host.method import Progress, method_for
 from jaxrna.io import tree_report
 from jaxrna.io.reader import stream
 from jaxrna.record import Record
-from jaxrna.scan.scan import Search
-from jaxrna.scan.targets import Targets, open_targets
+from jaxrna.scan.targets import Targets
 from jaxrna.service import limits, models
-from jaxrna.service.limits import (
-    Size,
-    check_count,
-    check_seconds,
-    folding_seconds,
-    pair_seconds,
-    size_of,
-)
+from jaxrna.service.limits import check_count, check_seconds, folding_seconds
 from jaxrna.settings import Settings
 
 Answer = dict[str, Any]
@@ -78,10 +69,13 @@ def score_answers(jobs: Sequence[Job], progress: Progress | None = None) -> list
     return [{"results": [next(results) for _ in job.pairs]} for job in jobs]
 
 
-def _settings(options: models.Options) -> Settings:
-    costs: Any = options.costs
-    if isinstance(costs, str):
-        costs = preset(options.method or "hsa", costs)
+def checked_costs(costs: Any, method: str | None) -> Any:
+    """A name is never taken for a path."""
+    return preset(method, costs) if isinstance(costs, str) else costs
+
+
+def checked_settings(options: models.Options) -> Settings:
+    costs = checked_costs(options.costs, options.method)
     settings = as_settings(options.method, options.mode, options.scope or "global", costs)
     method_for(settings)  # which refuses what it cannot do
     return settings
@@ -98,20 +92,20 @@ def _record(rna: models.Rna, place: str) -> Record:
         raise type(error)(error.cause, place) from None
 
 
-def _records(rnas: list[models.Rna], place: str) -> list[Record]:
+def checked_records(rnas: list[models.Rna], place: str) -> list[Record]:
     check_count(len(rnas), limits.MAX_RECORDS, place)
     return [_record(rna, f"{place}[{k}]") for k, rna in enumerate(rnas)]
 
 
 def _pairs_seconds(settings: Settings, pairs: list[tuple[Record, Record]]) -> float:
     sizes = [(size_of(a), size_of(b)) for a, b in pairs]
-    seconds = sum(pair_seconds(settings.method, a, b) for a, b in sizes)
+    seconds = sum(method_for(settings).seconds(a, b) for a, b in sizes)
     return seconds + folding_seconds([record for pair in pairs for record in pair])
 
 
 def score(request: models.ScoreRequest) -> Job:
     check_count(2 * len(request.pairs), limits.MAX_RECORDS, "RNAs")
-    settings = _settings(request)
+    settings = checked_settings(request)
     pairs = [
         (_record(p.a, f"pairs[{k}].a"), _record(p.b, f"pairs[{k}].b"))
         for k, p in enumerate(request.pairs)
@@ -126,10 +120,11 @@ def align(request: models.AlignRequest, database: Targets | None) -> Job:
     if isinstance(request.b, models.Rna):
         target = _record(request.b, "b")
     elif database is not None and request.b.database_index < len(database):
+        check_count(int(database.lengths[request.b.database_index]), limits.MAX_LENGTH, "nt an RNA")
         (target,) = database.records(np.array([request.b.database_index]))
     else:
         raise InputError("this server has no such record", "b.database_index")
-    settings, pair = _settings(request), (_record(request.a, "a"), target)
+    settings, pair = checked_settings(request), (_record(request.a, "a"), target)
 
     def run(_: Progress) -> Answer:
         found = align_with(method_for(settings), [pair[0]], [pair[1]])
@@ -138,57 +133,6 @@ def align(request: models.AlignRequest, database: Targets | None) -> Job:
     return Job(
         check_seconds(2 * _pairs_seconds(settings, [pair]) + 0.01 + 0.5 * request.picture), run
     )
-
-
-def search(request: models.SearchRequest, database: Targets | None) -> Job:
-    settings, queries = _settings(request), _records(request.queries, "queries")
-    thresholds = request.min_score, request.min_relative, request.max_evalue
-    wanted = Search(settings, request.top, *thresholds, request.decoys, request.seed)
-    inline = _records(request.targets or [], "targets")
-    if inline:
-        sizes = Size(*np.array([*map(size_of, inline)]).T)
-        counts = np.ones(len(inline), np.int64)
-    elif database is not None and request.targets is None:
-        lengths, counts = np.unique(database.lengths, return_counts=True)
-        sizes = limits.typical(lengths.astype(float))  # type: ignore[arg-type]
-    else:
-        raise InputError("give some targets" + "; this server has no database" * (database is None))
-    hits, aligned = (
-        len(queries) * min(request.top, int(counts.sum())),
-        request.alignments or request.pictures,
-    )
-    check_count(
-        hits,
-        *((limits.MAX_PICTURES, "pictures") if request.pictures else (limits.MAX_HITS, "hits")),
-    )
-    decoys = method_for(settings).decoys if request.decoys is None else request.decoys
-    folds = folding_seconds(inline) * (1 + decoys / counts.sum() * (settings.method == "crossing"))
-    seconds = (
-        0.1
-        + folds
-        + folding_seconds(queries)
-        + 3e-4 * decoys
-        + hits * (0.02 * aligned + 0.5 * request.pictures)
-    )
-    for query in queries:
-        each = pair_seconds(settings.method, size_of(query), sizes, alone=False)
-        seconds = check_seconds(
-            seconds + float(np.sum(each * counts)) * (1 + decoys / counts.sum())
-        )
-
-    def among(targets: Targets, progress: Progress) -> Answer:
-        found = search_targets(wanted, queries, targets, aligned, progress=progress)
-        rows = [hit_dict(hit) for hit in found]
-        for row, hit in zip(rows, found, strict=True):
-            if request.pictures:
-                row["svg"] = hit.alignment.svg()  # type: ignore[union-attr]
-        return {"hits": rows}
-
-    def among_inline(progress: Progress) -> Answer:
-        with open_targets(inline, settings) as targets:
-            return among(targets, progress)
-
-    return Job(seconds, among_inline if inline or database is None else partial(among, database))
 
 
 def tree_align(request: models.TreeRequest) -> Job:

@@ -4,6 +4,9 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from jaxrna.methods import CROSSING, DEFAULT, METHODS
+from jaxrna.scan.request import SIGNIFICANT
+
 
 class _Strict(BaseModel):
     model_config = ConfigDict(extra="forbid")
@@ -14,7 +17,7 @@ class Rna(_Strict):
     sequence: str
     structure: str | None = Field(None, description="Dot-bracket. Without it the RNA is folded.")
     probabilities: list[tuple[int, int, float]] | None = Field(
-        None, description="[i, j, p] with positions from 1, for the method crossing."
+        None, description="[i, j, p] with positions from 1, for crossing, profile and homologs."
     )
 
 
@@ -24,7 +27,9 @@ class Pair(_Strict):
 
 
 class Options(_Strict):
-    method: str | None = Field(None, description="hsa (the default), forest or crossing.")
+    method: str | None = Field(
+        None, description=f"One of {', '.join(METHODS)}; by default {DEFAULT}."
+    )
     mode: str | None = Field(None, description="For hsa: RO, RU, UO or UU (the default).")
     scope: str | None = Field(None, description="global (the default), local or small-in-large.")
     costs: str | dict[str, Any] | None = Field(
@@ -48,17 +53,33 @@ class AlignRequest(Options):
     picture: bool = Field(False, description="Add the picture, as `svg`.")
 
 
-class SearchRequest(Options):
+class HitsRequest(_Strict):
     queries: list[Rna]
     targets: list[Rna] | None = Field(None, description="By default, the server's database.")
-    top: int = Field(10, ge=1)
+    top: int | None = Field(None, ge=1)
     min_score: float | None = None
     min_relative: float | None = None
     max_evalue: float | None = None
-    decoys: int | None = Field(None, description="0 gives no p-values, and ranks by `relative`.")
+    decoys: int | None = Field(None, description="How many; for a search, 0 gives no p-values.")
     seed: int = 0
     alignments: bool = False
     pictures: bool = Field(False, description="Add each hit's alignment, with its `svg`.")
+
+
+class SearchRequest(HitsRequest, Options):
+    top: int = Field(10, ge=1)
+    null: str = Field("relative", description="Or length: p-values given the target's length.")
+
+
+class HomologsRequest(HitsRequest):
+    queries: list[Rna] = []
+    stockholm: str | None = Field(None, description="Alignments, each of which is one more query.")
+    max_evalue: float | None = SIGNIFICANT
+    strand: str = Field("plus", description="plus, minus or both.")
+    iterations: int = 1
+    costs: str | dict[str, Any] | None = Field(None, description="Of the profile method.")
+    rescore: str | None = Field(CROSSING.name, description="crossing or none.")
+    candidates: int | None = None
 
 
 class TreeRequest(_Strict):

@@ -1,4 +1,4 @@
-"""The default null model: for each query, how its score against a decoy depends on decoy length.
+"""The null `length`: for each query, how its score against a decoy depends on decoy length.
 
 One distribution for all sizes is far out in the tail, because the scores' centre, spread and skew
 all change with length. Here each is a piecewise linear function of log length, and the upper tail
@@ -18,9 +18,19 @@ _SEEN = 4.5  # how far log p falls, within the tail, before the decoys run out
 _SMALLEST_SPREAD = 0.01  # the grid of costs
 
 
+def _size_classes(lengths: Ints) -> Ints:
+    return (2 * np.log2(lengths)).astype(np.uint8)
+
+
+def source_weights(lengths: Ints, decoy_lengths: Ints) -> Floats:
+    """How many targets each decoy stands for."""
+    drawn = _size_classes(decoy_lengths)
+    return np.bincount(_size_classes(lengths))[drawn] / np.bincount(drawn)[drawn]
+
+
 def choose_sources(lengths: Ints, count: int, seed: int) -> Ints:
     """Which targets to shuffle. Rare lengths are favoured, so that their tails are seen too."""
-    size_class = (2 * np.log2(lengths)).astype(np.uint8)
+    size_class = _size_classes(lengths)
     sizes = np.bincount(size_class)
     rng, shares = np.random.RandomState(seed), np.sqrt(sizes) / np.sqrt(sizes).sum()
     drawn, chosen = rng.multinomial(count, shares), []

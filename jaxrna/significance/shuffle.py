@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 from random import Random
 
-from jaxrna.record import Record
+from jaxrna.record import Record, structure_of
 
 _PARTS = re.compile(r"[^()]+|[()]")
 
@@ -23,7 +23,7 @@ def _take_apart(record: Record) -> tuple[list[str], list[str], list[list[int]]]:
     bases: list[str] = []
     pairs, loops = [], []
     stack = [[0, 0, 0]]
-    for part in _PARTS.finditer(record.structure):
+    for part in _PARTS.finditer(structure_of(record)):
         if part[0] == "(":
             stack[-1][1] += 1
             stack.append([0, 0, part.start()])

@@ -14,11 +14,20 @@ from jaxrna.host.crossing.diagonal import self_cost
 from jaxrna.host.crossing.launch import Instance, Solver
 from jaxrna.host.crossing.scheme import Annotated, Scheme
 from jaxrna.host.crossing.traceback import trace_back
+from jaxrna.host.effort import Size
+from jaxrna.host.ensembles import THRESHOLD, is_bare, is_windowed, with_entries
 from jaxrna.host.method import Method, Task
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.host.rows import gapped_rows
-from jaxrna.pseudoknots import likely_structure
-from jaxrna.record import PairProbability, Record, restructured, with_breaks
+from jaxrna.record import (
+    PairProbability,
+    Record,
+    pairs_of,
+    predict_structures,
+    restructured,
+    structure_of,
+    with_breaks,
+)
 from jaxrna.settings import Settings
 
 
@@ -29,27 +38,31 @@ class Crossing(Method):
         super().__init__(settings)
         self.scheme = Scheme(settings.costs)
 
+    def seconds(self, a: Size, b: Size, alone: bool = True) -> float:
+        return 3e-11 * a.length * b.length * a.arcs * b.arcs + 3e-3
+
     def prepare(self, records: Sequence[Record]) -> list[Record]:
         """Give bare sequences their pair probabilities."""
-        bare = [k for k, r in enumerate(records) if not r.given_structure and not r.probabilities]
+        bare = [k for k, r in enumerate(records) if is_bare(r)]
         calls = [
             (with_breaks(records[k].sequence, records[k]), self.scheme.threshold) for k in bare
         ]
         prepared = list(records)
         for k, entries in zip(bare, folding.fold_all(folding.probabilities, calls), strict=True):
-            prepared[k] = restructured(
-                records[k], likely_structure(len(records[k]), entries), entries
-            )
+            prepared[k] = with_entries(records[k], entries)
         return prepared
+
+    def takes_stored_ensemble(self, record: Record) -> bool:
+        return is_bare(record) and not is_windowed(record) and self.scheme.threshold >= THRESHOLD
 
     def annotated(self, batch: Batch) -> list[Annotated]:
         def entries(record: Record) -> Sequence[PairProbability]:
             if record.probabilities is None:
-                return [(i, j, 1.0) for i, j in record.pairs]
+                return [(i, j, 1.0) for i, j in pairs_of(record)]
             return [entry for entry in record.probabilities if entry[2] >= self.scheme.threshold]
 
         def make() -> list[Annotated]:
-            return [Annotated(record, entries(record)) for record in self.prepare(batch.records)]
+            return [Annotated(record, entries(record)) for record in batch.records]
 
         return batch.memo(("arcs", self.scheme.threshold), make)
 
@@ -82,16 +95,18 @@ class Crossing(Method):
 
         def merged(records: list[Record]) -> Record:
             if len(records) == 1:
-                return records[0]
-            counts = Counter(pair for record in records for pair in record.pairs)
+                return self.prepare(records)[0]
+            predict_structures(records)
+            counts = Counter(pair for record in records for pair in pairs_of(record))
             shares = (
                 (*pair, max(n / len(records), self.scheme.threshold)) for pair, n in counts.items()
             )
-            return restructured(records[0], records[0].structure, sorted(shares))
+            return restructured(records[0], structure_of(records[0]), sorted(shares))
 
         return merged(queries), merged(targets)
 
     def trace(self, query: Record, target: Record) -> Trace:
+        predict_structures([query, target])  # for a dot plot that came without a structure
         a, b = self.annotated(Batch([query, target]))
         return self.trace_instance(a, b, self.scheme.instance(a, b))
 
@@ -105,7 +120,7 @@ class Crossing(Method):
         records = query, target = a.record, b.record
         spans, structures = (
             (range(len(query)), range(len(target))),
-            (query.structure, target.structure),
+            (structure_of(query), structure_of(target)),
         )
         rows = gapped_rows(records, spans, structures, bases, [first for first, _ in pairs])
         details: dict[str, Any] = {"path": solver.plan.path, "arcs": [a.arcs.root, b.arcs.root]}

@@ -9,6 +9,7 @@ import numpy as np
 from jaxrna.alignment import Trace
 from jaxrna.errors import InputError
 from jaxrna.host.batch import UNKNOWN_PAIR, Batch, Memo
+from jaxrna.host.effort import Size
 from jaxrna.host.forest import launch
 from jaxrna.host.forest.account import account
 from jaxrna.host.forest.forests import Forests, flatten
@@ -41,6 +42,9 @@ class Forest(Method):
         self.symmetric = self.scope != "small-in-large"
         if self.grid.distance and self.scope == "local":
             raise InputError("a distance has no local scope: two empty forests are always nearest")
+
+    def seconds(self, a: Size, b: Size, alone: bool = True) -> float:
+        return 7e-11 * (a.cubes * b.length + b.cubes * a.length + a.squares * b.squares / 2) + 5e-4
 
     def _tasks(self, walked: Batch, rows: Ints, pooled: Batch, columns: Ints) -> Iterator[Any]:
         """(row, some columns, a function that scores them), for every row and column."""

@@ -9,6 +9,7 @@ import numpy as np
 from jaxrna.alignment import Trace
 from jaxrna.host import workers
 from jaxrna.host.batch import Batch, Memo
+from jaxrna.host.effort import Size
 from jaxrna.host.hsa import launch
 from jaxrna.host.hsa.diagonal import self_costs
 from jaxrna.host.hsa.grid import Grid
@@ -38,6 +39,10 @@ class Hsa(Method):
         super().__init__(settings)
         rooted, ordered = settings.mode[0] == "R", settings.mode[1] == "O"
         self.grid = Grid(settings.costs, rooted, ordered, settings.scope == "local")
+
+    def seconds(self, a: Size, b: Size, alone: bool = True) -> float:
+        loops = a.neighbours * b.neighbours * (a.neighbours + b.neighbours)
+        return (2e-8 * a.length * b.length + 1e-8 * loops + 1e-4) / (1 if alone else 30)
 
     def _sides(self, queries: Batch, targets: Batch) -> tuple[Batch, Batch, bool]:
         """(lanes, columns, are the queries in the lanes?). The larger set fills lanes best."""

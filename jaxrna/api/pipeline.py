@@ -1,0 +1,101 @@
+"""A search from start to end. The commands, the functions and the routes all run this."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from typing import Any
+
+from jaxrna.api.inputs import note_pseudoknots
+from jaxrna.api.pairwise import Alignment
+from jaxrna.host.method import Progress
+from jaxrna.scan.hits import Hit, Row
+from jaxrna.scan.homologs import HomologScan
+from jaxrna.scan.journal import Journal, open_journal, stored_identity
+from jaxrna.scan.pairs import PairScan
+from jaxrna.scan.request import HomologSearch, Request, Search
+from jaxrna.scan.runners import open_runner
+from jaxrna.scan.scan import WHOLE, Scan, Shard
+from jaxrna.scan.targets import Targets, open_targets
+
+log = logging.getLogger("jaxrna")
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How a search is run. None of this changes its hits."""
+
+    checkpoint: str | None = None
+    resume: bool = False
+    shard: Shard | None = None
+    scheduler: str | None = None
+    local_cluster: int | None = None
+    skip_invalid: bool = False
+    progress: Callable[[int], AbstractContextManager[Progress | None]] = lambda _: nullcontext()
+
+
+@dataclass(frozen=True)
+class Results:
+    scan: Scan
+    journal: Journal
+    whole: bool
+
+    def rows(self, alignments: bool) -> Iterator[Row]:
+        """A shard leaves the final choice to `merge`."""
+        rows = self.scan.rows(self.journal)
+        rows = self.scan.selection(rows) if self.whole else rows
+        return self.aligned(rows) if alignments else rows
+
+    def aligned(self, rows: Iterable[Row]) -> Iterator[Row]:
+        for row in self.scan.aligned(rows):
+            yield row._replace(hit=replace(row.hit, alignment=Alignment(**vars(row.hit.alignment))))
+
+
+def _start(request: Request, queries: Sequence[Any], targets: Targets, how: Execution) -> Scan:
+    shard = how.shard or WHOLE
+    if isinstance(request, HomologSearch):
+        return HomologScan(request, queries, targets.holding(request.parts), shard)
+    assert isinstance(request, Search)
+    targets.check_whole()
+    note_pseudoknots(request.settings, queries, known=targets.index["pseudoknots"])
+    targets = targets.holding(request.parts)
+    scan = PairScan(request, list(queries), targets, shard)
+    stored = stored_identity(how.checkpoint) if how.resume and how.checkpoint else {}
+    if stored.get("version") == 1 and stored.get("settings") != scan.identity["settings"]:
+        earlier = PairScan(replace(request, null="length"), list(queries), targets, shard)
+        if stored.get("settings") == earlier.identity["settings"]:
+            log.warning("the checkpoint has the p-values of --null length, so this run does too")
+            return earlier
+    return scan
+
+
+@contextmanager
+def run(
+    request: Request, queries: Sequence[Any], targets: Any, how: Execution
+) -> Iterator[Results]:
+    """`targets` are sources, records or open `Targets`. The checkpoint goes once the block ends."""
+    with ExitStack() as stack:
+        long = isinstance(request, HomologSearch)
+        opened = stack.enter_context(open_targets(targets, request.parts, how.skip_invalid, long))
+        scan = _start(request, queries, opened, how)
+        journal = stack.enter_context(
+            open_journal(how.checkpoint, scan.identity, scan.row, how.resume)
+        )
+        if journal.frames:
+            log.warning("resuming with %d of %d units done", len(journal.frames), scan.unit_count)
+        with (
+            open_runner(how.scheduler, how.local_cluster) as runner,
+            how.progress(scan.total_pairs) as progress,
+        ):
+            scan.run(journal, runner, progress or (lambda _: None))
+        yield Results(scan, journal, how.shard is None)
+    if how.checkpoint:
+        os.unlink(how.checkpoint)
+
+
+def hits(
+    request: Request, queries: Sequence[Any], targets: Any, alignments: bool, how: Execution
+) -> list[Hit]:
+    with run(request, queries, targets, how) as results:
+        return [row.hit for row in results.rows(alignments)]

@@ -1,0 +1,107 @@
+"""What `search` and `homologs` share: options, and the way from the pipeline to the output."""
+
+import logging
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+from typer import Argument, Option
+
+from jaxrna.cli import hit_table, options
+from jaxrna.cli.terminal import progress_bar, results
+from jaxrna.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxrna.scan.request import Request
+
+Targets = Annotated[list[str], Argument(help="A database, or files and folders.")]
+MinScore = Annotated[float | None, Option(metavar="S", help="Keep no lower score.")]
+MinRelative = Annotated[float | None, Option(metavar="R", help="Keep no lower relative score.")]
+Alignments = Annotated[bool, Option("--alignments", help="Align the kept hits.")]
+Format = Annotated[str, options.format_option((*hit_table.FORMATS, "html"))]
+Resume = Annotated[bool, Option("--resume", help="Go on from the checkpoint.")]
+Checkpoint = Annotated[
+    str | None, Option(metavar="FILE", help="Where to keep it.  [default: OUTPUT.checkpoint]")
+]
+Shard = Annotated[
+    str | None, Option(metavar="I/N", help="Do one Nth of the work, for `jaxrna merge`.")
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.")]
+LocalCluster = Annotated[
+    int | None, Option(metavar="N", min=1, help="Start a Dask cluster of N workers here.")
+]
+
+
+class Report(NamedTuple):
+    form: str
+    columns: str | None
+    alignments: bool
+    output: str | None
+
+
+class Spread(NamedTuple):
+    resume: bool
+    checkpoint: str | None
+    shard: str | None
+    scheduler: str | None
+    local_cluster: int | None
+
+
+def _checkpoint(given: str | None, output: str | None, resume: bool) -> str | None:
+    if (
+        given is None
+        and output not in (None, "-")
+        and (os.path.isfile(output) or not os.path.exists(output))
+    ):
+        given = f"{output}.checkpoint"
+    if resume and given is None:
+        raise InputError("--resume needs the -o FILE or the --checkpoint FILE of the earlier run")
+    if resume and not os.path.exists(given or ""):
+        logging.getLogger("jaxrna").warning("there is no %s; starting from the beginning", given)
+    return given
+
+
+def scan(
+    request: "Request",
+    queries: Sequence[Any],
+    targets: list[str],
+    skip_invalid: bool,
+    report: Report,
+    spread: Spread,
+) -> None:
+    from jaxrna.api import pipeline
+    from jaxrna.api.hits_page import hits_page
+    from jaxrna.scan import shards
+    from jaxrna.scan.hits import hit_dict
+    from jaxrna.scan.request import HomologSearch
+
+    if spread.scheduler and spread.local_cluster:
+        raise InputError("--scheduler and --local-cluster exclude each other")
+    if spread.shard and report.form == "html":
+        raise InputError("a shard has its own format; html needs a whole search")
+    placed, form = isinstance(request, HomologSearch), report.form.replace("html", "tsv")
+    columns = hit_table.choose_columns(
+        report.columns, form, request.has_pvalues, report.alignments, placed
+    )
+    aligned = hit_table.needs_alignments(columns, form, placed)
+    how = pipeline.Execution(
+        _checkpoint(spread.checkpoint, report.output, spread.resume),
+        spread.resume,
+        shards.parse_shard(spread.shard) if spread.shard else None,
+        spread.scheduler,
+        spread.local_cluster,
+        skip_invalid,
+        progress_bar,
+    )
+    with pipeline.run(request, queries, targets, how) as found:
+        rows = found.rows(aligned)
+        if how.shard:
+            with results(report.output) as out:
+                shards.write_shard(
+                    out, found.scan.identity, found.scan.selection, aligned, how.shard, rows
+                )
+        elif report.form == "html":
+            with results(report.output) as out:
+                out.writelines(hits_page(found, rows, [c for c in columns if c != "alignment"]))
+        else:
+            hit_table.write_hits(report.output, form, columns, (hit_dict(row.hit) for row in rows))

@@ -1,0 +1,59 @@
+"""Deal pairs of unequal lengths into tiles, and run the forward kernel."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxrna.host import workers
+from jaxrna.host.ragged import Floats, Ints, capacity
+from jaxrna.kernels import forward
+from jaxrna.kernels.forward import Pairs, Transitions
+from jaxrna.kernels.native import compiled
+
+LANES, _TILES, _ROWS, _TABLE = 64, 64, 512, 1 << 18
+
+
+def kernel(rows: int) -> Callable[..., Any]:
+    return compiled(forward.log_totals, workers.on_cpu(), rows=capacity(rows, _ROWS))
+
+
+def _tiled(lengths: Ints) -> Ints:
+    """An order in which neighbours are alike in both lengths: a square grid of tiles."""
+    by_first = np.argsort(lengths[:, 0], kind="stable")
+    band = LANES * max(1, round(np.sqrt(len(lengths) / LANES)))
+    bands = np.empty(len(lengths), np.int64)
+    bands[by_first] = np.arange(len(lengths)) // band
+    return np.lexsort((lengths[:, 1], bands))
+
+
+def lay_table(vectors: Floats) -> Floats:
+    table = workers.staged(vectors[:0], capacity(len(vectors) + 1, _TABLE), np.float32)
+    table[1 : len(vectors) + 1] = vectors
+    return table
+
+
+def lay_pairs(first: Any, second: Any, starts: Ints, lengths: Ints) -> Pairs:
+    def tiles(values: Ints) -> Any:
+        lanes = workers.staged(values, _TILES * LANES).reshape(_TILES, LANES, 2)
+        return workers.staged(lanes.swapaxes(1, 2))
+
+    return Pairs(
+        first, second, tiles(starts + 1), tiles(lengths), workers.scalar(-(-len(starts) // LANES))
+    )
+
+
+def log_totals(
+    first: Floats, second: Floats, rules: Transitions, starts: Ints, lengths: Ints
+) -> Floats:
+    """`starts` and `lengths` are [pair, 2], in the two tables of vectors."""
+    tables, order, found = (
+        (lay_table(first), lay_table(second)),
+        _tiled(lengths),
+        np.empty(len(starts)),
+    )
+    for chosen in np.split(order, range(_TILES * LANES, len(order), _TILES * LANES)):
+        pairs = lay_pairs(*tables, starts[chosen], lengths[chosen])
+        totals = kernel(int(lengths[chosen, 0].max(initial=1)))(pairs, rules)
+        found[chosen] = np.asarray(totals).ravel()[: len(chosen)]
+    return found

@@ -1,0 +1,210 @@
+"""The scan of `search`: fit the null, score whole targets, and rescore and align those kept."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import astuple, replace
+from functools import cached_property, partial
+from itertools import groupby, islice, pairwise
+
+import numpy as np
+
+from jaxrna.host import workers
+from jaxrna.host.batch import Batch, encode, identical
+from jaxrna.host.method import Progress, method_for
+from jaxrna.host.ragged import Floats, Ints
+from jaxrna.io.database import Arrays
+from jaxrna.methods import CROSSING
+from jaxrna.record import Record
+from jaxrna.scan.hits import Extent, Hit, Row, significance
+from jaxrna.scan.journal import Journal
+from jaxrna.scan.request import Search
+from jaxrna.scan.runners import Runner
+from jaxrna.scan.scan import WHOLE, Scan, Shard, facts, merged, query_blocks
+from jaxrna.scan.selection import Selection
+from jaxrna.scan.targets import Targets
+from jaxrna.scan.unit import FOUND, Cutoffs, NullModel, Unit
+from jaxrna.significance import relative
+from jaxrna.significance.null import fit_null, source_weights
+
+_DESCRIBED, _ALIGNED = 1 << 16, 1024  # hits at a time
+_NO_PVALUE = dict.fromkeys(("pvalue", "evalue", "bonferroni"))
+
+
+class PairScan(Scan):
+    row = FOUND
+
+    def __init__(
+        self, search: Search, queries: list[Record], targets: Targets, shard: Shard = WHOLE
+    ) -> None:
+        super().__init__(targets, shard)
+        self.search, self.given, self.title = search, queries, str(search.settings)
+        self.engine = method_for(search.settings)
+        self.final = method_for(search.rescore or search.settings)
+        self.decoys = self.engine.decoys if search.decoys is None else search.decoys
+        self.blocks = query_blocks(len(queries))
+        least_score, least_relative, most = astuple(search.thresholds)
+        self.cutoffs = Cutoffs(
+            search.kept,
+            -np.inf if least_score is None else least_score,
+            -np.inf if least_relative is None else least_relative,
+            np.inf if most is None else math.log(most / max(len(targets), 1)),
+        )
+        units = [
+            (block, segment, part)
+            for block in self.blocks
+            for segment, (start, stop) in enumerate(pairwise(targets.first.tolist()))
+            for part in self._parts(block, stop - start)
+        ]
+        self.units = dict(list(enumerate(units))[shard[0] :: shard[1]])
+        self.unit_count, self.fits = len(self.units), bool(self.decoys and not search.calibration)
+        pooled = self.fits and search.null == "relative"
+        self.sample = relative.sample_size(self.decoys, len(targets)) * pooled
+        self.total_pairs = sum(map(self._pairs, self.units))
+        self.total_pairs += len(queries) * (self.decoys + self.sample) * self.fits
+        cutoffs = search.kept, least_score, least_relative, most
+        settings = [search.settings.digest, cutoffs, self.decoys, search.seed, search.calibration]
+        # Without the null's name, this is what version 1 of the files holds.
+        self._identify(facts(queries), settings + [search.null] * pooled, len(units))
+        rescore = search.rescore.digest if search.rescore else None
+        self.selection = Selection(search.top, search.kept, rescore, search.has_pvalues)
+
+    def _parts(self, block: slice, count: int) -> Iterator[slice]:
+        size = max(8, self.engine.unit_pairs // (block.stop - block.start))
+        return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+    def _pairs(self, unit: int) -> int:
+        block, _, part = self.units[unit]
+        return (block.stop - block.start) * (part.stop - part.start)
+
+    @cached_property
+    def queries(self) -> list[Record]:
+        return self.engine.prepare(self.given)
+
+    @cached_property
+    def _null_targets(self) -> tuple[list[Arrays], list[Arrays]]:
+        seed, settings = self.search.seed, self.search.settings
+        sample = self.targets.sample(self.sample, seed, settings) if self.sample else []
+        return self.targets.decoys(self.decoys, seed, settings), sample
+
+    def _null(self, block: slice, queries: Batch, runner: Runner, progress: Progress) -> NullModel:
+        def scored(segments: list[Arrays]) -> list[Floats]:
+            found = []
+            for some in runner(
+                Unit(self.search.settings, self.cutoffs, None, queries, 0, arrays, part, 0).scores
+                for arrays in segments
+                for part in self._parts(block, len(arrays["lengths"]))
+            ):
+                found.append(some)
+                progress(some[0].size)
+            return [*map(np.hstack, zip(*found, strict=True))]
+
+        decoys, sample = self._null_targets
+        scores, relatives, lengths = scored(decoys)
+        if self.search.null == "length":
+            return fit_null(scores, lengths)
+        weights = source_weights(self.targets.lengths, lengths)
+        return relative.fit(relatives, weights, scored(sample)[1] if sample else None)
+
+    def _unit(self, number: int, queries: Batch, null: NullModel | None) -> Unit:
+        block, segment, part = self.units[number]
+        arrays, first = self.targets.segment(segment), self.targets.first[segment] + part.start
+        return Unit(
+            self.search.settings, self.cutoffs, null, queries, block.start, arrays, part, first
+        )
+
+    def run(self, journal: Journal, runner: Runner, progress: Progress) -> None:
+        progress(sum(map(self._pairs, journal.frames)))
+        left = (k for k in self.units if k not in journal.frames)
+        for block, some in groupby(left, lambda k: self.units[k][0]):
+            queries, todo = Batch(self.queries[block]), list(some)
+            null: NullModel | None = self.search.calibration
+            if self.fits:
+                null = self._null(block, queries, runner, progress)
+            tasks = (self._unit(k, queries, null).hits for k in todo)
+            for k, found in zip(todo, runner(tasks), strict=True):
+                journal.add(k, found)
+                progress(self._pairs(k))
+
+    def rows(self, journal: Journal) -> Iterator[Row]:
+        for block in self.blocks:
+            units = [k for k, unit in self.units.items() if unit[0] == block]
+            for found in merged(journal, block, units, self.search.kept):
+                rows = self._described(found)
+                yield from self._rescored(rows) if self.search.rescore else rows
+
+    def _described(self, whole: Ints) -> Iterator[Row]:
+        ranks = np.arange(len(whole)) - np.searchsorted(whole["query"], whole["query"]) + 1
+        counts = len(self.targets), len(self.given)
+        for start in range(0, len(whole), _DESCRIBED):
+            found = whole[start : start + _DESCRIBED]
+            for (i, j, key, score, share), label, rank in zip(
+                found.tolist(),
+                self.targets.labels(found["target"]),
+                ranks[start:][: len(found)].tolist(),
+                strict=True,
+            ):
+                query = self.given[i]
+                hit = Hit(
+                    query=query.name,
+                    score=score,
+                    relative=share,
+                    rank=rank,
+                    query_length=len(query),
+                    query_index=i,
+                    target_index=j,
+                    scan_score=score,
+                    **label,
+                    **(significance(key, *counts) if self.search.has_pvalues else _NO_PVALUE),
+                )
+                yield Row(key, hit)
+
+    def _for_final(self, records: list[Record]) -> list[Record]:
+        if self.search.rescore and self.search.rescore.declared is CROSSING:
+            # The ensemble is there to make up for a single structure that may be wrong.
+            records = [
+                r
+                if r.probabilities
+                else Record(r.name, r.sequence, family=r.family, breaks=r.breaks)
+                for r in records
+            ]
+        return self.final.prepare(records)
+
+    @cached_property
+    def _final_queries(self) -> Batch:
+        return Batch(self._for_final(self.given) if self.search.rescore else self.queries)
+
+    def _with_targets(self, rows: Iterable[Row]) -> Iterator[tuple[list[Row], list[Record], Ints]]:
+        """Some rows, their distinct targets, and each row's place among those."""
+        rows = iter(rows)
+        while some := list(islice(rows, _ALIGNED)):
+            distinct, places = np.unique(
+                [row.hit.target_index for row in some], return_inverse=True
+            )
+            yield some, self._for_final(self.targets.records(distinct, self.final)), places
+
+    def _rescored(self, rows: Iterable[Row]) -> Iterator[Row]:
+        engine, queries = self.final, self._final_queries
+        for some, records, right in self._with_targets(rows):
+            targets, left = Batch(records), np.array([row.hit.query_index for row in some])
+            scores = engine.paired(queries, targets, left, right)
+            own = engine.yardsticks(queries)[left], engine.yardsticks(targets)[right]
+            both = scores.tolist(), engine.relative(scores, *own).tolist()
+            for row, score, share in zip(some, *both, strict=True):
+                yield Row(row.key, replace(row.hit, score=score, relative=share))
+
+    def aligned(self, rows: Iterable[Row]) -> Iterator[Row]:
+        queries = self._final_queries.records
+
+        def one(row: Row, target: Record) -> Row:
+            query = queries[row.hit.query_index]
+            trace, place = self.final.with_relative(self.final.trace(query, target)), {}
+            if trace.bases:
+                i, j = np.array(trace.bases).T
+                same = identical(encode(query.sequence)[i], encode(target.sequence)[j])
+                place = Extent.of(i, j, same).columns(len(query))
+            return Row(row.key, replace(row.hit, alignment=trace, **place))
+
+        for some, records, places in self._with_targets(rows):
+            yield from workers.run(
+                partial(one, row, records[k]) for row, k in zip(some, places, strict=True)
+            )

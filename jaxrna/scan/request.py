@@ -1,0 +1,117 @@
+"""Everything that decides a search's hits, besides its queries and targets."""
+
+import math
+from dataclasses import astuple, dataclass
+
+from jaxrna.errors import InputError
+from jaxrna.scan.selection import Thresholds
+from jaxrna.scan.stored import needs, strand_parts
+from jaxrna.settings import Settings
+from jaxrna.significance.calibration import Calibration
+from jaxrna.significance.null import MIN_DECOYS
+
+NULLS = ("relative", "length")
+SIGNIFICANT = 0.01
+MAX_ITERATIONS = 20
+_CANDIDATES = 250
+
+Common = tuple[int | None, Thresholds, int | None, int, int | None]
+"""The fields of a `Request` after its settings."""
+
+
+@dataclass(frozen=True)
+class Request:
+    settings: Settings
+    top: int | None = 10
+    thresholds: Thresholds = Thresholds()  # noqa: RUF009
+    decoys: int | None = None  # None is the method's own number
+    seed: int = 0
+    candidates: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.top is not None and self.top < 1:
+            raise InputError(f"top must be at least 1, not {self.top}")
+        if self.decoys and not MIN_DECOYS <= self.decoys <= 1_000_000:
+            raise InputError(f"decoys must be 0, or from {MIN_DECOYS} to 1,000,000")
+        if not 0 <= self.seed < 2**32:
+            raise InputError("the seed must be from 0 to 4,294,967,295")
+        if any(x is not None and math.isnan(x) for x in astuple(self.thresholds)):
+            raise InputError("a threshold must be a number")
+        most = self.thresholds.max_evalue
+        if most is not None and (most <= 0 or not self.has_pvalues):
+            raise InputError(
+                "an E-value threshold must be above 0, and needs decoys or a calibration"
+            )
+
+    @property
+    def has_pvalues(self) -> bool:
+        return True
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """What the targets must hold."""
+        return (needs(self.settings),)
+
+
+@dataclass(frozen=True)
+class Search(Request):
+    """Each query against each whole target. With 0 decoys there are no p-values."""
+
+    calibration: Calibration | None = None
+    rescore: Settings | None = None
+    null: str = NULLS[0]
+
+    def __post_init__(self) -> None:
+        if self.rescore and self.decoys is None and self.thresholds.max_evalue is None:
+            object.__setattr__(self, "decoys", 0)  # p-values would be those of the first method
+        super().__post_init__()
+        if self.candidates is not None and not (
+            self.rescore and self.top and self.top <= self.candidates
+        ):
+            raise InputError(
+                "candidates need a method to rescore them, and a top that is no larger"
+            )
+        if self.null not in NULLS:
+            raise InputError(f"unknown null {self.null!r}; choose from {', '.join(NULLS)}")
+        if self.calibration and self.calibration.settings != self.settings.digest:
+            raise InputError(
+                f"the calibration is for other settings: {self.calibration.description}"
+            )
+
+    @property
+    def kept(self) -> int | None:
+        """How many hits the scan keeps for each query."""
+        return self.candidates or max(100, 2 * self.top) if self.rescore and self.top else self.top
+
+    @property
+    def has_pvalues(self) -> bool:
+        return self.decoys != 0 or self.calibration is not None
+
+
+@dataclass(frozen=True)
+class HomologSearch(Request):
+    """Relatives anywhere in the targets. `settings` has the profile method's costs."""
+
+    strand: str = "plus"
+    iterations: int = 1
+    crossing: bool = True
+
+    def __post_init__(self) -> None:
+        if self.decoys == 0:
+            raise InputError(f"homologs ranks by E-value, and needs at least {MIN_DECOYS} decoys")
+        super().__post_init__()
+        strand_parts(self.strand)
+        if not 1 <= self.iterations <= MAX_ITERATIONS:
+            raise InputError(f"iterations must be from 1 to {MAX_ITERATIONS}")
+        if self.candidates is not None and self.candidates < 1:
+            raise InputError(f"candidates must be at least 1, not {self.candidates}")
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return strand_parts(self.strand)
+
+    @property
+    def expected_candidates(self) -> float:
+        """The unrelated windows that pass the first stage: more where weak hits are wanted too."""
+        weak = min(2 * (self.thresholds.max_evalue or math.inf), 10 * (self.top or math.inf))
+        return self.candidates or max(_CANDIDATES, weak)

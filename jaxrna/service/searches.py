@@ -1,0 +1,138 @@
+"""The jobs of /v1/search and /v1/homologs."""
+
+import io
+from collections.abc import Sequence
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from jaxrna.api import pipeline
+from jaxrna.api.homologs import homolog_search
+from jaxrna.api.search import pair_search
+from jaxrna.errors import InputError
+from jaxrna.host.effort import Size, size_of, typical
+from jaxrna.host.ensembles import WHOLE, WINDOW
+from jaxrna.host.method import Progress, method_for
+from jaxrna.host.ragged import Ints
+from jaxrna.io.reader import Aligned, read_grouped
+from jaxrna.methods import PROFILE
+from jaxrna.record import Record
+from jaxrna.scan.hits import hit_dict
+from jaxrna.scan.request import Common, Request
+from jaxrna.scan.selection import Thresholds
+from jaxrna.scan.stored import MINUS
+from jaxrna.scan.targets import Targets
+from jaxrna.service import limits, models
+from jaxrna.service.jobs import Answer, Job, checked_costs, checked_records, checked_settings
+from jaxrna.service.limits import check_count, check_seconds, fold_seconds, folding_seconds
+
+
+class _Among:
+    """The targets that a request brings, or else the server's."""
+
+    def __init__(self, request: models.HitsRequest, database: Targets | None) -> None:
+        self.inline = checked_records(request.targets or [], "targets")
+        if not self.inline and (database is None or request.targets is not None):
+            raise InputError(
+                "give some targets" + "; this server has no database" * (database is None)
+            )
+        self.database = None if self.inline else database
+        self.lengths: Ints = (
+            self.database.lengths if self.database else np.array([*map(len, self.inline)])
+        )
+
+    def folding_seconds(self, request: Request) -> float:
+        long = (self.lengths > WHOLE) & (request.settings.declared is PROFILE)
+        windows = 2 * self.lengths / WINDOW * fold_seconds(WINDOW)
+        every = float(np.where(long, windows, fold_seconds(self.lengths.astype(float))).sum())
+        bare = (
+            self.database.bare if self.database else sum(not r.given_structure for r in self.inline)
+        )
+        parts = [part for part in request.parts if not self.database or self.database.lacks([part])]
+        return every * sum(1 if part == MINUS else bare / len(self.lengths) for part in parts)
+
+
+def _common(body: models.HitsRequest, candidates: int | None = None) -> Common:
+    thresholds = Thresholds(body.min_score, body.min_relative, body.max_evalue)
+    return body.top, thresholds, body.decoys, body.seed, candidates
+
+
+def _check_hits(body: models.HitsRequest, count: int) -> None:
+    check_count(
+        count, *((limits.MAX_PICTURES, "pictures") if body.pictures else (limits.MAX_HITS, "hits"))
+    )
+
+
+def _job(
+    body: models.HitsRequest,
+    request: Request,
+    queries: Sequence[Any],
+    among: _Among,
+    seconds: float,
+) -> Job:
+    def run(progress: Progress) -> Answer:
+        how = pipeline.Execution(progress=lambda _: nullcontext(progress))
+        with pipeline.run(request, queries, among.inline or among.database, how) as results:
+            rows = list(results.rows(False))
+            _check_hits(body, len(rows))
+            hits = [
+                row.hit
+                for row in (results.aligned(rows) if body.alignments or body.pictures else rows)
+            ]
+        return {"hits": [hit_dict(hit) | picture(hit.alignment) for hit in hits]}
+
+    def picture(alignment: Any) -> Answer:
+        return {"svg": alignment.svg()} if body.pictures else {}
+
+    return Job(check_seconds(seconds + among.folding_seconds(request)), run)
+
+
+def search(body: models.SearchRequest, database: Targets | None) -> Job:
+    settings, queries = checked_settings(body), checked_records(body.queries, "queries")
+    request, among = (
+        pair_search(settings, _common(body), None, None, body.null),
+        _Among(body, database),
+    )
+    engine, total = method_for(settings), len(among.lengths)
+    if among.inline:
+        sizes, counts = Size(*np.array([*map(size_of, among.inline)]).T), np.ones(total, np.int64)
+    else:
+        lengths, counts = np.unique(among.lengths, return_counts=True)
+        sizes = typical(lengths.astype(float))
+    _check_hits(body, hits := len(queries) * min(body.top, total))
+    decoys = engine.decoys if body.decoys is None else body.decoys
+    seconds = 0.1 + folding_seconds(queries) + 3e-4 * decoys
+    seconds += (
+        folding_seconds(among.inline) * decoys / total * (settings.declared.reads == "ensemble")
+    )
+    seconds += hits * (0.02 * (body.alignments or body.pictures) + 0.5 * body.pictures)
+    for query in queries:
+        each = engine.seconds(size_of(query), sizes, alone=False)
+        seconds = check_seconds(seconds + float(np.sum(each * counts)) * (1 + decoys / total))
+    return _job(body, request, queries, among, seconds)
+
+
+def homologs(body: models.HomologsRequest, database: Targets | None) -> Job:
+    queries: list[Record | Aligned] = [*checked_records(body.queries, "queries")]
+    if body.stockholm is not None:
+        source = io.BytesIO(body.stockholm.encode("utf-8", "replace"))
+        source.name = "stockholm"
+        queries += read_grouped(source)
+    if not queries:
+        raise InputError("give some queries, or an alignment as stockholm")
+    costs, among = checked_costs(body.costs, PROFILE.name), _Among(body, database)
+    request = homolog_search(
+        costs, _common(body, body.candidates), body.strand, body.iterations, body.rescore
+    )
+    rnas = [q.records if isinstance(q, Aligned) else [q] for q in queries]
+    bases, mean = sum(len(members[0]) for members in rnas), min(float(among.lengths.mean()), 2000)
+    summed = (
+        min(len(among.lengths) * len(request.parts) * 2, request.expected_candidates)
+        + (body.decoys or 512) / 4
+    )
+    cells = bases * (
+        2e-10 * float(among.lengths.sum(dtype=float)) * len(request.parts) + 6e-9 * summed * mean
+    )
+    seconds = 0.2 + sum(map(folding_seconds, rnas)) + body.iterations * (cells + 0.1 * len(queries))
+    return _job(body, request, queries, among, seconds + 0.5 * limits.MAX_PICTURES * body.pictures)
