@@ -41,7 +41,7 @@ def homologs(
     candidates: Annotated[
         int | None,
         Option(
-            metavar="N", help="About how many strangers pass the scan, per query.  [default: 250]"
+            metavar="N", help="About how many strangers pass the scan, per query.  [default: 100]"
         ),
     ] = None,
     alignments: scanning.Alignments = False,

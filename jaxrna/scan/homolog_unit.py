@@ -33,7 +33,9 @@ PLACED = np.dtype(
 )
 """A hit. The target's positions count along the strand that was searched."""
 
-_SHORTEST_REST = 20  # of a window beside a hit, that is searched again
+# Beside a hit, the rest of a window is searched again if it has this many bases, and this share of
+# the query's.
+_SHORTEST_REST, _SMALLEST_SHARE = 25, 0.25
 
 
 def alignment_scores(
@@ -66,6 +68,7 @@ class HomologUnit:
         cascade = Cascade(self.costs, shipped().weights, self.queries)
         pieces, targets, limit = self.pieces, self.target_numbers, self.log_p
         left, right = np.nonzero(cascade.scan(pieces) >= self.null.least[:, None])
+        least = np.maximum(_SMALLEST_SHARE * cascade.lengths, _SHORTEST_REST)
         found: list[tuple[Any, ...]] = []
         while len(left):
             scores = cascade.scores(pieces, left, right)
@@ -95,7 +98,7 @@ class HomologUnit:
                 )
                 if log_p[k] <= self.sure_log_p:
                     rests += [(query, right[k], 0, j[0]), (query, right[k], j[-1] + 1, length)]
-            rests = [rest for rest in rests if rest[3] - rest[2] >= _SHORTEST_REST]
+            rests = [rest for rest in rests if rest[3] - rest[2] >= least[rest[0]]]
             left, chosen, starts, stops = np.array(rests, np.int64).reshape(-1, 4).T
             pieces, targets = pieces.cut(chosen, starts, stops), targets[chosen]
             right, limit = np.arange(len(left)), min(limit, self.sure_log_p)

@@ -13,7 +13,7 @@ from jaxrna.significance.null import MIN_DECOYS
 NULLS = ("relative", "length")
 SIGNIFICANT = 0.01
 MAX_ITERATIONS = 20
-_CANDIDATES = 250
+_CANDIDATES = 100
 
 Common = tuple[int | None, Thresholds, int | None, int, int | None]
 """The fields of a `Request` after its settings."""

@@ -19,7 +19,7 @@ REVISIONS = 8  # doubtful hits of a query that are looked at
 LARGEST_GAIN = 4.0  # or loss
 SCORE_UNIT = 10
 _NEAR = 15
-_LONGEST = 300  # beyond this a pair takes too long, and its sequence leaves less doubt
+_LONGEST = 200  # beyond this a pair takes too long, and its sequence leaves less doubt
 _LIKELY_ENOUGH = 0.1  # the time grows with the product of the numbers of arcs
 
 Stretch = tuple[str, Pairs]
