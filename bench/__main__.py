@@ -5,7 +5,18 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from bench import crossing, forest, homologs, hsa, kernels, phylogeny, ranking, scan, service
+from bench import (
+    crossing,
+    folding,
+    forest,
+    homologs,
+    hsa,
+    kernels,
+    phylogeny,
+    ranking,
+    scan,
+    service,
+)
 from bench.measure import quiet
 from bench.setting import Missing, Setting
 
@@ -14,6 +25,9 @@ BENCHMARKS = {
     "homologs-awkward": homologs.awkward,
     "homologs-speed": homologs.speed,
     "homologs-genome": homologs.genome,
+    "folding": folding.speed,
+    "folding-agreement": folding.agreement,
+    "folding-database": folding.database,
     "hsa": hsa.speed,
     "hsa-process": hsa.whole_process,
     "kernels": kernels.utilisation,

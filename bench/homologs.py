@@ -175,7 +175,8 @@ def speed(setting: Setting) -> None:
         scratch / "q.fa",
         ((r.name, r.sequence) for r in jaxrna.read(setting.file("rfam-queries.dbn"))),
     )
-    command([*JAXRNA, "createdb", targets, database, "--method", "profile"])
+    if not database.exists():
+        command([*JAXRNA, "createdb", targets, database, "--method", "profile"])
     words = [*JAXRNA, "homologs", queries, database]
     cold = command(words, cores=1, JAXRNA_CACHE=str(scratch / "cache"))
     ours, theirs = [], []

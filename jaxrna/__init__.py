@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from jaxrna.api.all_pairs import Clustering, cluster, matrix
     from jaxrna.api.calibrate import calibrate
     from jaxrna.api.database import createdb
+    from jaxrna.api.fold import fold
     from jaxrna.api.gradients import differentiable_scores, parameters
     from jaxrna.api.homologs import homologs
     from jaxrna.api.inputs import load_costs, read, write
@@ -43,6 +44,7 @@ __all__ = [
     "cluster",
     "createdb",
     "differentiable_scores",
+    "fold",
     "homologs",
     "load_costs",
     "local_hits",
@@ -61,6 +63,7 @@ _HOMES = {
     "api.all_pairs": ("Clustering", "cluster", "matrix"),
     "api.calibrate": ("calibrate",),
     "api.database": ("createdb",),
+    "api.fold": ("fold",),
     "api.gradients": ("differentiable_scores", "parameters"),
     "api.homologs": ("homologs",),
     "api.train": ("train",),

@@ -1,10 +1,12 @@
-"""Structures and pair probabilities from ViennaRNA, on all cores.
+"""What ViennaRNA does: MFE structures, layouts, energy parameters, and folds the kernel cannot.
 
 The bindings hold Python's lock, so parallel folding needs processes. They are plain subprocesses:
 `multiprocessing` would run the caller's script again, or fork under JAX's threads.
 """
 
+import ctypes
 import json
+import math
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
@@ -19,6 +21,17 @@ MAX_FOLD_LENGTH = 5000
 _WORTH_A_PROCESS = 500_000
 # Up to this length even a perfect G-C helix keeps the partition function within a double.
 _NEEDS_SCALING = 270
+WEIGHT_SHAPES = {
+    **dict.fromkeys(("hairpin", "bulge", "internal"), (31,)),
+    **dict.fromkeys(("dangle5", "dangle3"), (8, 5)),
+    **{f"mismatch{loop}": (8, 5, 5) for loop in ("H", "I", "1nI", "23I", "M", "Ext")},
+    "ninio": (5, 31),
+    "stack": (8, 8),
+    "int11": (8, 8, 5, 5),
+    "int21": (8, 8, 5, 5, 5),
+    "int22": (8, 8, 5, 5, 5, 5),
+    "MLintern": (8,),
+}
 
 
 def check_foldable(length: int) -> None:
@@ -44,14 +57,38 @@ def suboptimal(sequence: str, count: int) -> list[str]:
     return list(dict.fromkeys(structure for _, structure in ranked))[:count]
 
 
-def probabilities(sequence: str, threshold: float) -> list[tuple[int, int, float]]:
+def probabilities(sequence: str, threshold: float, span: int) -> list[tuple[int, int, float]]:
     """Pairs at least this likely, among structures with no lonely pair."""
-    compound = _compound(sequence, noLP=1)
+    compound = _compound(sequence, noLP=1, max_bp_span=span if span < len(sequence) else -1)
     if len(sequence) > _NEEDS_SCALING:
         compound.exp_params_rescale(compound.mfe()[1])
     compound.pf()
-    found = compound.plist_from_probs(max(threshold, 1e-6))
+    found = compound.plist_from_probs(threshold)
     return [(entry.i - 1, entry.j - 1, min(entry.p, 1.0)) for entry in found if entry.i]
+
+
+def weights() -> dict[str, Any]:
+    """The Boltzmann weights of the loaded model, with each table flat."""
+    import RNA
+
+    model = RNA.exp_param(RNA.md())
+
+    def doubles(name: str, count: int) -> list[float]:
+        # The bindings give these tables only as pointers.
+        return list((ctypes.c_double * count).from_address(int(getattr(model, f"exp{name}"))))
+
+    found: dict[str, Any] = {key: doubles(key, math.prod(s)) for key, s in WEIGHT_SHAPES.items()}
+    found |= {name: getattr(model, f"exp{name}") for name in ("TermAU", "MLbase", "MLclosing")}
+    found |= {"long_loops": 10 * model.lxc / model.kT, "special": {}}
+    listed = {"tri": model.Triloops, "tetra": model.Tetraloops, "hex": model.Hexaloops}
+    for name, loops in listed.items():
+        found["special"] |= zip(loops.split(), doubles(name, len(loops.split())), strict=True)
+    return found
+
+
+def untouched_weights() -> dict[str, Any]:
+    """The defaults: whoever has imported ViennaRNA here may have changed its globals."""
+    return in_subprocess(weights, [()])[0] if "RNA" in sys.modules else weights()
 
 
 def coordinates(structure: str, overlaps: bool) -> list[tuple[float, float]]:
@@ -64,7 +101,7 @@ def coordinates(structure: str, overlaps: bool) -> list[tuple[float, float]]:
 
 
 Arguments = tuple[Any, ...]
-"""For one call of a function above: a sequence first."""
+"""For one call of a function above."""
 
 
 def in_subprocess(
@@ -88,11 +125,16 @@ def _serve(job: Callable[..., Any]) -> None:
     json.dump([job(*arguments) for arguments in json.load(sys.stdin)], sys.stdout)
 
 
-def fold_all(job: Callable[..., Any], calls: Sequence[Arguments]) -> list[Any]:
-    """The result of each call, in order."""
+def fold_all(
+    job: Callable[..., Any], calls: Sequence[Arguments], most: int = 0, apart: bool = False
+) -> list[Any]:
+    """The result of each call, whose first argument is a sequence, from at `most` processes.
+
+    Little work is done in this one, unless it must be kept `apart` from the caller's globals.
+    """
     work = sum(len(arguments[0]) ** 2 for arguments in calls)
-    count = min(cores(), len(calls), work // _WORTH_A_PROCESS)
-    if count < 2:
+    count = min(most or cores(), len(calls), max(work // _WORTH_A_PROCESS, apart))
+    if not count:
         return [job(*arguments) for arguments in calls]
     order = sorted(range(len(calls)), key=lambda k: -len(calls[k][0]))
     shares = [order[k::count] for k in range(count)]

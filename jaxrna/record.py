@@ -120,9 +120,13 @@ def reverse_complement(sequence: str) -> str:
     return sequence.translate(_COMPLEMENTS)[::-1]
 
 
+def known_structure(record: Record) -> str | None:
+    return record.given_structure or record._predicted
+
+
 def structure_of(record: Record) -> str:
     """What the package reads in place of `Record.structure`, so that nothing folds by accident."""
-    structure = record.given_structure or record._predicted
+    structure = known_structure(record)
     assert structure, f"{record.name} has not been folded"
     return structure
 
@@ -138,9 +142,7 @@ def with_breaks(text: str, record: Record) -> str:
 
 def predict_structures(records: Iterable[Record]) -> None:
     """Fold, on all cores, the records that have no structure yet."""
-    bare = [
-        record for record in records if record.given_structure is None and record._predicted is None
-    ]
+    bare = [record for record in records if known_structure(record) is None]
     calls = [(with_breaks(record.sequence, record),) for record in bare]
     for record, found in zip(bare, folding.fold_all(folding.minimum_energy, calls), strict=True):
         with_prediction(record, found)
@@ -158,7 +160,7 @@ def renamed(record: Record, name: str) -> Record:
 
 
 def restructured(
-    record: Record, structure: str, probabilities: Iterable[PairProbability] | None = None
+    record: Record, structure: str | None, probabilities: Iterable[PairProbability] | None = None
 ) -> Record:
     return Record(
         record.name,
@@ -169,6 +171,15 @@ def restructured(
         probabilities=probabilities,
         description=record.description,
     )
+
+
+def with_folding(
+    record: Record, structure: str | None, probabilities: Iterable[PairProbability]
+) -> Record:
+    """For pairs from folding, which need no check; that would take a tenth of the time."""
+    other = restructured(record, structure)
+    object.__setattr__(other, "probabilities", tuple(probabilities))
+    return other
 
 
 def predicting(records: Iterable[Record]) -> Iterator[Record]:

@@ -7,6 +7,8 @@ import jax
 import pytest
 from hypothesis import settings
 
+from jaxrna.cli.compile_cache import directory, enable
+
 ROOT = Path(__file__).parent.parent
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
@@ -16,8 +18,10 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def compile_cache(tmp_path_factory):
-    """Commands started by the tests share one cache, and leave the user's alone."""
+    """The tests and their commands share one cache, and leave the user's alone."""
     os.environ["JAXRNA_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    enable()
+    return str(directory())
 
 
 @pytest.fixture(scope="session")

@@ -82,7 +82,7 @@ def test_costs_version_1():
     assert jaxrna.load_costs(STORED / "costs-1.toml").values == jaxrna.load_costs("oriented").values
 
 
-@pytest.mark.parametrize("name", ["database-1.db"])
+@pytest.mark.parametrize("name", ["database-1.db", "database-2.db"])
 def test_database(cli, hits, name):
     assert jaxrna.read(STORED / name) == jaxrna.read(STORED / "records.dbn")
     assert cli("search", STORED / "records.dbn", STORED / name, *SEARCH).stdout == hits
@@ -93,6 +93,7 @@ def test_database(cli, hits, name):
     [
         ("checkpoint-1", ("search", *SEARCH), "hits.tsv"),
         ("checkpoint-1-pvalues", ("search", "--top", 2), "hits-pvalues.tsv"),
+        ("checkpoint-2", ("homologs",), "homologs.tsv"),
     ],
 )
 def test_checkpoint(cli, tmp_path, name, words, expected):
@@ -102,7 +103,7 @@ def test_checkpoint(cli, tmp_path, name, words, expected):
     assert done.stdout == (STORED / expected).read_text()
 
 
-@pytest.mark.parametrize(("version", "expected"), [(1, "hits.tsv")])
+@pytest.mark.parametrize(("version", "expected"), [(1, "hits.tsv"), (2, "homologs.tsv")])
 def test_shard(cli, version, expected):
     assert cli("merge", STORED / f"shard-{version}.jsonl").stdout == (STORED / expected).read_text()
 

@@ -1,8 +1,9 @@
 import pytest
 
 import jaxrna
-from jaxrna.costs import METHODS, presets
+from jaxrna.costs import presets
 from jaxrna.io.costs_file import format_costs
+from jaxrna.methods import METHODS
 
 
 @pytest.mark.parametrize("method", METHODS)

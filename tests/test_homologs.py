@@ -265,7 +265,7 @@ def test_a_profile_database_serves_every_method_and_is_not_folded_again(data, mo
     plain = [jaxrna.search(queries, data[1], method=m, decoys=0, alignments=True) for m in methods]
     for method, hits in zip(methods, plain, strict=True):
         assert jaxrna.search(queries, data[2], method=method, decoys=0, alignments=True) == hits
-        monkeypatch.setattr("jaxrna.folding._compound", None)
+        monkeypatch.setattr("jaxrna.host.folding.launch.lay_tiles", None)
     assert jaxrna.homologs(queries, data[2], strand="both", iterations=2, alignments=True)
 
 
@@ -291,7 +291,7 @@ def test_search_gives_places_when_asked_and_points_to_homologs(cli, data, exampl
 def test_odd_inputs_and_bad_options(data):
     tiny = [Record("n", "N" * 30), Record("a", "A"), Record("two", "GGGGCCCC", breaks=[4])]
     assert (
-        jaxrna.homologs(tiny, tiny, strand="both")
+        jaxrna.homologs(tiny[:2], tiny, strand="both")
         == jaxrna.homologs(tiny, [])
         == jaxrna.homologs([], tiny)
         == []

@@ -12,6 +12,8 @@ from jaxrna.api.tree_inputs import edit_costs
 from jaxrna.host.batch import Batch
 from jaxrna.host.crossing import launch as crossing
 from jaxrna.host.ensembles import ensembles_of
+from jaxrna.host.folding import launch as folding
+from jaxrna.host.folding.energies import energies
 from jaxrna.host.forest import forests
 from jaxrna.host.forest import launch as forest
 from jaxrna.host.homology import launch as forward
@@ -110,6 +112,17 @@ def test_profile_and_forward(monkeypatch, cpu):
     tables = (forward.lay_table(np.zeros((1, parts))) for parts in (20, 16))
     pairs = forward.lay_pairs(*tables, np.zeros((1, 2)), np.ones((1, 2)))
     check(forward.kernel(1), pairs, transitions(shipped().weights))
+
+
+@pytest.mark.parametrize("cpu", [False, True])
+def test_folding(monkeypatch, cpu):
+    monkeypatch.setattr("jaxrna.host.workers.on_cpu", lambda: cpu)
+    monkeypatch.setattr("jaxrna.host.workers.zeros", jax.ShapeDtypeStruct)
+    shape = folding.shape_for(9, 9)
+    plan = folding.Plan(*np.array([[1], [9], [1], [0]]))
+    tiles = folding.lay_tiles(shape, plan, [np.zeros(9, int)], np.zeros(1), 9)
+    check = assert_compiled_whole if cpu else assert_lowers_for_cuda
+    check(folding.kernel(shape), folding.workspace(shape), energies(jax.devices()[0]), tiles)
 
 
 def test_three_way():

@@ -7,6 +7,7 @@ import pytest
 
 import jaxrna
 from jaxrna.host import ensembles
+from jaxrna.host.folding.probabilities import as_entries
 from tests.oracles import profile as oracle
 from tests.random_rna import random_records
 
@@ -123,7 +124,7 @@ def test_windows_do_not_depend_on_the_stretch_folded_at_a_time(monkeypatch):
     whole = ensembles.ensembles_of([record])
     monkeypatch.setattr(ensembles, "_AT_A_TIME", 340)
     pieces = ensembles.ensembles_of([record])
-    assert ensembles.as_entries(pieces.pairs(0)) == ensembles.as_entries(whole.pairs(0))
+    assert as_entries(pieces.pairs(0)) == as_entries(whole.pairs(0))
     np.testing.assert_array_equal(pieces.tracks.letters, whole.tracks.letters)
     left, right, chance = whole.pairs(0, 330, 358)
     assert {(k, 27 - k) for k in range(12)} <= set(

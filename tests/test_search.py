@@ -182,7 +182,7 @@ def test_a_cluster_that_loses_a_worker(data):
                 os.kill(cluster.workers[0].pid, signal.SIGKILL)
 
         how = pipeline.Execution(
-            scheduler=cluster.scheduler_address, progress=lambda _: nullcontext(kill_midway)
+            scheduler=cluster.scheduler_address, progress=lambda *_: nullcontext(kill_midway)
         )
         found = pipeline.hits(search, jaxrna.read(data[0]), data[2], False, how)
     assert len(done) > 10

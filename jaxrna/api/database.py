@@ -1,21 +1,22 @@
 """Make a database."""
 
 import os
+import tempfile
 from collections.abc import Iterable
-from functools import partial
+from contextlib import ExitStack
 
 from jaxrna.api.inputs import CostsLike, Path, Records, as_settings
+from jaxrna.api.pipeline import Execution
 from jaxrna.errors import InputError
-from jaxrna.host import workers
 from jaxrna.host.hsa.method import Hsa
-from jaxrna.host.method import Progress
 from jaxrna.io.atomic import replacing
-from jaxrna.io.database import Arrays
 from jaxrna.io.reader import stream
-from jaxrna.methods import HSA, PROFILE
+from jaxrna.methods import CROSSING, HSA, PROFILE
 from jaxrna.record import Record
-from jaxrna.scan.stored import MINUS, PLUS, STRUCTURES, needs, strand_parts, to_arrays
-from jaxrna.scan.targets import segments, write_targets
+from jaxrna.scan.parts import MINUS, PLUS, STRUCTURES, needs, strand_parts, to_fold
+from jaxrna.scan.preparation import Preparation
+from jaxrna.scan.runners import open_runner
+from jaxrna.scan.targets import Targets, stage
 from jaxrna.settings import MODES, Settings
 
 
@@ -24,33 +25,39 @@ def takes_long(settings: Settings) -> bool:
     return settings.declared is PROFILE
 
 
+def _missing(staged: Targets, needed: set[str], spare: set[str]) -> list[list[str]]:
+    """`spare` parts are stored only where a later search would have to fold for them."""
+    return [
+        [part for part in some if part in needed or to_fold(staged.segment(k, False), part).size]
+        for k, some in enumerate(staged.missing(sorted(needed | spare)))
+    ]
+
+
 def write_database(
-    records: Iterable[Record],
-    path: Path,
-    settings: Settings,
-    strand: str,
-    progress: Progress | None = None,
+    records: Iterable[Record], path: Path, settings: Settings, strand: str, how: Execution
 ) -> int:
-    parts = set(strand_parts(strand)) - {PLUS} | {needs(settings)}
+    """All input is read and checked first. What is then folded goes to a checkpoint."""
+    parts = {*strand_parts(strand)} - {PLUS} | {*needs(settings)}
     if MINUS in parts and not takes_long(settings):
         raise InputError(f"only a database for the method {PROFILE.name} holds both strands")
     usual = [as_settings(HSA.name, mode, "global", None) for mode in MODES]
     prepared = [] if takes_long(settings) else list(dict.fromkeys([*usual, settings]))
-    parts |= set(map(needs, prepared))
-
-    def stored(some: list[Record]) -> tuple[list[Record], Arrays]:
-        arrays = to_arrays(some, parts, prepared)
-        if progress:
-            progress(len(some))
-        return some, arrays
-
+    parts |= {part for one in prepared for part in needs(one)}
+    spare = {*needs(as_settings(CROSSING.name, None, "global", None))} if prepared else set()
     if os.path.exists(path) and not os.path.isfile(path):
         raise InputError("a database must be an ordinary file", os.fspath(path))
-    with replacing(path, binary=True) as file:
-        filled = workers.run(partial(stored, some) for some in segments(records))
-        writer, targets = write_targets(file, os.fspath(path), parts, filled)
-        if not len(targets):
+    checkpoint = f"{os.fspath(path)}.checkpoint"
+    with ExitStack() as stack:
+        file = stack.enter_context(replacing(path, binary=True))
+        scratch = stack.enter_context(tempfile.TemporaryFile(dir=os.path.dirname(path) or "."))
+        staged = stage(scratch, records, parts)
+        if not len(staged):
             raise InputError("there are no records to store")
+        runner = stack.enter_context(open_runner(how.scheduler, how.local_cluster))
+        filled = Preparation(runner, how.progress, checkpoint).segments(
+            staged.segment, _missing(staged, parts, spare), staged.index["digest"], prepared
+        )
+        writer, targets = staged.written(file, filled)
         if STRUCTURES in parts:
             # The default null's decoys, so that a short search need not wait for them.
             entries = [*map(writer.add, targets.decoys(Hsa.decoys, 0, usual[0]))]
@@ -68,15 +75,16 @@ def createdb(
     scope: str = "global",
     costs: CostsLike = None,
     strand: str = "plus",
+    scheduler: str | None = None,
 ) -> int:
     """Write a database, and return how many records it holds.
 
     It serves every method, and is fastest for the settings given. For `homologs`, give the method
-    "profile", and the `strand` "both" if searches will.
+    "profile", and the `strand` "both" if searches will. A call that was cut off resumes.
+    `scheduler` is the address of a Dask cluster that folds.
     """
     settings = as_settings(method, mode, scope, costs)
     if isinstance(records, str | os.PathLike):
         records = stream([records], long=takes_long(settings))
-    return write_database(
-        [records] if isinstance(records, Record) else records, path, settings, strand
-    )
+    records = [records] if isinstance(records, Record) else records
+    return write_database(records, path, settings, strand, Execution(scheduler=scheduler))

@@ -30,7 +30,7 @@ def read(source: Source, *more: Source, skip_invalid: bool = False) -> list[Reco
 
 
 def write(records: Records, path: Path, format: str = "dbn") -> None:
-    """Save records as "dbn" (dot-bracket), "ct" or "bpseq"."""
+    """Save records as "dbn" (dot-bracket), "ct", "bpseq" or "pp" (pair probabilities)."""
     with replacing(path) as file:
         write_records(file, as_records(records), format)
 

@@ -2,20 +2,20 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 from jaxrna.api.inputs import note_pseudoknots
 from jaxrna.api.pairwise import Alignment
-from jaxrna.host.method import Progress
 from jaxrna.scan.hits import Hit, Row
 from jaxrna.scan.homologs import HomologScan
 from jaxrna.scan.journal import Journal, open_journal, stored_identity
 from jaxrna.scan.pairs import PairScan
+from jaxrna.scan.preparation import Bar, Preparation, no_bar
 from jaxrna.scan.request import HomologSearch, Request, Search
-from jaxrna.scan.runners import open_runner
+from jaxrna.scan.runners import Runner, open_runner
 from jaxrna.scan.scan import WHOLE, Scan, Shard
 from jaxrna.scan.targets import Targets, open_targets
 
@@ -32,7 +32,7 @@ class Execution:
     scheduler: str | None = None
     local_cluster: int | None = None
     skip_invalid: bool = False
-    progress: Callable[[int], AbstractContextManager[Progress | None]] = lambda _: nullcontext()
+    progress: Bar = no_bar
 
 
 @dataclass(frozen=True)
@@ -52,14 +52,16 @@ class Results:
             yield row._replace(hit=replace(row.hit, alignment=Alignment(**vars(row.hit.alignment))))
 
 
-def _start(request: Request, queries: Sequence[Any], targets: Targets, how: Execution) -> Scan:
-    shard = how.shard or WHOLE
+def _start(
+    request: Request, queries: Sequence[Any], targets: Targets, how: Execution, runner: Runner
+) -> Scan:
+    shard, folding = how.shard or WHOLE, Preparation(runner, how.progress)
     if isinstance(request, HomologSearch):
-        return HomologScan(request, queries, targets.holding(request.parts), shard)
+        return HomologScan(request, queries, targets.holding(request.parts, folding), shard)
     assert isinstance(request, Search)
     targets.check_whole()
     note_pseudoknots(request.settings, queries, known=targets.index["pseudoknots"])
-    targets = targets.holding(request.parts)
+    targets = targets.holding(request.parts, folding)
     scan = PairScan(request, list(queries), targets, shard)
     stored = stored_identity(how.checkpoint) if how.resume and how.checkpoint else {}
     if stored.get("version") == 1 and stored.get("settings") != scan.identity["settings"]:
@@ -78,16 +80,14 @@ def run(
     with ExitStack() as stack:
         long = isinstance(request, HomologSearch)
         opened = stack.enter_context(open_targets(targets, request.parts, how.skip_invalid, long))
-        scan = _start(request, queries, opened, how)
+        runner = stack.enter_context(open_runner(how.scheduler, how.local_cluster))
+        scan = _start(request, queries, opened, how, runner)
         journal = stack.enter_context(
             open_journal(how.checkpoint, scan.identity, scan.row, how.resume)
         )
         if journal.frames:
             log.warning("resuming with %d of %d units done", len(journal.frames), scan.unit_count)
-        with (
-            open_runner(how.scheduler, how.local_cluster) as runner,
-            how.progress(scan.total_pairs) as progress,
-        ):
+        with how.progress(scan.total_pairs, "pairs") as progress:
             scan.run(journal, runner, progress or (lambda _: None))
         yield Results(scan, journal, how.shard is None)
     if how.checkpoint:

@@ -1,12 +1,11 @@
 """`jaxrna convert`."""
 
-from pathlib import PurePath
 from typing import Annotated
 
 from jaxrna.cli import options
 from jaxrna.cli.terminal import results
 from jaxrna.io.reader import stream
-from jaxrna.io.writer import FORMATS, write_records
+from jaxrna.io.writer import FORMATS, format_for, write_records
 
 
 def convert(
@@ -15,8 +14,6 @@ def convert(
     output: options.Output = None,
     skip_invalid: options.SkipInvalid = False,
 ) -> None:
-    """Write structures as dot-bracket (dbn), or as CT or BPSEQ by --format or -o's extension."""
-    extension = PurePath(output or "").suffix[1:].lower()
-    form = form or (extension if extension in FORMATS else "dbn")
+    """Write structures as dot-bracket, or as CT, BPSEQ or pp by --format or -o's extension."""
     with results(output) as out:
-        write_records(out, stream(sources, skip_invalid), form)
+        write_records(out, stream(sources, skip_invalid), form or format_for(output))

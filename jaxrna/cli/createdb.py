@@ -4,11 +4,11 @@ import logging
 import os
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from jaxrna.api.inputs import as_settings
-from jaxrna.cli import compile_cache, options
-from jaxrna.cli.terminal import progress_bar
+from jaxrna.cli import compile_cache, options, scanning
+from jaxrna.cli.terminal import counted, progress_bar
 from jaxrna.errors import InputError
 from jaxrna.io.reader import stream
 from jaxrna.io.text import is_database
@@ -23,19 +23,27 @@ def createdb(
     costs: options.Costs = None,
     strand: options.Strand = "plus",
     skip_invalid: options.SkipInvalid = False,
+    memory: options.Memory = None,
+    resume: Annotated[
+        bool, Option("--resume", help="Not needed: a run that was cut off always goes on.")
+    ] = False,
+    scheduler: scanning.Scheduler = None,
+    local_cluster: scanning.LocalCluster = None,
 ) -> None:
     """Make a database of targets. It is fastest for the settings given.
 
-    For homologs, give --method profile.
+    For homologs, give --method profile. After a kill, the same command resumes.
     """
     # With a shell pattern and no DB, the last input would be lost.
     if os.path.isfile(database) and os.path.getsize(database) and not is_database(database):
         raise InputError("this file is not a database, and would be overwritten", database)
     settings = as_settings(method, mode, scope, costs)
     compile_cache.enable()
+    options.set_memory(memory)
     from jaxrna.api.database import takes_long, write_database
+    from jaxrna.api.pipeline import Execution
 
-    with progress_bar(None, "records") as progress:
-        records = stream(sources, skip_invalid, takes_long(settings))
-        count = write_database(records, database, settings, strand, progress)
+    records = counted(stream(sources, skip_invalid, takes_long(settings)), "records read")
+    how = Execution(scheduler=scheduler, local_cluster=local_cluster, progress=progress_bar)
+    count = write_database(records, database, settings, strand, how)
     logging.getLogger("jaxrna").warning("wrote %s records to %s", f"{count:,}", database)

@@ -75,8 +75,6 @@ def scan(
     from jaxrna.scan.hits import hit_dict
     from jaxrna.scan.request import HomologSearch
 
-    if spread.scheduler and spread.local_cluster:
-        raise InputError("--scheduler and --local-cluster exclude each other")
     if spread.shard and report.form == "html":
         raise InputError("a shard has its own format; html needs a whole search")
     placed, form = isinstance(request, HomologSearch), report.form.replace("html", "tsv")

@@ -10,6 +10,7 @@ from typing import Annotated
 from typer import Option
 
 from jaxrna.cli import compile_cache, options
+from jaxrna.cli.terminal import progress_bar
 from jaxrna.errors import InputError, JaxrnaError, need_extra
 
 
@@ -44,12 +45,15 @@ def serve(
         raise InputError("the token is empty")
     compile_cache.enable()
     options.set_memory(memory)
-    from jaxrna.scan.stored import STRUCTURES
+    from jaxrna.scan.parts import STRUCTURES
+    from jaxrna.scan.preparation import Preparation
     from jaxrna.scan.targets import open_targets
     from jaxrna.service.app import create_app
 
     with ExitStack() as stack:
         database = None if db is None else stack.enter_context(open_targets(db, [STRUCTURES]))
+        if database is not None:
+            database.holding((STRUCTURES,), Preparation(bar=progress_bar))
         listener = stack.enter_context(_listen(host, port))
         app = create_app(database, token, queue, batch)
         address, port = listener.getsockname()[:2]

@@ -3,12 +3,14 @@
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import IO, Any
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from typing import IO, Any, TypeVar
 
 from jaxrna.errors import JaxrnaError
 from jaxrna.io.atomic import replacing
+
+Item = TypeVar("Item")
 
 
 @contextmanager
@@ -54,3 +56,12 @@ def progress_bar(
     with bar:
         task = bar.add_task("", total=total)
         yield lambda count: bar.advance(task, count)
+
+
+def counted(items: Iterable[Item], unit: str, out: IO[Any] | None = None) -> Iterator[Item]:
+    """The same items, with a bar unless they are printed to the terminal as `out`."""
+    with nullcontext() if out and out.isatty() else progress_bar(None, unit) as progress:
+        for item in items:
+            yield item
+            if progress:
+                progress(1)

@@ -1,28 +1,29 @@
 """The pair probabilities of many RNAs as flat arrays: given, or from folding."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from jaxrna import folding
+from jaxrna.host import workers
 from jaxrna.host.batch import encode
+from jaxrna.host.folding.launch import Pairs
+from jaxrna.host.folding.probabilities import as_pairs, probabilities
+from jaxrna.host.folding.windows import in_windows, window_starts
 from jaxrna.host.ragged import Floats, Ints, bounds, cut
 from jaxrna.host.tracks import CERTAIN, Tracks, joined
 from jaxrna.pseudoknots import likely_structure
-from jaxrna.record import PairProbability, Record, pairs_of, restructured, with_breaks
+from jaxrna.record import PairProbability, Record, pairs_of, with_breaks, with_folding
 
 THRESHOLD = 0.02
 """Less likely pairs are not kept."""
 WHOLE = 600
 """A longer sequence is folded in windows: far pairs are predicted poorly, and at cubic cost."""
 WINDOW = 200  # windows overlap by half
-_AT_A_TIME = 1 << 18  # bases to fold in one go
+_AT_A_TIME = 1 << 16  # bases in a task: a second or two
 
-Pairs = tuple[Ints, Ints, Floats]
-"""One RNA's 5' positions, 3' positions and probabilities, in 5' order."""
+_NONE = as_pairs([], 0)
 
 
 @dataclass(frozen=True)
@@ -47,25 +48,15 @@ class Ensembles:
         return within(pairs, range(len(counts) - start))
 
 
-def as_pairs(entries: Sequence[PairProbability]) -> Pairs:
-    left, right, probability = np.array(sorted(entries), np.float32).reshape(-1, 3).T
-    kept = probability >= np.float32(THRESHOLD)
-    return left[kept].astype(np.int64), right[kept].astype(np.int64), probability[kept]
-
-
 def within(pairs: Pairs, span: range) -> Pairs:
     """Counted from the span's start."""
     left, right, probability = (x[(pairs[0] >= span.start) & (pairs[1] < span.stop)] for x in pairs)
     return left - span.start, right - span.start, probability
 
 
-def as_entries(pairs: Pairs) -> list[PairProbability]:
-    return list(zip(*(array.tolist() for array in pairs), strict=True))
-
-
 def from_pairs(sequences: Sequence[str], pairs: Sequence[Pairs]) -> Ensembles:
     offsets = bounds([*map(len, sequences)])
-    left, right, probability = map(np.concatenate, zip(as_pairs([]), *pairs, strict=True))
+    left, right, probability = map(np.concatenate, zip(_NONE, *pairs, strict=True))
     shift = np.repeat(offsets[:-1], [len(one[0]) for one in pairs])
 
     def chance(end: Ints) -> Ints:
@@ -80,90 +71,81 @@ def from_pairs(sequences: Sequence[str], pairs: Sequence[Pairs]) -> Ensembles:
     )
 
 
-def _joined(parts: Sequence[Ensembles]) -> Ensembles:
-    fields = zip(*((p.counts, p.spans, p.probabilities) for p in parts), strict=True)
-    return Ensembles(joined([part.tracks for part in parts]), *map(np.concatenate, fields))
-
-
-def _fold(sequences: Sequence[str]) -> list[Pairs]:
-    calls = [(sequence, THRESHOLD) for sequence in sequences]
-    return [*map(as_pairs, folding.fold_all(folding.probabilities, calls))]
-
-
-def _window_starts(length: int) -> Ints:
-    return np.append(np.arange(0, length - WINDOW, WINDOW // 2), length - WINDOW)
-
-
-def _averaged(starts: Ints, found: Sequence[Pairs]) -> Pairs:
-    """Each pair's mean over the windows that hold it, scaled so that no base exceeds 1."""
-    left, right, probability = map(np.concatenate, zip(*found, strict=True))
-    keys = (left + np.repeat(starts, [len(one[0]) for one in found])) * WINDOW + right - left
-    keys, place = np.unique(keys, return_inverse=True)
-    left, right = keys // WINDOW, keys // WINDOW + keys % WINDOW
-    holding = np.searchsorted(starts, left, "right") - np.searchsorted(
-        starts + WINDOW, right, "right"
-    )
-    mean = np.bincount(place, probability, len(keys)) / holding
-    total = np.bincount(np.append(left, right), np.tile(mean, 2), 1)
-    mean /= np.maximum(1, np.maximum(total[left], total[right]))
-    kept = mean >= THRESHOLD
-    return left[kept], right[kept], mean[kept].astype(np.float32)
-
-
-def _in_windows(sequence: str) -> Ensembles:
-    """A stretch at a time, so that a genome takes little more memory than its result."""
-    starts, parts = _window_starts(len(sequence)), []
-    for first in range(0, len(sequence), _AT_A_TIME):
-        last = min(first + _AT_A_TIME, len(sequence))
-        # A base's chances depend on its partners' totals, and so on windows two lengths away.
-        near = starts[(starts > first - 2 * WINDOW) & (starts < last + WINDOW)]
-        low, high = near[0], near[-1] + WINDOW
-        pairs = _averaged(near - low, _fold([sequence[k : k + WINDOW] for k in near.tolist()]))
-        wide = from_pairs([sequence[low:high]], [pairs])
-        chosen = (pairs[0] >= first - low) & (pairs[0] < last - low)
-        tracks = wide.tracks.cut(*np.array([[0], [first - low], [last - low]]))
-        counts = wide.counts[first - low : last - low]
-        parts.append(Ensembles(tracks, counts, wide.spans[chosen], wide.probabilities[chosen]))
-    whole = _joined(parts)
-    tracks = whole.tracks
-    one = Tracks(tracks.offsets[[0, -1]], tracks.codes, tracks.opening, tracks.closing)
-    return Ensembles(one, whole.counts, whole.spans, whole.probabilities)
-
-
 def is_bare(record: Record) -> bool:
     return not record.given_structure and not record.probabilities
 
 
 def _given(record: Record) -> Pairs:
     if record.probabilities is None:
-        return as_pairs([(i, j, 1.0) for i, j in pairs_of(record)])
-    return as_pairs(record.probabilities)
+        return as_pairs([(i, j, 1.0) for i, j in pairs_of(record)], THRESHOLD)
+    return as_pairs(record.probabilities, THRESHOLD)
 
 
-def _short(records: Sequence[Record]) -> Ensembles:
-    folded = iter(_fold([with_breaks(r.sequence, r) for r in records if is_bare(r)]))
-    pairs = [next(folded) if is_bare(record) else _given(record) for record in records]
+def _whole(
+    records: Sequence[Record], folded: Ints, threshold: float, rest: Callable[[Record], Pairs]
+) -> Ensembles:
+    chosen = [with_breaks(r.sequence, r) for r, fold in zip(records, folded, strict=True) if fold]
+    found = iter(probabilities(chosen, threshold))
+    pairs = [next(found) if fold else rest(r) for r, fold in zip(records, folded, strict=True)]
     return from_pairs([record.sequence for record in records], pairs)
 
 
-def is_windowed(record: Record) -> bool:
-    return is_bare(record) and len(record) > WHOLE and not record.breaks
+def _no_pairs(record: Record) -> Pairs:
+    return _NONE
+
+
+Task = tuple[int, Callable[[], Ensembles]]
+"""The bases that it folds; and a call that gives the next bases' share of the arrays."""
+
+
+def whole_tasks(
+    records: Sequence[Record],
+    folded: Ints,
+    threshold: float,
+    rest: Callable[[Record], Pairs] = _no_pairs,
+) -> Iterator[Task]:
+    sizes = np.array([*map(len, records)], np.int64) * folded
+    for part in cut(sizes + 1, _AT_A_TIME):
+        yield int(sizes[part].sum()), partial(_whole, records[part], folded[part], threshold, rest)
+
+
+def _stretch(sequence: str, starts: Ints, first: int, last: int) -> Ensembles:
+    pairs = in_windows(sequence, starts, WINDOW, THRESHOLD)
+    wide, chosen = from_pairs([sequence], [pairs]), (pairs[0] >= first) & (pairs[0] < last)
+    tracks = wide.tracks.cut(*np.array([[0], [first], [last]]))
+    counts = wide.counts[first:last]
+    return Ensembles(tracks, counts, wide.spans[chosen], wide.probabilities[chosen])
+
+
+def _window_tasks(sequence: str) -> Iterator[Task]:
+    starts = window_starts(len(sequence), WINDOW)
+    for first in range(0, len(sequence), _AT_A_TIME):
+        last = min(first + _AT_A_TIME, len(sequence))
+        # A base's chances depend on its partners' totals, and so on windows two lengths away.
+        near = starts[(starts > first - 2 * WINDOW) & (starts < last + WINDOW)]
+        low, high = near[0], near[-1] + WINDOW
+        task = partial(_stretch, sequence[low:high], near - low, first - low, last - low)
+        yield last - first, task
+
+
+def tasks(records: Sequence[Record]) -> Iterator[Task]:
+    """For each record's dot plot, or else its structure, or else its fold."""
+    bare = np.array([*map(is_bare, records)], bool)
+    long = [k for k, r in enumerate(records) if bare[k] and len(r) > WHOLE and not r.breaks]
+    for start, stop in zip([-1, *long], [*long, len(records)], strict=True):
+        yield from whole_tasks(records[start + 1 : stop], bare[start + 1 : stop], THRESHOLD, _given)
+        if stop < len(records):
+            yield from _window_tasks(records[stop].sequence)
 
 
 def ensembles_of(records: Sequence[Record]) -> Ensembles:
-    """A record's dot plot, or else its structure, or else its fold."""
-
-    def parts() -> Iterator[Ensembles]:
-        long = [k for k, record in enumerate(records) if is_windowed(record)]
-        for start, stop in zip([-1, *long], [*long, len(records)], strict=True):
-            some = records[start + 1 : stop]
-            yield from (_short(some[part]) for part in cut([*map(len, some)], _AT_A_TIME))
-            if stop < len(records):
-                yield _in_windows(records[stop].sequence)
-
-    return _joined(list(chain([from_pairs([], [])], parts())))
+    parts = [from_pairs([], []), *workers.run(task for _, task in tasks(records))]
+    tracks = joined([part.tracks for part in parts])
+    fields = zip(*((p.counts, p.spans, p.probabilities) for p in parts), strict=True)
+    tracks = replace(tracks, offsets=bounds([*map(len, records)]))
+    return Ensembles(tracks, *map(np.concatenate, fields))
 
 
 def with_entries(record: Record, entries: Sequence[PairProbability]) -> Record:
     """Its structure is then the centroid."""
-    return restructured(record, likely_structure(len(record), entries), entries)
+    return with_folding(record, likely_structure(len(record), entries), entries)

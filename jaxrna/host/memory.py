@@ -3,9 +3,10 @@
 import logging
 import os
 import re
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import NoReturn
+from typing import NoReturn, TypeVar
 
 from jaxrna.errors import InputError, LimitError
 from jaxrna.host import workers
@@ -13,6 +14,7 @@ from jaxrna.host import workers
 _USUAL_BYTES, _MOST_HALVINGS = 400 << 20, 6  # for a worker
 _OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|Out of memory")
 _halvings = 0
+Result = TypeVar("Result")
 
 
 def parse_size(text: str) -> int:
@@ -71,3 +73,13 @@ def relieve(error: Exception, level: int) -> None:
         _halvings = level + 1
         logging.getLogger("jaxrna").warning("out of memory; going on with smaller batches")
     workers.drop_workspaces()
+
+
+def retrying(job: Callable[[], Result]) -> Result:
+    """Where a device runs out of memory, the job starts again, and cuts its batches smaller."""
+    while True:
+        level = pressure()
+        try:
+            return job()
+        except (MemoryError, RuntimeError) as error:
+            relieve(error, level)

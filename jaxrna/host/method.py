@@ -27,18 +27,16 @@ Progress = Callable[[int], object]
 def gather(
     tasks: Callable[[], Iterable[Task]], shape: tuple[int, ...], progress: Progress | None
 ) -> Floats:
-    """Where a device runs out of memory, the tasks are cut again, smaller."""
     result = np.zeros(shape)
-    while result.size:
-        level = memory.pressure()
-        try:
-            for index, scores in workers.run(tasks()):
-                result[index] = scores
-                if progress:
-                    progress(scores.size)
-            break
-        except (MemoryError, RuntimeError) as error:
-            memory.relieve(error, level)
+
+    def fill() -> None:
+        for index, scores in workers.run(tasks()):
+            result[index] = scores
+            if progress:
+                progress(scores.size)
+
+    if result.size:
+        memory.retrying(fill)
     return result + 0.0  # no negative zeros
 
 
@@ -74,10 +72,6 @@ class Method(ABC):
         """Fold what this method needs folded. Every other call takes prepared records."""
         predict_structures(records)
         return list(records)
-
-    def takes_stored_ensemble(self, record: Record) -> bool:
-        """Are a database's pair probabilities what `prepare` would give this record?"""
-        return False
 
     def choose(self, queries: list[Record], targets: list[Record]) -> tuple[Record, Record]:
         """What to align, given several structures of each RNA: the two that score best."""

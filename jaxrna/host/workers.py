@@ -50,6 +50,11 @@ def idle() -> int:
     return 1 if getattr(_worker, "busy", False) else len(devices())
 
 
+def own_cores() -> int:
+    """The caller's share of the host's cores."""
+    return max(1, cores() * idle() // len(devices()))
+
+
 def work_alone(own: Any) -> None:
     """Make the calling thread a worker: it runs its tasks itself, on this device."""
     _worker.device, _worker.busy = own, True

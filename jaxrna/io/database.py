@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from jaxrna.errors import InputError, LimitError
 from jaxrna.folding import MAX_FOLD_LENGTH
 from jaxrna.io.text import DATABASE_MAGIC as MAGIC
-from jaxrna.record import Record, record_type, structure_of, with_prediction
+from jaxrna.record import Record, known_structure, record_type, with_prediction
 
 VERSION = 2
 _HEAD, _TAIL = struct.Struct("<8sI"), struct.Struct("<QI8s")
@@ -38,10 +38,14 @@ def _json(array: NDArray[Any]) -> Any:
     return json.loads(array.tobytes())
 
 
-def record_arrays(records: Sequence[Record], folded: bool) -> dict[str, NDArray[Any]]:
-    """Without `folded`, bare sequences are stored with no structure."""
-    bare = PREDICTED if folded else UNFOLDED
-    structures = (structure_of(r) if folded else r.given_structure or "." * len(r) for r in records)
+def record_arrays(records: Sequence[Record]) -> dict[str, NDArray[Any]]:
+    """Nothing is folded."""
+    known = [*map(known_structure, records)]
+    structures = (one or "." * len(r) for r, one in zip(records, known, strict=True))
+    origins = [
+        GIVEN if r.given_structure else PREDICTED if one else UNFOLDED
+        for r, one in zip(records, known, strict=True)
+    ]
     extras = {
         k: [r.breaks, r.probabilities]
         for k, r in enumerate(records)
@@ -54,7 +58,7 @@ def record_arrays(records: Sequence[Record], folded: bool) -> dict[str, NDArray[
         "lengths": np.array([*map(len, records)], "<i4"),
         "sequences": _bytes("".join(record.sequence for record in records)),
         "structures": _bytes("".join(structures)),
-        "origins": np.array([GIVEN if r.given_structure else bare for r in records], np.uint8),
+        "origins": np.array(origins, np.uint8),
         "extras": _bytes(json.dumps(extras)),
     }
 

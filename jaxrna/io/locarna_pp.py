@@ -6,6 +6,7 @@ from jaxrna.io.draft import Draft, Parsed, problem
 from jaxrna.io.probabilities import documents, parse_entry
 from jaxrna.io.text import Line
 from jaxrna.pseudoknots import likely_structure
+from jaxrna.record import Record, pairs_of, with_breaks
 
 
 def _record(lines: list[Line]) -> Draft:
@@ -21,7 +22,8 @@ def _record(lines: list[Line]) -> Draft:
             rows[words[0]] = rows.get(words[0], "") + "".join(words[1:])
         elif section == "BASEPAIRS":
             i, j, value = [*words, "", ""][:3]
-            entry = parse_entry(i, j, value, len(next(iter(rows.values()), "")), number)
+            bases = next(iter(rows.values()), "")
+            entry = parse_entry(i, j, value, len(bases) - bases.count("&"), number)
             entries[entry[:2]] = entry
     if len(rows) != 1:
         raise problem(f"expected one sequence, but this is an alignment of {len(rows)}", start)
@@ -29,9 +31,20 @@ def _record(lines: list[Line]) -> Draft:
         raise problem("the base pairs have no closing #END; is the file cut short?", lines[-1][0])
     ((name, sequence),) = rows.items()
     pairs = sorted(entries.values())
-    structure = likely_structure(len(sequence), pairs)
+    structure = likely_structure(len(sequence) - sequence.count("&"), pairs)
     return Draft(start, name, sequence.replace("-", "N"), structure, probabilities=tuple(pairs))
 
 
 def parse(lines: Iterable[Line]) -> Parsed:
     return documents(lines, "#PP", _record)
+
+
+def write(name: str, record: Record) -> str:
+    """A record with no probabilities has the pairs of its structure, as certain."""
+    entries = record.probabilities
+    if entries is None:
+        entries = tuple((i, j, 1.0) for i, j in pairs_of(record))
+    name = "_" * (name[:1] in "#") + name  # or it would be a comment
+    pairs = "".join(f"{i + 1} {j + 1} {p:.6g}\n" for i, j, p in entries)
+    head = f"#PP 2.0\n\n{name} {with_breaks(record.sequence, record)}\n\n#END\n"
+    return f"{head}\n#SECTION BASEPAIRS\n\n{pairs}\n#END\n"

@@ -17,7 +17,7 @@ from jaxrna.record import MAX_LENGTH, MAX_TARGET_LENGTH, Record, renamed
 log = logging.getLogger("jaxrna")
 
 RENAMED = "{} records repeat a name, and are told apart by #2, #3 and so on"
-FOLDED = "{} sequences have no structure, and are folded with ViennaRNA"
+FOLDED = "{} sequences have no structure, and are folded"
 SKIPPED = "skipped {} invalid records"
 _LINE_COST = 32  # so that a flood of empty lines reaches the limit too
 

@@ -1,15 +1,16 @@
-"""Records as dot-bracket, CT or BPSEQ."""
+"""Records as dot-bracket, CT, BPSEQ or pair probabilities."""
 
 import logging
 from collections.abc import Iterable
+from pathlib import PurePath
 from typing import IO
 
 from jaxrna.errors import InputError
-from jaxrna.io import bpseq, ct, dotbracket
+from jaxrna.io import bpseq, ct, dotbracket, locarna_pp
 from jaxrna.io.table import printable
-from jaxrna.record import Record, predicting
+from jaxrna.record import Record, predict_structures, predicting
 
-FORMATS = {"dbn": dotbracket.write, "ct": ct.write, "bpseq": bpseq.write}
+FORMATS = {"dbn": dotbracket.write, "ct": ct.write, "bpseq": bpseq.write, "pp": locarna_pp.write}
 
 
 def header_name(name: str) -> str:
@@ -17,13 +18,20 @@ def header_name(name: str) -> str:
     return printable("_".join(name.split()))
 
 
-def write_records(out: IO[str], records: Iterable[Record], form: str) -> None:
+def format_for(path: str | None) -> str:
+    extension = PurePath(path or "").suffix[1:].lower()
+    return extension if extension in FORMATS else "dbn"
+
+
+def write_records(out: IO[str], records: Iterable[Record], form: str, note: bool = True) -> None:
     if form not in FORMATS:
         raise InputError(f"unknown format {form!r}; choose from {', '.join(FORMATS)}")
     ensembles = 0
-    for record in predicting(records):
+    for record in records if form == "pp" else predicting(records):
+        if record.probabilities is None:
+            predict_structures([record])
         ensembles += record.probabilities is not None
         out.write(FORMATS[form](header_name(record.name), record))
-    if ensembles:
+    if ensembles and note and form != "pp":
         message = "wrote one structure each for %d records; %s cannot hold their probabilities"
         logging.getLogger("jaxrna").warning(message, ensembles, form)

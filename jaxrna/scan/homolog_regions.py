@@ -7,7 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from jaxrna.alignment import Trace
-from jaxrna.host.ensembles import WHOLE, Ensembles, Pairs, as_entries, with_entries, within
+from jaxrna.host.ensembles import WHOLE, Ensembles, with_entries, within
+from jaxrna.host.folding.launch import Pairs
+from jaxrna.host.folding.probabilities import as_entries
 from jaxrna.host.homology import rescoring
 from jaxrna.host.homology.first_pass import FirstPass
 from jaxrna.host.homology.model import shipped
@@ -19,7 +21,7 @@ from jaxrna.host.tracks import joined
 from jaxrna.record import Record, reverse_complement
 from jaxrna.scan.hits import Hit, Row
 from jaxrna.scan.homolog_queries import Member
-from jaxrna.scan.stored import MINUS, PLUS, stored_ensembles
+from jaxrna.scan.parts import MINUS, PLUS, stored_ensembles
 from jaxrna.scan.targets import Targets
 from jaxrna.settings import Settings
 

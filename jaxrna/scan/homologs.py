@@ -25,11 +25,11 @@ from jaxrna.scan.hits import Extent, Hit, Row, significance
 from jaxrna.scan.homolog_regions import Regions
 from jaxrna.scan.homolog_unit import PLACED, HomologUnit
 from jaxrna.scan.journal import Journal
+from jaxrna.scan.parts import MINUS, stored_ensembles
 from jaxrna.scan.request import SIGNIFICANT, HomologSearch
 from jaxrna.scan.runners import Runner
 from jaxrna.scan.scan import WHOLE, Scan, Shard, facts, merged, query_blocks
 from jaxrna.scan.selection import Selection, Thresholds, place_order
-from jaxrna.scan.stored import MINUS, stored_ensembles
 from jaxrna.scan.targets import Targets
 from jaxrna.significance import homologs as nulls
 from jaxrna.significance.homologs import HomologNull

@@ -2,7 +2,7 @@
 
 a line of JSON: format, version and what the search was | frames: unit, rows, checksum, rows
 
-Version 2 adds the rows of `homologs`.
+Version 2 adds the rows of `homologs`; and for `createdb`, rows that are the bytes of a .npz file.
 """
 
 import fcntl
@@ -80,9 +80,12 @@ class Journal:
         self._append(_FRAME.pack(unit, len(found), checksum) + rows)
         self.frames[unit] = start, len(found)
 
-    def rows(self, unit: int, queries: range) -> Ints:
+    def read(self, unit: int) -> bytes:
         start, count = self.frames[unit]
-        found = np.frombuffer(os.pread(self.descriptor, count * self.row.itemsize, start), self.row)
+        return os.pread(self.descriptor, count * self.row.itemsize, start)
+
+    def rows(self, unit: int, queries: range) -> Ints:
+        found = np.frombuffer(self.read(unit), self.row)
         return found[slice(*np.searchsorted(found["query"], [queries.start, queries.stop]))].copy()
 
 
@@ -114,7 +117,7 @@ def open_journal(
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError("another search is writing this checkpoint", path) from None
+            raise InputError("another run is writing this checkpoint", path) from None
         except OSError:
             pass  # some cluster file systems have no locks
         yield Journal(descriptor, path, identity, row, resume)

@@ -180,7 +180,7 @@ class PairScan(Scan):
             distinct, places = np.unique(
                 [row.hit.target_index for row in some], return_inverse=True
             )
-            yield some, self._for_final(self.targets.records(distinct, self.final)), places
+            yield some, self._for_final(self.targets.records(distinct, self.final.settings)), places
 
     def _rescored(self, rows: Iterable[Row]) -> Iterator[Row]:
         engine, queries = self.final, self._final_queries

@@ -4,8 +4,8 @@ import math
 from dataclasses import astuple, dataclass
 
 from jaxrna.errors import InputError
+from jaxrna.scan.parts import needs, strand_parts
 from jaxrna.scan.selection import Thresholds
-from jaxrna.scan.stored import needs, strand_parts
 from jaxrna.settings import Settings
 from jaxrna.significance.calibration import Calibration
 from jaxrna.significance.null import MIN_DECOYS
@@ -50,7 +50,7 @@ class Request:
     @property
     def parts(self) -> tuple[str, ...]:
         """What the targets must hold."""
-        return (needs(self.settings),)
+        return needs(self.settings)
 
 
 @dataclass(frozen=True)

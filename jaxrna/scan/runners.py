@@ -10,7 +10,7 @@ from typing import Any
 
 from jaxrna import __version__
 from jaxrna.cores import cores
-from jaxrna.errors import JaxrnaError, need_extra
+from jaxrna.errors import InputError, JaxrnaError, need_extra
 from jaxrna.host import workers
 
 Tasks = Iterable[Callable[[], Any]]
@@ -51,6 +51,8 @@ def open_runner(scheduler: str | None = None, local_cluster: int | None = None) 
     if scheduler is None and local_cluster is None:
         yield workers.run
         return
+    if scheduler and local_cluster:
+        raise InputError("--scheduler and --local-cluster exclude each other")
     distributed = need_extra("distributed", "cluster", "a Dask cluster")
     with ExitStack() as stack:
         if local_cluster:

@@ -6,78 +6,65 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxrna.errors import InputError
+from jaxrna.host import workers
 from jaxrna.host.batch import Batch, encode
-from jaxrna.host.ensembles import Ensembles, as_entries, ensembles_of, with_entries
+from jaxrna.host.ensembles import is_bare, with_entries
+from jaxrna.host.folding.probabilities import as_entries
 from jaxrna.host.hsa.method import trees_of
 from jaxrna.host.hsa.trees import Trees
-from jaxrna.host.method import Method, method_for
+from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Ints, bounds
-from jaxrna.host.tracks import Tracks
-from jaxrna.io.database import Arrays, record_arrays, records_in
+from jaxrna.io.database import GIVEN, PREDICTED, Arrays, record_arrays, records_in
 from jaxrna.methods import HSA, PROFILE
-from jaxrna.record import Record, predict_structures, reverse_complement
+from jaxrna.record import Record
+from jaxrna.scan.parts import STRUCTURES, holds, needs, served, stored_ensembles, tasks
 from jaxrna.settings import Settings
 
-# What a segment may hold beside its records: a structure for each, with HSA's trees; and the
-# ensemble of either strand.
-STRUCTURES, PLUS, MINUS = "structures", "plus", "minus"
 _TREE_FIELDS = [field.name for field in fields(Trees) if field.name != "codes"]
-_TRACK_FIELDS, _PAIR_FIELDS = ("codes", "opening", "closing"), ("counts", "spans", "probabilities")
 
 
-def needs(settings: Settings) -> str:
-    return STRUCTURES if settings.declared.reads == "structure" else PLUS
-
-
-def strand_parts(strand: str) -> tuple[str, ...]:
-    choices = {PLUS: (PLUS,), MINUS: (MINUS,), "both": (PLUS, MINUS)}
-    if strand not in choices:
-        raise InputError(f"unknown strand {strand!r}; choose from {', '.join(choices)}")
-    return choices[strand]
-
-
-def other_strand(record: Record) -> Record:
-    """Bare, since a structure says little of its complement's."""
-    breaks = (len(record) - start for start in reversed(record.breaks))
-    return type(record)(record.name, reverse_complement(record.sequence), breaks=breaks)
-
-
-def to_arrays(
-    records: Sequence[Record], parts: Collection[str], prepared_for: Iterable[Settings] = ()
+def completed(
+    arrays: Arrays, results: Sequence[Arrays], records: Sequence[Record] | None = None
 ) -> Arrays:
-    """This is where the targets of a search are folded."""
-    if STRUCTURES in parts:
-        predict_structures(records)
-    arrays = record_arrays(records, STRUCTURES in parts)
-    if STRUCTURES in parts:
-        trees = trees_of(Batch(records))
-        arrays |= {f"trees.{name}": getattr(trees, name).astype(np.int32) for name in _TREE_FIELDS}
-    for strand in (part for part in (PLUS, MINUS) if part in parts):
-        found = ensembles_of(records if strand == PLUS else [*map(other_strand, records)])
-        arrays |= {f"{strand}.{name}": getattr(found.tracks, name) for name in _TRACK_FIELDS}
-        arrays |= {f"{strand}.{name}": getattr(found, name) for name in _PAIR_FIELDS}
-    for settings in prepared_for:
-        batch = StoredBatch(arrays, slice(None), settings)
-        arrays[f"self.{settings.digest}"] = method_for(settings).yardsticks(batch)
-    return arrays
+    """A segment with the results of its parts' tasks. Its `records` must have their structures."""
+    keys = dict.fromkeys(key for result in results for key in result)
+    fresh = {key: np.concatenate([one[key] for one in results if key in one]) for key in keys}
+    if STRUCTURES in fresh:
+        fresh["origins"] = np.where(arrays["origins"] == GIVEN, GIVEN, PREDICTED).astype(np.uint8)
+        trees = trees_of(Batch(records or list(records_in({**arrays, **fresh}))))
+        fresh |= {f"trees.{name}": getattr(trees, name).astype(np.int32) for name in _TREE_FIELDS}
+    return {**arrays, **fresh}
 
 
-def stored_ensembles(arrays: Arrays, strand: str = PLUS) -> Ensembles:
-    tracks = Tracks(bounds(arrays["lengths"]), *(arrays[f"{strand}.{x}"] for x in _TRACK_FIELDS))
-    return Ensembles(tracks, *(arrays[f"{strand}.{name}"] for name in _PAIR_FIELDS))
+def to_arrays(records: Sequence[Record], parts: Collection[str]) -> Arrays:
+    """A segment, with these parts folded here and now."""
+    arrays = record_arrays(records)
+    left = (task.run for part in parts if not holds(arrays, part) for task in tasks(records, part))
+    given = records if (arrays["origins"] == GIVEN).all() else None
+    return completed(arrays, list(workers.run(left)), given)
 
 
-def with_stored_ensembles(arrays: Arrays, chosen: Sequence[int], engine: Method) -> list[Record]:
-    """The records, with any pair probabilities that the engine would otherwise fold again."""
+def with_self_scores(arrays: Arrays, prepared_for: Iterable[Settings]) -> Arrays:
+    def scores(settings: Settings) -> Ints:
+        return method_for(settings).yardsticks(StoredBatch(arrays, slice(None), settings))
+
+    return {**arrays, **{f"self.{one.digest}": scores(one) for one in prepared_for}}
+
+
+def with_stored_ensembles(
+    arrays: Arrays, chosen: Sequence[int], settings: Settings
+) -> list[Record]:
+    """The records, with the pair probabilities that the method would otherwise fold again."""
     records = list(records_in(arrays, chosen))
-    if f"{PLUS}.counts" not in arrays:
+    if settings.declared.reads == "structure":
         return records
-    found = stored_ensembles(arrays)
-    return [
-        with_entries(r, as_entries(found.pairs(k))) if engine.takes_stored_ensemble(r) else r
-        for k, r in zip(chosen, records, strict=True)
-    ]
+    parts = needs(settings)
+    found = {part: stored_ensembles(arrays, part) for part in parts if f"{part}.counts" in arrays}
+    places = np.where(served(parts[-1], arrays["lengths"]), len(parts) - 1, 0)
+    for place, k in enumerate(chosen):
+        if is_bare(records[place]) and (stored := found.get(parts[places[k]])):
+            records[place] = with_entries(records[place], as_entries(stored.pairs(k)))
+    return records
 
 
 class StoredBatch(Batch):
@@ -103,7 +90,7 @@ class StoredBatch(Batch):
         return len(self.chosen)
 
     def _prepared(self, chosen: Sequence[int]) -> list[Record]:
-        return self.engine.prepare(with_stored_ensembles(self.arrays, chosen, self.engine))
+        return self.engine.prepare(with_stored_ensembles(self.arrays, chosen, self.engine.settings))
 
     @cached_property
     def records(self) -> list[Record]:  # type: ignore[override]

@@ -13,11 +13,10 @@ from typing import IO, Any
 import numpy as np
 
 from jaxrna.errors import InputError, JaxrnaError
+from jaxrna.host import workers
 from jaxrna.host.batch import Memo
-from jaxrna.host.method import Method, method_for
 from jaxrna.host.ragged import Ints, bounds
 from jaxrna.io.database import (
-    GIVEN,
     Arrays,
     Writer,
     check_whole,
@@ -29,13 +28,16 @@ from jaxrna.io.database import (
 from jaxrna.io.reader import stream
 from jaxrna.io.text import is_database, label
 from jaxrna.record import Record, predict_structures
-from jaxrna.scan.stored import MINUS, STRUCTURES, needs, to_arrays, with_stored_ensembles
+from jaxrna.scan.parts import MINUS, holds, needs, to_fold
+from jaxrna.scan.preparation import Preparation
+from jaxrna.scan.stored import to_arrays, with_stored_ensembles
 from jaxrna.settings import Settings
 from jaxrna.significance.null import choose_sources
 from jaxrna.significance.shuffle import shuffle_sequence, shuffle_tree
 
 # A segment is about what one call of the HSA kernel takes in its lanes.
 _SEGMENT_BASES, _SEGMENT_RECORDS = 450_000, 8192
+_TEMPORARY = "the targets"
 
 
 def segments(records: Iterable[Record]) -> Iterator[list[Record]]:
@@ -68,8 +70,8 @@ class Targets:
     def __init__(self, file: IO[bytes], name: str, index: dict[str, Any]) -> None:
         self.file, self.name, self.index = file, name, index
         self.first = bounds([entry["records"] for entry in index["segments"]])
-        self.parts = frozenset(index.get("parts", [STRUCTURES]))  # as in version 1
         self.copies, self._fuller = ExitStack(), Memo()
+        self._copied: list[tuple[str, ...]] = []
         self._labels = lru_cache(256)(lambda k: labels(self.segment(k, check=False)))
 
     def __len__(self) -> int:
@@ -80,47 +82,52 @@ class Targets:
 
     @cached_property
     def lengths(self) -> Ints:
-        parts = (
-            self.segment(k, False)["lengths"].astype(np.int32) for k in range(len(self.first) - 1)
-        )
+        parts = (arrays["lengths"].astype(np.int32) for arrays in self._unchecked())
         lengths = np.concatenate([np.zeros(0, np.int32), *parts])
         if (lengths < 1).any():
             raise InputError("the database is damaged; make it again with createdb", self.name)
         return lengths
 
-    @cached_property
-    def bare(self) -> int:
-        """How many came with no structure."""
-        segments = (self.segment(k, False) for k in range(len(self.first) - 1))
-        return sum(int((arrays["origins"] != GIVEN).sum()) for arrays in segments)
+    def _unchecked(self) -> Iterator[Arrays]:
+        return (self.segment(k, False) for k in range(len(self.first) - 1))
 
     def check_whole(self) -> None:
-        for k in range(len(self.first) - 1):
-            check_whole(self.segment(k, False), self.name)
+        for arrays in self._unchecked():
+            check_whole(arrays, self.name)
 
-    def lacks(self, parts: Iterable[str]) -> bool:
-        return bool(missing := frozenset(parts) - self.parts) and missing not in self._fuller
+    def missing(self, parts: Collection[str]) -> list[list[str]]:
+        """By segment."""
+        return [[p for p in parts if not holds(arrays, p)] for arrays in self._unchecked()]
 
-    def holding(self, parts: Iterable[str]) -> "Targets":
+    def unfolded(self, part: str) -> Ints:
+        """The lengths of the sequences that `holding` would fold for this part."""
+        found = [to_fold(arrays, part) for arrays in self._unchecked() if not holds(arrays, part)]
+        copied = any(part in parts for parts in self._copied)
+        return np.concatenate([np.zeros(0, np.int32), *found * (not copied)])
+
+    def holding(self, parts: tuple[str, ...], how: Preparation) -> "Targets":
         """These targets, or a temporary copy of them with the parts that they lack."""
-        missing = frozenset(parts) - self.parts
-        return self._fuller(missing, partial(self._copy, missing)) if missing else self
+        return self._fuller(parts, partial(self._copy, parts, how))
 
-    def _copy(self, missing: frozenset[str]) -> "Targets":
-        if count := len(self) if MINUS in missing else self.bare:
+    def _copy(self, parts: tuple[str, ...], how: Preparation) -> "Targets":
+        if not any(missing := self.missing(parts)):
+            return self
+        if self.name != _TEMPORARY and (count := max(len(self.unfolded(p)) for p in parts)):
             note = "%s lacks what this search needs, so %s sequences are folded; see createdb"
             logging.getLogger("jaxrna").warning(note, self.name, f"{count:,}")
         file = self.copies.enter_context(tempfile.TemporaryFile(prefix="jaxrna-"))  # noqa: SIM115
         with _in_temporary_folder():
-            writer, entries = Writer(file), []
-            for arrays in map(self.segment, range(len(self.first) - 1)):
-                fresh = to_arrays(list(records_in(arrays, long=True)), missing)
-                entries.append(writer.add({**arrays, **fresh}))
-            file.flush()
-        index = {key: self.index[key] for key in ("digest", "pseudoknots")}
-        return Targets(
-            file, self.name, index | {"segments": entries, "parts": self.parts | missing}
-        )
+            _, copy = self.written(file, how.segments(self.segment, missing, self.index["digest"]))
+        self._copied.append(parts)
+        return copy
+
+    def written(self, file: IO[bytes], filled: Iterable[Arrays]) -> tuple[Writer, "Targets"]:
+        """The same records in other segments. The index is left, so that decoys may be added."""
+        writer = Writer(file)
+        index = {"segments": [*map(writer.add, filled)]}
+        file.flush()
+        index |= {key: self.index[key] for key in ("digest", "pseudoknots")}
+        return writer, Targets(file, self.name, index)
 
     def by_segment(self, chosen: Ints) -> Iterator[tuple[Arrays, list[int]]]:
         """For sorted record numbers: each segment that has some, and their places in it."""
@@ -148,9 +155,9 @@ class Targets:
             )
         return [found[k] for k in place.tolist()]
 
-    def records(self, chosen: Ints, engine: Method | None = None) -> list[Record]:
-        """For an `engine`, with the pair probabilities that are stored."""
-        read = records_in if engine is None else partial(with_stored_ensembles, engine=engine)
+    def records(self, chosen: Ints, settings: Settings | None = None) -> list[Record]:
+        """For some `settings`, with the pair probabilities that are stored for them."""
+        read = partial(with_stored_ensembles, settings=settings) if settings else records_in
         distinct, place = np.unique(chosen, return_inverse=True)
         found = [r for arrays, some in self.by_segment(distinct) for r in read(arrays, some)]
         return [found[k] for k in place.tolist()]
@@ -158,8 +165,8 @@ class Targets:
     def sample(self, count: int, seed: int, settings: Settings) -> list[Arrays]:
         """Segments of targets, drawn at random."""
         chosen = np.random.RandomState(seed).choice(len(self), min(count, len(self)), replace=False)
-        records = self.records(chosen, method_for(settings))
-        return [to_arrays(some, [needs(settings)]) for some in segments(records)]
+        records = self.records(chosen, settings)
+        return [to_arrays(some, needs(settings)) for some in segments(records)]
 
     def new_decoys(self, count: int, seed: int, settings: Settings) -> list[Record]:
         return decoys_of(self.records(choose_sources(self.lengths, count, seed)), seed, settings)
@@ -170,27 +177,27 @@ class Targets:
         if (stored.get("count"), stored.get("seed"), False) == (count, seed, ensembles):
             return [segment_arrays(self.file, entry, self.name) for entry in stored["segments"]]
         decoys = self.new_decoys(count, seed, settings)
-        return [to_arrays(some, [needs(settings)]) for some in segments(decoys)]
+        return [to_arrays(some, needs(settings)) for some in segments(decoys)]
 
 
-def write_targets(
-    file: IO[bytes],
-    name: str,
-    parts: Collection[str],
-    filled: Iterable[tuple[list[Record], Arrays]],
-) -> tuple[Writer, Targets]:
-    """All but the index, so that the caller may add decoys."""
+def stage(file: IO[bytes], records: Iterable[Record], parts: Collection[str]) -> Targets:
+    """Store the records, with those of the parts that need no folding."""
+
+    def stored(some: list[Record]) -> tuple[list[Record], Arrays]:
+        given = all(record.given_structure for record in some)
+        return some, to_arrays(some, [part for part in parts if given and part != MINUS])
+
     writer, digest, entries, knots = Writer(file), hashlib.sha256(), [], np.zeros(2, int)
-    for records, arrays in filled:
+    for some, arrays in workers.run(partial(stored, some) for some in segments(records)):
         entries.append(writer.add(arrays))
         for key in ("names", "lengths", "sequences", "extras"):
             digest.update(arrays[key].tobytes())
-        digest.update("\n".join(record.given_structure or "" for record in records).encode())
-        counts = np.array([record.pseudoknot_pairs for record in records])
+        digest.update("\n".join(record.given_structure or "" for record in some).encode())
+        counts = np.array([record.pseudoknot_pairs for record in some])
         knots += counts.sum(), np.count_nonzero(counts)
     file.flush()
     index = {"segments": entries, "digest": digest.hexdigest(), "pseudoknots": knots.tolist()}
-    return writer, Targets(file, name, index | {"parts": sorted(parts)})
+    return Targets(file, _TEMPORARY, index)
 
 
 @contextmanager
@@ -207,7 +214,7 @@ def _in_temporary_folder() -> Iterator[None]:
 def open_targets(
     given: Any, parts: Collection[str], skip_invalid: bool = False, long: bool = False
 ) -> Iterator[Targets]:
-    """A database as it is; or any sources or records, stored with these parts."""
+    """A database as it is; or any sources or records, staged for `holding` these parts."""
     if isinstance(given, Targets):
         yield given
         return
@@ -222,7 +229,6 @@ def open_targets(
         items = stream(items, skip_invalid, long)
     with tempfile.TemporaryFile(prefix="jaxrna-") as file:
         with _in_temporary_folder():
-            filled = ((some, to_arrays(some, parts)) for some in segments(items))
-            _, targets = write_targets(file, "the targets", parts, filled)
+            targets = stage(file, items, parts)
         with targets.copies:
             yield targets

@@ -38,6 +38,7 @@ def _json(content: Any, status: int = 200) -> Response:
 def _warm_up(batcher: Batcher, ready: threading.Event) -> None:
     """Compile each kernel that ordinary requests use."""
     rnas = [{"sequence": "GAC" * arms, "structure": "(.)" * arms} for arms in (1, 9)]
+    rnas.append({"sequence": "GGGAAACCC"})
     options = [{"mode": "RU"}, *({"method": name} for name in METHODS)]
     try:
         for rna in rnas:

@@ -100,7 +100,7 @@ def checked_records(rnas: list[models.Rna], place: str) -> list[Record]:
 def _pairs_seconds(settings: Settings, pairs: list[tuple[Record, Record]]) -> float:
     sizes = [(size_of(a), size_of(b)) for a, b in pairs]
     seconds = sum(method_for(settings).seconds(a, b) for a, b in sizes)
-    return seconds + folding_seconds([record for pair in pairs for record in pair])
+    return seconds + folding_seconds([r for pair in pairs for r in pair], settings.declared.reads)
 
 
 def score(request: models.ScoreRequest) -> Job:

@@ -1,9 +1,12 @@
 """What one request may ask for, and about how long it would take."""
 
 from collections.abc import Sequence
-from typing import Any
+
+import numpy as np
 
 from jaxrna.errors import LimitError
+from jaxrna.host.folding.probabilities import effort
+from jaxrna.host.ragged import Ints
 from jaxrna.record import Record
 
 MAX_BODY = 8 << 20
@@ -13,12 +16,15 @@ MAX_HITS, MAX_PICTURES = 100_000, 50
 MAX_SECONDS = 120.0
 
 
-def fold_seconds(length: Any) -> Any:
-    return 1e-6 * length**2 + 2e-9 * length**3
+def fold_seconds(lengths: Ints, reads: str) -> float:
+    """For bare sequences: to their structures in ViennaRNA, or their ensembles in the kernel."""
+    sizes = lengths.astype(float)
+    each = 1e-6 * sizes**2 + 2e-9 * sizes**3 if reads == "structure" else 1e-7 * effort(lengths)
+    return float(each.sum())
 
 
-def folding_seconds(records: Sequence[Record]) -> float:
-    return sum(fold_seconds(len(record)) for record in records if record.given_structure is None)
+def folding_seconds(records: Sequence[Record], reads: str) -> float:
+    return fold_seconds(np.array([len(r) for r in records if r.given_structure is None]), reads)
 
 
 def check_count(count: int, most: int, what: str) -> None:

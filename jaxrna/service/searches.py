@@ -19,9 +19,9 @@ from jaxrna.io.reader import Aligned, read_grouped
 from jaxrna.methods import PROFILE
 from jaxrna.record import Record
 from jaxrna.scan.hits import hit_dict
+from jaxrna.scan.parts import MINUS, PLUS, served
 from jaxrna.scan.request import Common, Request
 from jaxrna.scan.selection import Thresholds
-from jaxrna.scan.stored import MINUS
 from jaxrna.scan.targets import Targets
 from jaxrna.service import limits, models
 from jaxrna.service.jobs import Answer, Job, checked_costs, checked_records, checked_settings
@@ -43,14 +43,17 @@ class _Among:
         )
 
     def folding_seconds(self, request: Request) -> float:
-        long = (self.lengths > WHOLE) & (request.settings.declared is PROFILE)
-        windows = 2 * self.lengths / WINDOW * fold_seconds(WINDOW)
-        every = float(np.where(long, windows, fold_seconds(self.lengths.astype(float))).sum())
-        bare = (
-            self.database.bare if self.database else sum(not r.given_structure for r in self.inline)
-        )
-        parts = [part for part in request.parts if not self.database or self.database.lacks([part])]
-        return every * sum(1 if part == MINUS else bare / len(self.lengths) for part in parts)
+        def seconds(part: str) -> float:
+            if self.database:
+                lengths = self.database.unfolded(part)
+            else:
+                bare = np.array([part == MINUS or not r.given_structure for r in self.inline])
+                lengths = self.lengths[bare & served(part, self.lengths)]
+            long = (lengths > WHOLE) & (part in (PLUS, MINUS))
+            windows = np.full(2 * lengths[long].sum(dtype=int) // WINDOW, WINDOW)
+            return fold_seconds(np.append(lengths[~long], windows), request.settings.declared.reads)
+
+        return sum(map(seconds, request.parts))
 
 
 def _common(body: models.HitsRequest, candidates: int | None = None) -> Common:
@@ -72,7 +75,7 @@ def _job(
     seconds: float,
 ) -> Job:
     def run(progress: Progress) -> Answer:
-        how = pipeline.Execution(progress=lambda _: nullcontext(progress))
+        how = pipeline.Execution(progress=lambda *_: nullcontext(progress))
         with pipeline.run(request, queries, among.inline or among.database, how) as results:
             rows = list(results.rows(False))
             _check_hits(body, len(rows))
@@ -102,10 +105,9 @@ def search(body: models.SearchRequest, database: Targets | None) -> Job:
         sizes = typical(lengths.astype(float))
     _check_hits(body, hits := len(queries) * min(body.top, total))
     decoys = engine.decoys if body.decoys is None else body.decoys
-    seconds = 0.1 + folding_seconds(queries) + 3e-4 * decoys
-    seconds += (
-        folding_seconds(among.inline) * decoys / total * (settings.declared.reads == "ensemble")
-    )
+    reads = settings.declared.reads
+    seconds = 0.1 + folding_seconds(queries, reads) + 3e-4 * decoys
+    seconds += folding_seconds(among.inline, reads) * decoys / total * (reads == "ensemble")
     seconds += hits * (0.02 * (body.alignments or body.pictures) + 0.5 * body.pictures)
     for query in queries:
         each = engine.seconds(size_of(query), sizes, alone=False)
@@ -134,5 +136,6 @@ def homologs(body: models.HomologsRequest, database: Targets | None) -> Job:
     cells = bases * (
         2e-10 * float(among.lengths.sum(dtype=float)) * len(request.parts) + 6e-9 * summed * mean
     )
-    seconds = 0.2 + sum(map(folding_seconds, rnas)) + body.iterations * (cells + 0.1 * len(queries))
+    seconds = 0.2 + sum(folding_seconds(members, PROFILE.reads) for members in rnas)
+    seconds += body.iterations * (cells + 0.1 * len(queries))
     return _job(body, request, queries, among, seconds + 0.5 * limits.MAX_PICTURES * body.pictures)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna import folding
 from jaxrna.alignment import Trace
 from jaxrna.host.batch import Batch
 from jaxrna.host.crossing.diagonal import self_cost
@@ -15,7 +14,8 @@ from jaxrna.host.crossing.launch import Instance, Solver
 from jaxrna.host.crossing.scheme import Annotated, Scheme
 from jaxrna.host.crossing.traceback import trace_back
 from jaxrna.host.effort import Size
-from jaxrna.host.ensembles import THRESHOLD, is_bare, is_windowed, with_entries
+from jaxrna.host.ensembles import is_bare, with_entries
+from jaxrna.host.folding.probabilities import as_entries, probabilities
 from jaxrna.host.method import Method, Task
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.host.rows import gapped_rows
@@ -43,17 +43,9 @@ class Crossing(Method):
 
     def prepare(self, records: Sequence[Record]) -> list[Record]:
         """Give bare sequences their pair probabilities."""
-        bare = [k for k, r in enumerate(records) if is_bare(r)]
-        calls = [
-            (with_breaks(records[k].sequence, records[k]), self.scheme.threshold) for k in bare
-        ]
-        prepared = list(records)
-        for k, entries in zip(bare, folding.fold_all(folding.probabilities, calls), strict=True):
-            prepared[k] = with_entries(records[k], entries)
-        return prepared
-
-    def takes_stored_ensemble(self, record: Record) -> bool:
-        return is_bare(record) and not is_windowed(record) and self.scheme.threshold >= THRESHOLD
+        bare = [with_breaks(record.sequence, record) for record in records if is_bare(record)]
+        found = map(as_entries, probabilities(bare, self.scheme.threshold))
+        return [with_entries(r, next(found)) if is_bare(r) else r for r in records]
 
     def annotated(self, batch: Batch) -> list[Annotated]:
         def entries(record: Record) -> Sequence[PairProbability]:

@@ -9,7 +9,8 @@ import numpy as np
 from jaxrna.alignment import Trace
 from jaxrna.host.batch import Batch
 from jaxrna.host.effort import Size
-from jaxrna.host.ensembles import as_entries, ensembles_of, is_bare, with_entries
+from jaxrna.host.ensembles import ensembles_of, is_bare, with_entries
+from jaxrna.host.folding.probabilities import as_entries
 from jaxrna.host.method import Method, Task
 from jaxrna.host.profile import launch
 from jaxrna.host.profile.launch import Query
@@ -74,9 +75,6 @@ class Profile(Method):
         folded = ensembles_of([record for record in records if is_bare(record)])
         found = map(folded.pairs, range(len(folded.tracks)))
         return [with_entries(r, as_entries(next(found))) if is_bare(r) else r for r in records]
-
-    def takes_stored_ensemble(self, record: Record) -> bool:
-        return is_bare(record)
 
     def _queries(self, tracks: Tracks) -> list[Query]:
         each = np.split(tracks.letters, tracks.offsets[1:-1])

@@ -1,0 +1,104 @@
+"""Pair probabilities, and the structures that sum them up."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from jaxrna.api.inputs import Records, as_records
+from jaxrna.errors import InputError, LimitError
+from jaxrna.folding import MAX_FOLD_LENGTH
+from jaxrna.host.folding.accuracy import most_accurate
+from jaxrna.host.folding.launch import Pairs
+from jaxrna.host.folding.probabilities import ANY_SPAN, as_entries, probabilities
+from jaxrna.host.folding.windows import in_windows, window_starts
+from jaxrna.io.reader import stream
+from jaxrna.pseudoknots import likely_structure
+from jaxrna.record import MAX_LENGTH, Record, with_breaks, with_folding
+from jaxrna.scan.targets import segments
+
+STRUCTURES = ("centroid", "mea")
+THRESHOLD = 0.001
+_SHORTEST, _LONGEST = 5, 1000  # of a span or window: a hairpin, and what keeps the tables small
+_FOR_STRUCTURES = 1e-4  # rarer pairs add too little to a base's chance to be paired
+
+
+@dataclass(frozen=True)
+class Folding:
+    threshold: float
+    span: int | None
+    window: int | None
+    structure: str | None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.threshold <= 1:
+            raise InputError(f"the threshold must be from 0 to 1, not {self.threshold}")
+        for name, size in (("span", self.span), ("window", self.window)):
+            if size is not None and not _SHORTEST <= size <= MAX_FOLD_LENGTH:
+                raise InputError(f"the {name} must be from {_SHORTEST} to {MAX_FOLD_LENGTH:,} nt")
+        if self.structure not in (*STRUCTURES, None):
+            raise InputError(
+                f"unknown structure {self.structure!r}; choose from {', '.join(STRUCTURES)}"
+            )
+
+    def _windowed(self, record: Record) -> bool:
+        return len(record) > (self.window or len(record)) and not record.breaks
+
+    def _check(self, record: Record) -> None:
+        local = self._windowed(record) or (
+            (self.span or ANY_SPAN) <= _LONGEST and not record.breaks
+        )
+        if len(record) > (MAX_LENGTH if local else MAX_FOLD_LENGTH):
+            raise LimitError(
+                f"{record.name} has {len(record):,} nt; folding is limited to {MAX_FOLD_LENGTH:,}, "
+                f"or to {MAX_LENGTH:,} with a window or a span of up to {_LONGEST:,}"
+            )
+
+    def _pairs(self, records: Sequence[Record]) -> Iterator[Pairs]:
+        least = min(self.threshold, _FOR_STRUCTURES if self.structure or self.window else 0.5)
+        span, size = self.span or ANY_SPAN, self.window or 0
+        whole = [with_breaks(r.sequence, r) for r in records if not self._windowed(r)]
+        found = iter(probabilities(whole, least, span))
+        for record in records:
+            if self._windowed(record):
+                starts = window_starts(len(record), size)
+                yield in_windows(record.sequence, starts, size, least, span)
+            else:
+                yield next(found)
+
+    def _record(self, record: Record, pairs: Pairs) -> Record:
+        def entries(least: float) -> list[tuple[int, int, float]]:
+            kept = pairs[2].astype(float) >= least
+            return as_entries((pairs[0][kept], pairs[1][kept], pairs[2][kept]))
+
+        structure = record.given_structure
+        if self.structure == "mea":
+            structure = most_accurate(len(record), pairs)
+        elif self.structure or (structure is None and len(record) > MAX_FOLD_LENGTH):
+            structure = likely_structure(len(record), entries(0.5))
+        return with_folding(record, structure, entries(self.threshold))
+
+    def __call__(self, records: Iterable[Record]) -> Iterator[Record]:
+        for some in segments(records):
+            for record in some:
+                self._check(record)
+            yield from map(self._record, some, self._pairs(some))
+
+
+def fold(
+    records: Records,
+    *,
+    threshold: float = THRESHOLD,
+    span: int | None = None,
+    window: int | None = None,
+    structure: str | None = None,
+) -> list[Record]:
+    """The records with the `probabilities` of their pairs, from their sequences alone.
+
+    Pairs under the `threshold` are left out. No pair spans more than `span` bases. With a `window`,
+    a longer sequence is folded in pieces of that length. `structure` is "centroid" or "mea", and
+    replaces a record's own.
+    """
+    folding = Folding(threshold, span, window, structure)
+    if isinstance(records, str | os.PathLike):
+        return list(folding(stream([records], long=True)))
+    return list(folding(as_records(records)))

@@ -1,0 +1,44 @@
+"""`jaxrna fold`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from jaxrna.cli import compile_cache, options
+from jaxrna.cli.terminal import counted, results
+from jaxrna.errors import InputError
+from jaxrna.io.reader import stream
+from jaxrna.io.writer import FORMATS, format_for, write_records
+
+
+def fold(
+    sources: options.Inputs,
+    structure: Annotated[
+        str | None,
+        Option(metavar="centroid|mea", help="The structure to write.  [default: centroid]"),
+    ] = None,
+    form: Annotated[str | None, options.format_option(FORMATS)] = None,
+    threshold: Annotated[
+        float, Option(metavar="P", help="For pp: leave out less likely pairs.")
+    ] = 0.001,
+    span: Annotated[int | None, Option(metavar="N", help="No pair spans more bases.")] = None,
+    window: Annotated[
+        int | None, Option(metavar="N", help="Fold longer sequences in pieces of this length.")
+    ] = None,
+    output: options.Output = None,
+    skip_invalid: options.SkipInvalid = False,
+    memory: options.Memory = None,
+) -> None:
+    """Predict structures from sequences; or, with --format pp, their pair probabilities."""
+    form = form or format_for(output)
+    options.check_format(form, FORMATS)
+    if form == "pp" and structure:
+        raise InputError("pp holds probabilities, and no --structure")
+    compile_cache.enable()
+    options.set_memory(memory)
+    from jaxrna.api.fold import Folding
+
+    folding = Folding(threshold, span, window, None if form == "pp" else structure or "centroid")
+    with results(output) as out:
+        folded = folding(stream(sources, skip_invalid, long=True))
+        write_records(out, counted(folded, "records", out), form, note=False)

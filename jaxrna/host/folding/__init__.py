@@ -1,0 +1,1 @@
+"""The host side of folding: pair probabilities from sequences."""

@@ -1,0 +1,88 @@
+"""Pair probabilities: from the kernel, or from ViennaRNA for what the kernel cannot do."""
+
+import logging
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from jaxrna import folding
+from jaxrna.errors import LimitError
+from jaxrna.host import memory, workers
+from jaxrna.host.batch import encode
+from jaxrna.host.folding import launch, scaling
+from jaxrna.host.folding.launch import Pairs
+from jaxrna.host.ragged import Ints, cut
+from jaxrna.record import MAX_LENGTH, PairProbability
+
+SMALLEST = 1e-6
+"""No less likely pair is given."""
+ANY_SPAN = MAX_LENGTH
+_TASK, _SMALLEST_TASK = 4e6, 1e5  # in units of `effort`: about half a second, and 10 ms
+
+
+def effort(lengths: Ints, span: int = ANY_SPAN) -> Ints:
+    """Interior loops take a fixed time for each cell, and multiloops one that grows."""
+    spans = np.minimum(lengths, span).astype(float)
+    return (lengths + 64) * spans * (1 + spans / 800)
+
+
+def as_pairs(entries: Sequence[PairProbability], threshold: float) -> Pairs:
+    left, right, probability = np.array(sorted(entries), np.float32).reshape(-1, 3).T
+    kept = probability >= np.float32(threshold)
+    return left[kept].astype(np.int64), right[kept].astype(np.int64), probability[kept]
+
+
+def as_entries(pairs: Pairs) -> list[PairProbability]:
+    return list(zip(*(array.tolist() for array in pairs), strict=True))
+
+
+def by_kernel(sequences: Sequence[str], threshold: float, span: int) -> dict[int, Pairs]:
+    """For those that have one strand, and for which a scale is found."""
+    codes = {k: encode(sequence) for k, sequence in enumerate(sequences) if "&" not in sequence}
+    scales, found = {k: scaling.Scale.guessed(one) for k, one in codes.items()}, {}
+    for _ in range(scaling.ATTEMPTS):
+        if not (left := [k for k in codes if k not in found]):
+            break
+        logs = np.array([scales[k].log for k in left])
+        for place, pairs, outcome in launch.attempt(
+            [codes[k] for k in left], logs, threshold, span
+        ):
+            if outcome.sound:
+                found[left[place]] = pairs
+            else:
+                scales[left[place]].revise(outcome, len(codes[left[place]]), span)
+    return found
+
+
+def _by_vienna(sequences: Sequence[str], threshold: float, span: int) -> list[Pairs]:
+    longest = max(len(sequence) - sequence.count("&") for sequence in sequences)
+    if longest > folding.MAX_FOLD_LENGTH:
+        raise LimitError(f"a sequence of {longest:,} nt is too uneven to fold whole; use windows")
+    logging.getLogger("jaxrna").info("ViennaRNA folds %d sequences", len(sequences))
+    calls = [(sequence, threshold, span) for sequence in sequences]
+    found = folding.fold_all(folding.probabilities, calls, workers.own_cores(), apart=True)
+    return [as_pairs(entries, threshold) for entries in found]
+
+
+def probabilities(sequences: Sequence[str], threshold: float, span: int = ANY_SPAN) -> list[Pairs]:
+    """The pairs that are at least this likely, and span no more bases. "&" separates strands."""
+    threshold = max(threshold, SMALLEST)
+    lengths = np.array([*map(len, sequences)], np.int64)
+    order, efforts = np.argsort(lengths, kind="stable"), effort(np.sort(lengths), span)
+    share = max(efforts.sum() / workers.idle(), _SMALLEST_TASK)
+    cuts = cut(efforts, min(share, _TASK) if workers.on_cpu() else share)
+    parts = [order[part].tolist() for part in cuts]
+
+    def task(part: list[int]) -> dict[int, Pairs]:
+        done = by_kernel([sequences[k] for k in part], threshold, span)
+        return {part[k]: pairs for k, pairs in done.items()}
+
+    def run() -> dict[int, Pairs]:
+        done = workers.run(partial(task, part) for part in parts)
+        return {k: pairs for some in done for k, pairs in some.items()}
+
+    found = memory.retrying(run)
+    if rest := [k for k in range(len(sequences)) if k not in found]:
+        found |= zip(rest, _by_vienna([sequences[k] for k in rest], threshold, span), strict=True)
+    return [found[k] for k in range(len(sequences))]

@@ -1,0 +1,106 @@
+"""What a segment may hold beside its records, and the tasks that fold it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrna import folding
+from jaxrna.errors import InputError
+from jaxrna.host import ensembles, workers
+from jaxrna.host.ensembles import Ensembles, is_bare
+from jaxrna.host.ragged import Ints, bounds, cut
+from jaxrna.host.tracks import Tracks
+from jaxrna.io.database import GIVEN, Arrays
+from jaxrna.methods import CROSSING
+from jaxrna.record import Record, known_structure, reverse_complement, with_breaks
+from jaxrna.settings import Settings
+
+# A structure for each record, with HSA's trees; and the ensemble of either strand.
+STRUCTURES, PLUS, MINUS = "structures", "plus", "minus"
+# With a threshold, for crossing: whole folds, where PLUS has windows or lacks rare pairs.
+_WHOLE = "whole "
+_TRACK_FIELDS, _PAIR_FIELDS = ("codes", "opening", "closing"), ("counts", "spans", "probabilities")
+_MFE_TASK = 4_000_000  # squared lengths: some seconds
+
+
+class Task(NamedTuple):
+    """The results of a part's tasks are joined, array by array."""
+
+    bases: int
+    run: Callable[[], Arrays]
+
+
+def needs(settings: Settings) -> tuple[str, ...]:
+    if settings.declared is CROSSING:
+        return PLUS, f"{_WHOLE}{settings.costs['threshold_percent'] / 100}"
+    return (STRUCTURES if settings.declared.reads == "structure" else PLUS,)
+
+
+def strand_parts(strand: str) -> tuple[str, ...]:
+    choices = {PLUS: (PLUS,), MINUS: (MINUS,), "both": (PLUS, MINUS)}
+    if strand not in choices:
+        raise InputError(f"unknown strand {strand!r}; choose from {', '.join(choices)}")
+    return choices[strand]
+
+
+def served(part: str, lengths: Ints) -> Ints:
+    """Which bare sequences of these lengths have their fold in this part."""
+    rare = not part.startswith(_WHOLE) or float(part.removeprefix(_WHOLE)) < ensembles.THRESHOLD
+    return rare | (lengths > ensembles.WHOLE)
+
+
+def to_fold(arrays: Arrays, part: str) -> Ints:
+    """The lengths of the records that it would fold, at most."""
+    bare = (arrays["origins"] != GIVEN) & served(part, arrays["lengths"])
+    return arrays["lengths"][bare | (part == MINUS)]
+
+
+def holds(arrays: Arrays, part: str) -> bool:
+    if part == STRUCTURES:
+        return any(key.startswith("trees.") for key in arrays)
+    return f"{part}.counts" in arrays or (
+        part.startswith(_WHOLE) and not to_fold(arrays, part).size
+    )
+
+
+def other_strand(record: Record) -> Record:
+    """Bare, since a structure says little of its complement's."""
+    breaks = (len(record) - start for start in reversed(record.breaks))
+    return type(record)(record.name, reverse_complement(record.sequence), breaks=breaks)
+
+
+def _structures(known: Sequence[str | None], sequences: Sequence[str]) -> Arrays:
+    calls = [(sequence,) for sequence, one in zip(sequences, known, strict=True) if not one]
+    found = iter(folding.fold_all(folding.minimum_energy, calls, workers.own_cores()))
+    text = "".join(one or next(found) for one in known)
+    return {STRUCTURES: np.frombuffer(text.encode(), np.uint8)}
+
+
+def _ensemble_arrays(part: str, task: Callable[[], Ensembles]) -> Arrays:
+    found = task()
+    tracks = {f"{part}.{name}": getattr(found.tracks, name) for name in _TRACK_FIELDS}
+    return tracks | {f"{part}.{name}": getattr(found, name) for name in _PAIR_FIELDS}
+
+
+def stored_ensembles(arrays: Arrays, part: str = PLUS) -> Ensembles:
+    tracks = Tracks(bounds(arrays["lengths"]), *(arrays[f"{part}.{x}"] for x in _TRACK_FIELDS))
+    return Ensembles(tracks, *(arrays[f"{part}.{name}"] for name in _PAIR_FIELDS))
+
+
+def tasks(records: Sequence[Record], part: str) -> Iterator[Task]:
+    lengths = np.array([*map(len, records)])
+    if part == STRUCTURES:
+        known = [*map(known_structure, records)]
+        sizes = np.where([not one for one in known], lengths, 0)
+        for some in cut(sizes**2 + 1, _MFE_TASK):
+            sequences = [with_breaks(record.sequence, record) for record in records[some]]
+            yield Task(int(sizes[some].sum()), partial(_structures, known[some], sequences))
+        return
+    if part.startswith(_WHOLE):
+        chosen = served(part, lengths) & [*map(is_bare, records)]
+        found = ensembles.whole_tasks(records, chosen, float(part.removeprefix(_WHOLE)))
+    else:
+        found = ensembles.tasks(records if part == PLUS else [*map(other_strand, records)])
+    yield from (Task(bases, partial(_ensemble_arrays, part, task)) for bases, task in found)

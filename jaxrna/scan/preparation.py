@@ -1,0 +1,104 @@
+"""Fold what the segments of a database lack, in units that any worker can take and resume."""
+
+import io
+import logging
+import os
+from collections import deque
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jaxrna.host import workers
+from jaxrna.host.method import Progress
+from jaxrna.io.database import Arrays, records_in
+from jaxrna.scan import parts as stored_parts
+from jaxrna.scan.journal import Journal, open_journal, stored_identity
+from jaxrna.scan.runners import Runner
+from jaxrna.scan.stored import completed, with_self_scores
+from jaxrna.settings import Settings
+
+Bar = Callable[[int, str], AbstractContextManager[Progress | None]]
+"""Starts a report of progress, from the total and its unit."""
+
+
+def no_bar(total: int, unit: str) -> AbstractContextManager[None]:
+    return nullcontext()
+
+
+def _packed(task: Callable[[], Arrays]) -> Any:
+    file = io.BytesIO()
+    np.savez(file, allow_pickle=False, **task())
+    return np.frombuffer(file.getvalue(), np.uint8)
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """How folding is run. None of this changes its result."""
+
+    runner: Runner = workers.run
+    bar: Bar = no_bar
+    checkpoint: str | None = None
+
+    def segments(
+        self,
+        segment: Callable[[int], Arrays],
+        missing: Sequence[Collection[str]],
+        digest: str,
+        prepared_for: Sequence[Settings] = (),
+    ) -> Iterator[Arrays]:
+        """Each segment with the parts that it was `missing`, and with self scores."""
+        wanted = " ".join(sorted({part for some in missing for part in some}))
+        identity = {"targets": digest, "parts": wanted}
+        path, log = self.checkpoint, logging.getLogger("jaxrna")
+        if path and (stored := stored_identity(path)) and not identity.items() <= stored.items():
+            log.warning("%s is from another run, and is kept; this run has no checkpoint", path)
+            path = None
+        with open_journal(path, identity, np.dtype(np.uint8), True) as journal:
+            if journal.frames:
+                log.warning("resuming with %d units of folding done", len(journal.frames))
+            units = self._fold(segment, missing, journal)
+
+            def finished(k: int) -> Arrays:
+                found = [dict(np.load(io.BytesIO(journal.read(unit)))) for unit in units[k]]
+                return with_self_scores(completed(segment(k), found), prepared_for)
+
+            yield from workers.run(partial(finished, k) for k in range(len(missing)))
+        if path:
+            os.unlink(path)
+
+    def _fold(
+        self, segment: Callable[[int], Arrays], missing: Sequence[Collection[str]], journal: Journal
+    ) -> list[range]:
+        """Returns each segment's units."""
+        units: list[range] = []
+        running: deque[tuple[int, int]] = deque()
+        total = sum(
+            int(stored_parts.to_fold(segment(k), part).sum())
+            for k, some in enumerate(missing)
+            for part in some
+        )
+
+        def left(progress: Progress) -> Iterator[Callable[[], Any]]:
+            for k, some in enumerate(missing):
+                records = list(records_in(segment(k), long=True)) if some else []
+                tasks = [t for part in sorted(some) for t in stored_parts.tasks(records, part)]
+                first = units[-1].stop if units else 0
+                units.append(range(first, first + len(tasks)))
+                for unit, task in zip(units[-1], tasks, strict=True):
+                    if unit in journal.frames:
+                        progress(task.bases)
+                    else:
+                        running.append((unit, task.bases))
+                        yield partial(_packed, task.run)
+
+        with self.bar(total, "bases folded") if total else nullcontext() as shown:
+            progress = shown or (lambda _: None)
+            for found in self.runner(left(progress)):
+                unit, bases = running.popleft()
+                journal.add(unit, found)
+                progress(bases)
+        return units
