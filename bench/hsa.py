@@ -49,7 +49,7 @@ def whole_process(setting: Setting) -> None:
     folder = setting.unpacked("archiveII-ct.tar.xz") / "archiveII" / "ct"
     long = [folder / "23s_E.coli.ct", folder / "23s_T.thermophilus.ct"]
     jobs = {
-        "The demo": ["search", EXAMPLES / "queries.dbn", EXAMPLES / "targets.dbn"],
+        "The demo's `search`": ["search", EXAMPLES / "queries.dbn", EXAMPLES / "targets.dbn"],
         "`align`, two RNase P": ["align", pair],
         "`matrix rnasep.dbn`, RO": ["matrix", rnasep, "--mode", "RO"],
         "`matrix rnasep.dbn`, RU": ["matrix", rnasep, "--mode", "RU"],

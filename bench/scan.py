@@ -108,8 +108,8 @@ def significance(setting: Setting) -> None:
     def rows() -> Iterator[list[object]]:
         gaussian = {"costs": "paper", "calibration": jaxrna.calibrate(real, costs="paper")}
         nulls = {
-            "Decoys, `learned`": {},
-            "Decoys, `paper`": {"costs": "paper"},
+            "Decoys, `learned`": {"null": "length"},
+            "Decoys, `paper`": {"costs": "paper", "null": "length"},
             "`calibrate`, `paper`": gaussian,
         }
         for name, options in nulls.items():

@@ -62,13 +62,15 @@ def test_probabilities_equal_vienna(mixed, fallbacks, span):
 
 def test_a_wrong_first_scale_is_corrected(fallbacks):
     rng = random.Random(1)
-    stem = bases(rng, 60)
-    assert_like_vienna(records_of([stem + "GAAA" + reverse_complement(stem), "GCAA" * 90]))
+    stem, lopsided = bases(rng, 60), ("GGGC" * 20 + "GAAA" + "GCCC" * 20).center(464, "A")
+    assert_like_vienna(
+        records_of([stem + "GAAA" + reverse_complement(stem), "GCAA" * 90, lopsided])
+    )
     assert fallbacks() == 0
 
 
 def test_what_no_scale_fits_and_several_strands_go_to_vienna(fallbacks):
-    uneven = "A" * 150 + "GGGC" * 20 + "GAAA" + "GCCC" * 20 + "A" * 150
+    uneven = "GGGGG" + "A" * 250 + "GGGC" * 25 + "GAAA" + "GCCC" * 25 + "A" * 250 + "CCCCC"
     assert by_kernel([uneven], 0.5, ANY_SPAN) == {}
     assert_like_vienna([Record("a", uneven), Record("b", "GGGGAGGCCUCCCC", breaks=[7])])
     assert fallbacks() == 2
