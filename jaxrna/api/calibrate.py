@@ -11,6 +11,8 @@ from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError
 from jaxrna.host.method import Progress, method_for
 from jaxrna.host.ragged import Floats, Ints
+from jaxrna.scan.parts import needs
+from jaxrna.scan.preparation import Preparation
 from jaxrna.scan.targets import Targets, decoys_of, open_targets
 from jaxrna.settings import Settings
 from jaxrna.significance.calibration import Calibration, fit_distributions
@@ -30,6 +32,8 @@ def null_sample(
     if not 100 <= samples <= 100_000_000 or not 0 <= seed < 2**32 or not len(targets):
         raise InputError("calibration needs records, 100 to 100,000,000 samples, and a 32-bit seed")
     targets.check_whole()
+    if settings.declared.reads == "structure":  # or a source would be folded at each draw
+        targets = targets.holding(needs(settings), Preparation())
     engine, rng, relative, lengths = method_for(settings), np.random.RandomState(seed), [], []
     for start in range(0, samples, _AT_A_TIME):
         count = min(_AT_A_TIME, samples - start)

@@ -6,15 +6,15 @@ import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import NoReturn, TypeVar
+from typing import NoReturn
 
 from jaxrna.errors import InputError, LimitError
 from jaxrna.host import workers
+from jaxrna.host.workers import Result
 
 _USUAL_BYTES, _MOST_HALVINGS = 400 << 20, 6  # for a worker
 _OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|Out of memory")
 _halvings = 0
-Result = TypeVar("Result")
 
 
 def parse_size(text: str) -> int:

@@ -31,7 +31,8 @@ def no_bar(total: int, unit: str) -> AbstractContextManager[None]:
 
 def _packed(task: Callable[[], Arrays]) -> Any:
     file = io.BytesIO()
-    np.savez(file, allow_pickle=False, **task())
+    arrays: Any = task()
+    np.savez(file, **arrays)
     return np.frombuffer(file.getvalue(), np.uint8)
 
 
