@@ -105,3 +105,17 @@ def test_import_leaves_jax_settings_alone():
         "assert all(jax.config.values[key] == value for key, value in before.items())"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_kernels_are_stored_and_a_cut_off_one_is_replaced(cli, examples, tmp_path):
+    words = "matrix", examples / "queries.dbn", "--method", "profile"
+    first = cli(*words, env={"JAXRNA_CACHE": str(tmp_path)})
+    (stored,) = tmp_path.glob("*/*.kernel")
+    written = stored.stat()
+    assert cli(*words, env={"JAXRNA_CACHE": str(tmp_path)}).stdout == first.stdout
+    assert stored.stat().st_mtime_ns == written.st_mtime_ns
+    os.truncate(stored, written.st_size // 2)
+    for _ in range(2):
+        again = cli(*words, env={"JAXRNA_CACHE": str(tmp_path)})
+        assert (again.stdout, again.stderr) == (first.stdout, first.stderr)
+    assert stored.stat().st_size > written.st_size // 2

@@ -30,13 +30,15 @@ from jaxrna.kernels.hsa_layout import Workspace
 
 
 def assert_lowers_for_cuda(kernel, *args):
-    text = jax.export.export(kernel, platforms=["cuda"])(*args).mlir_module()
+    text = jax.export.export(getattr(kernel, "jitted", kernel), platforms=["cuda"])(
+        *args
+    ).mlir_module()
     assert "stablehlo.while" in text
     assert "callback" not in text
 
 
 def assert_compiled_whole(kernel, *args):
-    text = kernel.lower(*args).compile().as_text()
+    text = kernel.jitted.lower(*args).compile().as_text()
     assert "xla_cpu_small_call" in text
     # A copy of a large buffer inside a loop would cost a hundredfold. New zeros are copied once.
     shapes = re.findall(r"\[([\d,]+)\]\S* copy\((?!%wrapped_broadcast)", text)

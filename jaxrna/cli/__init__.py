@@ -107,3 +107,5 @@ def main() -> None:
     except _Stop as stop:
         # Partial files are gone by now; do not wait for running kernels.
         os._exit(128 + stop.args[0])
+    finally:
+        gc.freeze()  # spares the collections at exit

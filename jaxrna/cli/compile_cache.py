@@ -28,19 +28,20 @@ def directory() -> Path | None:
 def enable() -> None:
     import jax
 
+    from jaxrna.host import executables
+
     folder = directory()
     if folder is None:
         return
+    try:
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+        if status.st_uid != os.getuid() or status.st_mode & 0o022:
+            raise PermissionError(0, "other users can write to it")
+    except OSError as error:
+        logging.getLogger("jaxrna").warning("no compile cache at %s: %s", folder, error.strerror)
+        return
+    executables.keep_in(folder)
     if not os.environ.get("JAX_COMPILATION_CACHE_DIR"):
-        try:
-            folder.mkdir(0o700, parents=True, exist_ok=True)
-            status = folder.stat()
-            if status.st_uid != os.getuid() or status.st_mode & 0o022:
-                raise PermissionError(0, "other users can write to it")
-        except OSError as error:
-            logging.getLogger("jaxrna").warning(
-                "no compile cache at %s: %s", folder, error.strerror
-            )
-            return
         jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

@@ -83,7 +83,7 @@ def staged(array: Ints, length: int | None = None, dtype: Any = np.int32) -> Any
     return padded
 
 
-def scalar(value: int | bool) -> Any:
+def scalar(value: Any) -> Any:
     """An argument that is data, so that a new value compiles nothing."""
     return np.asarray(value, bool if isinstance(value, bool) else np.int32)
 

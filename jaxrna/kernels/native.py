@@ -6,7 +6,7 @@ scatter nor sort, so on CPU the kernels move one row at a time.
 """
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
@@ -21,10 +21,9 @@ Carry = TypeVar("Carry")
 CPU_OPTIONS = {"xla_backend_optimization_level": 2, "xla_cpu_prefer_vector_width": 512}
 
 
-@cache
-def compiled(
-    kernel: Callable[..., Any], whole: bool, donate: bool = False, **static: Any
-) -> Callable[..., Any]:
+def jitted(
+    kernel: Callable[..., Any], whole: bool, donate: bool, static: dict[str, Any], name: str = ""
+) -> Any:
     """Jit `kernel`, as one CPU function if `whole`. `donate` reuses its first argument's memory."""
     body = partial(kernel, **static)
 
@@ -35,7 +34,7 @@ def compiled(
         leaves[0] = set_xla_metadata(leaves[0], xla_cpu_small_call="true", inlineable="false")
         return jax.tree.unflatten(tree, leaves)
 
-    entry.__name__ = kernel.__name__
+    entry.__name__ = name or kernel.__name__
     options = CPU_OPTIONS if whole else None
     return jax.jit(entry, donate_argnums=(0,) if donate else (), compiler_options=options)
 

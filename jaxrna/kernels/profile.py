@@ -51,6 +51,7 @@ class Queries(NamedTuple):
     gaps: Int[Array, "3"]  # the cost of a gap's first base, of each further one, of an overhang's
     origin: Int[Array, ""]  # H[0, 0]; below 0 it leaves more room under the ceiling
     may_leave: Bool[Array, ""]
+    worth_hanging: Int[Array, ""]  # for a longer overhang of a query, `leave` is no dearer
     query_count: Int[Array, ""]
     table_rows: Int[Array, ""]
 
@@ -151,7 +152,8 @@ def _column(sweep: Sweep, queries: Queries, query: Array, j: Array, lengths: Arr
     best = loop(0, jnp.where(queries.may_leave, n // rows + 1, 0), leaving, best)
     best = hanging(n, best, j <= lengths, lengths - j)
     last = jnp.where(jnp.any(j == lengths), n, 0)
-    best = loop(0, last, lambda i, best: hanging(i, best, j == lengths, n - i), best)
+    first = jnp.maximum(n - queries.worth_hanging, 0)
+    best = loop(first, last, lambda i, best: hanging(i, best, j == lengths, n - i), best)
     best = jax.tree.map(lambda every, one: put(every, query, one), sweep.best, best)
     return Sweep(h, e, sweep.profile, best, moves)
 

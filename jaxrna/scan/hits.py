@@ -92,12 +92,20 @@ class Extent(NamedTuple):
     identical: int
     gap_opens: int
 
-    @classmethod
-    def of(cls, i: Ints, j: Ints, identical: Ints) -> "Extent":
-        """From the matched positions, of which there must be some."""
-        gaps = sum(int((np.diff(side) != 1).sum()) for side in (i, j))
-        ends = i.min(), i.max() + 1, j.min(), j.max() + 1
-        return cls(*map(int, ends), len(i), int(identical.sum()), gaps)  # type: ignore[call-arg]
+    @staticmethod
+    def rows(firsts: Ints, i: Ints, j: Ints, identical: Ints) -> Ints:
+        """From the matched positions of some alignments, which start at `firsts`."""
+        opens = sum((np.diff(side, prepend=0) != 1).astype(int) for side in (i, j))
+        opens = np.where(np.isin(np.arange(len(i)), firsts), 0, opens)
+        ends = [
+            extreme.reduceat(side, firsts) + past
+            for side in (i, j)
+            for extreme, past in ((np.minimum, 0), (np.maximum, 1))
+        ]
+        counts = (
+            np.add.reduceat(x, firsts, dtype=int) for x in (np.ones_like(i), identical, opens)
+        )
+        return np.column_stack([*ends, *counts])
 
     def columns(self, query_length: int) -> dict[str, Any]:
         covered = self.query_stop - self.query_start

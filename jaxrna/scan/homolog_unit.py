@@ -11,8 +11,8 @@ from jaxrna.host.homology.cascade import Cascade
 from jaxrna.host.homology.model import shipped
 from jaxrna.host.homology.pieces import Pieces
 from jaxrna.host.homology.query import QueryProfile
-from jaxrna.host.profile.scheme import Path
-from jaxrna.host.ragged import Ints
+from jaxrna.host.profile.scheme import matches
+from jaxrna.host.ragged import Ints, bounds, spans
 from jaxrna.scan.hits import Extent
 from jaxrna.significance.homologs import HomologNull
 
@@ -38,17 +38,36 @@ PLACED = np.dtype(
 _SHORTEST_REST, _SMALLEST_SHARE = 25, 0.25
 
 
-def alignment_scores(
-    cascade: Cascade, query: int, path: Path, letters: Ints
-) -> tuple[float, float]:
-    """The profile score from the first matched bases to the last, and the relative score."""
-    scheme, (rows, table), (i, j) = cascade.first_pass.exact, cascade.exact[query], path.bases
-    jumps = np.append(np.diff(i), np.diff(j)) - 1
-    gaps = (scheme.gaps[0] + (jumps[jumps > 0] - 1) * scheme.gaps[1]).sum()
-    units = table[rows[i], letters[j]].sum() - gaps
-    own = table[rows, cascade.queries[query].tracks.letters].sum()
-    own += scheme.table.diagonal()[letters[j[0] : j[-1] + 1]].sum()
-    return float(scheme.scores(units)), float(2 * units / own) if own > 0 else 0.0
+def _placed(cascade: Cascade, pieces: Pieces, left: Ints, right: Ints) -> tuple[Ints, Ints]:
+    """The pairs whose alignment matches some bases, and rows with what it says of them."""
+    pair, i, j = matches(cascade.paths(pieces, left, right))
+    aligned, firsts = np.unique(pair, return_index=True)
+    rows, tracks = np.zeros(len(aligned), PLACED), pieces.tracks
+    if not len(rows):
+        return aligned, rows
+    codes = encode("".join(query.sequence for query in cascade.queries))
+    in_queries, in_pieces = bounds(cascade.lengths)[left[pair]] + i, tracks.offsets[right[pair]] + j
+    same = identical(codes[in_queries], tracks.codes[in_pieces])
+    extents = Extent.rows(firsts, i, pieces.margins[right[pair], 0] + j, same)
+    for name, column in zip(Extent._fields, extents.T, strict=True):
+        rows[name] = column
+    rows["window_start"] = pieces.margins[right[aligned], 0]
+    rows["window_stop"] = rows["window_start"] + tracks.lengths[right[aligned]]
+
+    # The profile score runs from the first matched bases to the last.
+    extent, scheme = Extent(*extents.T), cascade.first_pass.exact
+    table = np.concatenate([query.table[query.rows] for query in cascade.exact])
+    stretch: Any = extent.target_stop - extent.target_start
+    gapped = extent.query_stop - extent.query_start + stretch - 2 * extent.matched
+    units = np.add.reduceat(table[in_queries, tracks.letters[in_pieces]], firsts)
+    units -= extent.gap_opens * scheme.gaps[0] + (gapped - extent.gap_opens) * scheme.gaps[1]
+    letters = np.concatenate([query.tracks.letters for query in cascade.queries])
+    own = np.add.reduceat(table[np.arange(len(table)), letters], bounds(cascade.lengths)[:-1])
+    theirs = scheme.table.diagonal()[tracks.letters[spans(in_pieces[firsts], stretch)]]
+    both = own[left[aligned]] + np.add.reduceat(theirs, bounds(stretch)[:-1])
+    rows["scan_score"] = scheme.scores(units)
+    rows["relative"] = np.where(both > 0, 2 * units / np.maximum(both, 1), 0)
+    return aligned, rows
 
 
 @dataclass(frozen=True)
@@ -69,38 +88,28 @@ class HomologUnit:
         pieces, targets, limit = self.pieces, self.target_numbers, self.log_p
         left, right = np.nonzero(cascade.scan(pieces) >= self.null.least[:, None])
         least = np.maximum(_SMALLEST_SHARE * cascade.lengths, _SHORTEST_REST)
-        found: list[tuple[Any, ...]] = []
+        found = [np.zeros(0, PLACED)]
         while len(left):
             scores = cascade.scores(pieces, left, right)
             log_p = self.null.log_p(left, scores)
             order = np.lexsort((-scores, left))
             rank = np.arange(len(order)) - np.searchsorted(left, left[order])
             kept = order[(log_p[order] <= limit) & (rank < (self.most or len(order)))]
-            rests = []
-            for k, path in zip(kept, cascade.paths(pieces, left[kept], right[kept]), strict=True):
-                (i, j), query, piece = (
-                    path.bases,
-                    left[k],
-                    pieces.tracks.view(right[k], right[k] + 1),
-                )
-                if not len(i):
-                    continue
-                start, length = pieces.margins[right[k], 0], len(piece.codes)
-                same = identical(encode(self.queries[query].sequence)[i], piece.codes[j])
-                found.append(
-                    (
-                        *(self.query_numbers[query], targets[right[k]]),
-                        *(-scores[k], log_p[k], self.null.anchor[query]),
-                        *alignment_scores(cascade, query, path, piece.letters),
-                        *(self.minus, start, start + length),
-                        *Extent.of(i, start + j, same),
-                    )
-                )
-                if log_p[k] <= self.sure_log_p:
-                    rests += [(query, right[k], 0, j[0]), (query, right[k], j[-1] + 1, length)]
-            rests = [rest for rest in rests if rest[3] - rest[2] >= least[rest[0]]]
-            left, chosen, starts, stops = np.array(rests, np.int64).reshape(-1, 4).T
-            pieces, targets = pieces.cut(chosen, starts, stops), targets[chosen]
+            aligned, rows = _placed(cascade, pieces, left[kept], right[kept])
+            kept = kept[aligned]
+            left, right = left[kept], right[kept]
+            rows["query"], rows["target"] = self.query_numbers[left], targets[right]
+            rows["key"], rows["log_p"] = -scores[kept], log_p[kept]
+            rows["anchor"], rows["minus"] = self.null.anchor[left], self.minus
+            found.append(rows)
+
+            edges = ("window_start", "target_start", "target_stop", "window_stop")
+            rests = np.column_stack([rows[name] - rows["window_start"] for name in edges])
+            starts, stops = rests.astype(np.int64).reshape(-1, 2).T
+            left, right, sure = (x.repeat(2) for x in (left, right, log_p[kept] <= self.sure_log_p))
+            again = sure & (stops - starts >= least[left])
+            left, right = left[again], right[again]
+            pieces, targets = pieces.cut(right, starts[again], stops[again]), targets[right]
             right, limit = np.arange(len(left)), min(limit, self.sure_log_p)
-        rows = np.array(found, PLACED)
+        rows = np.concatenate(found)
         return rows[np.argsort(rows["query"], kind="stable")]

@@ -201,7 +201,8 @@ class PairScan(Scan):
             if trace.bases:
                 i, j = np.array(trace.bases).T
                 same = identical(encode(query.sequence)[i], encode(target.sequence)[j])
-                place = Extent.of(i, j, same).columns(len(query))
+                (extent,) = Extent.rows(np.zeros(1, int), i, j, same).tolist()
+                place = Extent(*extent).columns(len(query))
             return Row(row.key, replace(row.hit, alignment=trace, **place))
 
         for some, records, places in self._with_targets(rows):

@@ -6,7 +6,6 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from jaxrna.errors import InputError
 from jaxrna.host.ragged import Floats, Ints
@@ -39,6 +38,8 @@ class Calibration:
         return "gaussian" if self.gaussian.ks <= self.gumbel.ks else "gumbel"
 
     def log_p(self, scores: Floats, relative: Floats, lengths: Ints) -> Floats:
+        from scipy.special import log_ndtr  # slow to import
+
         fit = getattr(self, self.best)
         z = (relative - fit.location) / fit.scale
         if self.best == "gaussian":

@@ -8,7 +8,6 @@ is fitted by itself, with a hazard that rises linearly: between an exponential a
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri
 
 from jaxrna.host.ragged import Floats, Ints
 
@@ -70,6 +69,8 @@ class Null:
 
     def log_p(self, scores: Floats, relative: Floats, lengths: Ints) -> Floats:
         """[query, target]. It works per distinct length, so batching cannot change a digit."""
+        from scipy.special import log_ndtr, ndtri  # slow to import
+
         distinct, place = np.unique(lengths, return_inverse=True)
 
         def along(knots: Floats, values: Floats) -> Floats:
@@ -111,6 +112,8 @@ def _fit_tail(z: Floats, hats: Floats, share: float) -> Floats:
 
 def fit_null(scores: Floats, lengths: Ints) -> Null:
     """From the [query, decoy] scores."""
+    from scipy.special import ndtri  # slow to import
+
     count = len(lengths)
     share = min(0.25, max(0.05, 40 / count))
     centre_knots = _knots(lengths, int(np.clip(count // 75, 2, 16)))

@@ -11,10 +11,10 @@ from jaxrna.errors import LimitError
 from jaxrna.host import memory, workers
 from jaxrna.host.crossing.arcs import Arcs
 from jaxrna.host.crossing.plan import Plan, plans
+from jaxrna.host.executables import compiled
 from jaxrna.host.ragged import Ints, bounds, capacity
 from jaxrna.kernels import crossing
 from jaxrna.kernels.crossing import Problem, Schedule, Tiling, Workspace, infinity
-from jaxrna.kernels.native import compiled
 
 _PAIR_BYTES = 96  # per arc pair and per pair of bases, on the host and on the device
 

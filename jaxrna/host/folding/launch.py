@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrna.host import memory, workers
+from jaxrna.host.executables import compiled
 from jaxrna.host.folding.energies import energies, special_hairpins
 from jaxrna.host.ragged import Floats, Ints, bounds, capacity, cut, expand
 from jaxrna.kernels import mccaskill
@@ -23,7 +24,6 @@ from jaxrna.kernels.mccaskill_layout import (
     Tiles,
     Workspace,
 )
-from jaxrna.kernels.native import compiled
 
 Pairs = tuple[Ints, Ints, Floats]
 """One RNA's 5' positions, 3' positions and probabilities, in 5' order."""

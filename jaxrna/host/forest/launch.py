@@ -8,12 +8,12 @@ import numpy as np
 
 from jaxrna.host import memory, workers
 from jaxrna.host.batch import Memo
+from jaxrna.host.executables import compiled
 from jaxrna.host.forest.forests import Forests
 from jaxrna.host.forest.grid import Grid
 from jaxrna.host.ragged import Ints, bounds, capacity, padded, spans
 from jaxrna.kernels import forest
 from jaxrna.kernels.forest import LETTERS, Pool, Walk, Workspace
-from jaxrna.kernels.native import compiled
 
 TABLE = 1 << 23  # entries in each table, unless one pair needs more
 

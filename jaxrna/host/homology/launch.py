@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from jaxrna.host import workers
+from jaxrna.host.executables import compiled
 from jaxrna.host.ragged import Floats, Ints, capacity
 from jaxrna.kernels import forward
 from jaxrna.kernels.forward import Pairs, Transitions
-from jaxrna.kernels.native import compiled
 
 LANES, _TILES, _ROWS, _TABLE = 64, 64, 512, 1 << 18
 
@@ -19,12 +19,15 @@ def kernel(rows: int) -> Callable[..., Any]:
 
 
 def _tiled(lengths: Ints) -> Ints:
-    """An order in which neighbours are alike in both lengths: a square grid of tiles."""
-    by_first = np.argsort(lengths[:, 0], kind="stable")
+    """An order in which neighbours are alike in both lengths: a square grid of tiles.
+
+    The shortest come last, where a tile may be part empty.
+    """
+    by_first = np.argsort(-lengths[:, 0], kind="stable")
     band = LANES * max(1, round(np.sqrt(len(lengths) / LANES)))
     bands = np.empty(len(lengths), np.int64)
     bands[by_first] = np.arange(len(lengths)) // band
-    return np.lexsort((lengths[:, 1], bands))
+    return np.lexsort((-lengths[:, 1], bands))
 
 
 def lay_table(vectors: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxrna.host import memory, workers
 from jaxrna.host.batch import Memo
+from jaxrna.host.executables import compiled
 from jaxrna.host.hsa.grid import Grid
 from jaxrna.host.hsa.matchings import SUBSET_LIMIT, state_counts
 from jaxrna.host.hsa.program import plan
@@ -16,7 +17,6 @@ from jaxrna.host.hsa.trees import Trees
 from jaxrna.host.ragged import Ints, bounds, capacity
 from jaxrna.kernels import hsa
 from jaxrna.kernels.hsa_layout import EXTERIOR, Program, Tiles, Tiling, Workspace
-from jaxrna.kernels.native import compiled
 
 
 class Sizes(NamedTuple):

@@ -11,12 +11,12 @@ import numpy as np
 
 from jaxrna.errors import LimitError
 from jaxrna.host import memory, workers
+from jaxrna.host.executables import compiled
 from jaxrna.host.phylogeny import graphs
 from jaxrna.host.phylogeny.graphs import Scores
 from jaxrna.host.ragged import Ints, capacity, cut
 from jaxrna.kernels import affine_do
 from jaxrna.kernels.affine_do import Pairs, Tiling, Workspace, infinity
-from jaxrna.kernels.native import compiled
 
 Both = tuple[bytes, bytes]
 Value = TypeVar("Value")

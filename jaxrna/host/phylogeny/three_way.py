@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxrna.errors import LimitError
 from jaxrna.host import workers
+from jaxrna.host.executables import compiled
 from jaxrna.host.phylogeny.graphs import Scores, columns
-from jaxrna.kernels.native import compiled
 from jaxrna.kernels.three_way import INF, STATES, planes
 
 MAX_EXACT = 150

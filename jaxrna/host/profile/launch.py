@@ -7,11 +7,11 @@ import numpy as np
 
 from jaxrna.errors import LimitError
 from jaxrna.host import memory, workers
+from jaxrna.host.executables import compiled
 from jaxrna.host.profile.scheme import Ends, Path, Scheme
 from jaxrna.host.ragged import Ints, bounds, capacity, cut, expand, padded
 from jaxrna.host.tracks import LETTERS, Tracks
 from jaxrna.kernels import profile
-from jaxrna.kernels.native import compiled
 from jaxrna.kernels.profile import QUERY_BASE, STOP, TARGET_BASE, Queries, Tiles, never
 
 LANES = 128
@@ -61,8 +61,9 @@ def lay_queries(scheme: Scheme, queries: Sequence[Query], ends: Ends, width: int
         np.concatenate(tables)[used], ((0, 0), (0, 1)), constant_values=-scheme.gaps.max()
     )
 
+    within_target, within_both = np.rint(100 * np.array(ends) / scheme.unit)
+
     def price(skipped: Ints) -> Ints:
-        within_target, within_both = np.rint(100 * np.array(ends) / scheme.unit)
         return -np.minimum(
             within_target + scheme.overhangs(skipped), min(within_both, never(dtype))
         )
@@ -77,6 +78,9 @@ def lay_queries(scheme: Scheme, queries: Sequence[Query], ends: Ends, width: int
         workers.staged(scheme.gaps, None, dtype),
         workers.scalar(scheme.origin),
         workers.scalar(min(ends) < np.inf),
+        workers.scalar(
+            np.count_nonzero(scheme.overhangs(1 + np.arange(lengths.max())) < within_both)
+        ),
         workers.scalar(len(queries)),
         workers.scalar(len(table)),
     )
@@ -146,11 +150,15 @@ def _tile_paths(
         lambda: profile.Paths(workers.zeros(shape, np.int8), None, None),  # type: ignore[arg-type]
         lambda work: kernel(True)(work.moves, *arguments),
     )
-    scores, rows, columns = (np.asarray(array).tolist() for array in found.best)
-    for lane, backwards in enumerate(np.asarray(found.steps)[: n + m].T[: len(chosen)]):
-        steps = backwards[backwards != STOP][::-1]
-        i, j = (int((steps != other).sum()) for other in (TARGET_BASE, QUERY_BASE))
-        yield Path(scores[lane], (rows[lane] - i, columns[lane] - j), steps)
+    scores, rows, columns = (np.asarray(array)[: len(chosen)] for array in found.best)
+    backwards = np.ascontiguousarray(np.asarray(found.steps)[: n + m, : len(chosen)].T)
+    counts = np.count_nonzero(backwards != STOP, axis=1)
+    i, j = (
+        stop - counts + np.count_nonzero(backwards == other, axis=1)
+        for stop, other in ((rows, TARGET_BASE), (columns, QUERY_BASE))
+    )
+    for lane, (score, count, *start) in enumerate(np.column_stack([scores, counts, i, j]).tolist()):
+        yield Path(score, (start[0], start[1]), backwards[lane, :count][::-1])
 
 
 def paths(scheme: Scheme, query: Query, ends: Ends, targets: Tracks) -> list[Path]:

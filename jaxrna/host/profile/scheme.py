@@ -1,6 +1,7 @@
 """From costs to integer scores of letters; and back from an alignment to the parameters it uses."""
 
 from collections import Counter
+from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from jaxrna.costs.model import BASES, Costs
 from jaxrna.costs.profile import LEVELS, STATES
 from jaxrna.errors import InputError
 from jaxrna.host.batch import UNKNOWN
-from jaxrna.host.ragged import Floats, Ints
+from jaxrna.host.ragged import Floats, Ints, bounds
 from jaxrna.host.tracks import CODES, LETTERS
 from jaxrna.kernels.profile import CEILING, MATCH, QUERY_BASE, TARGET_BASE
 
@@ -44,14 +45,26 @@ class Path(NamedTuple):
     @property
     def bases(self) -> tuple[Ints, Ints]:
         """The matched positions of the query, and of the target."""
-        matched = self.steps == MATCH
-        i, j = (np.cumsum(self.steps != other)[matched] for other in (TARGET_BASE, QUERY_BASE))
-        return i + self.start[0] - 1, j + self.start[1] - 1
+        return matches([self])[1:]
 
     @property
     def stop(self) -> tuple[int, int]:
         i, j = (int((self.steps != other).sum()) for other in (TARGET_BASE, QUERY_BASE))
         return self.start[0] + i, self.start[1] + j
+
+
+def matches(paths: Sequence[Path]) -> tuple[Ints, Ints, Ints]:
+    """For each matched column of these paths: its path, and its position in either RNA."""
+    steps = np.concatenate([np.zeros(0, np.int8), *(path.steps for path in paths)])
+    firsts = bounds([len(path.steps) for path in paths])
+    starts, matched = np.array([path.start for path in paths], int), np.flatnonzero(steps == MATCH)
+    owner = np.searchsorted(firsts, matched, "right") - 1
+    before = (bounds(steps != other) for other in (TARGET_BASE, QUERY_BASE))
+    i, j = (
+        used[matched] + (start - used[firsts[:-1]])[owner]
+        for used, start in zip(before, starts.reshape(-1, 2).T, strict=True)
+    )
+    return owner, i, j
 
 
 class Scheme:

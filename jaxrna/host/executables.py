@@ -1,0 +1,111 @@
+"""Kernels as the host calls them. The command line keeps their machine code on disk.
+
+JAX's own cache is found by a kernel's traced text, and tracing takes seconds. This one is found by
+the kernels' source and the arguments' shapes.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+from jax.experimental import serialize_executable
+
+from jaxrna import kernels
+from jaxrna.host.batch import Memo
+from jaxrna.kernels import native
+
+_WORTH_CACHING = "jax_persistent_cache_min_compile_time_secs"
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+_folder: Path | None = None
+_compiling = threading.Lock()
+
+
+def keep_in(folder: Path) -> None:
+    """Whoever can write to this folder can run code as this user."""
+    global _folder
+    _folder = folder
+
+
+@cache
+def _toolchain() -> str:
+    sources = [path.read_bytes() for path in sorted(Path(kernels.__file__).parent.glob("*.py"))]
+    flags = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
+    versions = jax.__version__, jaxlib.__version__, sys.version_info[:2]
+    return repr((hashlib.sha256(b"".join(sources)).hexdigest(), flags, versions))
+
+
+def _read(path: Path) -> Any:
+    """None for an entry that is absent or damaged."""
+    try:
+        data = path.read_bytes()
+    except OSError:
+        return None
+    if hashlib.sha256(data[_CHECKSUM_BYTES:]).digest() != data[:_CHECKSUM_BYTES]:
+        return None
+    code, arguments, results = pickle.loads(data[_CHECKSUM_BYTES:])
+    return serialize_executable.deserialize_and_load(code, arguments, results, "cpu")
+
+
+def _write(path: Path, executable: Any) -> None:
+    data = pickle.dumps(serialize_executable.serialize(executable))
+    # On a full disk the kernel is compiled again next time.
+    with suppress(OSError), tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+        (whole := Path(scratch) / path.name).write_bytes(hashlib.sha256(data).digest() + data)
+        whole.replace(path)
+
+
+def _compile_afresh(lowered: Any) -> Any:
+    """What JAX loads from its own cache cannot be stored again, so this must never get there."""
+    with _compiling:
+        before = getattr(jax.config, _WORTH_CACHING)
+        jax.config.update(_WORTH_CACHING, float("inf"))
+        try:
+            return lowered.compile()
+        finally:
+            jax.config.update(_WORTH_CACHING, before)
+
+
+class Kernel:
+    """See `native.jitted`."""
+
+    def __init__(
+        self, function: Callable[..., Any], whole: bool, donate: bool, static: dict[str, Any]
+    ) -> None:
+        self.name, self.whole = function.__name__, whole
+        self.identity = function.__module__, donate, static
+        self.jitted = native.jitted(function, whole, donate, static)
+        self._stored = native.jitted(function, whole, donate, static, f"stored_{self.name}")
+        self._executables = Memo()
+
+    def __call__(self, *args: Any) -> Any:
+        # Machine code is bound to one device.
+        if _folder is None or not self.whole or len(jax.devices("cpu")) > 1:
+            return self.jitted(*args)
+        leaves, tree = jax.tree.flatten(args)
+        key = tree, *((leaf.shape, leaf.dtype) for leaf in leaves)
+        return self._executables(key, lambda: self._executable(key, args))(*args)
+
+    def _executable(self, key: tuple[Any, ...], args: tuple[Any, ...]) -> Any:
+        assert _folder
+        digest = hashlib.sha256(repr((_toolchain(), self.identity, key)).encode()).hexdigest()
+        path = _folder / f"{self.name}-{digest[:32]}.kernel"
+        if (executable := _read(path)) is None:
+            _write(path, executable := _compile_afresh(self._stored.lower(*args)))
+        return executable
+
+
+@cache
+def compiled(
+    function: Callable[..., Any], whole: bool, donate: bool = False, **static: Any
+) -> Kernel:
+    return Kernel(function, whole, donate, static)
