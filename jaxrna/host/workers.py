@@ -71,7 +71,7 @@ def staged(array: Ints, length: int | None = None, dtype: Any = np.int32) -> Any
     # The CPU device adopts memory that is aligned to 64 bytes, so the padding is never touched.
     size = math.prod(shape) * np.dtype(dtype).itemsize
     # Fresh pages are zero already, where the allocator would clear memory that it reuses.
-    fresh = size >= 1 << 20 and hasattr(mmap, "MAP_PRIVATE")
+    fresh = size >= 1 << 17 and hasattr(mmap, "MAP_PRIVATE")
     raw = (
         np.frombuffer(mmap.mmap(-1, size, mmap.MAP_PRIVATE), np.uint8)
         if fresh

@@ -106,7 +106,8 @@ class HomologUnit:
             edges = ("window_start", "target_start", "target_stop", "window_stop")
             rests = np.column_stack([rows[name] - rows["window_start"] for name in edges])
             starts, stops = rests.astype(np.int64).reshape(-1, 2).T
-            left, right, sure = (x.repeat(2) for x in (left, right, log_p[kept] <= self.sure_log_p))
+            left, right = left.repeat(2), right.repeat(2)
+            sure = log_p[kept].repeat(2) <= self.sure_log_p
             again = sure & (stops - starts >= least[left])
             left, right = left[again], right[again]
             pieces, targets = pieces.cut(right, starts[again], stops[again]), targets[right]

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxrna import folding
 from jaxrna.errors import JaxrnaError
-from jaxrna.host.batch import encode
+from jaxrna.host.batch import UNKNOWN, encode
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.kernels import mccaskill_layout as layout
 from jaxrna.kernels.mccaskill_layout import END, GROUP, KEYS, LARGEST_LOOP, LETTERS, RING, Energies
@@ -21,6 +21,8 @@ _STACKED, _SMALL = ((0, 0), (0, 1)), ((1, 1), (1, 2), (2, 1), (2, 2))
 _TYPE, _AFTER, _BEFORE = np.unravel_index(np.arange(KEYS), (len(_TYPES), LETTERS, LETTERS))
 _T, _TURNED = (np.array([_VIENNA_TYPES.index(t[::way]) for t in _TYPES])[_TYPE] for way in (1, -1))
 _A, _B = (np.array([1, 2, 3, 4, 0, 0])[letter] for letter in (_AFTER, _BEFORE))
+
+_DIGITS = (UNKNOWN + 1) ** np.arange(max(layout.SPECIAL_SPANS) + 1)
 
 Term = tuple[int, int, int, float]
 """A loop's size, its bases on the 5' side, its kind and its weight."""
@@ -103,21 +105,15 @@ def energies(device: Any) -> Energies:
 
 
 @cache
-def _listed(span: int) -> Floats:
-    """By a hairpin's bases, as a number in base 4."""
-    table = np.zeros(4 ** (span + 1), np.float32)
+def _listed() -> Floats:
+    """[span, the next bases as a number in base 5]: the weight of the listed hairpin there."""
+    table = np.zeros((len(layout.SPECIAL_SPANS), *[UNKNOWN + 1] * len(_DIGITS)), np.float32)
     for bases, weight in _weights()["special"].items():
-        if len(bases) == span + 1:
-            table[encode(bases) @ 4 ** np.arange(span, -1, -1)] = weight
-    return table
+        table[layout.SPECIAL_SPANS.index(len(bases) - 1), *encode(bases)] = weight
+    return table.reshape(len(table), -1)
 
 
 def special_hairpins(codes: Ints) -> Floats:
     """[span, base]: the weight of a listed hairpin that would start there."""
-    found = np.zeros((len(layout.SPECIAL_SPANS), len(codes)), np.float32)
-    number, plain = codes.astype(np.int32) & 3, codes < 4
-    for span in range(1, max(layout.SPECIAL_SPANS) + 1):
-        number, plain = 4 * number[:-1] + (codes[span:] & 3), plain[:-1] & plain[1:]
-        if span in layout.SPECIAL_SPANS:
-            found[layout.SPECIAL_SPANS.index(span), :-span] = _listed(span)[number] * plain
-    return found
+    padded = np.append(codes, np.full(len(_DIGITS) - 1, UNKNOWN))
+    return _listed().take(np.convolve(padded, _DIGITS, "valid"), axis=1)

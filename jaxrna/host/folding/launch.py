@@ -195,11 +195,12 @@ def attempt(
     """Each sequence's number, its pairs, and whether they can be trusted."""
     lengths = np.array([*map(len, codes)])
     by_shape: dict[Shape, list[int]] = {}
-    for length in np.unique(lengths).tolist():
-        by_shape.setdefault(shape_for(length, span), []).append(length)
-    for shape, sizes in by_shape.items():
-        memory.require(shape.bytes, f"folding {sizes[-1]:,} nt")
-        members = np.flatnonzero(np.isin(lengths, sizes))
+    shapes = {length: shape_for(length, span) for length in set(lengths.tolist())}
+    for number, length in enumerate(lengths.tolist()):
+        by_shape.setdefault(shapes[length], []).append(number)
+    for shape, numbers in by_shape.items():
+        members = np.array(numbers)
+        memory.require(shape.bytes, f"folding {lengths[members].max():,} nt")
         for plan in _plans(shape, lengths[members], log_scales[members], span):
             plan = plan._replace(numbers=members[plan.numbers])
             tiles = lay_tiles(shape, plan, codes, log_scales, span)
