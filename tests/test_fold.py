@@ -130,7 +130,7 @@ def test_long_sequences_by_span_and_by_windows(tmp_path):
         (record,) = jaxrna.fold(path, **options)
         middle = square(record)[3000:3100, 3000:3100]
         np.testing.assert_allclose(middle, chances[200:300, 200:300], atol=0.002)
-        assert "(" in record.structure
+        assert 0 < max(j - i for i, j in record.pairs) < max(options.values())
 
 
 def test_the_mea_structure_is_the_best_of_all():
@@ -147,7 +147,7 @@ def test_the_mea_structure_is_the_best_of_all():
 
 def test_the_command_writes_what_read_takes_back(cli, examples, tmp_path):
     (path := tmp_path / "in.fa").write_text(
-        (examples / "queries.fa").read_text() + ">#two\nGGGGAGG&CCUCCCC\n>none\nAAAA\n"
+        (examples / "queries.fa").read_text() + ">#two\nGGGGAGG&CCUCCCC\n>none no pair here\nAAAA\n"
     )
     cli("fold", path, "-o", tmp_path / "out.pp")
     for found, wanted in zip(jaxrna.read(tmp_path / "out.pp"), jaxrna.fold(path), strict=True):
@@ -157,6 +157,7 @@ def test_the_command_writes_what_read_takes_back(cli, examples, tmp_path):
         cli("fold", path, *words, "-o", tmp_path / "out.dbn")
         found, wanted = jaxrna.read(tmp_path / "out.dbn"), jaxrna.fold(path, structure=name)
         assert [r.structure for r in found] == [r.structure for r in wanted]
+        assert found[-1].description == "no pair here"
     for bad in ({"threshold": 2}, {"span": 0}, {"window": 3}, {"structure": "mfe"}):
         with pytest.raises(jaxrna.InputError):
             jaxrna.fold(path, **bad)

@@ -200,6 +200,8 @@ def test_a_profile_and_iterations_reach_further(tmp_path):
     targets += [Record("near", s) for s in near[1:]]
     iterated = jaxrna.homologs(Record("q", near[0]), targets, max_evalue=None, iterations=2)
     assert min(bits(aligned), bits(iterated)) > alone + 3
+    query = Record("q", near[0])
+    assert jaxrna.homologs(query, [*targets, query], iterations=2, top=1)[0].identity == 1
 
 
 def test_repeats_and_hairpins_do_not_match_their_like(caplog):

@@ -73,7 +73,7 @@ class Folding:
         structure = record.given_structure
         if self.structure == "mea":
             structure = most_accurate(len(record), pairs)
-        elif self.structure or (structure is None and len(record) > MAX_FOLD_LENGTH):
+        elif self.structure or (structure is None and (self.span or self.window)):
             structure = likely_structure(len(record), entries(0.5))
         return with_folding(record, structure, entries(self.threshold))
 
@@ -96,7 +96,8 @@ def fold(
 
     Pairs under the `threshold` are left out. No pair spans more than `span` bases. With a `window`,
     a longer sequence is folded in pieces of that length. `structure` is "centroid" or "mea", and
-    replaces a record's own.
+    replaces a record's own. Otherwise a bare record has the structure of least free energy, or
+    with a `span` or `window` its centroid.
     """
     folding = Folding(threshold, span, window, structure)
     if isinstance(records, str | os.PathLike):

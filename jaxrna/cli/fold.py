@@ -41,4 +41,4 @@ def fold(
     folding = Folding(threshold, span, window, None if form == "pp" else structure or "centroid")
     with results(output) as out:
         folded = folding(stream(sources, skip_invalid, long=True))
-        write_records(out, counted(folded, "records", out), form, note=False)
+        write_records(out, counted(folded, "records", out), form, folded=True)

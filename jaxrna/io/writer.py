@@ -23,7 +23,8 @@ def format_for(path: str | None) -> str:
     return extension if extension in FORMATS else "dbn"
 
 
-def write_records(out: IO[str], records: Iterable[Record], form: str, note: bool = True) -> None:
+def write_records(out: IO[str], records: Iterable[Record], form: str, folded: bool = False) -> None:
+    """What has just been `folded` keeps its description in dot-bracket, as with RNAfold."""
     if form not in FORMATS:
         raise InputError(f"unknown format {form!r}; choose from {', '.join(FORMATS)}")
     ensembles = 0
@@ -31,7 +32,8 @@ def write_records(out: IO[str], records: Iterable[Record], form: str, note: bool
         if record.probabilities is None:
             predict_structures([record])
         ensembles += record.probabilities is not None
-        out.write(FORMATS[form](header_name(record.name), record))
-    if ensembles and note and form != "pp":
+        words = [header_name(record.name), *record.description.split() * (folded and form == "dbn")]
+        out.write(FORMATS[form](printable(" ".join(words)), record))
+    if ensembles and not folded and form != "pp":
         message = "wrote one structure each for %d records; %s cannot hold their probabilities"
         logging.getLogger("jaxrna").warning(message, ensembles, form)

@@ -45,7 +45,7 @@ def _placed(cascade: Cascade, pieces: Pieces, left: Ints, right: Ints) -> tuple[
     rows, tracks = np.zeros(len(aligned), PLACED), pieces.tracks
     if not len(rows):
         return aligned, rows
-    codes = encode("".join(query.sequence for query in cascade.queries))
+    codes = encode("".join(query.shown for query in cascade.queries))
     in_queries, in_pieces = bounds(cascade.lengths)[left[pair]] + i, tracks.offsets[right[pair]] + j
     same = identical(codes[in_queries], tracks.codes[in_pieces])
     extents = Extent.rows(firsts, i, pieces.margins[right[pair], 0] + j, same)

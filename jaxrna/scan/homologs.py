@@ -217,7 +217,10 @@ class HomologScan(Scan):
             sure = sure[:: -(-len(sure) // homolog_queries.MAX_MEMBERS)]
             found[query] = self._regions.members(self.profiles[query], sure)
         self.profiles = [
-            homolog_queries.profile_of(profile.name, self.members[k] + found.get(k, []))
+            replace(
+                homolog_queries.profile_of(profile.name, self.members[k] + found.get(k, [])),
+                shown=profile.shown,
+            )
             for k, profile in enumerate(self.profiles)
         ]
 

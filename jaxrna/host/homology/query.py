@@ -29,6 +29,7 @@ class QueryProfile:
     pairs: Pairs
     tracks: Tracks  # with unknown bases in place of repeats
     masked: int
+    shown: str  # what hits are aligned with: `sequence`, as it was before any hit was added
     # Of an alignment. Per column: each letter's share, and how many distinct members have a base.
     letters: Floats | None = None
     depths: Floats | None = None
@@ -37,7 +38,7 @@ class QueryProfile:
         return len(self.sequence)
 
     def record(self) -> Record:
-        return with_entries(Record(self.name, self.sequence), as_entries(self.pairs))
+        return with_entries(Record(self.name, self.shown), as_entries(self.pairs))
 
     def _bases(self) -> Floats:
         if self.letters is None:
@@ -75,7 +76,7 @@ def single(name: str, sequence: str, pairs: Pairs) -> QueryProfile:
     tracks = from_pairs([sequence], [pairs]).tracks
     repeats = in_repeats(tracks.codes)
     tracks = replace(tracks, codes=np.where(repeats, UNKNOWN, tracks.codes))
-    return QueryProfile(name, sequence, pairs, tracks, int(repeats.sum()))
+    return QueryProfile(name, sequence, pairs, tracks, int(repeats.sum()), sequence)
 
 
 def member_weights(codes: Ints) -> tuple[Floats, Floats]:
