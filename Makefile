@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-cuda lint clean
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxrna homologs examples/queries.fa examples/targets.fa
@@ -10,6 +10,11 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.dev-installed
 	$(BIN)/python -m pytest -q --numprocesses 2 --dist loadfile
+
+# The GPU compiler lives apart, so that no other test looks for a GPU.
+test-cuda: $(VENV)/cuda/.installed
+	JAX_PLATFORMS=cpu PYTHONPATH=$(VENV)/cuda $(BIN)/python -m pytest -q --numprocesses 2 \
+		tests/test_gpu_compiler.py
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .
@@ -29,3 +34,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 $(VENV)/.dev-installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ $(VENV)/.installed
+
+$(VENV)/cuda/.installed: $(VENV)/.dev-installed
+	version=$$($(BIN)/python -c "import jaxlib; print(jaxlib.__version__)") && \
+	$(BIN)/python -m pip install --quiet --upgrade --no-deps --target $(VENV)/cuda \
+		jax-cuda12-pjrt==$$version jax-cuda12-plugin==$$version \
+		nvidia-cuda-nvcc-cu12 nvidia-cuda-runtime-cu12
+	touch $@

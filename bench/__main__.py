@@ -16,6 +16,7 @@ from bench import (
     ranking,
     scan,
     service,
+    wide,
 )
 from bench.measure import quiet
 from bench.setting import Missing, Setting
@@ -31,6 +32,9 @@ BENCHMARKS = {
     "hsa": hsa.speed,
     "hsa-process": hsa.whole_process,
     "kernels": kernels.utilisation,
+    "wide-planned": wide.planned,
+    "wide-counted": wide.counted,
+    "wide-agreement": wide.agreement,
     "forest": forest.speed,
     "forest-memory": forest.memory,
     "crossing": crossing.growth,
@@ -54,14 +58,17 @@ def main() -> None:
     parser.add_argument("--queries", type=Path, help="your own structures, with --targets")
     parser.add_argument("--targets", type=Path)
     parser.add_argument("--rnaforester", default=shutil.which("RNAforester"), help="its path")
+    parser.add_argument("--scratch", type=Path, help="a folder that keeps databases between runs")
     args = parser.parse_args()
     if unknown := set(args.names) - set(BENCHMARKS):
         parser.error(f"no benchmark {', '.join(unknown)}")
     if bool(args.queries) != bool(args.targets) or not (args.data or args.queries):
         parser.error("give --data, or --queries and --targets")
     quiet()
-    with tempfile.TemporaryDirectory() as scratch:
-        setting = Setting(Path(scratch), args.data, args.queries, args.targets, args.rnaforester)
+    with tempfile.TemporaryDirectory() as temporary:
+        setting = Setting(
+            args.scratch or Path(temporary), args.data, args.queries, args.targets, args.rnaforester
+        )
         for name in args.names or BENCHMARKS:
             try:
                 BENCHMARKS[name](setting)

@@ -1,6 +1,5 @@
-"""Each kernel's launches, padding and rate, beside what this core can do at all."""
+"""Each narrow kernel's launches, padding and rate, beside what this core can do at all."""
 
-import contextlib
 import random
 import subprocess
 import time
@@ -17,29 +16,37 @@ from bench.measure import command, in_process, table
 from bench.setting import Missing, Setting
 from jaxrna.api.inputs import as_settings
 from jaxrna.api.tree_inputs import edit_costs
-from jaxrna.host import workers
 from jaxrna.host.batch import Batch
 from jaxrna.host.crossing.jobs import Jobs
 from jaxrna.host.crossing.launch import Solver
 from jaxrna.host.forest import launch as forest
+from jaxrna.host.forest.sides import Walked
 from jaxrna.host.hsa import launch as hsa
 from jaxrna.host.method import method_for
 from jaxrna.host.phylogeny.aligner import Call
 from jaxrna.host.phylogeny.graphs import Scores
-from jaxrna.kernels.hsa_layout import RUN, Tile
+from jaxrna.kernels.crossing_narrow import Block, Job
+from jaxrna.kernels.hsa_layout import Tile
+from jaxrna.kernels.hsa_narrow import SWEEP
 
 Count = tuple[float, float, int]  # of one launch: cells wanted, cells computed, bytes a cell
 
 
 def _hsa(lanes: hsa.Lanes, columns: hsa.Columns) -> Count:
-    trees, plan, tiling = lanes.trees, columns.plan, lanes.sizes.tiling
+    trees, plan = lanes.trees, columns.plan
     rows = int(trees.pairs.sum()) + len(trees.kind) + len(trees.distinct_runs[0])
-    steps = np.maximum(Tile(*lanes.schedule.headers.T).steps, 1).sum()
-    sweep = int(np.diff(plan.sections)[3 * (RUN + 1)]) * tiling.group
-    return rows * plan.edges.count, float(steps) * tiling.lanes * max(sweep, plan.edges.count), 4
+    steps, sweep = (
+        np.maximum(Tile(*lanes.schedule.headers.T).steps, 1).sum(),
+        np.diff(plan.sections)[SWEEP],
+    )
+    return (
+        rows * plan.edges.count,
+        float(steps) * lanes.sizes.lanes * max(sweep, plan.edges.count),
+        4,
+    )
 
 
-def _forest(walked: forest.Walked, pooled: forest.Pooled) -> Count:
+def _forest(walked: Walked, pooled: forest.Blocked) -> Count:
     degree = walked.forests.degree
     chains, suffixes = float((degree * (degree + 1) // 2).sum()), float(degree[1:].sum())
     wanted = chains * len(pooled.entry) + suffixes * pooled.room.sum()
@@ -48,23 +55,20 @@ def _forest(walked: forest.Walked, pooled: forest.Pooled) -> Count:
 
 def _crossing(solver: Solver) -> Count:
     plan, second = solver.plan, solver.plan.second
+    jobs, blocks = Job(*plan.rows.T), Block(*plan.lanes.blocks.T)
     inside = sum(end - start for start, end, _ in Jobs(second, 1).by_start(range(second.root)))
-    widths = np.append(0, np.cumsum(plan.lanes.blocks[:, 1] - plan.lanes.blocks[:, 0]))
-    rows = (plan.rows[:, 5] - plan.rows[:, 1]).astype(float)
-    swept = rows @ (widths[plan.rows[:, 8]] - widths[plan.rows[:, 7]]) * solver.tiling.lanes
+    widths = np.append(0, np.cumsum(blocks.last_column - blocks.first_column))
+    rows = (jobs.end - jobs.start).astype(float)
+    swept = rows @ (widths[jobs.last_block] - widths[jobs.first_block]) * solver.tiling.lanes
     return rows[:-1].sum() * inside + rows[-1] * second.length, swept, solver.dtype.itemsize
 
 
 def _affine(call: Call) -> Count:
-    (_, together, block), count = call.tiling, int(call.pairs[3][0])
-    n, m = call.pairs[2][0].tolist()
+    block, count = call.tiling.block, int(call.pairs.pair_count)
+    n, m = call.pairs.lengths[0].tolist()
     diagonals = np.minimum(np.minimum(np.arange(1, n + m), np.arange(n + m - 1, 0, -1)), min(n, m))
-    swept = (-(-diagonals // block) * block).sum() * -(-count // together) * together
+    swept = (-(-diagonals // block) * block).sum() * count
     return float(count * n * m), float(swept), call.dtype.itemsize
-
-
-class _Counted(Exception):
-    """Stops a launch that was only to be counted."""
 
 
 def _pairwise(files: tuple[Path, Path], most: int, **options: Any) -> Callable[[], Iterator[Any]]:
@@ -78,7 +82,7 @@ def _pairwise(files: tuple[Path, Path], most: int, **options: Any) -> Callable[[
             options.get("path", "auto"),
         )
         return method_for(settings).cross_tasks(
-            *(Batch(jaxrna.read(path)[:most]) for path in files)
+            *(Batch(jaxrna.read(path)[:most]) for path in files), ()
         )
 
     return tasks
@@ -87,21 +91,17 @@ def _pairwise(files: tuple[Path, Path], most: int, **options: Any) -> Callable[[
 def _random_pairs() -> Iterator[Any]:
     rng, scores = random.Random(0), Scores(edit_costs(2, 1, 1))
     pairs = [tuple(bytes(rng.choices([1, 2, 4, 8], k=1000)) for _ in "ab") for _ in range(256)]
-    size = Call(pairs[:1], scores, False).tiling[0]
+    size = Call(pairs[:1], scores, False).tiling.batch
     return (lambda k=k: Call(pairs[k : k + size], scores, False).run() for k in range(0, 256, size))
 
 
-def _launches(
-    tasks: Callable[[], Iterator[Any]], owner: Any, name: str, count: Any, run: bool
-) -> Any:
+def _launches(tasks: Callable[[], Iterator[Any]], owner: Any, name: str, count: Any) -> Any:
     """The sums of (launches, cells wanted, cells computed, bytes, seconds)."""
     total, real = np.zeros(5), getattr(owner, name)
 
     def counting(*args: Any) -> Any:
         wanted, swept, size = count(*args)
         total[:4] += 1, wanted, swept, swept * size
-        if not run:
-            raise _Counted
         start, result = time.perf_counter(), real(*args)
         jax.block_until_ready(getattr(result, "work", result))
         total[4] += time.perf_counter() - start
@@ -109,8 +109,7 @@ def _launches(
 
     with mock.patch.object(owner, name, counting):
         for task in tasks():
-            with contextlib.suppress(_Counted):
-                task()
+            task()
     return total
 
 
@@ -141,10 +140,8 @@ def _rows(workloads: dict[str, tuple[Path, Path]], limits: list[float]) -> list[
     jobs["Affine-DO, 1,000 nt"] = _random_pairs, Call, "run", _affine
     rows = []
     for label, job in jobs.items():
-        here = min((_launches(*job, True) for _ in range(3)), key=lambda total: total[4])
-        with mock.patch.object(workers, "on_cpu", lambda: False):
-            planned = _launches(*job, False)
-        shares = [x for t in (here, planned) for x in (1e6 * t[0] / t[1], f"{1 - t[1] / t[2]:.1%}")]
+        here = min((_launches(*job) for _ in range(3)), key=lambda total: total[4])
+        shares = 1e6 * here[0] / here[1], f"{1 - here[1] / here[2]:.1%}"
         rates = [f"{here[3] / here[4] / limit:.0%}" for limit in limits]
         rows.append([label, here[2] / here[4] / 1e9, *rates, *shares])
     return rows
@@ -161,7 +158,7 @@ def utilisation(setting: Setting) -> None:
         "Kernels alone, on one core, whose limits are {:.0f} GB/s in L1 and {:.1f} GB/s in memory"
     )
     header = ["Kernel", "10⁹ cells a second", "Of the vector limit", "Of the memory limit"]
-    header += ["Launches per 10⁶ cells", "Padding", "GPU tiles: launches", "Padding"]
+    header += ["Launches per 10⁶ cells", "Padding"]
     table(
         title.format(*(x / 1e9 for x in limits)),
         header,

@@ -16,7 +16,7 @@ SIZES = (75, 150, 300)
 AS_SCALAR = {"mode": "RO", "costs": "paper"}
 
 
-def _mutants(records: list[jaxrna.Record], copies: int) -> Iterator[jaxrna.Record]:
+def mutants(records: list[jaxrna.Record], copies: int) -> Iterator[jaxrna.Record]:
     """Each with a tenth of its bases drawn anew."""
     rng, letters = np.random.default_rng(0), np.frombuffer(b"ACGU", np.uint8)
     for copy in range(copies):
@@ -32,7 +32,7 @@ def _databases(seed: Path, scratch: Path) -> list[int]:
     write_dbn(scratch / "seed.dbn", records)
     return [
         jaxrna.createdb(given, scratch / f"{k}.db", **AS_SCALAR)
-        for k, given in enumerate((records, _mutants(records, 10)))
+        for k, given in enumerate((records, mutants(records, 10)))
     ]
 
 

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from jaxrna.brackets import Pair
 from jaxrna.errors import InputError
 from jaxrna.host.crossing.arcs import Arcs
-from jaxrna.host.crossing.launch import Instance, Solver, check_size
+from jaxrna.host.crossing.instance import Instance, check_size
+from jaxrna.host.crossing.launch import Solver
 from jaxrna.host.crossing.traceback import trace_back
 from jaxrna.host.ragged import Ints
 from jaxrna.record import check_length

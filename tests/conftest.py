@@ -19,8 +19,13 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def compile_cache(tmp_path_factory):
     """The tests and their commands share one cache, and leave the user's alone."""
-    os.environ["JAXRNA_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    own = tmp_path_factory.getbasetemp()
+    common = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    os.environ["JAXRNA_CACHE"] = str(common / "cache")
     enable()
+    # For the programs and cluster workers that tests start.
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(directory())
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
     return str(directory())
 
 

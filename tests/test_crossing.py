@@ -9,7 +9,7 @@ import jaxrna
 from jaxrna import Record, arcs
 from jaxrna.host.crossing import launch
 from jaxrna.host.crossing.arcs import Arcs
-from jaxrna.kernels.crossing import Tiling
+from jaxrna.kernels.crossing_narrow import Tiling
 from jaxrna.pseudoknots import brackets_for
 from tests.oracles.crossing import edit_problem, least_cost, rescore
 from tests.random_rna import random_records
@@ -65,7 +65,7 @@ def test_both_paths_equal_the_four_index_recurrence(make, gap_open):
             assert found.cost == expected == rescore(found.bases, found.arcs, *given)
 
 
-@pytest.mark.parametrize("tiling", [None, Tiling(8, 3, 5)], ids=["cpu", "grouped"])
+@pytest.mark.parametrize("tiling", [None, Tiling(8, 3)], ids=["usual", "small"])
 def test_paths_agree_over_many_blocks(monkeypatch, tiling):
     rng, sizes = random.Random(1), (40, 70) if tiling else (130, 200)
     problems = [

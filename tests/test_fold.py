@@ -95,17 +95,6 @@ def test_a_result_is_the_same_in_any_batch(mixed):
     assert together == [jaxrna.fold(record, threshold=0)[0] for record in mixed]
 
 
-def test_lanes_give_what_one_sequence_at_a_time_does(mixed, monkeypatch):
-    sequences = [record.sequence for record in mixed if len(record) <= 128]
-    expected = by_kernel(sequences, 1e-4, 50)
-    monkeypatch.setattr("jaxrna.host.workers.on_cpu", lambda: False)
-    monkeypatch.setattr("jaxrna.host.folding.launch._WIDE_CELLS", 1 << 19)
-    for k, pairs in by_kernel(sequences, 1e-4, 50).items():
-        for found, wanted in zip(pairs, expected.pop(k), strict=True):
-            np.testing.assert_allclose(found, wanted, rtol=1e-4)
-    assert not expected
-
-
 def test_the_caller_s_vienna_globals_change_nothing():
     records = '[jaxrna.Record("", "GGGGAGGAAACCUCCCC", breaks=b) for b in ([], [9])]'
     spoil = "import RNA; RNA.params_load_DNA_Mathews2004(); RNA.cvar.temperature = 70"

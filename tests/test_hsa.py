@@ -9,7 +9,6 @@ import pytest
 import jaxrna
 from jaxrna import Record
 from jaxrna.host.hsa import launch
-from jaxrna.kernels.hsa_layout import Tiling
 from tests.oracles.hsa import Tree, enumerate_cost, rescore
 from tests.random_rna import random_records, random_structure, with_bases, write_dbn
 
@@ -127,11 +126,10 @@ def test_equals_scalar_on_real_rnas(shared, scalar, mode):
 
 @pytest.mark.parametrize("mode", MODES)
 def test_tile_sizes_change_nothing(monkeypatch, mode):
-    """Grouped operations and small pools: the path that an accelerator takes."""
     rng = random.Random(11)
     records = random_records(rng, 20, 1, 60) + stars(rng, 4, 9)
     expected = jaxrna.scores(records[-9:], records, mode=mode)
-    monkeypatch.setattr(launch, "CPU", launch.Sizes(Tiling(8, 4, 16, 4), columns=128, rows=256))
+    monkeypatch.setattr(launch, "USUAL", launch.Sizes(lanes=8, block=16, columns=128, rows=256))
     np.testing.assert_array_equal(jaxrna.scores(records[-9:], records, mode=mode), expected)
 
 

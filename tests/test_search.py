@@ -194,7 +194,7 @@ def test_a_device_out_of_memory_gets_smaller_batches(data, monkeypatch):
 
     def small_device(lanes, columns):
         rows.append(lanes.sizes.rows)
-        if rows[-1] > launch.CPU.rows // 4:
+        if rows[-1] > launch.USUAL.rows // 4:
             raise RuntimeError("RESOURCE_EXHAUSTED: Out of memory")
         return fill(lanes, columns)
 

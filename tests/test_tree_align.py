@@ -8,11 +8,9 @@ import pytest
 import jaxrna
 from jaxrna.api.tree_align import Recipe, TreeAligner
 from jaxrna.api.tree_inputs import Leaves, edit_costs, topologies
-from jaxrna.host.phylogeny import aligner
 from jaxrna.host.phylogeny.topology import clades
 from jaxrna.io.newick import parse_trees
 from jaxrna.io.text import read_text
-from jaxrna.kernels.affine_do import Tiling
 from tests.oracles.tree_align import best_median_cost, gotoh
 
 TRANSITIONS = [[0, 2, 1, 2], [2, 0, 2, 1], [1, 2, 0, 2], [2, 1, 2, 0]]
@@ -115,11 +113,10 @@ def test_exact_iteration_finds_the_optimal_median(costs):
         jaxrna.tree_align(dict.fromkeys("abc", "A" * 151), "(a,b,c)", iterate="exact")
 
 
-@pytest.mark.parametrize("tiling", [None, Tiling(8, 4, 8)], ids=["cpu", "vmapped"])
-def test_ambiguous_leaves_and_loci(monkeypatch, tiling):
+@pytest.mark.parametrize("schedule", ["narrow", "wide"])
+def test_ambiguous_leaves_and_loci(monkeypatch, schedule):
     rng = random.Random(4)
-    if tiling:
-        monkeypatch.setattr(aligner, "tiling_for", lambda *_: tiling)
+    monkeypatch.setenv("JAXRNA_SCHEDULE", schedule)
     for count in (2, 3, 7):
         (first, tree), (second, _) = (family(rng, count, letters="ACGTACGTRYN") for _ in range(2))
         leaves = {name: f"{first[name]}#{second[name]}" for name in first}

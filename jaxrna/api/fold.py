@@ -7,18 +7,20 @@ from dataclasses import dataclass
 from jaxrna.api.inputs import Records, as_records
 from jaxrna.errors import InputError, LimitError
 from jaxrna.folding import MAX_FOLD_LENGTH
+from jaxrna.host import devices
 from jaxrna.host.folding.accuracy import most_accurate
-from jaxrna.host.folding.launch import Pairs
-from jaxrna.host.folding.probabilities import ANY_SPAN, as_entries, probabilities
-from jaxrna.host.folding.windows import in_windows, window_starts
+from jaxrna.host.folding.attempts import Pairs
+from jaxrna.host.folding.probabilities import ANY_SPAN, FILLING_BASES, as_entries, probabilities
+from jaxrna.host.folding.windows import in_windows
+from jaxrna.host.ragged import batched
 from jaxrna.io.reader import stream
 from jaxrna.pseudoknots import likely_structure
 from jaxrna.record import MAX_LENGTH, Record, with_breaks, with_folding
-from jaxrna.scan.targets import segments
 
 STRUCTURES = ("centroid", "mea")
 THRESHOLD = 0.001
 _SHORTEST, _LONGEST = 5, 1000  # of a span or window: a hairpin, and what keeps the tables small
+_BASES = 450_000  # at a time, where there is no card to fill
 _FOR_STRUCTURES = 1e-4  # rarer pairs add too little to a base's chance to be paired
 
 
@@ -60,8 +62,7 @@ class Folding:
         found = iter(probabilities(whole, least, span))
         for record in records:
             if self._windowed(record):
-                starts = window_starts(len(record), size)
-                yield in_windows(record.sequence, starts, size, least, span)
+                yield in_windows(record.sequence, size, least, span)
             else:
                 yield next(found)
 
@@ -78,7 +79,8 @@ class Folding:
         return with_folding(record, structure, entries(self.threshold))
 
     def __call__(self, records: Iterable[Record]) -> Iterator[Record]:
-        for some in segments(records):
+        is_wide = devices.schedule() == "wide" or devices.accelerators()
+        for some in batched(records, len, FILLING_BASES if is_wide else _BASES):
             for record in some:
                 self._check(record)
             yield from map(self._record, some, self._pairs(some))

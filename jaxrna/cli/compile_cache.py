@@ -1,28 +1,9 @@
 """The command line's persistent cache of compiled kernels."""
 
-import hashlib
 import logging
 import os
-import platform
-from pathlib import Path
 
-
-def _processor() -> str:
-    try:
-        with open("/proc/cpuinfo") as file:
-            features = next(line for line in file if line.startswith(("flags", "Features")))
-    except (OSError, StopIteration):
-        features = platform.processor()
-    return f"{platform.machine()}-{hashlib.sha256(features.encode()).hexdigest()[:12]}"
-
-
-def directory() -> Path | None:
-    """One folder per user and kind of processor, since it holds machine code."""
-    root = os.environ.get("JAXRNA_CACHE")
-    if root is None:
-        home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-        root = os.path.join(home, "jaxrna")
-    return Path(root) / _processor() if root else None
+from jaxrna.host.cache_folder import directory, make_private
 
 
 def enable() -> None:
@@ -34,10 +15,7 @@ def enable() -> None:
     if folder is None:
         return
     try:
-        folder.mkdir(0o700, parents=True, exist_ok=True)
-        status = folder.stat()
-        if status.st_uid != os.getuid() or status.st_mode & 0o022:
-            raise PermissionError(0, "other users can write to it")
+        make_private(folder)
     except OSError as error:
         logging.getLogger("jaxrna").warning("no compile cache at %s: %s", folder, error.strerror)
         return

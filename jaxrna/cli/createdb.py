@@ -40,6 +40,7 @@ def createdb(
     settings = as_settings(method, mode, scope, costs)
     compile_cache.enable()
     options.set_memory(memory)
+    options.leave_gpus_to_workers(scheduler, local_cluster)
     from jaxrna.api.database import takes_long, write_database
     from jaxrna.api.pipeline import Execution
 

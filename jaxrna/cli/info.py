@@ -1,6 +1,11 @@
 """`jaxrna info`."""
 
 import platform
+from collections.abc import Iterator
+from itertools import product
+from typing import Annotated
+
+from typer import Option
 
 from jaxrna import __version__
 from jaxrna.api.inputs import load_costs
@@ -15,14 +20,15 @@ from jaxrna.record import MAX_LENGTH
 def _report() -> str:
     import jax
 
-    from jaxrna.host import memory, workers
+    from jaxrna.host import devices, memory, workers
 
     facts = {
         "jaxrna": __version__,
         "python": platform.python_version(),
         "jax": jax.__version__,
         "devices": ", ".join(f"{d.device_kind}:{d.id}" for d in jax.local_devices()),
-        "workers": len(workers.devices()),
+        "schedule": devices.schedule(),
+        "workers": workers.count(),
         "memory": f"{memory.available() / 2**30:.1f} GB",
         "longest RNA": f"{MAX_LENGTH:,} nt",
         "compile cache": compile_cache.directory() or "off",
@@ -33,10 +39,40 @@ def _report() -> str:
     return "".join(f"{name:<17} {value}\n" for name, value in facts.items())
 
 
+def _checks() -> Iterator[str]:
+    compile_cache.enable()
+    import jax
+
+    from jaxrna.host import devices, trials, verdicts
+
+    row = "{:<28} {:<10} {:<7} {:>14} {:>14}  {}\n".format
+    yield "\nPairs or sequences a second, by the wide schedule and by the narrow one:\n"
+    yield row("device", "kernel", "result", "on the device", "on one core", "use")
+    for device, kernel in product(jax.local_devices(), trials.KERNELS):
+        name = verdicts.name_of(device)
+        try:
+            trial = verdicts.new_trial(kernel, device)
+        except (RuntimeError, ValueError) as error:
+            yield row(name, kernel, "FAILED", "", "", f"no: {verdicts.failure(error)}")
+            continue
+        cause = verdicts.objection(trial, len(devices.accelerators()))
+        use = f"no: {cause}" if cause else "for jobs that fill it"
+        rates = (f"{rate:,.0f}" for rate in (trial.rate, trial.core_rate))
+        result = "same" if trial.agrees else "WRONG"
+        yield row(name, kernel, result, *rates, "narrow" if device.platform == "cpu" else use)
+
+
 def info(
-    method: options.Method = None, costs: options.Costs = None, output: options.Output = None
+    method: options.Method = None,
+    costs: options.Costs = None,
+    output: options.Output = None,
+    check: Annotated[
+        bool, Option("--check", help="Run each kernel on each device, beside the CPU.")
+    ] = False,
 ) -> None:
     """Show versions, devices and presets. With --costs or --method, print those costs as TOML."""
     text = format_costs(load_costs(costs, method)) if costs or method else _report()
     with results(output) as out:
         out.write(text)
+        for line in _checks() if check else ():
+            print(line, end="", file=out, flush=True)

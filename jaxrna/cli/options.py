@@ -48,6 +48,14 @@ def format_option(choices: Collection[str]) -> object:
     return Option("--format", metavar="|".join(choices), help="The output format.")
 
 
+def leave_gpus_to_workers(scheduler: str | None, local_cluster: int | None) -> None:
+    """Before JAX starts, or this process would take memory on every GPU."""
+    if scheduler or local_cluster:
+        import jax
+
+        jax.config.update("jax_platforms", "cpu")
+
+
 def set_memory(size: str | None) -> None:
     if size is not None:
         from jaxrna.host import memory

@@ -75,6 +75,7 @@ def scan(
     from jaxrna.scan.hits import hit_dict
     from jaxrna.scan.request import HomologSearch
 
+    options.leave_gpus_to_workers(spread.scheduler, spread.local_cluster)
     if spread.shard and report.form == "html":
         raise InputError("a shard has its own format; html needs a whole search")
     placed, form = isinstance(request, HomologSearch), report.form.replace("html", "tsv")

@@ -1,17 +1,25 @@
 """The pair probabilities of many RNAs as flat arrays: given, or from folding."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import chain, compress, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrna.host import workers
+from jaxrna.host import devices, workers
 from jaxrna.host.batch import encode
-from jaxrna.host.folding.launch import Pairs
-from jaxrna.host.folding.probabilities import as_pairs, probabilities
-from jaxrna.host.folding.windows import in_windows, window_starts
-from jaxrna.host.ragged import Floats, Ints, bounds, cut
+from jaxrna.host.folding.attempts import Pairs
+from jaxrna.host.folding.probabilities import (
+    FILLING_BASES,
+    FOLDING,
+    WORTH_A_CARD,
+    as_pairs,
+    probabilities,
+)
+from jaxrna.host.folding.windows import of_windows, window_starts
+from jaxrna.host.ragged import Floats, Ints, batched, bounds, cut
 from jaxrna.host.tracks import CERTAIN, Tracks, joined
 from jaxrna.pseudoknots import likely_structure
 from jaxrna.record import PairProbability, Record, pairs_of, with_breaks, with_folding
@@ -81,21 +89,43 @@ def _given(record: Record) -> Pairs:
     return as_pairs(record.probabilities, THRESHOLD)
 
 
+class Task(NamedTuple):
+    """Some sequences to fold, and a call that makes something of their pairs."""
+
+    bases: int  # for a report of progress
+    sequences: Sequence[str]
+    threshold: float
+    finish: Callable[[list[Pairs]], Any]
+
+
+def run_tasks(some: Sequence[Task], fills: bool | None = None) -> list[Any]:
+    """Their sequences are folded together. `fills` says if the whole job would fill a card."""
+    found: dict[float, Iterator[Pairs]] = {}
+    for threshold in {task.threshold for task in some}:
+        sequences = [one for task in some if task.threshold == threshold for one in task.sequences]
+        found[threshold] = iter(probabilities(sequences, threshold, fills=fills))
+    return [task.finish([*islice(found[task.threshold], len(task.sequences))]) for task in some]
+
+
+def together(each: Iterable[Task], wide: bool) -> Iterator[list[Task]]:
+    """Enough for a card. A task that folds by ViennaRNA instead ends its group."""
+
+    def size(task: Task) -> float:
+        return sum(map(len, task.sequences)) or FILLING_BASES * (task.bases > 0)
+
+    return batched(each, size, FILLING_BASES * wide)
+
+
 def _whole(
-    records: Sequence[Record], folded: Ints, threshold: float, rest: Callable[[Record], Pairs]
+    records: Sequence[Record], folded: Ints, rest: Callable[[Record], Pairs], found: list[Pairs]
 ) -> Ensembles:
-    chosen = [with_breaks(r.sequence, r) for r, fold in zip(records, folded, strict=True) if fold]
-    found = iter(probabilities(chosen, threshold))
-    pairs = [next(found) if fold else rest(r) for r, fold in zip(records, folded, strict=True)]
+    left = iter(found)
+    pairs = [next(left) if fold else rest(r) for r, fold in zip(records, folded, strict=True)]
     return from_pairs([record.sequence for record in records], pairs)
 
 
 def _no_pairs(record: Record) -> Pairs:
     return _NONE
-
-
-Task = tuple[int, Callable[[], Ensembles]]
-"""The bases that it folds; and a call that gives the next bases' share of the arrays."""
 
 
 def whole_tasks(
@@ -104,13 +134,16 @@ def whole_tasks(
     threshold: float,
     rest: Callable[[Record], Pairs] = _no_pairs,
 ) -> Iterator[Task]:
+    """Each gives the next bases' share of the arrays."""
     sizes = np.array([*map(len, records)], np.int64) * folded
     for part in cut(sizes + 1, _AT_A_TIME):
-        yield int(sizes[part].sum()), partial(_whole, records[part], folded[part], threshold, rest)
+        sequences = [with_breaks(r.sequence, r) for r in compress(records[part], folded[part])]
+        finish = partial(_whole, records[part], folded[part], rest)
+        yield Task(int(sizes[part].sum()), sequences, threshold, finish)
 
 
-def _stretch(sequence: str, starts: Ints, first: int, last: int) -> Ensembles:
-    pairs = in_windows(sequence, starts, WINDOW, THRESHOLD)
+def _stretch(sequence: str, starts: Ints, first: int, last: int, found: list[Pairs]) -> Ensembles:
+    pairs = of_windows(found, starts, WINDOW, THRESHOLD)
     wide, chosen = from_pairs([sequence], [pairs]), (pairs[0] >= first) & (pairs[0] < last)
     tracks = wide.tracks.cut(*np.array([[0], [first], [last]]))
     counts = wide.counts[first:last]
@@ -124,8 +157,9 @@ def _window_tasks(sequence: str) -> Iterator[Task]:
         # A base's chances depend on its partners' totals, and so on windows two lengths away.
         near = starts[(starts > first - 2 * WINDOW) & (starts < last + WINDOW)]
         low, high = near[0], near[-1] + WINDOW
-        task = partial(_stretch, sequence[low:high], near - low, first - low, last - low)
-        yield last - first, task
+        finish = partial(_stretch, sequence[low:high], near - low, first - low, last - low)
+        windows = [sequence[start : start + WINDOW] for start in near.tolist()]
+        yield Task(last - first, windows, THRESHOLD, finish)
 
 
 def tasks(records: Sequence[Record]) -> Iterator[Task]:
@@ -139,7 +173,10 @@ def tasks(records: Sequence[Record]) -> Iterator[Task]:
 
 
 def ensembles_of(records: Sequence[Record]) -> Ensembles:
-    parts = [from_pairs([], []), *workers.run(task for _, task in tasks(records))]
+    fills = sum(len(record) for record in records if is_bare(record)) >= WORTH_A_CARD
+    cards = devices.cards_for(FOLDING, fills)
+    groups = (partial(run_tasks, some, fills) for some in together(tasks(records), bool(cards)))
+    parts = [from_pairs([], []), *chain(*workers.run(groups, devices.tasks_at_a_time(cards)))]
     tracks = joined([part.tracks for part in parts])
     fields = zip(*((p.counts, p.spans, p.probabilities) for p in parts), strict=True)
     tracks = replace(tracks, offsets=bounds([*map(len, records)]))

@@ -21,6 +21,7 @@ import jaxlib
 from jax.experimental import serialize_executable
 
 from jaxrna import kernels
+from jaxrna.host import devices
 from jaxrna.host.batch import Memo
 from jaxrna.kernels import native
 
@@ -37,7 +38,7 @@ def keep_in(folder: Path) -> None:
 
 
 @cache
-def _toolchain() -> str:
+def toolchain() -> str:
     sources = [path.read_bytes() for path in sorted(Path(kernels.__file__).parent.glob("*.py"))]
     flags = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
     versions = jax.__version__, jaxlib.__version__, sys.version_info[:2]
@@ -53,7 +54,9 @@ def _read(path: Path) -> Any:
     if hashlib.sha256(data[_CHECKSUM_BYTES:]).digest() != data[:_CHECKSUM_BYTES]:
         return None
     code, arguments, results = pickle.loads(data[_CHECKSUM_BYTES:])
-    return serialize_executable.deserialize_and_load(code, arguments, results, "cpu")
+    return serialize_executable.deserialize_and_load(
+        code, arguments, results, "cpu", [devices.host()]
+    )
 
 
 def _write(path: Path, executable: Any) -> None:
@@ -76,28 +79,28 @@ def _compile_afresh(lowered: Any) -> Any:
 
 
 class Kernel:
-    """See `native.jitted`."""
+    """It runs on the card that the caller holds, or else on the host. See `native.jitted`."""
 
     def __init__(
         self, function: Callable[..., Any], whole: bool, donate: bool, static: dict[str, Any]
     ) -> None:
-        self.name, self.whole = function.__name__, whole
+        self.name, self.whole = function.__name__, whole and devices.host().platform == "cpu"
         self.identity = function.__module__, donate, static
-        self.jitted = native.jitted(function, whole, donate, static)
-        self._stored = native.jitted(function, whole, donate, static, f"stored_{self.name}")
+        self.jitted = native.jitted(function, self.whole, donate, static)
+        self._stored = native.jitted(function, True, donate, static, f"stored_{self.name}")
         self._executables = Memo()
 
     def __call__(self, *args: Any) -> Any:
-        # Machine code is bound to one device.
-        if _folder is None or not self.whole or len(jax.devices("cpu")) > 1:
-            return self.jitted(*args)
-        leaves, tree = jax.tree.flatten(args)
-        key = tree, *((leaf.shape, leaf.dtype) for leaf in leaves)
-        return self._executables(key, lambda: self._executable(key, args))(*args)
+        with jax.default_device(devices.current()):
+            if _folder is None or not self.whole:
+                return self.jitted(*args)
+            leaves, tree = jax.tree.flatten(args)
+            key = tree, *((leaf.shape, leaf.dtype) for leaf in leaves)
+            return self._executables(key, lambda: self._executable(key, args))(*args)
 
     def _executable(self, key: tuple[Any, ...], args: tuple[Any, ...]) -> Any:
         assert _folder
-        digest = hashlib.sha256(repr((_toolchain(), self.identity, key)).encode()).hexdigest()
+        digest = hashlib.sha256(repr((toolchain(), self.identity, key)).encode()).hexdigest()
         path = _folder / f"{self.name}-{digest[:32]}.kernel"
         if (executable := _read(path)) is None:
             _write(path, executable := _compile_afresh(self._stored.lower(*args)))

@@ -10,9 +10,11 @@ from typing import NoReturn
 
 from jaxrna.errors import InputError, LimitError
 from jaxrna.host import workers
+from jaxrna.host.devices import Cards
 from jaxrna.host.workers import Result
 
 _USUAL_BYTES, _MOST_HALVINGS = 400 << 20, 6  # for a worker
+_WIDE_BYTES = 16 << 30  # larger calls would have no fewer steps for their cells
 _OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|Out of memory")
 _halvings = 0
 
@@ -26,12 +28,15 @@ def parse_size(text: str) -> int:
 
 
 def available() -> int:
-    """JAXRNA_MEMORY, or else most of what the device, machine or container has."""
-    if setting := os.environ.get("JAXRNA_MEMORY"):
-        return parse_size(setting)
-    if limit := (workers.device().memory_stats() or {}).get("bytes_limit"):
-        return int(limit)
-    return _host_memory()
+    """JAXRNA_MEMORY, or else most of what the machine or container has."""
+    setting = os.environ.get("JAXRNA_MEMORY")
+    return parse_size(setting) if setting else _host_memory()
+
+
+def on_cards(cards: Cards) -> int:
+    """The bytes that one wide call plans for. The host holds parts of a few calls at a time."""
+    limits = ((card.memory_stats() or {}).get("bytes_limit", _WIDE_BYTES) for card in cards)
+    return min(_WIDE_BYTES, available(), *limits) // 2 >> _halvings
 
 
 @cache
@@ -58,7 +63,7 @@ def require(needed: float, job: str) -> None:
 
 def pressure() -> int:
     """How many times to halve the usual batches and buffers."""
-    share = available() // (len(workers.devices()) if workers.on_cpu() else 1)
+    share = available() // workers.count()
     return min(_MOST_HALVINGS, max(_halvings, (_USUAL_BYTES // max(share, 1)).bit_length()))
 
 

@@ -10,12 +10,16 @@ from typing import Any
 import numpy as np
 
 from jaxrna.alignment import Trace
-from jaxrna.host import memory, workers
+from jaxrna.host import devices, memory, workers
 from jaxrna.host.batch import Batch
+from jaxrna.host.devices import Cards
 from jaxrna.host.effort import Size
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.record import Record, predict_structures
 from jaxrna.settings import Settings
+
+WORTH_A_CARD = 0.25
+"""A job that has less than this share of what fills an accelerator stays on the CPU."""
 
 Task = Callable[[], tuple[Any, Floats]]
 """Runs on one worker, and returns an index into the result with the scores that go there."""
@@ -25,12 +29,15 @@ Progress = Callable[[int], object]
 
 
 def gather(
-    tasks: Callable[[], Iterable[Task]], shape: tuple[int, ...], progress: Progress | None
+    tasks: Callable[[], Iterable[Task]],
+    shape: tuple[int, ...],
+    cards: Cards,
+    progress: Progress | None = None,
 ) -> Floats:
     result = np.zeros(shape)
 
     def fill() -> None:
-        for index, scores in workers.run(tasks()):
+        for index, scores in workers.run(tasks(), devices.tasks_at_a_time(cards)):
             result[index] = scores
             if progress:
                 progress(scores.size)
@@ -53,12 +60,27 @@ class Method(ABC):
         self.distance = settings.costs.options.get("distance", False)
 
     @abstractmethod
-    def cross_tasks(self, queries: Batch, targets: Batch) -> Iterator[Task]:
-        """Tasks that fill the [query, target] matrix."""
+    def cross_tasks(self, queries: Batch, targets: Batch, cards: Cards) -> Iterator[Task]:
+        """Tasks that fill the [query, target] matrix: by the wide schedule if there are cards."""
 
     @abstractmethod
-    def pair_tasks(self, queries: Batch, targets: Batch, left: Ints, right: Ints) -> Iterator[Task]:
+    def pair_tasks(
+        self, queries: Batch, targets: Batch, left: Ints, right: Ints, cards: Cards
+    ) -> Iterator[Task]:
         """Tasks that score `queries[left[k]]` against `targets[right[k]]` for each k."""
+
+    @abstractmethod
+    def filling(self, bases: int) -> int:
+        """How many bases of targets fill the wide steps, against this many of queries."""
+
+    def cards_for(self, queries: Batch, targets: Batch) -> Cards:
+        few, many = sorted(int(batch.offsets[-1]) for batch in (queries, targets))
+        fills = few > 0 and many >= WORTH_A_CARD * self.filling(few)
+        return devices.cards_for(self.settings.method, fills)
+
+    def cards_for_pairs(self, count: int) -> Cards:
+        """Unrelated pairs share no wide step, unless the method says otherwise."""
+        return devices.cards_for(self.settings.method, fills=False)
 
     @abstractmethod
     def trace(self, query: Record, target: Record) -> Trace:
@@ -82,9 +104,9 @@ class Method(ABC):
         return queries[i], targets[j]
 
     def cross(self, queries: Batch, targets: Batch, progress: Progress | None = None) -> Floats:
-        return gather(
-            partial(self.cross_tasks, queries, targets), (len(queries), len(targets)), progress
-        )
+        cards = self.cards_for(queries, targets)
+        tasks = partial(self.cross_tasks, queries, targets, cards)
+        return gather(tasks, (len(queries), len(targets)), cards, progress)
 
     def paired(
         self,
@@ -94,9 +116,9 @@ class Method(ABC):
         right: Ints,
         progress: Progress | None = None,
     ) -> Floats:
-        return gather(
-            partial(self.pair_tasks, queries, targets, left, right), (len(left),), progress
-        )
+        cards = self.cards_for_pairs(len(left))
+        tasks = partial(self.pair_tasks, queries, targets, left, right, cards)
+        return gather(tasks, (len(left),), cards, progress)
 
     def yardsticks(self, batch: Batch) -> Floats:
         """Per record, what `relative` needs: its score against itself, or against nothing."""

@@ -1,11 +1,12 @@
 """Lists of lists as flat arrays."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+Item = TypeVar("Item")
 Ints = NDArray[Any]
 Floats = NDArray[np.floating[Any]]
 
@@ -42,11 +43,32 @@ def cut(sizes: ArrayLike, budget: float) -> Iterator[slice]:
         start = stop
 
 
+def batched(
+    items: Iterable[Item], size: Callable[[Item], float], budget: float
+) -> Iterator[list[Item]]:
+    """Neighbours of a stream, until they reach the budget."""
+    some: list[Item] = []
+    total = 0.0
+    for item in items:
+        some.append(item)
+        if (total := total + size(item)) >= budget:
+            yield some
+            some, total = [], 0
+    if some:
+        yield some
+
+
 def capacity(needed: int, smallest: int, factor: int = 4) -> int:
     """The first of smallest, smallest × factor, ... that holds `needed`: few shapes to compile."""
     while smallest < needed:
         smallest *= factor
     return smallest
+
+
+def bucket(needed: int, smallest: int) -> int:
+    """As `capacity`, in finer steps of 1, 1.5, 2, 3, ...: for sizes whose padding is computed."""
+    power = capacity(needed, smallest, 2)
+    return power * 3 // 4 if smallest < power and needed <= power * 3 // 4 else power
 
 
 def padded(array: Ints, length: int, fill: int = 0) -> Ints:

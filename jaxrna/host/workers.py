@@ -1,4 +1,4 @@
-"""One worker per core or accelerator."""
+"""A thread for each core, and the buffers that a thread passes to kernels."""
 
 import math
 import mmap
@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from itertools import chain, islice
-from queue import SimpleQueue
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
@@ -17,10 +16,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrna.cores import cores
+from jaxrna.host import devices
 from jaxrna.host.ragged import Ints
 
 Result = TypeVar("Result")
 _worker = threading.local()
+_AHEAD = 4  # tasks in flight for each worker, so that one slow task leaves none idle
+_FRESH_BYTES = 1 << 17  # from here, new pages are cheaper than clearing reused ones
 
 
 class _Workspaces(dict[Any, Any]):
@@ -30,48 +32,36 @@ class _Workspaces(dict[Any, Any]):
 _all_workspaces: WeakValueDictionary[int, _Workspaces] = WeakValueDictionary()
 
 
-def devices() -> list[Any]:
-    """The device of each worker. A lone CPU device is shared by a worker per core."""
-    local = jax.local_devices()
-    return local * cores() if len(local) == 1 and on_cpu() else local
-
-
-def on_cpu() -> bool:
-    return jax.default_backend() == "cpu"
-
-
-def device() -> Any:
-    """The calling worker's device."""
-    return getattr(_worker, "device", None) or jax.local_devices()[0]
+def count() -> int:
+    return max(cores(), len(devices.accelerators()))
 
 
 def idle() -> int:
     """How many workers the caller's tasks would be spread over."""
-    return 1 if getattr(_worker, "busy", False) else len(devices())
+    return 1 if getattr(_worker, "busy", False) else count()
 
 
 def own_cores() -> int:
     """The caller's share of the host's cores."""
-    return max(1, cores() * idle() // len(devices()))
+    return min(cores(), idle())
 
 
-def work_alone(own: Any) -> None:
-    """Make the calling thread a worker: it runs its tasks itself, on this device."""
-    _worker.device, _worker.busy = own, True
+def work_alone() -> None:
+    """Make the calling thread a worker: it runs its tasks itself."""
+    _worker.busy = True
 
 
 def zeros(shape: tuple[int, ...], dtype: Any = np.int32) -> jax.Array:
     """A buffer that the device owns, so that it can be donated."""
-    return jnp.zeros(shape, dtype, device=device())
+    return jnp.zeros(shape, dtype, device=devices.current())
 
 
 def staged(array: Ints, length: int | None = None, dtype: Any = np.int32) -> Any:
-    """An argument for one call, padded with zeros to `length` rows."""
+    """An argument, padded with zeros to `length` rows."""
     shape = (len(array) if length is None else length, *array.shape[1:])
     # The CPU device adopts memory that is aligned to 64 bytes, so the padding is never touched.
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    # Fresh pages are zero already, where the allocator would clear memory that it reuses.
-    fresh = size >= 1 << 17 and hasattr(mmap, "MAP_PRIVATE")
+    fresh = size >= _FRESH_BYTES and hasattr(mmap, "MAP_PRIVATE")
     raw = (
         np.frombuffer(mmap.mmap(-1, size, mmap.MAP_PRIVATE), np.uint8)
         if fresh
@@ -86,12 +76,6 @@ def staged(array: Ints, length: int | None = None, dtype: Any = np.int32) -> Any
 def scalar(value: Any) -> Any:
     """An argument that is data, so that a new value compiles nothing."""
     return np.asarray(value, bool if isinstance(value, bool) else np.int32)
-
-
-def upload(array: Ints, length: int | None = None, dtype: Any = np.int32) -> jax.Array:
-    """The same on this worker's device, for many calls."""
-    ready = staged(array, length, dtype)
-    return ready if on_cpu() else jax.device_put(ready, device())
 
 
 def with_workspace(
@@ -115,27 +99,23 @@ def drop_workspaces() -> None:
 
 
 @cache
-def _pool(worker_devices: tuple[Any, ...]) -> ThreadPoolExecutor:
-    free: SimpleQueue[Any] = SimpleQueue()
-    for worker_device in worker_devices:
-        free.put(worker_device)
-
-    return ThreadPoolExecutor(len(worker_devices), "jaxrna", lambda: work_alone(free.get()))
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, "jaxrna", work_alone)
 
 
-def run(tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
-    """Results in order. Few tasks are in flight, so an endless stream takes bounded memory."""
-    workers, tasks = devices(), iter(tasks)
+def run(tasks: Iterable[Callable[[], Result]], most: int | None = None) -> Iterator[Result]:
+    """Results in order. At `most` a few tasks are in flight, so a stream takes bounded memory."""
+    tasks = iter(tasks)
     first = list(islice(tasks, 2))
     if idle() == 1 or len(first) == 1:
         yield from (task() for task in chain(first, tasks))
         return
-    pool = _pool(tuple(workers))
+    pool, most = _pool(count()), most or _AHEAD * count() + 1
     pending: deque[Future[Result]] = deque()
     try:
         for task in chain(first, tasks):
             pending.append(pool.submit(task))
-            if len(pending) > 4 * len(workers):
+            if len(pending) >= most:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -1,12 +1,16 @@
 """The arrays that the host hands to the HSA kernel.
 
-One set of trees lies across the *lanes*: a tile holds independent subtrees, one per lane. The other
-set gives the *columns* of H, one per directed edge, and is compiled into a program of row
-operations that all lanes run together. Every loop bound is data, so one compiled kernel serves any
-input that fits its buffers.
+One set of trees lies across the *lanes*: a tile holds independent subtrees, one per lane, each a
+run, or a loop with the stem above it. The other set gives the *columns* of H, one per directed
+edge, and is compiled into a program of row operations that all lanes run together. Here is ((..)).
+in either role:
+
+    tile 0   runs .. and .               column 2, 3   to the runs
+    tile 1   the hairpin, and 2 pairs    column 4, 5   to the pairs      Sweep(4, 5, 5, ...)
+    tile 2   the exterior loop           column 6, 7   to the loops      Sweep(5, 7, 7, ...)
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jaxtyping import Array, Int
 
@@ -19,68 +23,88 @@ KINDS = 5
 
 NO_EDGE, SPARE_EDGE = 0, 1
 """Columns of H: one that is always INF, and one that takes unwanted results."""
+SUBSET_LIMIT = 6
+"""An unordered loop with more neighbours is large."""
 EMPTY_STATE, SPARE_STATE = 0, 1
 """States of a matching: the one that is always 0, and one that takes unwanted results."""
-
-# Sections of the program, with the fields of an operation. The first three have one per kind.
-MATCH = 0  # state, source state, state to carry on from, weight row
-HARVEST = MATCH + KINDS  # column, column as a root, state, cost
-WIDE = HARVEST + KINDS  # first neighbour operation, degree, first state
-SWEEP = WIDE + KINDS  # column, two columns below it, smoothing cost, pair label
-JOIN = SWEEP + 1  # column, the same edge in the other direction
-REDUCE = JOIN + 1  # tree, column
-NEIGHBOURS = REDUCE + 1  # column
-FIELDS = 5
 
 # A tile's lane vectors: its cost against each kind, these two, its children, then its pairs.
 SMOOTHING, DEGREE = KINDS, KINDS + 1
 CHILDREN = DEGREE + 1
 
 
-class Tiling(NamedTuple):
-    """Tile sizes: all that differs between devices."""
+class Match(NamedTuple):
+    """An operation, or in each field those of many. This one offers a child to a state."""
 
-    lanes: int
-    group: int  # independent program operations per step
-    block: int  # columns per move to or from the table
-    wide_lanes: int  # wide matchings solved together
+    state: Any
+    source: Any  # the state without the edge that the child takes
+    weight: Any  # that edge's column, or a letter
+    follows: Any = 0  # 1 if it includes the result of the operation before
+    kind: Any = 0
+    shorter: Any = 0  # how many prefixes this one includes
+    later: Any = 0  # no result depends on it unless so many more children come
+
+
+class Harvest(NamedTuple):
+    """Term III from a finished matching."""
+
+    column: Any
+    root: Any  # the column for the same node as the top of an alignment
+    state: Any
+    cost: Any = 0
+    kind: Any = 0
+
+
+class LargeLoop(NamedTuple):
+    """One with too many neighbours for a state per subset."""
+
+    first: Any  # of its neighbours
+    degree: Any
+    state: Any  # the first of its results
+    kind: Any
+
+
+class Sweep(NamedTuple):
+    """An edge, and the one or two that lead on from it."""
+
+    column: Any
+    first: Any
+    second: Any
+    smoothing: Any
+    label: Any  # of the pair that it enters
+
+
+class Join(NamedTuple):
+    """Both directions of an edge."""
+
+    up: Any
+    down: Any
+
+
+class Top(NamedTuple):
+    """An edge whose node may top an alignment with this tree."""
+
+    tree: Any
+    column: Any
 
 
 class Tile(NamedTuple):
     """One row of `Tiles.headers`."""
 
-    start: Array  # its first lane vector
-    used: Array  # lanes in use
-    letters: Array  # longest unpaired run
-    children: Array  # largest loop degree
-    steps: Array  # sweeps: one for the loop or run, and one per stacked pair
-    kinds: Array  # bit k is set if some lane can match kind k
-    row: Array  # its first row in the table
-    stride: Array  # table rows between steps; 0 keeps the last step alone
-    out: Array  # its place in `Workspace.out`, or -1
+    start: Any  # its first lane vector
+    used: Any  # lanes in use
+    letters: Any  # longest unpaired run
+    children: Any  # largest loop degree
+    steps: Any  # sweeps: one for the loop or run, and one per stacked pair
+    kinds: Any  # bit k is set if some lane can match kind k
+    row: Any  # its first row in the table
+    stride: Any  # table rows between steps; 0 keeps the last step alone
+    out: Any  # its place among the results, or -1
 
 
 class Tiles(NamedTuple):
-    headers: Int[Array, "tile field"]
+    headers: Int[Array, "tile 9"]
     vectors: Int[Array, "vector lane"]
-    sizes: Int[Array, "2"]  # tiles, table rows
-
-
-class Program(NamedTuple):
-    operations: Int[Array, "operation field"]
-    sections: Int[Array, " section"]  # bounds, in groups
-    states: Int[Array, " kind"]  # bounds
-    sizes: Int[Array, "4"]  # blocks of edges, blocks of all columns, pair labels, trees
-    pair_costs: Int[Array, "label label"]
-    base_costs: Int[Array, "letter letter"]
-
-
-class Workspace(NamedTuple):
-    """Buffers that are donated to each call and reused, so that no call allocates or clears."""
-
-    table: Int[Array, "cell block"]  # H, by block of columns and then by row
-    rows: Int[Array, "column lane"]  # the tile's rows of H, before and after a step
-    rooted: Int[Array, "column lane"]  # the best cost with this pair of nodes at the top
-    weights: Int[Array, "column lane"]  # one child's row of H, or one label's costs
-    states: Int[Array, "state lane"]  # partial matchings, before and after a child
-    out: Int[Array, "result lane"]  # per tile and tree
+    run_tiles: Int[Array, ""]  # they come first
+    tile_count: Int[Array, ""]
+    table_rows: Int[Array, ""]

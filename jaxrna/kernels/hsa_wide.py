@@ -1,111 +1,184 @@
-"""All-Cavity matching inside the HSA kernel, for loops of any degree.
+"""The wide schedule of HSA: a step is one child, or one stacked pair, against every column.
 
-Children arrive one at a time and each starts a shortest augmenting path search, so the state is one
-vector per column and the number of children is not part of any shape. With n children and m
-columns it takes O(n m min(n, m) + m²). Weights are read in place from H.
+Term II runs along chains of edges, such as stems, and so takes a pass for each doubling of their
+length. The loops of a tile are matched with all loops of the other trees at once.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Int
 
-from jaxrna.kernels.hsa_layout import INF
-from jaxrna.kernels.native import at, loop, put, take
-
-FREE = -1
-
-
-class _Matching(NamedTuple):
-    owner: Int[Array, " column"]  # the offset of its row in the table, or FREE
-    paid: Int[Array, " column"]  # the weight of that pair
-    price: Int[Array, " column"]  # the dual variable; 0 while free
+from jaxrna.kernels import hsa
+from jaxrna.kernels import hsa_layout as layout
+from jaxrna.kernels.hsa import Rows
+from jaxrna.kernels.hsa_cavities import cavity_costs, in_lockstep
+from jaxrna.kernels.hsa_layout import INF, NO_EDGE, Harvest, Join, Match, Sweep, Tile, Tiles, Top
+from jaxrna.kernels.native import apart, at, loop, lower_rows, over_ranges, put, put_window, take
 
 
-class _Search(NamedTuple):
-    distance: Int[Array, " column"]
-    via: Int[Array, " column"]  # the column whose owner would move here; FREE for the new row
-    weight: Int[Array, " column"]  # the weight of that move
-    settled: Bool[Array, " column"]
-    gain: Int[Array, ""]  # the best complete path so far
-    end: Int[Array, ""]  # its last column
-    next: Int[Array, ""]  # the nearest column that is not settled
+class Skips(NamedTuple):
+    """Term II over several edges at once: H[column] is at most H[onward] + cost."""
+
+    column: Int[Array, "pass operation"]
+    onward: Int[Array, "pass operation"]
+    cost: Int[Array, "pass operation"]
 
 
-def _nearest(distance: Array, settled: Array) -> Array:
-    return lax.argmin(jnp.where(settled, INF, distance), 0, jnp.int32)
+class Matchings(NamedTuple):
+    match: Match
+    harvest: Harvest
+    before: Int[Array, " state"]  # how many states of shorter prefixes come just before it
 
 
-def _add_row(matching: _Matching, row: Array, weights: Callable[[Array], Array]) -> _Matching:
-    owner, paid, price = matching
+class LargeLoops(NamedTuple):
+    neighbours: Int[Array, "loop width"]
+    degree: Int[Array, " loop"]
+    kind: Int[Array, " loop"]
+    state: Int[Array, " loop"]
 
-    def is_open(s: _Search) -> Array:
-        return (at(s.distance, s.next) < s.gain) & ~at(s.settled, s.next)
 
-    def settle(s: _Search) -> _Search:
-        column, holder = s.next, at(owner, s.next)
-        # The path may end here: the column is free, or its owner goes unmatched.
-        ending = at(s.distance, column) - at(paid, column) - at(price, column)
-        settled = put(s.settled, column, True)
-        weight = weights(jnp.maximum(holder, 0))
-        closer = (holder != FREE) & ~settled & (ending + weight + price < s.distance)
-        distance = jnp.where(closer, ending + weight + price, s.distance)
-        return _Search(
-            distance,
-            jnp.where(closer, column, s.via),
-            jnp.where(closer, weight, s.weight),
-            settled,
-            jnp.minimum(s.gain, ending),
-            jnp.where(ending < s.gain, column, s.end),
-            _nearest(2 * distance + (owner != FREE), settled),  # a free column wins a tie
+class Program(NamedTuple):
+    loops: Matchings
+    runs: Matchings
+    large: LargeLoops | None
+    sweep: Sweep  # one for each column
+    skips: Skips
+    join: Join | None  # in unrooted modes
+    tops: Top
+    pair_costs: Int[Array, "label label"]
+    base_costs: Int[Array, "letter letter"]
+
+
+class Shape(NamedTuple):
+    table_rows: int
+    outputs: int
+    trees: int
+    loop_passes: int  # of `over_ranges`, for the longest chain of states
+    run_passes: int
+
+
+class _Node(NamedTuple):
+    """For the node that each lane has reached."""
+
+    rows: Rows  # of H
+    rooted: Rows  # the best cost with this column's node at the top
+
+
+def fill(tiles: Tiles, program: Program, *, shape: Shape) -> Int[Array, "output tree lane"]:
+    lanes, columns = tiles.vectors.shape[1], len(program.sweep.column)
+
+    def one_tile(is_loop: bool, index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        (table, out), tile = carry, _Tile(Tile(*at(tiles.headers, index)), tiles, program, shape)
+        node = tile.close_loop(table.reshape(-1, columns)) if is_loop else tile.close_run()
+        node = loop(0, tile.header.steps, tile.one_pair, node)
+        best = jnp.full((shape.trees, lanes), INF, jnp.int32)
+        best = lower_rows(best, program.tops.tree, take(node.rooted, program.tops.column))
+        place = jnp.where(tile.header.out < 0, shape.outputs - 1, tile.header.out)
+        table = put_window(table, (tile.header.row * columns,), node.rows.T.ravel())
+        return table, put(out, place, best)
+
+    # Row 0 is the child that pads a loop. It is flat, or XLA would give each loop its own layout.
+    table = jnp.full(shape.table_rows * columns, INF, jnp.int32)
+    carry = table, jnp.zeros((shape.outputs, shape.trees, lanes), jnp.int32)
+    carry = loop(0, tiles.run_tiles, partial(one_tile, False), carry)
+    return loop(tiles.run_tiles, tiles.tile_count, partial(one_tile, True), carry)[1]
+
+
+class _Tile:
+    def __init__(self, header: Tile, tiles: Tiles, program: Program, shape: Shape) -> None:
+        self.header, self.vectors, self.program, self.shape = header, tiles.vectors, program, shape
+        self.never = jnp.full((len(program.sweep.column), tiles.vectors.shape[1]), INF, jnp.int32)
+
+    def vector(self, index: Any) -> Array:
+        return at(self.vectors, self.header.start + index)
+
+    def no_states(self, matchings: Matchings) -> Rows:
+        return jnp.zeros((len(matchings.before), self.never.shape[1]), jnp.int32)
+
+    def extended(self, matchings: Matchings, states: Rows, weights: Rows, passes: int) -> Rows:
+        states = lower_rows(
+            states, matchings.match.state, hsa.matched(states, weights, matchings.match)
+        )
+        return over_ranges(jnp.minimum, states, matchings.before[:, None], passes, 0, -1)
+
+    def harvested(self, harvest: Harvest, states: Rows, node: _Node) -> _Node:
+        cost = hsa.aligned_loop(
+            states, take(self.vectors, self.header.start + harvest.kind), harvest
+        )
+        rows, rooted = (
+            lower_rows(node.rows, harvest.column, cost),
+            lower_rows(node.rooted, harvest.root, cost),
+        )
+        return _Node(rows, rooted)
+
+    def close_run(self) -> _Node:
+        runs = self.program.runs
+
+        def one_letter(index: Array, states: Rows) -> Rows:
+            weights = self.program.base_costs[:, self.vector(layout.CHILDREN + index)]
+            return self.extended(runs, states, weights, self.shape.run_passes)
+
+        states = loop(0, self.header.letters, one_letter, self.no_states(runs))
+        return self.harvested(runs.harvest, states, _Node(self.never, self.never))
+
+    def close_loop(self, table: Array) -> _Node:
+        loops, join, smoothing = (
+            self.program.loops,
+            self.program.join,
+            self.vector(layout.SMOOTHING)[None],
         )
 
-    weight, none = weights(row), jnp.zeros(owner.shape, bool)
-    first = _nearest(2 * (weight + price) + (owner != FREE), none)
-    via, zero = jnp.full_like(owner, FREE), jnp.int32(0)
-    start = _Search(weight + price, via, weight, none, zero, zero + FREE, first)
-    found = lax.while_loop(is_open, settle, start)
+        def one_child(index: Array, carry: tuple[_Node, Rows]) -> tuple[_Node, Rows]:
+            (lowest, rooted), states = carry
+            weights = apart(lambda: take(table, self.vector(layout.CHILDREN + index))).T
+            if join is not None:
+                rooted = lower_rows(rooted, join.up, hsa.joined(weights, lowest, join) + smoothing)
+            states = self.extended(loops, states, weights, self.shape.loop_passes)
+            return _Node(jnp.minimum(lowest, weights), rooted), states
 
-    def shift(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        column, owner, paid = carry
-        source = at(found.via, column)
-        mover = jnp.where(source == FREE, row, at(matching.owner, source))
-        return source, put(owner, column, mover), put(paid, column, at(found.weight, column))
+        start = _Node(self.never, self.never), self.no_states(loops)
+        (lowest, rooted), states = loop(0, self.header.children, one_child, start)
+        if self.program.large is not None:
+            states = self.match_large(self.program.large, table, states)
+        node = _Node(hsa.smoothed_loop(lowest, smoothing), rooted)
+        return self.harvested(loops.harvest, states, node)
 
-    _, owner, paid = lax.while_loop(lambda c: c[0] != FREE, shift, (found.end, owner, paid))
-    return _Matching(owner, paid, price + jnp.where(found.settled, found.gain - found.distance, 0))
+    def match_large(self, large: LargeLoops, table: Array, states: Rows) -> Rows:
+        wanted = (((self.header.kinds >> large.kind) & 1 == 1) & (large.degree > 0)).any()
+        count, degrees = (
+            self.header.children * wanted,
+            large.degree * (self.program.join is not None),
+        )
 
+        def solve(neighbours: Array, cavities: Array, lane: Array) -> Array:
+            def child(index: Array) -> Array:
+                return (
+                    table.shape[1] * self.vectors[self.header.start + layout.CHILDREN + index, lane]
+                )
 
-def cavity_costs(
-    table: Int[Array, " cell"],
-    row_offset: Callable[[Array], Array],
-    rows: Int[Array, ""],
-    column_offsets: Int[Array, " column"],
-    cavities: Int[Array, ""],
-) -> Int[Array, " column"]:
-    """The cost of the best matching without column j, for each of the first `cavities` columns.
+            most = degrees.max() * wanted
+            return cavity_costs(
+                table.ravel(), child, count, neighbours, cavities, in_lockstep, most
+            )
 
-    Pairing row i with column j costs `table[row_offset(i) + column_offsets[j]]`. The last column
-    must be padding that matches nothing; its result is the cost with every column present.
-    """
+        lanes, width = (jnp.arange(x.shape[1], dtype=jnp.int32) for x in (states, large.neighbours))
+        each = jax.vmap(jax.vmap(solve, (None, None, 0), 1), (0, 0, None))
+        places = large.state[:, None] + width[None]
+        return states.at[places].set(each(large.neighbours, degrees, lanes), mode="drop")
 
-    def weights(row: Array) -> Array:
-        return jnp.minimum(take(table, row + column_offsets), 0)
-
-    zeros = jnp.zeros_like(column_offsets)
-    empty = _Matching(zeros + FREE, zeros, zeros)
-    owner, paid, price = loop(0, rows, lambda i, m: _add_row(m, row_offset(i), weights), empty)
-
-    # Dijkstra's algorithm on reduced costs: a displaced owner drops out, or displaces another.
-    def settle(_: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        rise, settled = carry
-        column = _nearest(rise, settled)
-        weight = take(table, jnp.maximum(owner, 0) + at(column_offsets, column))
-        moved = weight + at(price, column) + at(rise, column) - paid - price
-        return jnp.where(owner == FREE, 0, jnp.minimum(rise, moved)), put(settled, column, True)
-
-    padding = jnp.arange(len(zeros), dtype=jnp.int32) >= cavities
-    rise, _ = loop(0, cavities, settle, (-paid - price, padding))
-    return paid.sum(dtype=jnp.int32) + rise + price
+    def one_pair(self, step: Array, node: _Node) -> _Node:
+        """Innermost first. A step with no pair adds term II."""
+        header, sweep = self.header, self.program.sweep
+        labels = self.vector(layout.CHILDREN + header.letters + header.children + step)
+        # The row after the labels' costs is the cost of smoothing each lane's pair.
+        costs = self.program.pair_costs[:, labels]
+        one, three = hsa.stacked(node.rows, costs, costs[-1:], sweep)
+        rows = jnp.minimum(one, three).at[NO_EDGE].set(INF)
+        for column, onward, cost in zip(*self.program.skips, strict=True):
+            rows = lower_rows(rows, column, hsa.smoothed_edge(take(rows, onward), cost))
+        return _Node(
+            rows, node.rooted if self.program.join is None else jnp.minimum(node.rooted, three)
+        )

@@ -1,14 +1,4 @@
-"""The arrays of the folding kernel.
-
-A table is flat. Its rows are the spans j - i, `stride` apart, and zeros lie between them:
-
-    GGGAAACCC, stride 12      span 4   (0,4) (1,5) (2,6) (3,7) (4,8) 0 0 0 0 0 0 0
-                              span 5   (0,5) (1,6) (2,7) (3,8) 0     0 0 0 0 0 0 0
-
-So each term of a sum is a window on an earlier row, for a `block` of neighbouring cells at once.
-Short sequences of one scale are `woven` to make long rows: base i of member m is at i × woven + m.
-An accelerator has many lanes instead. No sequence's sums, nor their order, depend on another.
-"""
+"""The energies and tables of the folding kernel, in both schedules."""
 
 from typing import NamedTuple
 
@@ -23,7 +13,7 @@ BY_TYPE = (ONE_BY_N, BULGE)  # these do not depend on the letters beside a pair
 KEY, MULTILOOP, ONE, FIRST = range(PLAIN + 1, PLAIN + 5)  # its other planes
 RING = LARGEST_LOOP + 2  # rows of a plane
 RING_ROWS = (FIRST + 1) * RING + 3  # with margins
-WEAVE = 16  # the most sequences in a lane
+_STACKED, SMALL = ((0, 0), (0, 1)), ((1, 1), (1, 2), (2, 1), (2, 2))  # bases on either side
 SPECIAL_SPANS = (4, 5, 7)
 # If no entry is larger, those that underflow change no probability by more than 1e-8 each.
 LARGEST = 1e30
@@ -46,36 +36,23 @@ class Energies(NamedTuple):
     free_base: Float[Array, ""]  # in a multiloop
 
 
-class Tiles(NamedTuple):
-    letters: Int[Array, "lane place"]
-    special: Float[Array, "lane span_place"]  # the weights of listed hairpins, by `SPECIAL_SPANS`
-    starts: Int[Array, " tile"]  # in `letters`
-    outputs: Int[Array, " tile"]  # in `Workspace.found`
-    strides: Int[Array, " tile"]
-    woven: Int[Array, " tile"]  # sequences in each lane: a power of two
-    lengths: Int[Array, " tile"]  # of the longest sequence
-    log_scales: Float[Array, "tile lane"]
-    span_limit: Int[Array, ""]  # j - i is less
-    tile_count: Int[Array, ""]
-
-
 class Tables(NamedTuple):
-    exterior: Float[Array, "lane cell"]  # `paired`, as a stem of the exterior loop
-    some: Float[Array, "lane cell"]
-    first: Float[Array, "lane cell"]
-    by_several: Float[Array, "lane cell"]  # the derivative
-    ring: Float[Array, "lane ring_cell"]  # the last rows of what is needed no longer than that
+    """Flat, by span j - i and then by i."""
+
+    exterior: Float[Array, " cell"]  # `paired`, as a stem of the exterior loop
+    some: Float[Array, " cell"]
+    first: Float[Array, " cell"]
+    by_several: Float[Array, " cell"]  # the derivative
+    ring: Float[Array, " ring_cell"]  # the last rows of what is needed no longer than that
 
 
-class Outcome(NamedTuple):
-    """A sequence's share of the last axis is as in a row."""
-
-    log_z: Float[Array, "tile lane member"]  # as scaled
-    sound_spans: Int[Array, "tile lane block"]  # the inside pass is in range below this span
-    sound: Int[Array, "tile lane block"]  # 1 if the outside pass is
-
-
-class Workspace(NamedTuple):
-    tables: Tables
-    found: Float[Array, "lane cell"]
-    outcome: Outcome
+def loop_shapes() -> list[list[tuple[int, int]]]:
+    """By kind: the size and the 5' side of each interior loop that is a term, smallest first."""
+    by_kind: list[list[tuple[int, int]]] = [[] for _ in range(PLAIN)]
+    for size in range(LARGEST_LOOP + 1):
+        for left in range(size + 1):
+            short, long = sorted((left, size - left))
+            kind = {0: BULGE, 1: ONE_BY_N}.get(short, GENERIC)
+            if (short, long) not in _STACKED + SMALL:
+                by_kind[TWO_BY_THREE if (short, long) == (2, 3) else kind].append((size, left))
+    return by_kind

@@ -1,8 +1,11 @@
-"""Loop primitives that compile to tight machine code on CPU and to wide launches elsewhere.
+"""Loop primitives for the two schedules.
 
-XLA's CPU runtime interprets a loop one operation at a time, at about 100 ns each. A call marked
-`xla_cpu_small_call` is instead compiled whole, loops included. Inside one, XLA can emit neither
-scatter nor sort, so on CPU the kernels move one row at a time.
+*Narrow*: XLA's CPU runtime interprets a loop one operation at a time, at about 100 ns each. A call
+marked `xla_cpu_small_call` is instead compiled whole, loops included. Inside one, XLA can emit
+neither scatter nor sort, so the kernels move one row at a time.
+
+*Wide*: on a GPU the host launches every step of a loop, and waits for the device wherever the trip
+count is data. So steps are few and large.
 """
 
 from collections.abc import Callable
@@ -15,7 +18,14 @@ from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, ArrayLike
 
+from jaxrna.kernels.shapes import check_arrays
+
 Carry = TypeVar("Carry")
+
+RADIX = 8
+"""Terms in each pass over a range: doubling would move everything three times as often."""
+ROUND = 32
+"""Wide steps whose trip count is known at compile time: the host waits once for them all."""
 
 # At level 3, LLVM unrolls a 64-lane loop into scalar code before it would vectorise it.
 CPU_OPTIONS = {"xla_backend_optimization_level": 2, "xla_cpu_prefer_vector_width": 512}
@@ -28,6 +38,7 @@ def jitted(
     body = partial(kernel, **static)
 
     def entry(*args: Any) -> Any:
+        check_arrays(args)
         if not whole:
             return body(*args)
         leaves, tree = jax.tree.flatten(jax.jit(body)(*args))
@@ -44,6 +55,71 @@ def loop(
 ) -> Carry:
     """`fori_loop` with an int32 counter, whatever JAX's default width."""
     return lax.fori_loop(jnp.asarray(start, jnp.int32), jnp.asarray(stop, jnp.int32), body, carry)
+
+
+def in_rounds(
+    count: Array, body: Callable[[Array, Carry], Carry], carry: Carry, unroll: int = 1
+) -> Carry:
+    """`loop` from 0, rounded up to whole rounds. The steps after `count` must do no harm.
+
+    A step that shifts what it carries cannot work in place. With an `unroll` of 2, two buffers take
+    turns, and nothing is copied.
+    """
+
+    def one_step(carry: Carry, step: Array) -> tuple[Carry, None]:
+        return lax.optimization_barrier(body(step, carry)), None
+
+    def one_round(number: Array, carry: Carry) -> Carry:
+        steps = number * ROUND + jnp.arange(ROUND, dtype=jnp.int32)
+        return lax.scan(one_step, carry, steps, unroll=unroll)[0]
+
+    return loop(0, (count + ROUND - 1) // ROUND, one_round, carry)
+
+
+def apart(compute: Callable[[], Carry]) -> Carry:
+    """Computed on its own, where XLA would copy the code into each of its many uses."""
+
+    def as_a_call() -> Any:
+        # On CPU, barriers are dropped before operations are fused.
+        leaves, tree = jax.tree.flatten(jax.jit(compute)())
+        return jax.tree.unflatten(
+            tree, [set_xla_metadata(leaves[0], inlineable="false"), *leaves[1:]]
+        )
+
+    return lax.platform_dependent(
+        cpu=as_a_call, default=lambda: lax.optimization_barrier(compute())
+    )
+
+
+def passes_for(room: int) -> int:
+    """Of `over_ranges`."""
+    return -(-room.bit_length() // (RADIX - 1).bit_length())
+
+
+def over_ranges(
+    best: Callable[[Array, Array], Array],
+    values: Array,
+    room: Array,
+    passes: int,
+    axis: int,
+    way: int,
+) -> Array:
+    """The best of each value and the `room` next ones along the axis, whose rooms count down."""
+
+    def moved(values: Array, steps: int) -> Array:
+        edges, steps = [(0, 0, 0)] * values.ndim, min(steps, values.shape[axis])
+        edges[axis] = -way * steps, way * steps, 0
+        return lax.pad(values, jnp.zeros((), values.dtype), edges)
+
+    def one_pass(values: Array, span: int) -> Array:
+        found = values
+        for steps in range(span, RADIX * span, span):
+            found = jnp.where(room >= steps, best(found, moved(values, steps)), found)
+        return found
+
+    for level in range(passes):
+        values = apart(partial(one_pass, values, RADIX**level))
+    return values
 
 
 def once_written(array: Array, index: Array) -> Array:

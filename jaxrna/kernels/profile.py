@@ -15,9 +15,11 @@ Queries lie end to end, each after a row 0 of its own. For GA and C, with letter
     bounds  0        3     5
     row     -  G  A  -  C
 
-A tile is a target in each lane, padded to the longest with a letter that is worse than any gap.
-One column of H is kept, and moves up a slot for each j, so a cell replaces its diagonal neighbour.
 In 8 bits H stops at `CEILING`; in 16 or 32 it is exact.
+
+In the narrow schedule, a tile is a target in each lane, padded to the longest with a letter that is
+worse than any gap. One column of H is kept, and moves up a slot for each j, so a cell replaces its
+diagonal neighbour.
 """
 
 from typing import Any, NamedTuple
@@ -102,29 +104,47 @@ def _overhang(queries: Queries, bases: Array) -> Array:
     return jnp.where(bases > 0, -jnp.minimum(bases * overhang, inner), 0)
 
 
+def gap_score(queries: Queries, gap: Array, h: Array) -> Array:
+    """E or F, from their values in the cell before."""
+    return jnp.maximum(gap - queries.gaps[1], h - queries.gaps[0])
+
+
+def cell_score(match: Array, enter: Array, e: Array, f: Array) -> Array:
+    value = jnp.maximum(jnp.maximum(match, enter), jnp.maximum(e, f))
+    return jnp.minimum(value, CEILING) if value.dtype == jnp.int8 else value
+
+
+def edge_score(queries: Queries, bases: Array, enter: Array) -> Array:
+    """H in row 0 or column 0, after this many bases of the other RNA."""
+    hanging = queries.origin + _overhang(queries, bases)
+    return jnp.maximum(hanging, enter.astype(jnp.int32)).astype(enter.dtype)
+
+
+def hanging_score(queries: Queries, h: Array, ends: Array, left_over: Array) -> Array:
+    """Of the alignment, in the cells where one RNA `ends`."""
+    score, lowest = h.astype(jnp.int32) + _overhang(queries, left_over), -never(h.dtype)
+    return jnp.where(ends, jnp.maximum(score, lowest), lowest).astype(h.dtype)
+
+
 def _row(array: Array, index: Array) -> Int[Array, "1 lane"]:
     return window(array, (index,), (1,))
 
 
 def _column(sweep: Sweep, queries: Queries, query: Array, j: Array, lengths: Array) -> Sweep:
     """Column j of one query's table, with the alignments that end in it."""
-    dtype, (opening, extension, _) = sweep.h.dtype, queries.gaps
-    top, lowest = at(queries.bounds, query), -never(dtype)
+    opening, top = queries.gaps[0], at(queries.bounds, query)
     n, shift = at(queries.bounds, query + 1) - top - 1, len(sweep.h) - len(sweep.e) - j
 
     def edge(p: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        hanging = queries.origin + _overhang(queries, p - top + j)
-        value = jnp.maximum(hanging, at(queries.enter, p).astype(jnp.int32)).astype(dtype)
-        row = jnp.full(lengths.shape, value)
+        row = jnp.full(lengths.shape, edge_score(queries, p - top + j, at(queries.enter, p)))
         return put(carry[0], p + shift, row), put(carry[1], p, row - opening)
 
     def cell(p: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
         (h, e, f, moves, slot), enter = carry, at(queries.enter, p)
-        e = put_window(e, (p,), jnp.maximum(_row(e, p) - extension, _row(h, slot + 1) - opening))
-        f = jnp.maximum(f - extension, _row(h, slot - 1) - opening)
+        e = put_window(e, (p,), gap_score(queries, _row(e, p), _row(h, slot + 1)))
+        f = gap_score(queries, f, _row(h, slot - 1))
         match = _row(h, slot) + _row(sweep.profile, at(queries.row, p))
-        value = jnp.maximum(jnp.maximum(match, enter), jnp.maximum(_row(e, p), f))
-        h = put_window(h, (slot,), jnp.minimum(value, CEILING) if dtype == jnp.int8 else value)
+        h = put_window(h, (slot,), cell_score(match, enter, _row(e, p), f))
         if moves is not None:
             move = jnp.full_like(f, MATCH)
             for step, value in ((TARGET_BASE, _row(e, p)), (QUERY_BASE, f), (STOP, enter)):
@@ -140,8 +160,7 @@ def _column(sweep: Sweep, queries: Queries, query: Array, j: Array, lengths: Arr
         return best
 
     def hanging(i: Array, best: Best, ends: Array, left_over: Array) -> Best:
-        score = at(h, top + i + shift).astype(jnp.int32) + _overhang(queries, left_over)
-        return best.raised(jnp.where(ends, jnp.maximum(score, lowest), lowest).astype(dtype), i, j)
+        return best.raised(hanging_score(queries, at(h, top + i + shift), ends, left_over), i, j)
 
     h, e = loop(top, top + jnp.where(j == 0, n + 1, 1), edge, (sweep.h, sweep.e))
     # XLA updates H in place only if it cannot work the slot out from the loop's counter.

@@ -8,7 +8,7 @@ import numpy as np
 from jaxrna.errors import LimitError
 from jaxrna.host.batch import encode
 from jaxrna.host.ensembles import ensembles_of, from_pairs
-from jaxrna.host.folding.launch import Pairs
+from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.homology.query import (
     MAX_QUERY_LENGTH,
     QueryProfile,

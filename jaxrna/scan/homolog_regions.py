@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxrna.alignment import Trace
 from jaxrna.host.ensembles import WHOLE, Ensembles, with_entries, within
-from jaxrna.host.folding.launch import Pairs
+from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.folding.probabilities import as_entries
 from jaxrna.host.homology import rescoring
 from jaxrna.host.homology.first_pass import FirstPass

@@ -1,32 +1,34 @@
 """The scan of `search`: fit the null, score whole targets, and rescore and align those kept."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import astuple, replace
 from functools import cached_property, partial
-from itertools import groupby, islice, pairwise
+from itertools import chain, groupby, islice, pairwise
+from typing import Any
 
 import numpy as np
 
 from jaxrna.host import workers
 from jaxrna.host.batch import Batch, encode, identical
-from jaxrna.host.method import Progress, method_for
-from jaxrna.host.ragged import Floats, Ints
+from jaxrna.host.method import WORTH_A_CARD, Progress, method_for
+from jaxrna.host.ragged import Floats, Ints, batched
 from jaxrna.io.database import Arrays
 from jaxrna.methods import CROSSING
 from jaxrna.record import Record
 from jaxrna.scan.hits import Extent, Hit, Row, significance
 from jaxrna.scan.journal import Journal
 from jaxrna.scan.request import Search
-from jaxrna.scan.runners import Runner
+from jaxrna.scan.runners import Runner, wide_tasks
 from jaxrna.scan.scan import WHOLE, Scan, Shard, facts, merged, query_blocks
 from jaxrna.scan.selection import Selection
 from jaxrna.scan.targets import Targets
-from jaxrna.scan.unit import FOUND, Cutoffs, NullModel, Unit
+from jaxrna.scan.unit import FOUND, Cutoffs, NullModel, Unit, hits_of, scores_of
 from jaxrna.significance import relative
 from jaxrna.significance.null import fit_null, source_weights
 
 _DESCRIBED, _ALIGNED = 1 << 16, 1024  # hits at a time
+_MOST_BASES_TOGETHER = 1 << 26  # their arrays take some GB on the host
 _NO_PVALUE = dict.fromkeys(("pvalue", "evalue", "bonferroni"))
 
 
@@ -76,6 +78,10 @@ class PairScan(Scan):
         block, _, part = self.units[unit]
         return (block.stop - block.start) * (part.stop - part.start)
 
+    def _bases(self, unit: int) -> int:
+        _, segment, part = self.units[unit]
+        return int(self.targets.lengths[self.targets.first[segment] :][part].sum())
+
     @cached_property
     def queries(self) -> list[Record]:
         return self.engine.prepare(self.given)
@@ -86,14 +92,31 @@ class PairScan(Scan):
         sample = self.targets.sample(self.sample, seed, settings) if self.sample else []
         return self.targets.decoys(self.decoys, seed, settings), sample
 
+    def _run(
+        self,
+        job: Callable[[list[Unit]], list[Any]],
+        units: Iterable[Unit],
+        queries: Batch,
+        bases: int,
+        runner: Runner,
+    ) -> Iterator[Any]:
+        """For each unit. For cards, neighbours among so many `bases` of targets go together."""
+        filling = self.engine.filling(int(queries.offsets[-1]))
+        most = wide_tasks(runner, self.search.settings.method, bases >= WORTH_A_CARD * filling)
+        # Even shares, so that the last one fills a card too.
+        share = bases / math.ceil(bases / min(filling, _MOST_BASES_TOGETHER)) if most else 0
+        groups = batched(units, lambda unit: unit.arrays["lengths"][unit.part].sum(), share)
+        return chain.from_iterable(runner((partial(job, group) for group in groups), most))
+
     def _null(self, block: slice, queries: Batch, runner: Runner, progress: Progress) -> NullModel:
         def scored(segments: list[Arrays]) -> list[Floats]:
-            found = []
-            for some in runner(
-                Unit(self.search.settings, self.cutoffs, None, queries, 0, arrays, part, 0).scores
+            found, bases = [], sum(int(arrays["lengths"].sum()) for arrays in segments)
+            units = (
+                Unit(self.search.settings, self.cutoffs, None, queries, 0, arrays, part, 0)
                 for arrays in segments
                 for part in self._parts(block, len(arrays["lengths"]))
-            ):
+            )
+            for some in self._run(scores_of, units, queries, bases, runner):
                 found.append(some)
                 progress(some[0].size)
             return [*map(np.hstack, zip(*found, strict=True))]
@@ -120,8 +143,10 @@ class PairScan(Scan):
             null: NullModel | None = self.search.calibration
             if self.fits:
                 null = self._null(block, queries, runner, progress)
-            tasks = (self._unit(k, queries, null).hits for k in todo)
-            for k, found in zip(todo, runner(tasks), strict=True):
+            units, bases = (self._unit(k, queries, null) for k in todo), sum(map(self._bases, todo))
+            for k, found in zip(
+                todo, self._run(hits_of, units, queries, bases, runner), strict=True
+            ):
                 journal.add(k, found)
                 progress(self._pairs(k))
 

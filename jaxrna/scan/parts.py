@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from jaxrna import folding
 from jaxrna.errors import InputError
 from jaxrna.host import ensembles, workers
-from jaxrna.host.ensembles import Ensembles, is_bare
+from jaxrna.host.ensembles import Ensembles, Task, is_bare
+from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.ragged import Ints, bounds, cut
 from jaxrna.host.tracks import Tracks
 from jaxrna.io.database import GIVEN, Arrays
@@ -23,13 +23,6 @@ STRUCTURES, PLUS, MINUS = "structures", "plus", "minus"
 _WHOLE = "whole "
 _TRACK_FIELDS, _PAIR_FIELDS = ("codes", "opening", "closing"), ("counts", "spans", "probabilities")
 _MFE_TASK = 4_000_000  # squared lengths: some seconds
-
-
-class Task(NamedTuple):
-    """The results of a part's tasks are joined, array by array."""
-
-    bases: int
-    run: Callable[[], Arrays]
 
 
 def needs(settings: Settings) -> tuple[str, ...]:
@@ -71,15 +64,17 @@ def other_strand(record: Record) -> Record:
     return type(record)(record.name, reverse_complement(record.sequence), breaks=breaks)
 
 
-def _structures(known: Sequence[str | None], sequences: Sequence[str]) -> Arrays:
+def _structures(known: Sequence[str | None], sequences: Sequence[str], _: object) -> Arrays:
     calls = [(sequence,) for sequence, one in zip(sequences, known, strict=True) if not one]
     found = iter(folding.fold_all(folding.minimum_energy, calls, workers.own_cores()))
     text = "".join(one or next(found) for one in known)
     return {STRUCTURES: np.frombuffer(text.encode(), np.uint8)}
 
 
-def _ensemble_arrays(part: str, task: Callable[[], Ensembles]) -> Arrays:
-    found = task()
+def _ensemble_arrays(
+    part: str, finish: Callable[[list[Pairs]], Ensembles], pairs: list[Pairs]
+) -> Arrays:
+    found = finish(pairs)
     tracks = {f"{part}.{name}": getattr(found.tracks, name) for name in _TRACK_FIELDS}
     return tracks | {f"{part}.{name}": getattr(found, name) for name in _PAIR_FIELDS}
 
@@ -90,17 +85,20 @@ def stored_ensembles(arrays: Arrays, part: str = PLUS) -> Ensembles:
 
 
 def tasks(records: Sequence[Record], part: str) -> Iterator[Task]:
+    """Their results are joined, array by array."""
     lengths = np.array([*map(len, records)])
     if part == STRUCTURES:
         known = [*map(known_structure, records)]
         sizes = np.where([not one for one in known], lengths, 0)
         for some in cut(sizes**2 + 1, _MFE_TASK):
             sequences = [with_breaks(record.sequence, record) for record in records[some]]
-            yield Task(int(sizes[some].sum()), partial(_structures, known[some], sequences))
+            yield Task(int(sizes[some].sum()), (), 0, partial(_structures, known[some], sequences))
         return
     if part.startswith(_WHOLE):
         chosen = served(part, lengths) & [*map(is_bare, records)]
         found = ensembles.whole_tasks(records, chosen, float(part.removeprefix(_WHOLE)))
     else:
         found = ensembles.tasks(records if part == PLUS else [*map(other_strand, records)])
-    yield from (Task(bases, partial(_ensemble_arrays, part, task)) for bases, task in found)
+    yield from (
+        task._replace(finish=partial(_ensemble_arrays, part, task.finish)) for task in found
+    )

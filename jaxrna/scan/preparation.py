@@ -8,16 +8,19 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from jaxrna.host import workers
+from jaxrna.host.ensembles import Task, run_tasks, together
+from jaxrna.host.folding.probabilities import FOLDING, WORTH_A_CARD
 from jaxrna.host.method import Progress
 from jaxrna.io.database import Arrays, records_in
 from jaxrna.scan import parts as stored_parts
 from jaxrna.scan.journal import Journal, open_journal, stored_identity
-from jaxrna.scan.runners import Runner
+from jaxrna.scan.runners import Runner, wide_tasks
 from jaxrna.scan.stored import completed, with_self_scores
 from jaxrna.settings import Settings
 
@@ -29,11 +32,11 @@ def no_bar(total: int, unit: str) -> AbstractContextManager[None]:
     return nullcontext()
 
 
-def _packed(task: Callable[[], Arrays]) -> Any:
-    file = io.BytesIO()
-    arrays: Any = task()
-    np.savez(file, **arrays)
-    return np.frombuffer(file.getvalue(), np.uint8)
+def _packed(tasks: list[Task], fills: bool) -> list[Any]:
+    files = [io.BytesIO() for _ in tasks]
+    for file, arrays in zip(files, run_tasks(tasks, fills), strict=True):
+        np.savez(file, **arrays)
+    return [np.frombuffer(file.getvalue(), np.uint8) for file in files]
 
 
 @dataclass(frozen=True)
@@ -77,13 +80,15 @@ class Preparation:
         """Returns each segment's units."""
         units: list[range] = []
         running: deque[tuple[int, int]] = deque()
-        total = sum(
-            int(stored_parts.to_fold(segment(k), part).sum())
+        sizes = [
+            (part, int(stored_parts.to_fold(segment(k), part).sum()))
             for k, some in enumerate(missing)
             for part in some
-        )
+        ]
+        total = sum(size for _, size in sizes)
+        by_kernel = sum(size for part, size in sizes if part != stored_parts.STRUCTURES)
 
-        def left(progress: Progress) -> Iterator[Callable[[], Any]]:
+        def left(progress: Progress) -> Iterator[Task]:
             for k, some in enumerate(missing):
                 records = list(records_in(segment(k), long=True)) if some else []
                 tasks = [t for part in sorted(some) for t in stored_parts.tasks(records, part)]
@@ -94,11 +99,16 @@ class Preparation:
                         progress(task.bases)
                     else:
                         running.append((unit, task.bases))
-                        yield partial(_packed, task.run)
+                        yield task
 
         with self.bar(total, "bases folded") if total else nullcontext() as shown:
             progress = shown or (lambda _: None)
-            for found in self.runner(left(progress)):
+            fills = by_kernel >= WORTH_A_CARD
+            most = wide_tasks(self.runner, FOLDING, fills)
+            groups = (
+                partial(_packed, some, fills) for some in together(left(progress), bool(most))
+            )
+            for found in chain.from_iterable(self.runner(groups, most)):
                 unit, bases = running.popleft()
                 journal.add(unit, found)
                 progress(bases)

@@ -6,16 +6,32 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 from jaxrna import __version__
-from jaxrna.cores import cores
 from jaxrna.errors import InputError, JaxrnaError, need_extra
-from jaxrna.host import workers
+from jaxrna.host import devices, workers
+from jaxrna.scan.local_cluster import start
 
 Tasks = Iterable[Callable[[], Any]]
-Runner = Callable[[Tasks], Iterator[Any]]
-"""Runs tasks that can be pickled, and yields their results in order."""
+
+
+class Runner(Protocol):
+    def __call__(self, tasks: Tasks, most: int | None = None) -> Iterator[Any]:
+        """Run tasks that can be pickled, and yield their results in order.
+
+        `most` limits the tasks in flight on one machine.
+        """
+
+
+def _wide_tasks(kernel: str, fills: bool) -> int | None:
+    return devices.tasks_at_a_time(devices.cards_for(kernel, fills))
+
+
+def wide_tasks(runner: Runner, kernel: str, fills: bool) -> int | None:
+    """How many at a time, if the runner's workers would take this job by the wide schedule."""
+    (found,) = runner([partial(_wide_tasks, kernel, fills)])
+    return found
 
 
 def _on_worker(version: str, task: Callable[[], Any]) -> Any:
@@ -24,7 +40,7 @@ def _on_worker(version: str, task: Callable[[], Any]) -> Any:
     return task()
 
 
-def _run_on(client: Any, tasks: Tasks) -> Iterator[Any]:
+def _run_on(client: Any, tasks: Tasks, most: int | None = None) -> Iterator[Any]:
     from distributed import KilledWorker
 
     pending: deque[Any] = deque()
@@ -56,17 +72,7 @@ def open_runner(scheduler: str | None = None, local_cluster: int | None = None) 
     distributed = need_extra("distributed", "cluster", "a Dask cluster")
     with ExitStack() as stack:
         if local_cluster:
-            cluster = distributed.LocalCluster(
-                n_workers=local_cluster,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-                memory_limit=0,
-                silence_logs=logging.ERROR,
-                env={"JAXRNA_THREADS": str(max(1, cores() // local_cluster))},
-            )
-            scheduler = stack.enter_context(cluster)
+            scheduler = stack.enter_context(start(distributed, local_cluster))
         try:
             client = stack.enter_context(
                 distributed.Client(scheduler, timeout=20, set_as_default=False)

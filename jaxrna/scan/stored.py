@@ -2,18 +2,22 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import fields
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import chain
 
 import numpy as np
 
 from jaxrna.host import workers
 from jaxrna.host.batch import Batch, encode
-from jaxrna.host.ensembles import is_bare, with_entries
+from jaxrna.host.ensembles import is_bare, run_tasks, with_entries
 from jaxrna.host.folding.probabilities import as_entries
 from jaxrna.host.hsa.method import trees_of
 from jaxrna.host.hsa.trees import Trees
+from jaxrna.host.hsa.trees import joined as joined_trees
 from jaxrna.host.method import method_for
+from jaxrna.host.profile.method import tracks_of
 from jaxrna.host.ragged import Ints, bounds
+from jaxrna.host.tracks import joined as joined_tracks
 from jaxrna.io.database import GIVEN, PREDICTED, Arrays, record_arrays, records_in
 from jaxrna.methods import HSA, PROFILE
 from jaxrna.record import Record
@@ -39,9 +43,11 @@ def completed(
 def to_arrays(records: Sequence[Record], parts: Collection[str]) -> Arrays:
     """A segment, with these parts folded here and now."""
     arrays = record_arrays(records)
-    left = (task.run for part in parts if not holds(arrays, part) for task in tasks(records, part))
+    left = (task for part in parts if not holds(arrays, part) for task in tasks(records, part))
     given = records if (arrays["origins"] == GIVEN).all() else None
-    return completed(arrays, list(workers.run(left)), given)
+    return completed(
+        arrays, [*chain(*workers.run(partial(run_tasks, [task]) for task in left))], given
+    )
 
 
 def with_self_scores(arrays: Arrays, prepared_for: Iterable[Settings]) -> Arrays:
@@ -104,3 +110,27 @@ class StoredBatch(Batch):
         if "records" in vars(self):
             return super().take(indices)
         return Batch(self._prepared([self.chosen[k] for k in indices.tolist()]))
+
+
+class JoinedBatch(Batch):
+    """Several stored batches as one."""
+
+    def __init__(self, parts: Sequence[StoredBatch]) -> None:
+        super().__init__(())
+        del self.records
+        self.parts = parts
+        if "trees" in parts[0].memo:
+            self.memo("trees", lambda: joined_trees([*map(trees_of, parts)]))
+        if "tracks" in parts[0].memo:
+            self.memo("tracks", lambda: joined_tracks([*map(tracks_of, parts)]))
+
+    def __len__(self) -> int:
+        return sum(map(len, self.parts))
+
+    @cached_property
+    def records(self) -> list[Record]:  # type: ignore[override]
+        return [record for part in self.parts for record in part.records]
+
+    @cached_property
+    def offsets(self) -> Ints:
+        return bounds(np.concatenate([part.lengths for part in self.parts]))

@@ -1,5 +1,6 @@
 """One unit of a search: some queries against part of a segment. The same wherever it runs."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -9,13 +10,17 @@ from jaxrna.host.batch import Batch
 from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.io.database import Arrays
-from jaxrna.scan.stored import StoredBatch
+from jaxrna.scan.stored import JoinedBatch, StoredBatch
 from jaxrna.settings import Settings
 
 FOUND = np.dtype(
     [("query", "<i8"), ("target", "<i8"), ("key", "<f8"), ("score", "<f8"), ("relative", "<f8")]
 )
 """A kept pair. `key` ranks it, lowest first: the log of its p-value, or else minus `relative`."""
+
+
+Scores = tuple[Floats, Floats, Ints]
+"""Scores, relative scores and the targets' lengths."""
 
 
 class NullModel(Protocol):
@@ -41,19 +46,17 @@ class Unit:
     part: slice
     first_target: int
 
-    def scores(self) -> tuple[Floats, Floats, Ints]:
-        """Scores, relative scores and the targets' lengths."""
-        engine, targets = (
-            method_for(self.settings),
-            StoredBatch(self.arrays, self.part, self.settings),
-        )
-        scores = engine.cross(self.queries, targets)
+    def targets(self) -> StoredBatch:
+        return StoredBatch(self.arrays, self.part, self.settings)
+
+    def with_relative(self, targets: Batch, scores: Floats) -> Scores:
+        engine = method_for(self.settings)
         own = engine.yardsticks(self.queries)[:, None], engine.yardsticks(targets)
         return scores, engine.relative(scores, *own), targets.lengths
 
-    def hits(self) -> Ints:
+    def kept(self, scored: Scores) -> Ints:
         """The pairs that may be among the best, by query and then by target."""
-        (scores, relative, lengths), cutoffs = self.scores(), self.cutoffs
+        (scores, relative, lengths), cutoffs = scored, self.cutoffs
         keys = -relative if self.null is None else self.null.log_p(scores, relative, lengths)
         keys = np.round(keys, 9) + 0.0
         kept = (scores >= cutoffs.score) & (relative >= cutoffs.relative) & (keys <= cutoffs.key)
@@ -65,6 +68,23 @@ class Unit:
         found["query"], found["target"] = i + self.first_query, j + self.first_target
         found["key"], found["score"], found["relative"] = keys[kept], scores[kept], relative[kept]
         return found
+
+
+def _scores(units: Sequence[Unit]) -> Iterator[Scores]:
+    """Of units with the same queries. They are scored together, since one seldom fills a card."""
+    parts = [unit.targets() for unit in units]
+    targets = parts[0] if len(parts) == 1 else JoinedBatch(parts)
+    found = method_for(units[0].settings).cross(units[0].queries, targets)
+    each = np.split(found, np.cumsum([*map(len, parts[:-1])], dtype=int), axis=1)
+    return map(Unit.with_relative, units, parts, each)
+
+
+def scores_of(units: Sequence[Unit]) -> list[Scores]:
+    return list(_scores(units))
+
+
+def hits_of(units: Sequence[Unit]) -> list[Ints]:
+    return [*map(Unit.kept, units, _scores(units))]
 
 
 def best(found: Ints, top: int | None) -> Ints:

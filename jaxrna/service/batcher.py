@@ -70,9 +70,9 @@ class _Queue:
             self.seconds -= seconds
         return [entry for entry in taken if not entry.future.cancelled()]
 
-    def serve(self, device: object) -> None:
-        if device is not None:
-            workers.work_alone(device)
+    def serve(self, alone: bool) -> None:
+        if alone:
+            workers.work_alone()
         while True:
             if entries := self.take():
                 self.metrics.count_batch(
@@ -100,15 +100,12 @@ class _Queue:
 class Batcher:
     def __init__(self, batch: int, metrics: Metrics) -> None:
         self.queues = [_Queue(backlog, batch, metrics) for backlog in _BACKLOG]
-        devices = workers.devices()
-        if (
-            len(set(devices)) == 1
-        ):  # one thread plans while another's kernel runs; more only contend
-            devices = devices[:2]
+        # One thread plans while another's kernel runs; more only contend.
+        alone = [True] * min(workers.count(), 2)
         # Only the largest jobs use the shared workers, whose queue could hold the others up.
-        for queue, some in zip(self.queues, (devices, devices, [None]), strict=True):
-            for device in some:
-                threading.Thread(target=queue.serve, args=(device,), daemon=True).start()
+        for queue, threads in zip(self.queues, (alone, alone, [False]), strict=True):
+            for is_alone in threads:
+                threading.Thread(target=queue.serve, args=(is_alone,), daemon=True).start()
 
     def submit(self, job: Job, notes: list[str]) -> Future[Answer]:
         entry = _Entry(job, notes)

@@ -6,7 +6,7 @@ than half a base's. Then the identity alignment is optimal, with its best nested
 
 import numpy as np
 
-from jaxrna.host.crossing.launch import Instance
+from jaxrna.host.crossing.instance import Instance
 
 
 def self_cost(instance: Instance) -> int | None:

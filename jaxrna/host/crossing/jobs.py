@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxrna.host.crossing.arcs import Arcs, TreeArc
 from jaxrna.host.ragged import Ints
+from jaxrna.kernels.crossing_narrow import Job
 
 # Which lanes a job runs on: the insides of the second sequence's arcs, every start, or start 0.
 ARC_STARTS, ALL_STARTS, FIRST_START = range(3)
@@ -14,11 +15,11 @@ _CARRIED = 0  # the slot that passes up a heavy path
 
 
 class Jobs:
-    """Rows like `kernels.crossing.Job`, with a kind of lanes in place of the blocks."""
+    """Each has a kind of lanes in place of its first block."""
 
     def __init__(self, arcs: Arcs, states: int) -> None:
         self.source, self.states = arcs, states
-        self.rows: list[list[int]] = []
+        self.rows: list[Job] = []
         self.arcs: list[tuple[int, int]] = []
         self.records: list[tuple[int, int]] = []
         self.slots = 0
@@ -41,8 +42,15 @@ class Jobs:
         short_end = self._last_straddler(start, row, end, mirrored) if boundary else end
         for outside in range(self.states if len(self.records) > kept else 1):
             finished = arcs if outside else len(self.arcs)
-            head = [mirrored, start, short_end, slot, row, end, outside, lanes, lanes]
-            self.rows.append([*head, arcs, finished, kept, len(self.records)])
+            job = Job(start, short_end, end, row, slot, mirrored, outside, first_block=lanes)
+            self.rows.append(
+                job._replace(
+                    first_arc=arcs,
+                    last_arc=finished,
+                    first_record=kept,
+                    last_record=len(self.records),
+                )
+            )
         self.slots = max([self.slots, *(slot + 1 for _, slot in self.records[kept:])])
 
     def _last_straddler(self, start: int, row: int, end: int, mirrored: bool) -> int:

@@ -1,76 +1,46 @@
-"""Lay one problem out for the kernel, pad it to one of a few shapes, and run it."""
+"""Lay one problem out for the narrow schedule, pad it to one of a few shapes, and run it."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from jaxrna.errors import LimitError
 from jaxrna.host import memory, workers
-from jaxrna.host.crossing.arcs import Arcs
+from jaxrna.host.crossing.instance import Instance
 from jaxrna.host.crossing.plan import Plan, plans
-from jaxrna.host.executables import compiled
+from jaxrna.host.executables import Kernel, compiled
 from jaxrna.host.ragged import Ints, bounds, capacity
-from jaxrna.kernels import crossing
-from jaxrna.kernels.crossing import Problem, Schedule, Tiling, Workspace, infinity
+from jaxrna.kernels import crossing_narrow
+from jaxrna.kernels.crossing_narrow import Block, Extents, Job, Problem, Schedule, Tiling, Workspace
 
-_PAIR_BYTES = 96  # per arc pair and per pair of bases, on the host and on the device
-
-
-@dataclass(frozen=True)
-class Instance:
-    """Section 3's problem in integers. `alpha` is by arc of each side, without the roots."""
-
-    arcs: tuple[Arcs, Arcs]
-    gamma: tuple[Ints, Ints]
-    beta: Ints
-    alpha: Ints
-    half_open: int = 0
-
-
-def check_size(query: Arcs, target: Arcs) -> None:
-    """Before any matrix over bases or arcs is made."""
-    entries = query.root * target.root + query.length * target.length
-    memory.require(_PAIR_BYTES * entries, f"aligning {query.length:,} with {target.length:,} nt")
+_LANE_BYTES, _CELLS = 256, 4  # in a step: four vectors, for each of four cells
+# The least sizes of buffers. One shape then serves pairs of a few hundred nt.
+_ENTRIES, _TABLE_CELLS, _SIDE, _BOUNDARIES, _JOBS, _BLOCKS = (
+    1 << 18,
+    1 << 17,
+    2048,
+    1 << 22,
+    2048,
+    64,
+)
+_ENTRY_BYTES = 32  # of the problem, for each entry that it has room for
 
 
 def tiling_for(dtype: Any) -> Tiling:
-    return (
-        Tiling(256 // np.dtype(dtype).itemsize, 4, 1) if workers.on_cpu() else Tiling(128, 256, 256)
-    )
+    return Tiling(_LANE_BYTES // np.dtype(dtype).itemsize, _CELLS)
 
 
-def kernel(tiling: Tiling) -> Callable[..., Workspace]:
-    return compiled(crossing.fill, tiling.group == 1, True, tiling=tiling)
-
-
-def _narrowest(instance: Instance, beta: Ints, alpha: Ints) -> np.dtype:
-    """Each base of the first sequence gains at most its best match, or half its best arc pair."""
-    first = instance.arcs[0]
-    gains = -beta.min(axis=1, initial=0) * 2
-    for ends in (first.left[:-1], first.right[:-1]):
-        np.maximum.at(gains, ends, -alpha.min(axis=1, initial=0))
-    step = max(beta.max(initial=0), alpha.max(initial=0)) + 8 * instance.half_open
-    for dtype in (np.int16, np.int32):
-        if gains.sum() // 2 + 2 * step < infinity(dtype) and step < infinity(dtype) // 16:
-            return np.dtype(dtype)
-    raise LimitError("these costs could overflow 32-bit sums; scale them down")
+def kernel(tiling: Tiling) -> Kernel:
+    return compiled(crossing_narrow.fill, True, True, tiling=tiling)
 
 
 class Solver:
     """One instance on one worker. Costs here are net of gaps, with the plan's first side first."""
 
     def __init__(self, instance: Instance, path: str, traceback: bool) -> None:
-        (query, target), (first, second) = instance.arcs, instance.gamma
-        ends = [
-            g[arcs.left[:-1]] + g[arcs.right[:-1]] for g, arcs in ((first, query), (second, target))
-        ]
-        beta = instance.beta - first[:, None] - second
-        alpha = instance.alpha - ends[0][:, None] - ends[1]
-        self.gaps, self.half_open = int(first.sum() + second.sum()), instance.half_open
-        self.dtype, self.states = _narrowest(instance, beta, alpha), 1 + (instance.half_open > 0)
+        (query, target), beta, alpha = instance.arcs, instance.net_beta, instance.net_alpha
+        self.gaps, self.half_open = instance.gaps, instance.half_open
+        self.dtype, self.states = instance.narrowest(), 1 + (instance.half_open > 0)
         self.tiling, self.traceback = tiling_for(self.dtype), traceback
 
         limit = memory.available()
@@ -88,21 +58,17 @@ class Solver:
     def _room(self, plan: Plan) -> int:
         n, m, pad = plan.first.length, plan.second.length, self.tiling.cells + 2
         mirrors = 1 + (plan.path == "staged")
-        pairs = (
-            (plan.first.root + 1) * (plan.second.root + 1)
-            + 2 * self.tiling.lanes
-            + self.tiling.group
-        )
-        return capacity(mirrors * max((n + m + 2) * (n + pad), pairs), 1 << 18)
+        pairs = (plan.first.root + 1) * (plan.second.root + 1) + 2 * self.tiling.lanes + 1
+        return capacity(mirrors * max((n + m + 2) * (n + pad), pairs), _ENTRIES)
 
     def shapes(self, plan: Plan) -> list[tuple[int, ...]]:
-        n, m, (lanes, cells, _) = plan.first.length, plan.second.length, self.tiling
+        n, m, (lanes, cells) = plan.first.length, plan.second.length, self.tiling
         # Traceback sweeps the whole of the first sequence, whatever the path.
         table = max(plan.table_cells(), (n + m + 3) * (n + cells + 1) * self.traceback)
-        side = capacity(max(n, m) + 2 * cells + 2, 1 << 11)
-        boundaries = capacity(plan.boundary_entries(), 1 << 22, 2)
+        side = capacity(max(n, m) + 2 * cells + 2, _SIDE)
+        boundaries = capacity(plan.boundary_entries(), _BOUNDARIES, 2)
         return [
-            (capacity(table, 1 << 18, 2), lanes),
+            (capacity(table, _TABLE_CELLS, 2), lanes),
             (side, lanes),
             (side, lanes),
             (self._room(plan),),
@@ -111,7 +77,7 @@ class Solver:
 
     def _bytes(self, plan: Plan) -> int:
         entries = sum(math.prod(shape) for shape in self.shapes(plan))
-        return entries * self.dtype.itemsize + self._room(plan) * 32
+        return entries * self.dtype.itemsize + self._room(plan) * _ENTRY_BYTES
 
     def _problem(self) -> Problem:
         a, b, room = self.plan.first, self.plan.second, self._room(self.plan)
@@ -139,12 +105,12 @@ class Solver:
             )
         first_pair = bounds(np.bincount(np.concatenate(cells), minlength=mirrors * size))[:-1]
         return Problem(
-            workers.upload(skewed.ravel(), room, self.dtype),
-            workers.upload(first_pair, room),
-            workers.upload(np.concatenate(pairs), room),
-            workers.upload(np.pad(self.alpha, (0, 1)).ravel(), room, self.dtype),
-            workers.upload(
-                np.array([m, stride, self.arc_stride, size, self.half_open, self.states])
+            workers.staged(skewed.ravel(), room, self.dtype),
+            workers.staged(first_pair, room),
+            workers.staged(np.concatenate(pairs), room),
+            workers.staged(np.pad(self.alpha, (0, 1)).ravel(), room, self.dtype),
+            workers.staged(
+                np.array(Extents(m, stride, self.arc_stride, size, self.half_open, self.states))
             ),
         )
 
@@ -152,7 +118,7 @@ class Solver:
         jobs, lanes = self.plan.jobs, self.plan.lanes
         lists = [np.array(rows, np.int64).reshape(-1, 2) for rows in (jobs.arcs, jobs.records)]
         rows = max(len(self.plan.rows), len(lanes.other_arcs) + self.tiling.lanes, *map(len, lists))
-        room, blocks = capacity(rows, 1 << 11), capacity(len(lanes.blocks), 64)
+        room, blocks = capacity(rows, _JOBS), capacity(len(lanes.blocks), _BLOCKS)
         return Schedule(
             workers.staged(self.plan.rows, room),
             workers.staged(lanes.blocks, blocks),
@@ -160,7 +126,7 @@ class Solver:
             workers.staged(lists[0], room),
             workers.staged(lanes.other_arcs, room),
             workers.staged(lists[1], room),
-            workers.staged(np.array([len(self.plan.rows)])),
+            workers.scalar(len(self.plan.rows)),
         )
 
     def run(self, schedule: Schedule) -> Workspace:
@@ -180,15 +146,15 @@ class Solver:
 
     def table(self, rows: range, columns: range) -> Ints:
         """The M table of two fragments, swept again now that A is known."""
-        like, (lanes, cells, _) = self._schedule, self.tiling
-        job = [0, rows.start, rows.stop, -1, rows.stop, rows.stop, 0, 0, 1, 0, 0, 0, 0]
+        like, (lanes, cells) = self._schedule, self.tiling
+        job = Job(
+            rows.start, short_end=rows.stop, end=rows.stop, boundary_row=rows.stop, last_block=1
+        )
         schedule = like._replace(
             jobs=workers.staged(np.array([job]), len(like.jobs)),
-            blocks=workers.staged(
-                np.array([[columns.start, columns.stop, 0, 0, 0]]), len(like.blocks)
-            ),
+            blocks=workers.staged(np.array([Block(columns.start, columns.stop)]), len(like.blocks)),
             starts=workers.staged(np.full((1, lanes), columns.start), len(like.starts)),
-            job_count=workers.staged(np.array([1])),
+            job_count=workers.scalar(1),
         )
         i, j = np.ogrid[: len(rows) + 1, : len(columns) + 1]
         return np.asarray(self.run(schedule).table)[(i + j + 1) * (len(rows) + cells + 1) + i, 0]

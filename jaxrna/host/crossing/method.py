@@ -8,16 +8,20 @@ from typing import Any
 import numpy as np
 
 from jaxrna.alignment import Trace
+from jaxrna.host import devices, memory
 from jaxrna.host.batch import Batch
+from jaxrna.host.crossing import wide
 from jaxrna.host.crossing.diagonal import self_cost
-from jaxrna.host.crossing.launch import Instance, Solver
+from jaxrna.host.crossing.instance import Instance
+from jaxrna.host.crossing.launch import Solver
 from jaxrna.host.crossing.scheme import Annotated, Scheme
 from jaxrna.host.crossing.traceback import trace_back
+from jaxrna.host.devices import Cards
 from jaxrna.host.effort import Size
 from jaxrna.host.ensembles import is_bare, with_entries
 from jaxrna.host.folding.probabilities import as_entries, probabilities
-from jaxrna.host.method import Method, Task
-from jaxrna.host.ragged import Floats, Ints
+from jaxrna.host.method import WORTH_A_CARD, Method, Task
+from jaxrna.host.ragged import Floats, Ints, cut
 from jaxrna.host.rows import gapped_rows
 from jaxrna.record import (
     PairProbability,
@@ -29,6 +33,10 @@ from jaxrna.record import (
     with_breaks,
 )
 from jaxrna.settings import Settings
+
+_FILLING_BASES = 30_000  # against one query, they have some hundred thousand cells
+_LISTED_PAIRS = 1 << 16  # at a time
+_FILLING_PAIRS = 1000  # where they share no query, and their streams differ in length
 
 
 class Crossing(Method):
@@ -62,15 +70,46 @@ class Crossing(Method):
         solver = Solver(self.scheme.instance(a, b), self.settings.path, traceback=False)
         return index, self.scheme.scores(solver.solve())
 
-    def cross_tasks(self, queries: Batch, targets: Batch) -> Iterator[Task]:
-        first, second = self.annotated(queries), self.annotated(targets)
-        for i, j in np.ndindex(len(first), len(second)):
-            yield partial(self._score, (i, j), first[i], second[j])
+    def _score_together(
+        self, index: Any, pairs: list[tuple[Annotated, Annotated]], cards: Cards
+    ) -> tuple[Any, Floats]:
+        costs = wide.solve([self.scheme.instance(a, b) for a, b in pairs], cards)
+        return index, self.scheme.scores(costs)
 
-    def pair_tasks(self, queries: Batch, targets: Batch, left: Ints, right: Ints) -> Iterator[Task]:
-        first, second = self.annotated(queries), self.annotated(targets)
-        for k, (i, j) in enumerate(zip(left, right, strict=True)):
-            yield partial(self._score, k, first[i], second[j])
+    def filling(self, bases: int) -> int:
+        return _FILLING_BASES
+
+    def cards_for_pairs(self, count: int) -> Cards:
+        return devices.cards_for(self.settings.method, count >= WORTH_A_CARD * _FILLING_PAIRS)
+
+    def _tasks(
+        self, first: Batch, second: Batch, left: Ints, right: Ints, index: Ints, cards: Cards
+    ) -> Iterator[Task]:
+        """Pair k's score goes to `index[:, k]`."""
+        a, b = self.annotated(first), self.annotated(second)
+        pairs = [(a[i], b[j]) for i, j in zip(left.tolist(), right.tolist(), strict=True)]
+        room = memory.on_cards(cards) if cards and self.settings.path != "staged" else 0
+        together = np.array([room and wide.fits(x.arcs, y.arcs, room) for x, y in pairs], bool)
+        chosen = np.flatnonzero(together)
+        for group in wide.groups([(pairs[k][0].arcs, pairs[k][1].arcs) for k in chosen], room):
+            some = [pairs[k] for k in chosen[group]]
+            yield partial(self._score_together, tuple(index[:, chosen[group]]), some, cards)
+        for k in np.flatnonzero(~together):
+            yield partial(self._score, tuple(index[:, k]), *pairs[k])
+
+    def cross_tasks(self, queries: Batch, targets: Batch, cards: Cards) -> Iterator[Task]:
+        # The pairs of a wide call then share their first RNA, and end together.
+        swap = len(queries) > len(targets)
+        few, many = (targets, queries) if swap else (queries, targets)
+        for some in cut(np.full(len(few), len(many)), _LISTED_PAIRS):
+            left, right = np.mgrid[some, : len(many)].reshape(2, -1)
+            index = np.stack([right, left] if swap else [left, right])
+            yield from self._tasks(few, many, left, right, index, cards)
+
+    def pair_tasks(
+        self, queries: Batch, targets: Batch, left: Ints, right: Ints, cards: Cards
+    ) -> Iterator[Task]:
+        return self._tasks(queries, targets, left, right, np.arange(len(left))[None], cards)
 
     def measure(self, batch: Batch) -> Floats:
         sides = self.annotated(batch)

@@ -10,10 +10,11 @@ from jaxrna.host.crossing import jobs as paths
 from jaxrna.host.crossing.arcs import Arcs
 from jaxrna.host.crossing.jobs import ALL_STARTS, ARC_STARTS, FIRST_START, Jobs
 from jaxrna.host.ragged import Ints, bounds, padded
-from jaxrna.kernels.crossing import Job, Tiling
+from jaxrna.kernels.crossing_narrow import Block, Job, Tiling
 
 # In cells: the overhead of an anti-diagonal, and the work below which planning Stage 2 cannot pay.
 _DIAGONAL, _SMALL = 6, 3_000_000
+_LANES_STORED = 10  # of a boundary, in the time of one cell
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Lanes:
 
 def lanes_of(arcs: Arcs, count: int) -> Lanes:
     begins, m = arcs.left[:-1] + 1, arcs.length
-    blocks: list[list[int]] = []
+    blocks: list[Block] = []
     starts, firsts = [], []
     for kind, chosen in ((ARC_STARTS, np.unique(begins)), (ALL_STARTS, np.arange(m + 1))):
         firsts.append(len(blocks))
@@ -36,9 +37,9 @@ def lanes_of(arcs: Arcs, count: int) -> Lanes:
             some = chosen[k : k + count]
             first, last = np.searchsorted(begins, [some[0], some[-1] + 1])
             end = m if kind == ALL_STARTS else arcs.right[first:last].max()
-            blocks.append([some[0], end, first, last, kind])
+            blocks.append(Block(some[0], end, first, last, kind))
             starts.append(padded(some, count, m + 1))
-    blocks.append([0, m, arcs.root, arcs.root + 1, FIRST_START])
+    blocks.append(Block(0, m, arcs.root, arcs.root + 1, FIRST_START))
     starts.append(np.arange(count))
     lanes = [np.unique(begins, return_inverse=True)[1] % count, begins % count]
     others = np.stack([*(np.append(lane, 0) for lane in lanes), arcs.right], axis=1)
@@ -66,23 +67,23 @@ class Plan:
 
     @cached_property
     def rows(self) -> Ints:
-        rows, column = self.jobs.table.copy(), Job._fields.index("first_block")
-        kind = rows[:, column].copy()
-        rows[:, column], rows[:, column + 1] = self.lanes.first_block[[kind, kind + 1]]
-        return rows
+        jobs, first = Job(*self.jobs.table.T), self.lanes.first_block
+        kind = jobs.first_block
+        return np.column_stack(jobs._replace(first_block=first[kind], last_block=first[kind + 1]))
 
     def _heights(self) -> tuple[Ints, Ints]:
-        _, start, short_end, _, boundary_row, end = self.rows.T[:6]
-        return short_end - start, end - boundary_row
+        jobs = Job(*self.jobs.table.T)
+        return jobs.short_end - jobs.start, jobs.end - jobs.boundary_row
 
     def work(self) -> float:
         """About how many vector steps the kernel takes."""
-        widths = bounds(self.lanes.blocks[:, 1] - self.lanes.blocks[:, 0] + 1)
-        first, last, _, _, first_record, last_record = self.rows.T[7:]
+        jobs, blocks = Job(*self.rows.T), Block(*self.lanes.blocks.T)
+        widths = bounds(blocks.last_column - blocks.first_column + 1)
         pairs = self.first.root * self.second.root / (self.first.length * self.second.length)
         steps = sum(h * (1 + pairs) + _DIAGONAL * (h > 0) + 1 for h in self._heights())
-        steps = steps + (last_record - first_record) * self.jobs.states * self.tiling.lanes / 10
-        return float((steps * (widths[last] - widths[first])).sum())
+        stored = (jobs.last_record - jobs.first_record) * self.jobs.states * self.tiling.lanes
+        steps = steps + stored / _LANES_STORED
+        return float((steps * (widths[jobs.last_block] - widths[jobs.first_block])).sum())
 
     def table_cells(self) -> int:
         m, pad = self.second.length, self.tiling.cells + 1

@@ -12,7 +12,7 @@ from jaxrna.costs.model import BASES, PAIRS, Costs
 from jaxrna.errors import InputError
 from jaxrna.host.batch import Batch, pair_labels
 from jaxrna.host.crossing.arcs import Arcs
-from jaxrna.host.crossing.launch import Instance, check_size
+from jaxrna.host.crossing.instance import Instance, check_size
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.record import PairProbability, Record
 

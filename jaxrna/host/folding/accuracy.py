@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxrna.brackets import nested_brackets
-from jaxrna.host.folding.launch import Pairs
+from jaxrna.host.folding.attempts import Pairs
 
 
 def most_accurate(length: int, pairs: Pairs) -> str:

@@ -15,7 +15,6 @@ from jaxrna.kernels.mccaskill_layout import END, GROUP, KEYS, LARGEST_LOOP, LETT
 
 _TYPES = ("", "AU", "CG", "GC", "UA", "GU", "UG")
 _VIENNA_TYPES = ("", "CG", "GC", "GU", "UG", "AU", "UA")
-_STACKED, _SMALL = ((0, 0), (0, 1)), ((1, 1), (1, 2), (2, 1), (2, 2))
 
 # Each key's parts; and the same in ViennaRNA's numbers.
 _TYPE, _AFTER, _BEFORE = np.unravel_index(np.arange(KEYS), (len(_TYPES), LETTERS, LETTERS))
@@ -67,15 +66,16 @@ def _small(w: dict[str, Any]) -> Floats:
 
 def _groups(w: dict[str, Any]) -> list[list[Term]]:
     """The other loops, in groups, by kind and then by size."""
-    by_kind: list[list[Term]] = [[] for _ in range(layout.PLAIN)]
-    for size in range(LARGEST_LOOP + 1):
-        for left in range(size + 1):
-            short, long = sorted((left, size - left))
-            kind = {0: layout.BULGE, 1: layout.ONE_BY_N}.get(short, layout.GENERIC)
-            kind = layout.TWO_BY_THREE if (short, long) == (2, 3) else kind
-            weight = w["internal"][size] * w["ninio"][2, long - short]
-            if (short, long) not in _STACKED + _SMALL:
-                by_kind[kind].append((size, left, kind, weight if short else w["bulge"][size]))
+
+    def weight(size: int, left: int, kind: int) -> float:
+        if kind == layout.BULGE:
+            return w["bulge"][size]
+        return w["internal"][size] * w["ninio"][2, abs(size - 2 * left)]
+
+    by_kind = [
+        [(*shape, kind, weight(*shape, kind)) for shape in shapes]
+        for kind, shapes in enumerate(layout.loop_shapes())
+    ]
     for terms in by_kind:
         terms += [(*terms[-1][:3], 0.0)] * (-len(terms) % GROUP)
     return [terms[k : k + GROUP] for terms in by_kind for k in range(0, len(terms), GROUP)]
@@ -88,10 +88,10 @@ def energies(device: Any) -> Energies:
     limits = np.arange(LARGEST_LOOP + 1)[:, None] + RING * np.arange(layout.PLAIN)
     found: dict[str, Any] = {
         "factors": _factors(w).ravel(),
-        "stacks": w["stack"][np.ix_(*[_T[:: LETTERS**2]] * 2)],
+        "stacks": np.pad(w["stack"][np.ix_(*[_T[LETTERS**2 :: LETTERS**2]] * 2)], (1, 0)),
         "one_bulged": np.array(w["bulge"][1]),
         "small": np.stack([small, small.swapaxes(1, 2)]).ravel(),
-        "small_sides": np.array([(left, left + right) for left, right in _SMALL]),
+        "small_sides": np.array([(left, left + right) for left, right in layout.SMALL]),
         "term_sides": np.array([lefts, sizes], int),
         "term_weights": weights,
         "term_kinds": kinds[:, 0].astype(int),

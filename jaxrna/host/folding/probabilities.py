@@ -8,16 +8,20 @@ import numpy as np
 
 from jaxrna import folding
 from jaxrna.errors import LimitError
-from jaxrna.host import memory, workers
+from jaxrna.host import devices, memory, workers
 from jaxrna.host.batch import encode
-from jaxrna.host.folding import launch, scaling
-from jaxrna.host.folding.launch import Pairs
+from jaxrna.host.devices import Cards
+from jaxrna.host.folding import launch, scaling, wide
+from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.ragged import Ints, cut
 from jaxrna.record import MAX_LENGTH, PairProbability
 
 SMALLEST = 1e-6
 """No less likely pair is given."""
 ANY_SPAN = MAX_LENGTH
+FOLDING = "folding"
+FILLING_BASES = 1 << 21  # of typical RNAs: they fill the wide steps
+WORTH_A_CARD = FILLING_BASES // 8
 _TASK, _SMALLEST_TASK = 4e6, 1e5  # in units of `effort`: about half a second, and 10 ms
 
 
@@ -37,7 +41,9 @@ def as_entries(pairs: Pairs) -> list[PairProbability]:
     return list(zip(*(array.tolist() for array in pairs), strict=True))
 
 
-def by_kernel(sequences: Sequence[str], threshold: float, span: int) -> dict[int, Pairs]:
+def by_kernel(
+    sequences: Sequence[str], threshold: float, span: int, cards: Cards = ()
+) -> dict[int, Pairs]:
     """For those that have one strand, and for which a scale is found."""
     codes = {k: encode(sequence) for k, sequence in enumerate(sequences) if "&" not in sequence}
     scales, found = {k: scaling.Scale.guessed(one) for k, one in codes.items()}, {}
@@ -45,9 +51,9 @@ def by_kernel(sequences: Sequence[str], threshold: float, span: int) -> dict[int
         if not (left := [k for k in codes if k not in found]):
             break
         logs = np.array([scales[k].log for k in left])
-        for place, pairs, outcome in launch.attempt(
-            [codes[k] for k in left], logs, threshold, span
-        ):
+        some = [codes[k] for k in left]
+        attempt = partial(wide.attempt, cards=cards) if cards else launch.attempt
+        for place, pairs, outcome in attempt(some, logs, threshold, span):
             if outcome.sound:
                 found[left[place]] = pairs
             else:
@@ -65,21 +71,27 @@ def _by_vienna(sequences: Sequence[str], threshold: float, span: int) -> list[Pa
     return [as_pairs(entries, threshold) for entries in found]
 
 
-def probabilities(sequences: Sequence[str], threshold: float, span: int = ANY_SPAN) -> list[Pairs]:
-    """The pairs that are at least this likely, and span no more bases. "&" separates strands."""
+def probabilities(
+    sequences: Sequence[str], threshold: float, span: int = ANY_SPAN, fills: bool | None = None
+) -> list[Pairs]:
+    """The pairs that are at least this likely, and span no more bases. "&" separates strands.
+
+    `fills` says if the job that these are part of would fill a card, so that all go one way.
+    """
     threshold = max(threshold, SMALLEST)
     lengths = np.array([*map(len, sequences)], np.int64)
     order, efforts = np.argsort(lengths, kind="stable"), effort(np.sort(lengths), span)
-    share = max(efforts.sum() / workers.idle(), _SMALLEST_TASK)
-    cuts = cut(efforts, min(share, _TASK) if workers.on_cpu() else share)
+    share = min(max(efforts.sum() / workers.idle(), _SMALLEST_TASK), _TASK)
+    cards = devices.cards_for(FOLDING, lengths.sum() >= WORTH_A_CARD if fills is None else fills)
+    cuts = cut(lengths[order], 2 * FILLING_BASES) if cards else cut(efforts, share)
     parts = [order[part].tolist() for part in cuts]
 
     def task(part: list[int]) -> dict[int, Pairs]:
-        done = by_kernel([sequences[k] for k in part], threshold, span)
+        done = by_kernel([sequences[k] for k in part], threshold, span, cards)
         return {part[k]: pairs for k, pairs in done.items()}
 
     def run() -> dict[int, Pairs]:
-        done = workers.run(partial(task, part) for part in parts)
+        done = workers.run((partial(task, p) for p in parts), devices.tasks_at_a_time(cards))
         return {k: pairs for some in done for k, pairs in some.items()}
 
     found = memory.retrying(run)

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxrna.host.folding.launch import Verdict
+from jaxrna.host.folding.attempts import Verdict
 from jaxrna.host.ragged import Ints
 from jaxrna.kernels.mccaskill_layout import LARGEST
 
 ATTEMPTS = 5
 # A fit of log Z for each base to the chances that two of its bases are GC, AU and GU.
 _SLOPES, _OFFSET = (4.8, 2.2, 1.5), -0.53
+_FINEST = 1 << 13  # steps of a log: few enough bits that its products with lengths are exact
 _GRID = 48  # between guesses, in log Z: sequences that share a scale can be woven
 
 
@@ -43,4 +44,4 @@ class Scale:
             self.high, wanted = self.log, self.log - step
         if not self.low < wanted < self.high:
             wanted = (max(self.low, self.high - 2 * step) + self.high) / 2
-        self.log = wanted
+        self.log = round(wanted * _FINEST) / _FINEST

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxrna.host.folding.launch import Pairs
+from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.folding.probabilities import ANY_SPAN, probabilities
 from jaxrna.host.ragged import Ints
 
@@ -11,11 +11,14 @@ def window_starts(length: int, window: int) -> Ints:
     return np.append(np.arange(0, length - window, window // 2), length - window)
 
 
-def in_windows(
-    sequence: str, starts: Ints, window: int, threshold: float, span: int = ANY_SPAN
-) -> Pairs:
-    """Each pair's mean over the windows that hold it, scaled so that no base exceeds 1."""
+def in_windows(sequence: str, window: int, threshold: float, span: int = ANY_SPAN) -> Pairs:
+    starts = window_starts(len(sequence), window)
     found = probabilities([sequence[k : k + window] for k in starts.tolist()], threshold, span)
+    return of_windows(found, starts, window, threshold)
+
+
+def of_windows(found: list[Pairs], starts: Ints, window: int, threshold: float) -> Pairs:
+    """Each pair's mean over the windows that hold it, scaled so that no base exceeds 1."""
     left, right, probability = map(np.concatenate, zip(*found, strict=True))
     keys = (left + np.repeat(starts, [len(one[0]) for one in found])) * window + right - left
     keys, place = np.unique(keys, return_inverse=True)

@@ -9,19 +9,25 @@ import numpy as np
 from jaxrna.alignment import Trace
 from jaxrna.errors import InputError
 from jaxrna.host.batch import UNKNOWN_PAIR, Batch, Memo
+from jaxrna.host.devices import Cards
 from jaxrna.host.effort import Size
-from jaxrna.host.forest import launch
+from jaxrna.host.forest import launch, wide
 from jaxrna.host.forest.account import account
 from jaxrna.host.forest.forests import Forests, flatten
 from jaxrna.host.forest.grid import LABELS, Grid
-from jaxrna.host.forest.launch import Pooled, Walked
+from jaxrna.host.forest.launch import Blocked
 from jaxrna.host.forest.optimum import best_units
+from jaxrna.host.forest.sides import Walked
 from jaxrna.host.forest.traceback import trace_back
+from jaxrna.host.forest.wide import Spread
 from jaxrna.host.method import Method, Task
-from jaxrna.host.ragged import Floats, Ints, cut, expand
+from jaxrna.host.ragged import Floats, Ints, capacity, cut, expand
 from jaxrna.kernels.forest import LETTERS
 from jaxrna.record import Record
 from jaxrna.settings import Settings
+
+_USUAL_WALKED, _USUAL_POOLED = 70, 40  # degrees up to which a pool's tables have the usual shape
+_FILLING_BASES = 600_000  # each query is walked alone
 
 
 def forests_of(batch: Batch) -> Forests:
@@ -46,46 +52,63 @@ class Forest(Method):
     def seconds(self, a: Size, b: Size, alone: bool = True) -> float:
         return 7e-11 * (a.cubes * b.length + b.cubes * a.length + a.squares * b.squares / 2) + 5e-4
 
-    def _tasks(self, walked: Batch, rows: Ints, pooled: Batch, columns: Ints) -> Iterator[Any]:
-        """(row, some columns, a function that scores them), for every row and column."""
-        widest = int(_widest(walked)[rows].max())
-        forests = forests_of(pooled)
-        positions = np.diff(forests.first[forests.root])[columns]
-        # Tables grow with the squares of loop degrees; keep the usual ones to one shape.
-        sizes = positions * np.maximum(1, _widest(pooled)[columns] / 40)
-        budget = launch.pool_positions() * min(1, (70 / widest) ** 2)
-        order = np.argsort(pooled.lengths[columns], kind="stable")
+    def filling(self, bases: int) -> int:
+        return _FILLING_BASES
 
-        def pool(chosen: Ints, dtype: Any) -> Pooled:
-            return Pooled(flatten(pooled.take(columns[chosen])), self.grid, dtype)
+    def _pools(self, widest: int, pooled: Batch, itemsize: int, cards: Cards) -> Iterator[Ints]:
+        """The forests of each call, against walked forests whose loops are up to this wide."""
+        forests, order = forests_of(pooled), np.argsort(pooled.lengths, kind="stable")
+        if cards:
+            sizes, budget = wide.shares(forests, wide.degree_class(widest), itemsize, cards), 1.0
+        else:
+            # Tables grow with the squares of loop degrees; keep the usual ones to one shape.
+            positions = np.diff(forests.first[forests.root])
+            sizes = positions * np.maximum(1, _widest(pooled) / _USUAL_POOLED)
+            budget = launch.pool_positions() * min(1, (_USUAL_WALKED / widest) ** 2)
+        return (order[group] for group in cut(sizes[order], budget))
+
+    def _tasks(self, walked: Batch, rows: Ints, pooled: Batch, cards: Cards) -> Iterator[Any]:
+        """(row, some columns, a function that scores them), for every row and column."""
+        longest, widest = int(walked.lengths[rows].max()), int(_widest(walked)[rows].max())
+
+        def pool(chosen: Ints, dtype: Any) -> Any:
+            return (Spread if cards else Blocked)(flatten(pooled.take(chosen)), self.grid, dtype)
 
         def score(row: int, chosen: Ints, pools: Memo) -> Floats:
             one = walked.take(np.array([row]))
-            dtype = self.grid.dtype(one.lengths[0], pooled.lengths[columns[chosen[-1]]])
+            dtype = self.grid.dtype(one.lengths[0], pooled.lengths[chosen[-1]])
             first = Walked(flatten(one), self.grid, self.scope, keep_all=False)
-            filled = launch.fill(first, pools(dtype, partial(pool, chosen, dtype)))
-            return self.grid.scores(best_units(filled, self.scope))
+            second = pools(dtype, partial(pool, chosen, dtype))
+            if cards:
+                return self.grid.scores(wide.best_units(first, second, self.scope, cards))
+            return self.grid.scores(best_units(launch.fill(first, second), self.scope))
 
-        for group in cut(sizes[order], budget):
+        itemsize = self.grid.dtype(longest, pooled.lengths.max()).itemsize
+        for chosen in self._pools(widest, pooled, itemsize, cards):
             pools = Memo()
-            yield from (
-                (row, order[group], partial(score, row, order[group], pools)) for row in rows
-            )
+            yield from ((row, chosen, partial(score, row, chosen, pools)) for row in rows)
 
-    def cross_tasks(self, queries: Batch, targets: Batch) -> Iterator[Task]:
+    def cross_tasks(self, queries: Batch, targets: Batch, cards: Cards) -> Iterator[Task]:
         swap = self.symmetric and queries.offsets[-1] > targets.offsets[-1]
         walked, pooled = (targets, queries) if swap else (queries, targets)
         # A forest with very wide loops takes smaller pools than the rest.
-        widths = np.ceil(np.log2(np.maximum(_widest(walked) / 70, 1)))
-        for rows in (np.flatnonzero(widths == width) for width in np.unique(widths)):
-            for row, chosen, score in self._tasks(walked, rows, pooled, np.arange(len(pooled))):
+        classes = np.array(
+            [
+                wide.degree_class(widest) if cards else capacity(widest, _USUAL_WALKED, 2)
+                for widest in _widest(walked).tolist()
+            ]
+        )
+        for rows in (np.flatnonzero(classes == one) for one in np.unique(classes)):
+            for row, chosen, score in self._tasks(walked, rows, pooled, cards):
                 yield partial(_placed, (chosen, row) if swap else (row, chosen), score)
 
-    def pair_tasks(self, queries: Batch, targets: Batch, left: Ints, right: Ints) -> Iterator[Task]:
+    def pair_tasks(
+        self, queries: Batch, targets: Batch, left: Ints, right: Ints, cards: Cards
+    ) -> Iterator[Task]:
         order = np.argsort(left, kind="stable")
         for same in np.split(order, np.flatnonzero(np.diff(left[order])) + 1):
             query, others = queries.take(left[same[:1]]), targets.take(right[same])
-            for _, chosen, score in self._tasks(query, np.array([0]), others, np.arange(len(same))):
+            for _, chosen, score in self._tasks(query, np.array([0]), others, cards):
                 yield partial(_placed, same[chosen], score)
 
     def measure(self, batch: Batch) -> Floats:
@@ -137,7 +160,7 @@ class Forest(Method):
         first, second = [flatten(Batch([record])) for record in (query, target)][::order]
         masks = used[::order] if used else (None, None)
         walked = Walked(first, self.grid, self.scope, True, masks[0])
-        pooled = Pooled(second, self.grid, self.grid.dtype(len(query), len(target)), masks[1])
+        pooled = Blocked(second, self.grid, self.grid.dtype(len(query), len(target)), masks[1])
         filled = launch.fill(walked, pooled)
         score = float(self.grid.scores(best_units(filled, self.scope))[0])
         path = trace_back(filled, self.scope)

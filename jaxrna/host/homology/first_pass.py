@@ -6,12 +6,14 @@ from functools import partial
 import numpy as np
 
 from jaxrna.costs.model import Costs
-from jaxrna.host import workers
-from jaxrna.host.profile import launch
+from jaxrna.host import devices, workers
+from jaxrna.host.method import WORTH_A_CARD
+from jaxrna.host.profile import launch, schedules
 from jaxrna.host.profile.launch import Query
 from jaxrna.host.profile.scheme import Ends, Path, Scheme
 from jaxrna.host.ragged import Ints
 from jaxrna.host.tracks import Tracks
+from jaxrna.methods import PROFILE
 
 
 class FirstPass:
@@ -25,10 +27,12 @@ class FirstPass:
     def scan(self, queries: Sequence[Query], targets: Tracks) -> Ints:
         """[query, target], for queries in the coarse units."""
         found = np.empty((len(queries), len(targets)), np.int8)
-        groups = list(launch.target_groups(targets.lengths, coarse=True))
-        score = partial(launch.score_units, self.coarse, queries, self.scan_ends, targets)
+        cells = sum(len(query.rows) for query in queries) * int(targets.offsets[-1])
+        cards = devices.cards_for(PROFILE.name, cells >= WORTH_A_CARD * schedules.FILLING_CELLS)
+        groups = list(schedules.target_groups(self.coarse, targets.lengths, cards))
+        score = partial(schedules.score_units, self.coarse, queries, self.scan_ends, targets)
         for chosen, units in zip(
-            groups, workers.run(partial(score, g) for g in groups), strict=True
+            groups, workers.run(partial(score, g, cards) for g in groups), strict=True
         ):
             found[:, chosen] = units
         return found

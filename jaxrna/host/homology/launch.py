@@ -15,7 +15,7 @@ LANES, _TILES, _ROWS, _TABLE = 64, 64, 512, 1 << 18
 
 
 def kernel(rows: int) -> Callable[..., Any]:
-    return compiled(forward.log_totals, workers.on_cpu(), rows=capacity(rows, _ROWS))
+    return compiled(forward.log_totals, True, rows=capacity(rows, _ROWS))
 
 
 def _tiled(lengths: Ints) -> Ints:

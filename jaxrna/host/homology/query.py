@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxrna.host.batch import UNKNOWN
 from jaxrna.host.ensembles import THRESHOLD, Ensembles, from_pairs, with_entries
-from jaxrna.host.folding.launch import Pairs
+from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.folding.probabilities import as_entries
 from jaxrna.host.homology import model
 from jaxrna.host.homology.model import FREQUENCIES, Weights

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxrna.costs import preset
 from jaxrna.host.batch import Batch
-from jaxrna.host.folding.launch import Pairs
+from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.folding.probabilities import as_entries
 from jaxrna.host.homology.model import Model
 from jaxrna.host.method import Method, method_for

@@ -1,22 +1,25 @@
 """Number the directed edges of some trees as the columns of H, and order term II over them."""
 
+from collections.abc import Sequence
+from typing import TypeVar
+
 import numpy as np
 
-from jaxrna.host.hsa.grid import PAIR_LABELS, Grid
+from jaxrna.host.hsa.grid import NO_LABEL, PAIR_LABELS, Grid
 from jaxrna.host.hsa.trees import Trees
-from jaxrna.host.ragged import Ints, expand
-from jaxrna.kernels.hsa_layout import EXTERIOR, INF, NO_EDGE, NO_LOOP, SPARE_EDGE
+from jaxrna.host.ragged import Ints, bounds, expand
+from jaxrna.kernels.hsa_layout import EXTERIOR, INF, NO_EDGE, NO_LOOP, SPARE_EDGE, Join, Sweep, Top
 
-NO_LABEL = 2 * PAIR_LABELS
-Field = Ints | int
+Operations = TypeVar("Operations", bound=tuple)
 
 
-def operations(*fields: Field, width: int = 6) -> Ints:
-    """Rows of operations from their fields; the first field sets the count."""
-    result = np.zeros((np.size(fields[0]), width), np.int64)
-    for index, field in enumerate(fields):
-        result[:, index] = field
-    return result
+def joined(parts: Sequence[Operations]) -> Operations:
+    """One after the other. In a part, any field but the first may be one number for all."""
+    fields = np.zeros((len(parts[0]), sum(len(part[0]) for part in parts)), np.int64)
+    for part, start in zip(parts, bounds([len(part[0]) for part in parts]).tolist(), strict=False):
+        for whole, field in zip(fields, part, strict=True):
+            whole[start : start + len(part[0])] = field
+    return type(parts[0])(*fields)
 
 
 class Edges:
@@ -56,21 +59,21 @@ class Edges:
         self.count += count
         return np.arange(self.count - count, self.count)
 
-    def sweep(self, grid: Grid) -> tuple[Ints, int]:
-        """Rows of (column, below, below, smoothing, label, time), and the columns that they use.
+    def sweep(self, grid: Grid) -> tuple[Sweep, Ints, int]:
+        """Term II for every column, a time for each that is after its inputs', and their count.
 
-        Running minima over a loop's neighbours, in extra columns, leave each row two inputs.
+        Running minima over a loop's neighbours, in extra columns, leave each two inputs.
         """
         trees = self.trees
         loop, place = expand(trees.degree)
         degree = trees.degree[loop]
         first, last = place == 0, place == degree - 1
         branch, step = expand(trees.pairs)
-        # Down edges go deepest first, then up edges shallowest first.
+        # Down edges go deepest first, before time 0; then up edges, shallowest first.
         tick = int(trees.degree.max()) + 2
         pair_time = (2 * (trees.depth[branch] + step) + 1) * tick
         loop_time = (2 * (trees.depth + trees.pairs))[loop] * tick
-        earliest = -int(loop_time.max()) - int(pair_time.max(initial=0)) - tick
+        earliest = -int(loop_time.max()) - int(pair_time.max(initial=0)) - 2 * tick
         smoothing = grid.smooth_loop[trees.kind[loop]]
         entered = trees.kind[loop] != EXTERIOR
 
@@ -80,42 +83,42 @@ class Edges:
         after = np.where(last, NO_EDGE, np.roll(suffix, -1))
         columns = self.count + len(middle)
         down = np.flatnonzero(first & entered)
-        time = degree - place - loop_time
+        time = degree - place - loop_time - tick
         below, stacked = self.below_pair, grid.smooth_pair
-        rows = [
-            operations(self.distinct_run, NO_EDGE, NO_EDGE, INF, NO_LABEL, earliest),
-            operations(self.pair_down, below, below, stacked, trees.labels, -pair_time),
-            operations(suffix, self.child, after, 0, NO_LABEL, time)[middle],
-            operations(self.loop_down[loop], self.child, after, smoothing, NO_LABEL, time)[down],
+        parts = [
+            Sweep(self.distinct_run, NO_EDGE, NO_EDGE, INF, NO_LABEL),
+            Sweep(self.pair_down, below, below, stacked, trees.labels),
+            Sweep(suffix[middle], self.child[middle], after[middle], 0, NO_LABEL),
+            Sweep(
+                self.loop_down[loop[down]], self.child[down], after[down], smoothing[down], NO_LABEL
+            ),
         ]
+        times = [0 * self.distinct_run + earliest, -pair_time - tick, time[middle], time[down]]
         if not self.rooted:
             later = np.flatnonzero(~first)
             before = self.above_loop[loop]
             before[later] = columns + np.arange(len(later))
             columns += len(later)
-            above, turned, time = self.above_pair, PAIR_LABELS + trees.labels, tick + loop_time
-            previous = np.roll(before, 1), np.roll(self.child, 1)
-            rows += [
-                operations(self.pair_up, above, above, stacked, turned, tick + pair_time),
-                operations(before, *previous, 0, NO_LABEL, time + place)[later],
-                operations(self.loop_up, before, after, smoothing, NO_LABEL, time + degree),
+            above, time = self.above_pair, tick + loop_time
+            parts += [
+                Sweep(self.pair_up, above, above, stacked, PAIR_LABELS + trees.labels),
+                Sweep(before[later], before[later - 1], self.child[later - 1], 0, NO_LABEL),
+                Sweep(self.loop_up, before, after, smoothing, NO_LABEL),
             ]
-        return np.concatenate(rows), columns
+            times += [tick + pair_time, (time + place)[later], time + degree]
+        return joined(parts), np.concatenate(times), columns
 
-    def opposites(self) -> Ints:
-        """Both directions of each edge."""
+    def opposites(self) -> Join:
         if self.rooted:
-            return operations(self.pair_up)
-        up = np.concatenate([self.pair_up, self.loop_up])
-        return operations(up, np.concatenate([self.below_pair, self.child]))
+            return Join(self.pair_up, self.pair_up)
+        return Join(np.append(self.pair_up, self.loop_up), np.append(self.below_pair, self.child))
 
-    def tops(self) -> Ints:
-        """(tree, column) for each edge whose node may top an alignment."""
+    def tops(self) -> Top:
         trees = self.trees
         if self.rooted:
-            return operations(np.arange(len(trees)), self.loop_down[trees.first_branch[:-1]])
+            return Top(np.arange(len(trees)), self.loop_down[trees.first_branch[:-1]])
         tree = expand(np.diff(trees.first_branch))[0]
         of_pair, of_child = np.repeat(tree, trees.pairs), np.repeat(tree, trees.degree)
         owners = [expand(np.diff(trees.first_run))[0], of_pair, tree, of_pair, of_child]
         columns = [self.run, self.pair_down, self.loop_down, self.pair_up, self.loop_up]
-        return operations(np.concatenate(owners), np.concatenate(columns))
+        return Top(np.concatenate(owners), np.concatenate(columns))

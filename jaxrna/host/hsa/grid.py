@@ -12,6 +12,7 @@ from jaxrna.kernels.hsa_layout import EXTERIOR, HAIRPIN, INF, KINDS, NO_LOOP
 
 PAIR_LABELS = UNKNOWN_PAIR + 1
 NO_PAIR = PAIR_LABELS
+NO_LABEL = 2 * PAIR_LABELS  # of an edge: a pair's label, the same turned round, or this
 NO_LETTER = 5
 TURNED = np.array([*(4 * (label % 4) + label // 4 for label in range(16)), UNKNOWN_PAIR])
 
@@ -64,6 +65,13 @@ class Grid:
 
         finite = [abs(value) for value in costs.values.values() if np.isfinite(value)]
         self._largest = int(max(finite) * self.scale)
+
+    def pair_rows(self, labels: Ints) -> Ints:
+        """[edge's label, lane's pair]: costs for these labels, and then of smoothing the pair."""
+        rows = np.full((NO_LABEL + 2, NO_PAIR + 1), INF, np.int32)
+        rows[:NO_LABEL, :NO_PAIR] = self.pair.reshape(NO_LABEL, -1)
+        rows[-1] = [self.smooth_pair] * NO_PAIR + [0]
+        return rows[np.append(labels, -1)]
 
     def prune_all(self, trees: Trees) -> Ints:
         """Per record, the cost of pruning every node."""

@@ -9,12 +9,20 @@ from functools import cache
 
 import numpy as np
 
-from jaxrna.host.hsa.edges import Edges, operations
+from jaxrna.host.hsa.edges import Edges, joined
 from jaxrna.host.hsa.grid import Grid
 from jaxrna.host.ragged import Ints, bounds, capacity, expand
-from jaxrna.kernels.hsa_layout import EMPTY_STATE, EXTERIOR, RUN, SPARE_EDGE, SPARE_STATE
-
-SUBSET_LIMIT = 6
+from jaxrna.kernels.hsa_layout import (
+    EMPTY_STATE,
+    EXTERIOR,
+    RUN,
+    SPARE_EDGE,
+    SPARE_STATE,
+    SUBSET_LIMIT,
+    Harvest,
+    LargeLoop,
+    Match,
+)
 
 
 @cache
@@ -25,7 +33,7 @@ def _subset_steps() -> tuple[Ints, Ints, Ints]:
     return subset, member, expand(members.sum(axis=1))[1]
 
 
-def wide_width(degree: int, ordered: bool) -> int:
+def solver_width(degree: int, ordered: bool) -> int:
     """The solver's vector length for loops up to this degree; 0 if it is not needed."""
     return 0 if ordered or degree <= SUBSET_LIMIT else capacity(degree + 1, 16)
 
@@ -37,7 +45,7 @@ def state_counts(degree: Ints, cyclic: Ints, ordered: bool, width: int) -> Ints:
 
 
 class Matchings:
-    """Operations end with (kind, level), or with kind alone where any order will do."""
+    """A state's operations come after those of the states that it includes."""
 
     def __init__(self, edges: Edges, grid: Grid) -> None:
         trees = edges.trees
@@ -59,30 +67,31 @@ class Matchings:
         if not grid.rooted:
             self.inward = np.where(is_parent, self.down[self.loop], edges.loop_up[child])
 
-        self.width = wide_width(int(self.degree.max()), grid.ordered)
+        self.width = solver_width(int(self.degree.max()), grid.ordered)
         counts = state_counts(self.degree, self.cyclic, grid.ordered, self.width)
         self.state = SPARE_STATE + 1 + bounds(counts)
-        self.match: list[Ints] = []
-        self.harvest: list[Ints] = []
-        self.wide = operations(loops[:0])
+        self._match: list[Match] = []
+        self._harvest: list[Harvest] = []
+        self.large = LargeLoop(*[loops[:0]] * 4)
         if grid.ordered:
             self._chains()
         else:
             self._subsets()
         end = self._runs(edges, grid)
         self.state_bounds = np.append(self.state[np.searchsorted(self.kind, range(RUN + 1))], end)
+        self.match, self.harvest = joined(self._match), joined(self._harvest)
 
     def _add_chain(self, state: Ints, step: Ints, weight: Ints, kind: Ints | int) -> None:
         source = np.where(step == 0, EMPTY_STATE, state - 1)
-        self.match.append(operations(state, source, source, weight, kind, step))
+        self._match.append(Match(state, source, weight, step > 0, kind, step))
 
     def _add_results(self, loop: Ints, whole: Ints, cavity: Ints) -> None:
         """`whole` uses every neighbour of `loop`; `cavity` leaves out each neighbour in turn."""
         column = np.where(self.cyclic[loop], SPARE_EDGE, self.down[loop])
-        self.harvest.append(operations(column, self.down[loop], whole, 0, self.kind[loop]))
+        self._harvest.append(Harvest(column, self.down[loop], whole, 0, self.kind[loop]))
         if not self.rooted:
             kind = self.kind[self.loop]
-            self.harvest.append(operations(self.inward, SPARE_EDGE, cavity, 0, kind))
+            self._harvest.append(Harvest(self.inward, SPARE_EDGE, cavity, 0, kind))
 
     def _chains(self) -> None:
         loop, rotation = expand(np.where(self.cyclic, self.degree, 1))
@@ -96,8 +105,8 @@ class Matchings:
         self._add_results(loop, whole, np.where(degree == 1, EMPTY_STATE, whole - 1))
 
     def _subsets(self) -> None:
-        wide = self.degree > SUBSET_LIMIT
-        degree = np.where(wide, 0, self.degree)
+        large = self.degree > SUBSET_LIMIT
+        degree = np.where(large, 0, self.degree)
 
         def state(loop: Ints, subset: Ints) -> Ints:
             return np.where(subset == 0, EMPTY_STATE, self.state[loop] + subset - 1)
@@ -105,14 +114,17 @@ class Matchings:
         loop, step = expand(degree << degree >> 1)
         subset, member, rank = (field[step] for field in _subset_steps())
         target, source = state(loop, subset), state(loop, subset ^ (1 << member))
-        carried = np.where(rank == 0, EMPTY_STATE, target)
         weight = self.outward[self.first[loop] + member]
-        self.match.append(operations(target, source, carried, weight, self.kind[loop], rank))
+        # Results are the whole set, and in unrooted modes those that lack one member.
+        later = np.maximum(degree[loop] - np.bitwise_count(subset) - (not self.rooted), 0)
+        self._match.append(Match(target, source, weight, rank > 0, self.kind[loop], later=later))
 
-        self.wide = operations(self.first, self.degree, self.state[:-1], 0, self.kind)[wide]
+        self.large = LargeLoop(
+            *(x[large] for x in (self.first, self.degree, self.state[:-1], self.kind))
+        )
         rest = ((1 << degree) - 1)[self.loop] & ~(1 << np.minimum(self.place, SUBSET_LIMIT))
         solved = self.state[self.loop] + self.place
-        cavity = np.where(wide[self.loop], solved, state(self.loop, rest))
+        cavity = np.where(large[self.loop], solved, state(self.loop, rest))
         self._add_results(np.arange(len(degree)), self.state[1:] - 1, cavity)
 
     def _runs(self, edges: Edges, grid: Grid) -> int:
@@ -123,5 +135,5 @@ class Matchings:
         letters = trees.codes[trees.run_start[chosen][run] + step]
         self._add_chain(start + np.arange(len(step)), step, letters, RUN)
         whole, column = start + bounds(length)[1:] - 1, edges.distinct_run
-        self.harvest.append(operations(column, column, whole, grid.overhang * length, RUN))
+        self._harvest.append(Harvest(column, column, whole, grid.overhang * length, RUN))
         return int(start) + len(step)

@@ -1,16 +1,17 @@
 """HSA behind the common interface: which trees go in the lanes, and how they are cut into calls."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jaxrna.alignment import Trace
-from jaxrna.host import workers
 from jaxrna.host.batch import Batch, Memo
+from jaxrna.host.devices import Cards
 from jaxrna.host.effort import Size
 from jaxrna.host.hsa import launch
+from jaxrna.host.hsa.calls import NarrowCalls, WideCalls
 from jaxrna.host.hsa.diagonal import self_costs
 from jaxrna.host.hsa.grid import Grid
 from jaxrna.host.hsa.launch import Columns, Lanes
@@ -24,12 +25,19 @@ from jaxrna.settings import Settings
 # Unrelated pairs share a call up to this many bases: about where the unwanted part of their cross
 # product costs as much as another call would.
 _PAIRED_BASES = 4000
+_SHARING_A_QUERY = 16  # such pairs waste nothing, so a call takes this many times more of them
 _BASES_PER_ROW = 12
-_FEW_ROWS = 512
+_FILLING_BASES = 8_000_000_000  # as a product: some hundreds of full tiles
 
 
 def trees_of(batch: Batch) -> Trees:
     return batch.memo("trees", lambda: flatten(batch))
+
+
+def _some_trees(batch: Batch, chunk: slice) -> Trees:
+    if chunk.stop - chunk.start == len(batch):
+        return trees_of(batch)
+    return trees_of(batch)[chunk] if "trees" in batch.memo else flatten(Batch(batch.records[chunk]))
 
 
 class Hsa(Method):
@@ -55,50 +63,44 @@ class Hsa(Method):
             swap = first > second
         return (queries, targets, True) if swap else (targets, queries, False)
 
-    def cross_tasks(self, queries: Batch, targets: Batch) -> Iterator[Task]:
-        wide, narrow, swapped = self._sides(queries, targets)
-        grid, sizes = self.grid, launch.device_sizes()
-        column_trees, crew = trees_of(narrow), workers.idle()
-        counts = launch.column_counts(column_trees, grid)
+    def filling(self, bases: int) -> int:
+        return _FILLING_BASES // bases
+
+    def cross_tasks(self, queries: Batch, targets: Batch, cards: Cards) -> Iterator[Task]:
+        many, few, swapped = self._sides(queries, targets)
+        grid, counts = self.grid, launch.column_counts(trees_of(few), self.grid)
         # Workers flatten their own chunks, so rows are estimated from lengths.
-        rows, cells = wide.lengths // _BASES_PER_ROW + 2, sizes.rows * sizes.columns
-        # Many rows come first: they fill the lanes better, and share more runs.
-        width = np.clip(cells * crew // rows.sum(), sizes.columns // 4, sizes.columns)
-        if rows.sum() <= _FEW_ROWS and crew == 1:  # planning a call then costs more than running it
-            width *= 4
-        pools = list(cut(counts, width))
-        budget = cells / max(width, counts.max())
-        if rows.sum() > crew * 128 * sizes.tiling.lanes:
-            budget = rows.sum() / (crew * np.ceil(rows.sum() / (crew * budget))) * 1.02
+        rows = many.lengths // _BASES_PER_ROW + 2
+        calls: Any = (
+            WideCalls(grid, counts, rows, cards) if cards else NarrowCalls(grid, counts, rows)
+        )
 
-        def columns(pool: slice) -> Columns:
-            key = "columns", self.settings, sizes, pool.start, pool.stop
-            return narrow.memo(key, lambda: Columns(column_trees[pool], grid, sizes))
+        def columns(pool: slice) -> tuple[Any, Ints]:
+            trees = trees_of(few)[pool]
+            return calls.columns(trees), grid.prune_all(trees)
 
-        def block(chunk: slice, lanes: Callable[[], Lanes], pool: slice) -> tuple[Any, Floats]:
-            costs = launch.fill(lanes(), columns(pool)).costs()
+        def lanes(chunk: slice) -> tuple[Any, Ints]:
+            trees = _some_trees(many, chunk)
+            return calls.lanes(trees), grid.prune_all(trees)
+
+        def block(chunk: slice, shared: Memo, pool: slice) -> tuple[Any, Floats]:
+            key = "columns", self.settings, calls.sizes, pool.start, pool.stop
+            first, first_pruned = shared(0, partial(lanes, chunk))
+            second, second_pruned = few.memo(key, partial(columns, pool))
+            costs = calls.net_costs(first, second) + first_pruned[:, None] + second_pruned
             if grid.length_difference:
-                apart = np.abs(wide.lengths[chunk, None] - narrow.lengths[pool])
-                costs = costs + grid.length_difference * apart
+                apart = np.abs(many.lengths[chunk, None] - few.lengths[pool])
+                costs += grid.length_difference * apart
             scores = costs / -grid.scale
             return ((chunk, pool), scores) if swapped else ((pool, chunk), scores.T)
 
-        def schedule(chunk: slice) -> Lanes:
-            if chunk.stop - chunk.start == len(wide):
-                return Lanes(trees_of(wide), grid, sizes)
-            trees = (
-                trees_of(wide)[chunk]
-                if "trees" in wide.memo
-                else flatten(Batch(wide.records[chunk]))
-            )
-            return Lanes(trees, grid, sizes)
+        for start in range(0, len(calls.chunks), calls.crew):
+            some = [(chunk, Memo()) for chunk in calls.chunks[start:][: calls.crew]]
+            yield from (partial(block, *chunk, pool) for pool in calls.pools for chunk in some)
 
-        chunks = list(cut(rows, budget))
-        for start in range(0, len(chunks), crew):
-            some = [(c, partial(Memo(), 0, partial(schedule, c))) for c in chunks[start:][:crew]]
-            yield from (partial(block, *chunk, pool) for pool in pools for chunk in some)
-
-    def pair_tasks(self, queries: Batch, targets: Batch, left: Ints, right: Ints) -> Iterator[Task]:
+    def pair_tasks(
+        self, queries: Batch, targets: Batch, left: Ints, right: Ints, cards: Cards
+    ) -> Iterator[Task]:
         order = np.lexsort((right, left))
 
         def some_pairs(chosen: Ints) -> tuple[Any, Floats]:
@@ -106,10 +108,9 @@ class Hsa(Method):
             second, j = np.unique(right[chosen], return_inverse=True)
             return chosen, self.cross(queries.take(first), targets.take(second))[i, j]
 
-        # Pairs that share their query waste nothing, so only a new query counts.
         new = np.diff(left[order], prepend=-1) != 0
         bases = queries.lengths[left[order]] + targets.lengths[right[order]]
-        for group in cut(np.where(new, bases, bases // 16), _PAIRED_BASES):
+        for group in cut(np.where(new, bases, bases // _SHARING_A_QUERY), _PAIRED_BASES):
             yield partial(some_pairs, order[group])
 
     def measure(self, batch: Batch) -> Floats:
@@ -122,10 +123,10 @@ class Hsa(Method):
         return scores
 
     def trace(self, query: Record, target: Record) -> Trace:
-        wide, narrow, swapped = self._sides(Batch([query]), Batch([target]))
-        sizes = launch.device_sizes()
-        columns = Columns(trees_of(narrow), self.grid, sizes)
-        filled = launch.fill(Lanes(trees_of(wide), self.grid, sizes, keep_all=True), columns)
+        many, few, swapped = self._sides(Batch([query]), Batch([target]))
+        sizes = launch.sizes_now()
+        columns = Columns(trees_of(few), self.grid, sizes)
+        filled = launch.fill(Lanes(trees_of(many), self.grid, sizes, keep_all=True), columns)
         return trace_back(filled, query, target, self.settings, query_in_lanes=swapped)
 
 

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxrna.host import workers
 from jaxrna.host.hsa.grid import NO_LETTER, NO_PAIR, Grid
+from jaxrna.host.hsa.packing import Items, pack
 from jaxrna.host.hsa.trees import Trees
-from jaxrna.host.ragged import Ints, bounds, expand, spans
+from jaxrna.host.ragged import Ints, bounds, spans
 from jaxrna.kernels import hsa_layout as layout
-from jaxrna.kernels.hsa_layout import EXTERIOR, INF, KINDS, NO_LOOP, RUN
+from jaxrna.kernels.hsa_layout import EXTERIOR, INF, KINDS, NO_LOOP, RUN, Tile, Tiles
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,27 @@ class Schedule:
     top_lane: Ints
     first_top: Ints  # per record
 
+    def tiles(self, room: int) -> Tiles:
+        """With `room` for so many vectors."""
+        runs = np.count_nonzero(Tile(*self.headers.T).letters)
+        return Tiles(
+            workers.staged(self.headers, room // (layout.CHILDREN + 1) + 1),
+            workers.staged(self.vectors, room),
+            *map(workers.scalar, (runs, len(self.headers), self.table_rows)),
+        )
 
-def schedule(trees: Trees, grid: Grid, lanes: int, keep_all: bool = False) -> Schedule:
+    def top_costs(self, results: Ints) -> Ints:
+        """[top item, tree in the columns], from the kernel's [output, tree, lane]."""
+        return results[self.top_out, :, self.top_lane]
+
+    def net_costs(self, results: Ints) -> Ints:
+        """[record, tree in the columns], net of pruning everything."""
+        return np.minimum.reduceat(self.top_costs(results), self.first_top)
+
+
+def schedule(
+    trees: Trees, grid: Grid, lanes: int, keep_all: bool = False, with_care: bool = False
+) -> Schedule:
     """With `keep_all` the table keeps a row for every node, as traceback needs."""
     branches = len(trees.kind)
     chosen, run_place = trees.distinct_runs
@@ -37,20 +58,7 @@ def schedule(trees: Trees, grid: Grid, lanes: int, keep_all: bool = False) -> Sc
     letters = np.concatenate([np.zeros(branches, np.int64), trees.run_length[chosen]])
     job_of = np.concatenate([np.arange(branches), branches + run_place])
 
-    # Nothing waits for an exterior loop, so they all share the last level.
-    level = np.concatenate([trees.height + 1, none])
-    level[kind == EXTERIOR] = level.max() + 1
-    # Like goes with like, so that few lanes idle. Alternating the order avoids a jump in length.
-    stem_order = np.where(degree & 1, -pairs, pairs) + letters + (1 << 15)
-    # Keys of 16 bits get NumPy's radix sort.
-    order = np.lexsort(
-        [
-            key.astype(np.uint16)
-            for key in (stem_order, kind << 13 | np.minimum(degree, 8191), level)
-        ]
-    )
-    _, place = expand(np.bincount(level))
-    place &= lanes - 1  # lanes are a power of two
+    order, place = pack(trees, Items(kind, degree, pairs, letters), lanes, with_care)
     firsts = np.flatnonzero(place == 0)
     tile, lane = np.empty_like(order), np.empty_like(order)
     tile[order], lane[order] = np.cumsum(place == 0) - 1, place
@@ -106,7 +114,7 @@ def schedule(trees: Trees, grid: Grid, lanes: int, keep_all: bool = False) -> Sc
     matches = (grid.loop < INF) @ (1 << np.arange(KINDS))
     matches[RUN] = 1 << RUN
     kinds = np.bitwise_or.reduceat(matches[kind[order]], firsts)
-    fields = [start, used, tile_letters, tile_degree, steps, kinds, first_row[:-1], stride, out]
+    fields = Tile(start, used, tile_letters, tile_degree, steps, kinds, first_row[:-1], stride, out)
 
     top, first_top = trees.first_branch[:-1], np.arange(len(trees))
     if not grid.rooted:

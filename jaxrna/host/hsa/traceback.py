@@ -136,7 +136,7 @@ class _Walk:
 def trace_back(
     filled: Filled, query: Record, target: Record, settings: Settings, query_in_lanes: bool
 ) -> Trace:
-    walk, tops = _Walk(filled), filled.top_costs()[:, 0]
+    walk, tops = _Walk(filled), filled.lanes.schedule.top_costs(filled.results())[:, 0]
     walk.start(int(filled.lanes.schedule.top[tops.argmin()]), int(tops.min()))
     while walk.pending:
         walk.step(*walk.pending.pop())
@@ -155,7 +155,8 @@ def trace_back(
         settings.scope == "global"
     )
     extra = walk.grid.length_difference * abs(len(query) - len(target))
-    score = float(-(filled.costs()[0, 0] + extra) / walk.grid.scale)
+    pruned = sum(walk.grid.prune_all(side.trees)[0] for side in (walk.a, walk.b))
+    score = float(-(tops.min() + pruned + extra) / walk.grid.scale)
     details = {"length_cost": extra / walk.grid.scale} if walk.grid.length_difference else {}
     bases = tuple(sorted(account.bases))
     stacked = [(match.query, match.target) for match in tree.matched if match.query.kind == "BP"]

@@ -4,7 +4,8 @@ A *branch* is a loop with the stem that closes it. The exterior loop is a branch
 a stem that ends in `()` is a branch with no loop. The other nodes are the unpaired *runs*.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -171,3 +172,27 @@ def flatten(batch: Batch) -> Trees:
         run_start,
         run_length,
     )
+
+
+def joined(parts: Sequence[Trees]) -> Trees:
+    bases, branches, runs = (
+        bounds([len(getattr(part, name)) for part in parts])
+        for name in ("codes", "kind", "run_start")
+    )
+
+    def moved(k: int, part: Trees) -> Trees:
+        run_shift = branches[-1] + runs[k] - len(part.kind)
+        return replace(
+            part,
+            first_branch=part.first_branch[k > 0 :] + branches[k],
+            first_run=part.first_run[k > 0 :] + runs[k],
+            start=part.start + bases[k],
+            end=part.end + bases[k],
+            parent=np.where(part.parent < 0, -1, part.parent + branches[k]),
+            children=part.children
+            + np.where(part.children < len(part.kind), branches[k], run_shift),
+            run_start=part.run_start + bases[k],
+        )
+
+    every = [moved(k, part) for k, part in enumerate(parts)]
+    return Trees(*(np.concatenate([getattr(one, f.name) for one in every]) for f in fields(Trees)))

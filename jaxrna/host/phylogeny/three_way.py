@@ -34,7 +34,7 @@ def exact_median(scores: Scores, sequences: Sequence[bytes]) -> bytes:
         base_costs[s, :, 1 : len(sequence) + 1] = scores.to_base[columns(sequence)].T
     opening, extension = scores.opening, scores.extension
     table = np.asarray(
-        compiled(planes, False)(workers.upload(base_costs), np.int32(opening), np.int32(extension))
+        compiled(planes, False)(workers.staged(base_costs), np.int32(opening), np.int32(extension))
     )
 
     def stored(cell: Cell, state: int) -> int:

@@ -28,8 +28,13 @@ class Query(NamedTuple):
     table: Ints
 
 
+class Room(NamedTuple):
+    rows: int
+    queries: int
+
+
 def kernel(trace: bool) -> Callable[..., Any]:
-    return compiled(profile.paths if trace else profile.scores, workers.on_cpu(), trace)
+    return compiled(profile.paths if trace else profile.scores, True, trace)
 
 
 def _narrowest(scheme: Scheme, queries: Sequence[Query], ends: Ends, width: int) -> Any:
@@ -47,7 +52,9 @@ def _narrowest(scheme: Scheme, queries: Sequence[Query], ends: Ends, width: int)
     raise LimitError("these costs could overflow 32-bit sums; scale them down")
 
 
-def lay_queries(scheme: Scheme, queries: Sequence[Query], ends: Ends, width: int) -> Queries:
+def lay_queries(
+    scheme: Scheme, queries: Sequence[Query], ends: Ends, width: int, room: Room | None = None
+) -> Queries:
     """`width` is the length of the longest target."""
     dtype = _narrowest(scheme, queries, ends, width)
     lengths = np.array([len(query.rows) for query in queries])
@@ -68,13 +75,13 @@ def lay_queries(scheme: Scheme, queries: Sequence[Query], ends: Ends, width: int
             within_target + scheme.overhangs(skipped), min(within_both, never(dtype))
         )
 
-    room = capacity(len(row), ROWS + _QUERIES)
+    size, count = room or Room(capacity(len(row), ROWS + _QUERIES), _QUERIES)
     return Queries(
-        workers.staged(table, room, dtype),
-        workers.staged(row, room),
-        workers.staged(price(place) + scheme.origin, room, dtype),
-        workers.staged(price(lengths[owner] - place), room, dtype),
-        workers.staged(bounds(lengths + 1), _QUERIES + 1),
+        workers.staged(table, size, dtype),
+        workers.staged(row, size),
+        workers.staged(price(place) + scheme.origin, size, dtype),
+        workers.staged(price(lengths[owner] - place), size, dtype),
+        workers.staged(bounds(lengths + 1), count + 1),
         workers.staged(scheme.gaps, None, dtype),
         workers.scalar(scheme.origin),
         workers.scalar(min(ends) < np.inf),
@@ -105,13 +112,13 @@ def lay_tiles(targets: Tracks, chosen: Ints, lanes: int) -> Tiles:
     )
 
 
-def _runs(sizes: Ints, budget: int, most: int) -> Iterator[slice]:
+def runs(sizes: Ints, budget: int, most: int) -> Iterator[slice]:
     """Neighbours within a budget, and no more than `most` of them."""
     return cut(np.maximum(sizes, -(-budget // most)), budget)
 
 
 def query_groups(queries: Sequence[Query]) -> list[slice]:
-    return list(_runs(np.array([len(query.rows) for query in queries]), ROWS, _QUERIES))
+    return list(runs(np.array([len(query.rows) for query in queries]), ROWS, _QUERIES))
 
 
 def lanes_for(count: int, coarse: bool = False) -> int:
@@ -122,7 +129,7 @@ def target_groups(lengths: Ints, coarse: bool = False) -> Iterator[Ints]:
     """The targets of each call. Sorted by length, so that tiles have little padding."""
     order, lanes = np.argsort(lengths, kind="stable"), lanes_for(len(lengths), coarse)
     widths = np.maximum.reduceat(lengths[order], np.arange(0, len(order), lanes))
-    for tiles in _runs(widths, COLUMNS >> memory.pressure(), _TILES):
+    for tiles in runs(widths, COLUMNS >> memory.pressure(), _TILES):
         yield order[tiles.start * lanes : tiles.stop * lanes]
 
 

@@ -8,11 +8,12 @@ import numpy as np
 
 from jaxrna.alignment import Trace
 from jaxrna.host.batch import Batch
+from jaxrna.host.devices import Cards
 from jaxrna.host.effort import Size
 from jaxrna.host.ensembles import ensembles_of, is_bare, with_entries
 from jaxrna.host.folding.probabilities import as_entries
 from jaxrna.host.method import Method, Task
-from jaxrna.host.profile import launch
+from jaxrna.host.profile import launch, schedules
 from jaxrna.host.profile.launch import Query
 from jaxrna.host.profile.scheme import SCOPE_ENDS, Path, Scheme
 from jaxrna.host.ragged import Floats, Ints, cut
@@ -80,31 +81,36 @@ class Profile(Method):
         each = np.split(tracks.letters, tracks.offsets[1:-1])
         return [Query(letters, self.scheme.table) for letters in each]
 
-    def _block(self, queries: list[Query], targets: Tracks, chosen: Ints) -> Floats:
-        units = launch.score_units(self.scheme, queries, self.ends, targets, chosen)
+    def filling(self, bases: int) -> int:
+        return schedules.FILLING_CELLS // bases
+
+    def _block(self, queries: list[Query], targets: Tracks, chosen: Ints, cards: Cards) -> Floats:
+        units = schedules.score_units(self.scheme, queries, self.ends, targets, chosen, cards)
         return self.scheme.scores(units)
 
-    def cross_tasks(self, queries: Batch, targets: Batch) -> Iterator[Task]:
+    def cross_tasks(self, queries: Batch, targets: Batch, cards: Cards) -> Iterator[Task]:
         swap = self.symmetric and len(queries) > len(targets)  # the larger set fills lanes best
-        narrow, wide = [*map(tracks_of, (queries, targets))][:: -1 if swap else 1]
-        rows = self._queries(narrow)
+        few, many = [*map(tracks_of, (queries, targets))][:: -1 if swap else 1]
+        rows = self._queries(few)
 
         def block(some: slice, chosen: Ints) -> tuple[Any, Floats]:
-            scores = self._block(rows[some], wide, chosen)
+            scores = self._block(rows[some], many, chosen, cards)
             return ((chosen, some), scores.T) if swap else ((some, chosen), scores)
 
-        for chosen in launch.target_groups(wide.lengths):
-            yield from (partial(block, some, chosen) for some in cut(narrow.lengths, _TASK_ROWS))
+        for chosen in schedules.target_groups(self.scheme, many.lengths, cards):
+            yield from (partial(block, some, chosen) for some in cut(few.lengths, _TASK_ROWS))
 
-    def pair_tasks(self, queries: Batch, targets: Batch, left: Ints, right: Ints) -> Iterator[Task]:
-        rows, wide = self._queries(tracks_of(queries)), tracks_of(targets)
+    def pair_tasks(
+        self, queries: Batch, targets: Batch, left: Ints, right: Ints, cards: Cards
+    ) -> Iterator[Task]:
+        rows, many = self._queries(tracks_of(queries)), tracks_of(targets)
 
         def block(pairs: Ints) -> tuple[Any, Floats]:
-            return pairs, self._block([rows[left[pairs[0]]]], wide, right[pairs])[0]
+            return pairs, self._block([rows[left[pairs[0]]]], many, right[pairs], cards)[0]
 
         order = np.argsort(left, kind="stable")
         for same in np.split(order, np.flatnonzero(np.diff(left[order])) + 1):
-            for group in launch.target_groups(wide.lengths[right[same]]):
+            for group in schedules.target_groups(self.scheme, many.lengths[right[same]], cards):
                 yield partial(block, same[group])
 
     def measure(self, batch: Batch) -> Floats:

@@ -1,0 +1,138 @@
+"""What the wide schedule does for a job: launches, loop steps, and cells wanted and computed.
+
+A cell is one entry of a method's table. Terms of its recurrence do not count, and nor does what is
+shared or known: a run that several records have is one row of HSA's table.
+"""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+from unittest import mock
+
+import jax
+import numpy as np
+
+from bench.steps import counting
+from jaxrna.host.executables import Kernel
+from jaxrna.host.hsa import wide as hsa
+from jaxrna.host.hsa.grid import NO_PAIR
+from jaxrna.kernels import affine_do, crossing_wide, forest_wide, mccaskill_wide, profile_wide
+from jaxrna.kernels.crossing_wide import AGAIN
+from jaxrna.kernels.forest import ROOM, Siblings
+from jaxrna.kernels.hsa_layout import CHILDREN, DEGREE, Tile
+from jaxrna.kernels.mccaskill_layout import SHORTEST_SPAN
+from jaxrna.kernels.native import ROUND
+
+Cells = tuple[float, float]  # wanted, and computed
+
+
+@dataclass
+class Tally:
+    launches: int = 0
+    steps: int = 0  # a launch counts as one
+    wanted: float = 0
+    computed: float = 0
+
+    @property
+    def padding(self) -> float:
+        return 1 - self.wanted / self.computed
+
+
+def _in_rounds(steps: Any) -> float:
+    return float(-(-steps // ROUND) * ROUND)
+
+
+def _hsa(made: Any, plan: Any) -> Cells:
+    tiles, rows = Tile(*made.headers.T), 0
+    for tile in map(Tile._make, made.headers):
+        first = tile.start + CHILDREN + tile.letters + tile.children
+        pairs = made.vectors[first : first + tile.steps] != NO_PAIR
+        rows += np.count_nonzero(made.vectors[tile.start + DEGREE]) + np.count_nonzero(pairs)
+    swept = np.maximum(tiles.steps, 1).sum() * made.vectors.shape[1]
+    return float(rows) * plan.edges.count, float(swept) * plan.columns
+
+
+def _profile(queries: Any, streams: Any) -> Cells:
+    bases = queries.bounds.max() - queries.query_count
+    cells = len(queries.row) * streams.lengths.shape[1]
+    return float(bases) * streams.lengths.sum(), _in_rounds(streams.step_count) * cells
+
+
+def _crossing(problem: Any, history: int) -> Cells:
+    rows, pairs = np.cumsum(problem.rows.base != AGAIN), problem.pairs
+    used = (problem.cells.column > 0) | problem.cells.is_start
+    wanted = (rows[pairs.last_row] - rows[pairs.first_row])[problem.cells.pair[used]].sum()
+    return float(wanted), _in_rounds(problem.step_count) * len(used)
+
+
+def _forest(walk: Any, pool: Any, shape: Any) -> Cells:
+    """In the global scope."""
+    degree = Siblings(*walk.loops[: walk.loop_count].T).degree.astype(np.int64)
+    inner, with_cells = (degree[:-1] - 2) * walk.joint, degree[:-1].sum()
+    room = pool.values[ROOM].astype(np.int64)
+    wanted = ((degree * (degree + 1) // 2).sum() + inner.sum()) * np.count_nonzero(room)
+    steps = (
+        sum((np.arange(d + 1) // shape.rows + 1).sum() for d in degree) + (inner + walk.joint).sum()
+    )
+    computed = steps * shape.rows * len(room) + with_cells * len(pool.cell_lengths)
+    return float(wanted + with_cells * room.sum()), float(computed)
+
+
+def _folding(_: Any, given: Any, cells: int, phases: Any) -> Cells:
+    """The inside pass, and the outside one."""
+    longest = np.maximum(given.lengths.astype(np.int64) - SHORTEST_SPAN, 0)
+    spans = np.minimum(longest, given.span_limit - SHORTEST_SPAN)
+    computed = np.diff(given.phases) @ [float(phase.block) for phase in phases]
+    return float((spans * (2 * longest - spans + 1)).sum()), 2 * computed
+
+
+def _affine_do(_: Any, pairs: Any, tiling: Any, **static: Any) -> Cells:
+    n, m = pairs.lengths.max(axis=0)
+    step = np.arange(1, n + m + 1)
+    blocks = (np.minimum(n, step) - np.maximum(0, step - m)) // tiling.block + 1
+    computed = _in_rounds(blocks.sum()) * tiling.block * tiling.together
+    return float(pairs.lengths.astype(float).prod(axis=1).sum()), computed
+
+
+_CELLS: dict[str, Callable[..., Cells]] = {
+    profile_wide.__name__: _profile,
+    crossing_wide.__name__: _crossing,
+    forest_wide.__name__: _forest,
+    mccaskill_wide.__name__: _folding,
+    affine_do.__name__: _affine_do,
+}
+
+
+@contextmanager
+def tallied(real: bool) -> Iterator[Tally]:
+    """Of the wide calls within. Unless they are `real`, every entry of their results is 1."""
+    tally, call, results = Tally(), Kernel.__call__, hsa.results
+
+    def add(cells: Cells) -> None:
+        tally.wanted, tally.computed = tally.wanted + cells[0], tally.computed + cells[1]
+
+    def counted(kernel: Kernel, *args: Any) -> Any:
+        if kernel.whole:
+            return call(kernel, *args)
+        steps, found = counting(kernel.jitted, real)(*args)
+        tally.launches, tally.steps = tally.launches + 1, tally.steps + 1 + int(steps)
+        module, _, static = kernel.identity
+        if module in _CELLS:
+            add(_CELLS[module](*args, **static))
+        if real:
+            return found
+        return jax.tree.map(
+            lambda x: np.broadcast_to(x.dtype.type(1), x.shape), kernel.jitted.eval_shape(*args)
+        )
+
+    def hsa_results(made: Any, plan: Any, cards: Any) -> Any:
+        add(_hsa(made, plan))
+        return results(made, plan, cards)
+
+    with ExitStack() as stack:
+        stack.enter_context(mock.patch.dict(os.environ, JAXRNA_SCHEDULE="wide", JAXRNA_THREADS="1"))
+        stack.enter_context(mock.patch.object(Kernel, "__call__", counted))
+        stack.enter_context(mock.patch.object(hsa, "results", hsa_results))
+        yield tally

@@ -1,0 +1,99 @@
+"""Run a kernel's wide schedule on a device, and compare its results and speed with the CPU's."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from random import Random
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxrna.costs import preset
+from jaxrna.host import devices, workers
+from jaxrna.host.batch import Batch
+from jaxrna.host.devices import Cards
+from jaxrna.host.folding.probabilities import ANY_SPAN, FOLDING, by_kernel
+from jaxrna.host.method import gather, method_for
+from jaxrna.host.phylogeny import graphs
+from jaxrna.host.phylogeny.aligner import AFFINE_DO, Aligner
+from jaxrna.host.ragged import Floats
+from jaxrna.methods import CROSSING, FOREST, HSA, PROFILE
+from jaxrna.phylogeny import EditCosts
+from jaxrna.record import Record
+from jaxrna.settings import Settings
+
+_QUERIES = {HSA.name: 32, FOREST.name: 1, CROSSING.name: 1, PROFILE.name: 32}
+# About half of what fills an accelerator; and what takes a core a fraction of a second.
+_COUNTS = {
+    HSA.name: (4096, 512),
+    FOREST.name: (2048, 64),
+    CROSSING.name: (128, 16),
+    PROFILE.name: (4096, 1024),
+    FOLDING: (4096, 64),
+    AFFINE_DO: (4096, 512),
+}
+KERNELS = tuple(_COUNTS)
+_ROUNDING = 1e-4  # between two sums of the same floats; other results are whole hundredths
+
+Job = Callable[[list[Record], Cards], Floats]
+"""Gives a row of results for each record."""
+
+
+class Trial(NamedTuple):
+    agrees: bool
+    rate: float  # pairs or sequences a second, with the host's share of the work
+    core_rate: float  # of the narrow schedule, on one core
+
+
+def _record(rng: Random) -> Record:
+    def stem(inside: str) -> str:
+        pairs = rng.randint(3, 7)
+        return "." * rng.randrange(4) + "(" * pairs + inside + ")" * pairs
+
+    arms = (stem("." * rng.randint(4, 8)) for _ in range(rng.randint(2, 4)))
+    structure = stem("".join(stem(arm + ".") if rng.random() < 0.5 else arm for arm in arms))
+    return Record("", "".join(rng.choices("ACGU", k=len(structure))), structure)
+
+
+def _scores(method: str, targets: list[Record], cards: Cards) -> Floats:
+    engine, rng = method_for(Settings(preset(method), "UU", "global")), Random(1)
+    queries = Batch([_record(rng) for _ in range(_QUERIES[method])])
+    tasks = partial(engine.cross_tasks, queries, Batch(targets), cards)
+    return gather(tasks, (len(queries), len(targets)), cards).T
+
+
+def _pairing(records: list[Record], cards: Cards) -> Floats:
+    """Sums of the probabilities, with a weight for each place."""
+    found = by_kernel([record.sequence for record in records], _ROUNDING**2, ANY_SPAN, cards)
+    sums = {k: p @ np.cos(i + 2.0 * j) for k, (i, j, p) in found.items()}
+    return np.array([[sums.get(k, np.nan)] for k in range(len(records))])
+
+
+def _medians(records: list[Record], cards: Cards) -> Floats:
+    aligner = Aligner(graphs.Scores(EditCosts(tuple(map(tuple, 2 - 2 * np.eye(4))), 1, 1)))
+    pairs = [(one, one[::-1]) for one in (graphs.encode(record.sequence) for record in records)]
+    found = aligner.aligned_anew(pairs, graphs.median, cards)
+    return np.array([[found[pair][0] + sum(found[pair][1]) / 100] for pair in pairs])
+
+
+def _timed(job: Callable[[], Floats], copies: int) -> tuple[Floats, float]:
+    """Its results, and their rate once it is compiled, with a thread for each copy."""
+    with ThreadPoolExecutor(copies, initializer=workers.work_alone) as threads:
+        found, start = threads.submit(job).result(), time.perf_counter()
+        list(threads.map(lambda _: job(), range(copies)))
+    return found, copies * found.size / (time.perf_counter() - start)
+
+
+def run(kernel: str, device: Any) -> Trial:
+    jobs: dict[str, Job] = {FOLDING: _pairing, AFFINE_DO: _medians}
+    job, (many, few), rng = jobs.get(kernel, partial(_scores, kernel)), _COUNTS[kernel], Random(0)
+    is_cpu = device.platform == "cpu"
+    records = [_record(rng) for _ in range(few if is_cpu else many)]
+    copies = 1 if is_cpu else devices.tasks_at_a_time((device,)) or 1
+    found, rate = _timed(partial(job, records, (device,)), copies)
+    step = len(records) // few
+    expected, core_rate = _timed(partial(job, records[::step], ()), 1)
+    return Trial(
+        bool(np.allclose(found[::step], expected, rtol=0, atol=_ROUNDING)), rate, core_rate
+    )

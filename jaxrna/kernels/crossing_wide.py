@@ -1,0 +1,128 @@
+"""The wide schedule of crossing alignment: a step is an anti-diagonal of every pair's M tables.
+
+A *cell* is a column of the tables that share a start in the second sequence. The rows of the first
+sequence's tables stream past all cells, one table after another, and reach column j in j steps:
+
+    second ((.))    start 2   start 1      whole
+    column          2  3      1  2  3  4   0  1  2  3  4  5
+    row at step 4   2  1      3  2  1  0   4  3  2  1  0  .
+
+So A[p, q] is complete before a cell asks for it. A row where over `ARCS` arcs end comes again.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Int
+
+from jaxrna.kernels.crossing import cell_cost, gap_cost, infinity
+from jaxrna.kernels.native import in_rounds, put, take
+
+ARCS = 2
+NONE = -1
+EMPTY_ROW, AGAIN = -1, -2  # in place of a row's base
+
+
+class Rows(NamedTuple):
+    """The streams of the first sequences. Each starts and ends with a row that does nothing."""
+
+    base: Int[Array, " row"]
+    arcs: Int[Array, "2 row"]  # that end at the base, or NONE
+    back: Int[Array, "2 row"]  # rows since the one before each opened
+    finished: Int[Array, " row"]  # the arc whose inside ends here, or NONE
+
+
+class Pairs(NamedTuple):
+    first_row: Int[Array, " pair"]
+    last_row: Int[Array, " pair"]
+    base_costs: Int[Array, " pair"]  # where its β starts, and the length of a row there
+    base_stride: Int[Array, " pair"]
+    arc_costs: Int[Array, " pair"]  # the same for α
+    arc_stride: Int[Array, " pair"]
+
+
+class Cells(NamedTuple):
+    pair: Int[Array, " cell"]
+    column: Int[Array, " cell"]
+    is_start: Bool[Array, " cell"]
+
+
+class Links(NamedTuple):
+    """Arcs of the second sequences, at cells. Padding lies past the last cell."""
+
+    cell: Int[Array, " link"]
+    arc: Int[Array, " link"]
+    span: Int[Array, " link"]  # cells since the one before it opened
+
+
+class Problem(NamedTuple):
+    rows: Rows
+    pairs: Pairs
+    cells: Cells
+    closing: Links  # in every table that holds the arc
+    insides: Links  # where its inside ends
+    base_costs: Int[Array, " entry"]
+    arc_costs: Int[Array, " entry"]
+    results: Int[Array, " pair"]  # in A
+    half_open: Int[Array, ""]
+    step_count: Int[Array, ""]
+
+
+class _Diagonal(NamedTuple):
+    m: Int[Array, " cell"]
+    corner: Int[Array, " cell"]
+    down: Int[Array, " cell"]
+    across: Int[Array, " cell"]
+
+
+def _left(values: Array) -> Array:
+    return jnp.pad(values[:-1], (1, 0))
+
+
+def costs(problem: Problem, *, history: int) -> Int[Array, " pair"]:
+    """No arc pair reaches back more than `history` steps."""
+    (rows, pairs, cells, closing, insides), half = problem[:5], problem.half_open
+    never, count = infinity(jnp.int32), len(cells.pair)
+
+    def row_at(step: Array, pair: Array, column: Array) -> Array:
+        first = take(pairs.first_row, pair)
+        return jnp.clip(first + 1 + step - column, first, take(pairs.last_row, pair))
+
+    def linked(step: Array, links: Links) -> tuple[Array, Any]:
+        """The row at each link, and where its arc meets some arcs of the first in A."""
+        pair, column = (x.at[links.cell].get(mode="clip") for x in (cells.pair, cells.column))
+        start, stride = take(pairs.arc_costs, pair) + links.arc, take(pairs.arc_stride, pair)
+        return row_at(step, pair, column), lambda arcs: start + jnp.maximum(arcs, 0) * stride
+
+    def one_step(step: Array, carry: tuple[_Diagonal, Array, Array]) -> tuple[Any, ...]:
+        old, table, matched = carry
+        base = take(rows.base, row_at(step, cells.pair, cells.column))
+        place = take(pairs.base_costs, cells.pair) + base * take(pairs.base_stride, cells.pair)
+        match = old.corner + problem.base_costs.at[place + cells.column - 1].get(mode="clip")
+        match = jnp.where(
+            base == EMPTY_ROW,
+            jnp.where(cells.is_start, 0, never),
+            jnp.where(cells.is_start, never, match),
+        )
+        down = jnp.where(base == EMPTY_ROW, never, gap_cost(old.down, old.m, half))
+        across = jnp.where(cells.is_start, never, _left(gap_cost(old.across, old.m, half)))
+        m = cell_cost(jnp.where(base == AGAIN, old.m, match), down, across, half)
+
+        row, meeting = linked(step, closing)
+        best = jnp.full(row.shape, never, jnp.int32)
+        for arcs, back in zip(rows.arcs, rows.back, strict=True):
+            then = (step - take(back, row) - closing.span) % history
+            before = table.at[then, closing.cell - closing.span].get(mode="clip")
+            cost = before + take(matched, meeting(take(arcs, row)))
+            best = jnp.where(take(arcs, row) == NONE, best, jnp.minimum(best, cost))
+        m = m.at[closing.cell].min(best, mode="drop", indices_are_sorted=True)
+
+        row, meeting = linked(step, insides)
+        arcs = take(rows.finished, row)
+        places = jnp.where((arcs == NONE) | (insides.cell >= count), len(matched), meeting(arcs))
+        matched = matched.at[places].add(m.at[insides.cell].get(mode="clip"), mode="drop")
+        return _Diagonal(m, _left(old.m), down, across), put(table, step % history, m), matched
+
+    diagonal = _Diagonal(*[jnp.zeros(count, jnp.int32)] * 4)
+    start = diagonal, jnp.zeros((history, count), jnp.int32), problem.arc_costs
+    return take(in_rounds(problem.step_count, one_step, start, unroll=2)[2], problem.results)

@@ -1,0 +1,99 @@
+"""Jobs that reach every kernel, and a way to catch their calls."""
+
+import os
+import random
+from functools import partial
+from typing import Any, NamedTuple
+from unittest import mock
+
+import jax
+import numpy as np
+
+import jaxrna
+from jaxrna.api.tree_inputs import edit_costs
+from jaxrna.host import devices, memory
+from jaxrna.host.executables import Kernel
+from jaxrna.host.folding.probabilities import ANY_SPAN, by_kernel
+from jaxrna.host.homology import launch as forward
+from jaxrna.host.homology.model import shipped, transitions
+from jaxrna.host.phylogeny import graphs
+from jaxrna.host.phylogeny.aligner import Aligner
+from jaxrna.host.phylogeny.three_way import exact_median
+from tests.random_rna import random_records, with_bases
+
+SCORES = graphs.Scores(edit_costs(2, 1, 1))
+
+
+class Caught(NamedTuple):
+    kernel: Kernel
+    args: Any  # shapes and types alone
+    estimate: float | None  # the bytes that the host last asked for
+
+
+class _Stop(Exception):
+    pass
+
+
+def first_call(job, schedule):
+    """The job ends there."""
+    estimates = [None]
+
+    def stop(kernel, *args):
+        shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), args)
+        raise _Stop(Caught(kernel, shapes, estimates[-1]))
+
+    with (
+        mock.patch.dict(os.environ, JAXRNA_SCHEDULE=schedule, JAXRNA_THREADS="1"),
+        mock.patch.object(memory, "require", lambda needed, _: estimates.append(needed)),
+        mock.patch.object(Kernel, "__call__", stop),
+        mock.patch("jaxrna.host.workers.zeros", lambda s, t=np.int32: jax.ShapeDtypeStruct(s, t)),
+    ):
+        try:
+            job()
+        except _Stop as caught:
+            return caught.args[0]
+    raise AssertionError("the job called no kernel")
+
+
+def sets(query_count, target_count):
+    """Queries, the last with a large loop, and targets."""
+    rng = random.Random(0)
+    queries = [*random_records(rng, query_count - 1, 60, 120), with_bases(rng, "(.)." * 9)]
+    return queries, random_records(rng, target_count, 40, 160)
+
+
+def scheduled_jobs(queries, targets):
+    """Those that have both schedules."""
+    sequences = [record.sequence for record in targets]
+    pairs = [(one, one[::-1]) for one in map(graphs.encode, sequences)]
+    scores = partial(jaxrna.scores, queries, targets)
+
+    def align(finish):
+        return Aligner(SCORES).aligned_anew(pairs, finish, devices.cards_for(""))
+
+    return {
+        **{f"hsa-{mode}": partial(scores, mode=mode) for mode in ("RO", "RU", "UO", "UU")},
+        "forest-16": partial(scores, method="forest", costs="rnaforester"),
+        "forest-32": partial(scores, method="forest", costs="ribosum", scope="local"),
+        "crossing": partial(jaxrna.scores, queries, targets[:100], method="crossing"),
+        "profile": partial(scores, method="profile"),
+        "folding": lambda: by_kernel(sequences, 0.01, ANY_SPAN, devices.cards_for("")),
+        "affine-do": partial(align, None),
+        "affine-do-traced": partial(align, graphs.median),
+    }
+
+
+def _forward():
+    tables = (np.zeros((1, parts)) for parts in (20, 16))
+    places = np.zeros((1, 2), int), np.ones((1, 2), int)
+    forward.log_totals(*tables, transitions(shipped().weights), *places)
+
+
+PAIR = jaxrna.Record("a", "GGGAAACC", "((....))"), jaxrna.Record("b", "GGAAAACC", "((....))")
+SMALL_JOBS = scheduled_jobs(PAIR[:1], PAIR[1:])
+NARROW_JOBS = {
+    "crossing-staged": partial(jaxrna.align, *PAIR, method="crossing", path="staged"),
+    "profile-traced": partial(jaxrna.align, *PAIR, method="profile"),
+    "forward": _forward,
+}
+THREE_WAY = partial(exact_median, SCORES, [b"\1"] * 3)

@@ -1,0 +1,153 @@
+"""The wide schedule gives the narrow one's scores, in few steps."""
+
+import random
+from functools import partial
+
+import chex
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax import lax
+
+import jaxrna
+from bench.steps import counting
+from bench.tally import tallied
+from jaxrna import Record
+from jaxrna.host.executables import Kernel
+from jaxrna.kernels import profile_wide
+from tests import test_forest, test_hsa, test_profile, test_tree_align
+from tests.kernel_calls import SMALL_JOBS, first_call, scheduled_jobs, sets
+from tests.random_rna import random_records, with_bases
+from tests.test_crossing import knotted
+from tests.test_fold import bases, records_of, square
+
+
+@pytest.fixture
+def both(monkeypatch):
+    """Runs a job by each schedule, and makes sure that it was that one."""
+    whole, call = set(), Kernel.__call__
+    monkeypatch.setattr(Kernel, "__call__", lambda k, *args: whole.add(k.whole) or call(k, *args))
+
+    def run(job):
+        for schedule in ("narrow", "wide"):
+            monkeypatch.setenv("JAXRNA_SCHEDULE", schedule)
+            whole.clear()
+            yield job()
+            assert (False in whole) == (schedule == "wide")
+
+    return lambda job: list(run(job))
+
+
+@pytest.mark.parametrize("mode", test_hsa.MODES)
+def test_hsa_is_the_same(both, mode):
+    rng = random.Random(mode)
+    odd = [with_bases(rng, s) for s in (".", "()", "." * 70, "(" * 70 + "..." + ")" * 70)]
+    first = random_records(rng, 6, 1, 90) + test_hsa.stars(rng, 4, 9) + odd
+    second = random_records(rng, 60, 1, 90) + test_hsa.stars(rng, 8, 9) + odd
+    for scope in ("global", "local"):
+        for costs in ("learned", "oriented", test_hsa.random_costs(rng)):
+            job = partial(jaxrna.scores, first, second, mode=mode, scope=scope, costs=costs)
+            np.testing.assert_array_equal(*both(job))
+
+
+@pytest.mark.parametrize("scope", test_forest.SCOPES)
+def test_forest_is_the_same(both, scope):
+    rng = random.Random(scope)
+    first, second = random_records(rng, 3, 1, 40), random_records(rng, 8, 1, 40)
+    for costs in test_forest.schemes(rng, scope):
+        np.testing.assert_array_equal(
+            *both(partial(jaxrna.scores, first, second, scope=scope, costs=costs))
+        )
+
+
+@pytest.mark.parametrize("costs", ["edit", "ensemble", "learned"])
+def test_crossing_is_the_same(both, costs):
+    rng = random.Random(costs)
+    records = [knotted(rng, rng.randint(1, 40)) for _ in range(10)]
+    records += test_profile.with_dot_plots(rng, random_records(rng, 10, 1, 50))
+    job = partial(jaxrna.scores, records[::4], records, method="crossing", costs=costs)
+    np.testing.assert_array_equal(*both(job))
+
+
+@pytest.mark.parametrize("scope", test_profile.SCOPES)
+def test_profile_is_the_same(both, scope):
+    rng = random.Random(scope)
+    first, second = (
+        test_profile.with_dot_plots(rng, random_records(rng, count, 1, 80)) for count in (5, 90)
+    )
+    for costs in (jaxrna.load_costs(method="profile"), test_profile.random_costs(rng, 20)):
+        job = partial(jaxrna.scores, first, second, scope=scope, costs=costs)
+        np.testing.assert_array_equal(*both(job))
+
+
+@pytest.mark.parametrize("costs", [test_tree_align.COSTS[k] for k in (2, 4, 5)])
+def test_affine_do_is_the_same(both, costs):
+    leaves, tree = test_tree_align.family(random.Random(0), 9, 40, "ACGTACGTRN")
+    narrow, wide = both(partial(jaxrna.tree_align, leaves, tree, **test_tree_align.options(costs)))
+    assert narrow == wide
+
+
+def test_folding_differs_by_rounding_alone(both):
+    rng = random.Random(0)
+    records = records_of([bases(rng, n, (3, 3, 3, 3, 1)) for n in (1, 4, 5, 9, 33, 64, 90, 120)])
+    for span in (None, 40):
+        narrow, wide = both(partial(jaxrna.fold, records, threshold=0, span=span))
+        for one, other in zip(narrow, wide, strict=True):
+            np.testing.assert_allclose(square(one), square(other), atol=5e-6)
+
+
+def test_a_search_is_the_same(both, examples):
+    files = examples / "queries.dbn", examples / "targets.dbn"
+    narrow, wide = both(partial(jaxrna.search, *files, mode="RO", decoys=0, top=None))
+    assert narrow == wide
+
+
+def test_steps_are_counted():
+    def kernel(n, x):
+        def inner(k, x):
+            return lax.scan(lambda x, _: (x + 1, None), lax.fori_loop(0, k, outer, x), length=3)[0]
+
+        def outer(_, x):
+            return x + 1
+
+        return lax.fori_loop(0, n, inner, x)
+
+    expected = 5 + (0 + 1 + 2 + 3 + 4) + 5 * 3
+    assert counting(kernel, True)(5, jnp.int32(0)) == (expected, expected - 5)
+    assert counting(kernel, False)(5, jnp.int32(0))[0] == expected
+
+
+@pytest.mark.parametrize("name", ["hsa-UU", "forest-16", "crossing", "profile", "affine-do"])
+def test_the_plan_equals_a_counted_run(name):
+    queries, targets = sets(2, 12)
+    tallies = []
+    for real in (False, True):
+        with tallied(real) as tally:
+            scheduled_jobs(queries, targets)[name]()
+        tallies.append(tally)
+    assert tallies[0] == tallies[1]
+    assert tally.steps > tally.launches > 0 < tally.wanted < tally.computed
+
+
+def test_hsa_takes_under_a_step_for_ten_pairs():
+    rng = random.Random(0)
+    with tallied(real=False) as tally:
+        jaxrna.scores(*(random_records(rng, count, 40, 80, 0.3) for count in (32, 3000)))
+    assert tally.steps / (32 * 3000) < 0.1
+
+
+@pytest.mark.parametrize("schedule", ["narrow", "wide"])
+@pytest.mark.parametrize("name", SMALL_JOBS)
+def test_other_rnas_of_a_like_size_trace_nothing(name, schedule):
+    other = [Record("c", "GCGAAACCC", "((.....))")], [Record("d", "GCAAAAGC", ".(....).")]
+    first, second = (first_call(j[name], schedule) for j in (SMALL_JOBS, scheduled_jobs(*other)))
+    assert first.kernel is second.kernel
+    chex.assert_trees_all_equal_shapes_and_dtypes(first.args, second.args)
+
+
+def test_a_tenfold_range_of_jobs_has_few_shapes(monkeypatch):
+    rng, kernel = random.Random(0), chex.assert_max_traces(profile_wide.scores, n=3)
+    monkeypatch.setattr(profile_wide, "scores", kernel)
+    monkeypatch.setenv("JAXRNA_SCHEDULE", "wide")
+    for count in range(10, 100, 7):
+        jaxrna.scores(*(random_records(rng, n, 30, 50) for n in (1, count)), method="profile")
