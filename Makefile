@@ -9,6 +9,7 @@ demo: $(VENV)/.installed
 	$(BIN)/jaxrna search examples/queries.dbn examples/targets.dbn --top 3
 
 test: $(VENV)/.dev-installed
+	$(BIN)/python -m compileall -q jaxrna
 	$(BIN)/python -m pytest -q --numprocesses 2 --dist loadfile
 
 # The GPU compiler lives apart, so that no other test looks for a GPU.

@@ -9,6 +9,7 @@ import numpy as np
 import jaxrna
 from bench.measure import JAXRNA, command, in_process, table, warm, write_dbn
 from bench.setting import Setting
+from jaxrna.record import predict_structures
 
 MODES = ("RO", "RU", "UO", "UU")
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -26,7 +27,13 @@ def scalar_scores(output: str) -> Any:
 
 
 def speed(setting: Setting) -> None:
-    peer, workloads = setting.scalar, setting.workloads
+    peer, workloads = setting.scalar, dict(setting.workloads)
+    if not setting.queries:
+        bare = jaxrna.read(setting.file("homologs/targets.fa"))
+        predict_structures(bare)
+        sides = {"queries": bare[:: len(bare) // 32][:32], "targets": bare}
+        first, second = (write_dbn(setting.scratch / f"mfe-{k}.dbn", x) for k, x in sides.items())
+        workloads["Predicted"] = first, second
 
     def rows() -> Iterator[list[object]]:
         for name, files in workloads.items():

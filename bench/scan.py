@@ -3,6 +3,7 @@
 import os
 import random
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,8 @@ from jaxrna.significance.shuffle import shuffle_tree
 
 SIZES = (75, 150, 300)
 AS_SCALAR = {"mode": "RO", "costs": "paper"}
+
+LARGE = 500_000
 
 
 def mutants(records: list[jaxrna.Record], copies: int) -> Iterator[jaxrna.Record]:
@@ -124,3 +127,15 @@ def significance(setting: Setting) -> None:
     sizes = [f"Decoys under {SIZES[0]} nt", *(f"From {size}" for size in SIZES)]
     title = "The shares with p below 0.01 and 0.001: 32 queries against 20,000 targets, HSA in UU"
     table(title, ["Null", *sizes, "Other families, below 0.01"], rows())
+
+
+def short_seed(setting: Setting) -> list[jaxrna.Record]:
+    return [r for r in jaxrna.read(setting.file("rfam-seed.sto.gz")) if len(r) <= 500]
+
+
+def large_database(setting: Setting, method: str) -> Path:
+    """`LARGE` mutated copies of the Rfam seed records."""
+    path = setting.scratch / f"{method}.db"
+    if not path.exists():
+        jaxrna.createdb(islice(mutants(short_seed(setting), 10), LARGE), path, method=method)
+    return path

@@ -5,7 +5,6 @@ import random
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice
 from typing import Any
 from unittest import mock
 
@@ -13,7 +12,7 @@ import numpy as np
 
 import jaxrna
 from bench.measure import table
-from bench.scan import mutants
+from bench.scan import LARGE, large_database, short_seed
 from bench.setting import Setting
 from bench.tally import Tally, tallied
 from jaxrna.host import devices
@@ -80,15 +79,11 @@ _HEADER += ["Model: s at 10 µs a step"]
 
 def planned(setting: Setting) -> None:
     queries, targets = (jaxrna.read(setting.file(f"rfam-{s}.dbn")) for s in ("queries", "targets"))
-    seed = [
-        record for record in jaxrna.read(setting.file("rfam-seed.sto.gz")) if len(record) <= 500
-    ]
+    seed = short_seed(setting)
     median, rng = sorted(queries, key=len)[len(queries) // 2], random.Random(0)
 
     def searches(method: str) -> Iterator[list[object]]:
-        database, count = setting.scratch / f"{method}.db", 500_000
-        if not database.exists():
-            jaxrna.createdb(islice(mutants(seed, 10), count), database, method=method)
+        database, count = large_database(setting, method), LARGE
         for name, some in (("32 queries", queries), (f"one of {len(median)} nt", [median])):
             search = partial(jaxrna.search, some, database, method=method, decoys=0, min_score=1e9)
             yield _row(

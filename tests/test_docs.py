@@ -18,10 +18,10 @@ def blocks(page):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda page: page.name)
-def test_examples_run(page, examples, tmp_path, compile_cache):
+def test_examples_run(page, examples, tmp_path):
     shutil.copytree(examples, tmp_path / "examples")
     command = 'jaxrna() { "$PYTHON" -m jaxrna "$@"; }\n'
-    env = os.environ | {"PYTHON": sys.executable, "JAX_COMPILATION_CACHE_DIR": compile_cache}
+    env = os.environ | {"PYTHON": sys.executable}
     for language, code in blocks(page):
         words = ["sh", "-ec", command + code] if language == "sh" else [sys.executable, "-c", code]
         done = subprocess.run(words, cwd=tmp_path, env=env, capture_output=True, text=True)

@@ -10,6 +10,8 @@ Item = TypeVar("Item")
 Ints = NDArray[Any]
 Floats = NDArray[np.floating[Any]]
 
+_LONG = 4096
+
 
 def bounds(counts: ArrayLike) -> Ints:
     """Where each list starts, and where the last one ends."""
@@ -28,7 +30,13 @@ def expand(counts: Ints) -> tuple[Ints, Ints]:
 def spans(starts: Ints, counts: Ints, step: int = 1) -> Ints:
     """Ranges of `counts[i]` numbers from `starts[i]`, joined."""
     edges = bounds(counts)
-    return np.repeat(starts - step * edges[:-1], counts) + np.arange(0, step * edges[-1], step)
+    if edges[-1] < _LONG:
+        return np.repeat(starts - step * edges[:-1], counts) + np.arange(0, step * edges[-1], step)
+    # `np.repeat` holds Python's lock, and a running sum does not.
+    some = np.flatnonzero(counts)
+    jumps = np.full(edges[-1], step)
+    jumps[edges[some]] += np.diff((starts - step * edges[:-1])[some], prepend=step)
+    return np.cumsum(jumps)
 
 
 def cut(sizes: ArrayLike, budget: float) -> Iterator[slice]:

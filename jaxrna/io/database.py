@@ -12,7 +12,6 @@ import os
 import struct
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
 from typing import IO, Any
 
 import numpy as np
@@ -75,14 +74,14 @@ def records_in(
 ) -> Iterator[Record]:
     (names, families, descriptions), extras = labels(arrays), _json(arrays["extras"])
     sequences, structures = (arrays[key].tobytes().decode() for key in ("sequences", "structures"))
-    spans = [slice(*ends) for ends in pairwise([0, *np.cumsum(arrays["lengths"]).tolist()])]
+    ends = [0, *np.cumsum(arrays["lengths"]).tolist()]
     for k in range(len(names)) if chosen is None else chosen:
         breaks, probabilities = extras.get(str(k), ((), None))
-        origin, structure = arrays["origins"][k], structures[spans[k]]
+        origin, structure = arrays["origins"][k], structures[ends[k] : ends[k + 1]]
         given = structure if origin == GIVEN else None
         record = record_type(len(structure), given is None, long)(
             names[k],
-            sequences[spans[k]],
+            sequences[ends[k] : ends[k + 1]],
             given,
             family=families[k],
             breaks=breaks,

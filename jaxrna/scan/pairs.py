@@ -137,7 +137,8 @@ class PairScan(Scan):
 
     def run(self, journal: Journal, runner: Runner, progress: Progress) -> None:
         progress(sum(map(self._pairs, journal.frames)))
-        left = (k for k in self.units if k not in journal.frames)
+        left = [k for k in self.units if k not in journal.frames]
+        self.targets.check(self.units[k][1] for k in left)
         for block, some in groupby(left, lambda k: self.units[k][0]):
             queries, todo = Batch(self.queries[block]), list(some)
             null: NullModel | None = self.search.calibration

@@ -4,6 +4,7 @@ import hashlib
 import logging
 import os
 import tempfile
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, lru_cache, partial
@@ -72,13 +73,22 @@ class Targets:
         self.first = bounds([entry["records"] for entry in index["segments"]])
         self.copies, self._fuller = ExitStack(), Memo()
         self._copied: list[tuple[str, ...]] = []
+        self._checked: set[int] = set()
         self._labels = lru_cache(256)(lambda k: labels(self.segment(k, check=False)))
 
     def __len__(self) -> int:
         return int(self.first[-1])
 
     def segment(self, number: int, check: bool = True) -> Arrays:
-        return segment_arrays(self.file, self.index["segments"][number], self.name, check)
+        check = check and number not in self._checked
+        arrays = segment_arrays(self.file, self.index["segments"][number], self.name, check)
+        if check:
+            self._checked.add(number)
+        return arrays
+
+    def check(self, numbers: Iterable[int]) -> None:
+        """These segments' checksums, on all cores."""
+        deque(workers.run(partial(self.segment, k) for k in sorted(set(numbers))), 0)
 
     @cached_property
     def lengths(self) -> Ints:

@@ -43,7 +43,10 @@ class Schedule:
 
     def net_costs(self, results: Ints) -> Ints:
         """[record, tree in the columns], net of pruning everything."""
-        return np.minimum.reduceat(self.top_costs(results), self.first_top)
+        # Along one axis, since `reduceat` holds Python's lock otherwise.
+        costs = self.top_costs(results).T
+        starts = self.first_top + len(self.top) * np.arange(len(costs))[:, None]
+        return np.minimum.reduceat(costs.ravel(), starts.ravel()).reshape(starts.shape).T
 
 
 def schedule(
@@ -78,7 +81,8 @@ def schedule(
 
     counts = np.stack([0 * used + layout.CHILDREN, tile_letters, tile_degree, steps], axis=1)
     padding = np.tile(np.array([INF, NO_LETTER, 0, NO_PAIR], np.int32), len(used))
-    vectors = np.repeat(padding, counts.ravel() * lanes)
+    vectors = np.repeat(padding, counts.ravel())[:, None] + np.zeros((1, lanes), np.int32)
+    vectors = vectors.ravel()
     start = bounds(counts.sum(axis=1))[:-1]
     cell = start[tile] * lanes + lane
 
