@@ -130,7 +130,7 @@ def test_fasta_is_folded_and_says_so(caplog, monkeypatch):
         (">a\nGGAC\n((.)\n", "line 3: '\\(' at position 1 is never closed"),
         (">a\nGGAC\n(.)\n>b\nGAC\n(.)\n", "line 3: the structure has 3 positions"),
         (">a\n>b\nGAC\n(.)\n", "line 1: a has no sequence"),
-        (">a\nMKVLEFPQHHW\n", "line 1: .* not an RNA"),
+        (">a\nMKVLEFPQHHW\n", "line 2: expected an RNA or DNA sequence"),
         ("3 a\n1 G 0 2 3 1\n2 A 1 3 0 2\n", "line 1: the title says 3 bases"),
         ("3 a\n1 G 0 2 3 1\n2 A 1 3 0 2\n3 C 2", "line 4: expected a row"),
         ("1 G 3\n2 A 0\n3 C 0\n", "line 1: base 1 pairs with 3, but 3 pairs with nothing"),

@@ -13,7 +13,7 @@ from jaxrna.host.phylogeny.topology import Topology, clades
 from jaxrna.io import text
 from jaxrna.io.cost_matrix import read_matrix
 from jaxrna.io.loci import parse_loci
-from jaxrna.io.newick import parse_trees
+from jaxrna.io.newick import WRAP, parse_trees
 from jaxrna.phylogeny import Clade, EditCosts
 
 Substitution = float | Path | Sequence[Sequence[float]]
@@ -65,11 +65,15 @@ class Leaves:
         spellings = [["_".join(header.split()) for header in records], list(records), self.names]
         self.index = {name: k for names in spellings for k, name in enumerate(names)}
 
+    def _number(self, name: str) -> int:
+        return self.index.get(name, self.index.get("_".join(name.split()), -1))
+
     def topology(self, tree: Clade, source: str) -> Topology:
+        for clade in clades(tree):
+            spaced = clade.name.replace(WRAP, " ")
+            clade.name = spaced if self._number(spaced) >= 0 else clade.name.replace(WRAP, "")
         tips = [clade.name for clade in clades(tree) if not clade.children]
-        found = {
-            name: self.index.get(name, self.index.get("_".join(name.split()), -1)) for name in tips
-        }
+        found = {name: self._number(name) for name in tips}
         counts = Counter(found[name] for name in tips)
         problems = {
             f"in the tree but not in {self.source}": [name for name in found if found[name] < 0],
@@ -87,7 +91,7 @@ class Leaves:
             raise InputError(cause, source, tree.line)
         if len(tips) < 2:
             raise InputError("a tree needs at least two leaves", source, tree.line)
-        return Topology(tree, found, self.names)
+        return Topology(tree, found)
 
 
 def topologies(trees: Path | Sequence[str], leaves: Leaves) -> list[Topology]:

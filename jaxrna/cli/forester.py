@@ -20,7 +20,7 @@ SETTINGS = {
     "allow_extra_args": True,
     "help_option_names": ["--help"],
 }
-SWITCHES = ("-d", "-r", "-l", "-s", "--RIBOSUM", "--score", "--fasta", "--noscale")
+SWITCHES = ("-d", "-r", "-l", "-s", "--RIBOSUM", "--score", "--fasta", "--noscale", "--version")
 SCORES = {
     "-pm": "pair_match",
     "-pd": "pair_indel",
@@ -36,14 +36,16 @@ _EXCLUSIVE = [
 
 
 def _flags(words: list[str]) -> dict[str, str]:
-    flags = {}
-    for word in words:
+    flags, rest = {}, iter(words)
+    for word in rest:
         flag, equals, value = word.partition("=")
+        if flag in (*SCORES, "-so", "-f") and not equals:
+            value = next(rest, "")
         if flag not in (*SWITCHES, *SCORES, "-so", "-f"):
             raise InputError(f"RNAforester's {flag} is not supported; see jaxrna forester --help")
         if flag in SWITCHES and equals:
             raise InputError(f"{flag} takes no value")
-        if flag == "-f" and not value:
+        if flag == "-f" and value in ("", *SWITCHES):
             raise InputError("-f needs a file, as in -f=pairs.txt")
         if flag in (*SCORES, "-so") and not re.fullmatch(r"[-+]?[0-9]{1,9}", value):
             raise InputError(f"{flag} needs a whole number, as in {flag}=10")
@@ -97,9 +99,15 @@ def forester(context: Context) -> None:
                least P% of the best
     --RIBOSUM  RIBOSUM85-60 scores          --score    scores alone
     -f=FILE    read FILE, not stdin         --fasta    rows as in FASTA
-                                            --noscale  no prompt
+    --version  this program's version       --noscale  no prompt
+
+    A value may follow a space in place of the =.
     """
     flags = _flags(context.args)
+    if "--version" in flags:
+        with results(None) as out:
+            out.write(f"jaxrna forester, version {jaxrna.__version__}, as RNAforester 2.0.1\n")
+        return
     costs, scale = _costs(flags)
     compile_cache.enable()
     with results(None) as out:

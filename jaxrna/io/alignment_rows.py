@@ -2,6 +2,7 @@
 
 from jaxrna.alignment import Rows, Trace
 from jaxrna.errors import InputError
+from jaxrna.io.notation import to_wuss
 from jaxrna.io.table import format_score
 from jaxrna.io.writer import header_name
 
@@ -52,7 +53,7 @@ def as_stockholm(trace: Trace) -> str:
     names, rows = named_rows(trace)
     lines = []
     for name, sequence, structure in zip(names, rows.sequences, rows.structures, strict=True):
-        lines += [(name, sequence), (f"#=GR {name} SS", structure.replace("-", "."))]
-    lines.append(("#=GC SS_cons", rows.consensus))
+        lines += [(name, sequence), (f"#=GR {name} SS", to_wuss(structure))]
+    lines.append(("#=GC SS_cons", to_wuss(rows.consensus)))
     note = f"#=GF CC {trace.settings.method} alignment, score {format_score(trace.score)}"
     return f"# STOCKHOLM 1.0\n{note}\n{in_blocks(lines, len(rows.consensus) or 1)}//\n"

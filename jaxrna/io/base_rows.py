@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from jaxrna.errors import InputError
-from jaxrna.io.dotbracket import is_structure
 from jaxrna.io.draft import Draft, problem
+from jaxrna.io.words import is_structure
 from jaxrna.pseudoknots import brackets_for
 from jaxrna.record import Record, check_length, pairs_of
 
@@ -50,7 +50,7 @@ class BaseRows:
             return type(error)(error.cause, None, self.line)
         for start in sorted(self.breaks, reverse=True):
             marks.insert(start, "&")
-        return Draft(self.line, self.name, "".join(self.bases), "".join(marks))
+        return Draft(self.line, self.name, "".join(self.bases), "".join(marks), is_literal=True)
 
     def _mismatch(self, index: int, partner: int) -> str:
         if partner == index:

@@ -1,73 +1,102 @@
 """Choose a parser from the first lines of a file."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
-from jaxrna.errors import InputError
-from jaxrna.io import bprna, bpseq, ct, dotbracket, dotplot, locarna_pp, spreadsheet, stockholm
+from jaxrna.io import (
+    bprna,
+    bpseq,
+    clustal,
+    ct,
+    dotbracket,
+    dotplot,
+    locarna_pp,
+    rna_strand,
+    spreadsheet,
+    stockholm,
+)
 from jaxrna.io.draft import Parsed
-from jaxrna.io.notation import looks_like_rna
+from jaxrna.io.line_kinds import Kind, Parts, classify
 from jaxrna.io.text import Line, UnknownFormat
+from jaxrna.io.words import is_rule
 from jaxrna.record import MAX_LENGTH
 
 _HEAD = 200  # lines of free text that may come before the first record
-_OTHERS = {
-    "CLUSTAL": "a Clustal alignment; save it as Stockholm or FASTA",
-    "#NEXUS": "a NEXUS file, which holds trees and no structures",
+_TITLES = 4  # lines, the last of which may hold a table's unknown titles
+_MARKED: dict[re.Pattern[str], Callable[[Iterable[Line]], Parsed]] = {
+    re.compile(r"(?i)#\s*STOCKHOLM|#=G[FCSR]\s"): stockholm.parse,
+    re.compile("%!"): dotplot.parse,
+    re.compile("#PP"): locarna_pp.parse,
+    clustal.TITLE: clustal.parse,
+    ct.ROW: ct.parse,
+    re.compile(rf"(?=[01]\s){bpseq.ROW.pattern}"): bpseq.parse,
 }
-_NEWICK = re.compile(r"\([( ]*'?\w[\w.|/'-]*[ ,:]+[\w(']")
+_OTHERS = {
+    r"(?i)#NEXUS": "a NEXUS file, which holds trees and no structures",
+    r"\([( ]*'?\w[\w.|/'-]*[ ,:]+[\w(']": "a tree, not an RNA structure",
+    r"@\S": "FASTQ or SAM; save it as FASTA",
+    r"LOCUS\s|ID {3}\S": "a GenBank or EMBL entry; save it as FASTA",
+    r"##maf": "a MAF alignment; save it as Stockholm or FASTA",
+}
+_PP_ROW = re.compile(r"(?i)SCORE:.*|#.*|\S+\s+[acgutryswkmbdhvn&.~_-]+")
 
 
-def _is_data(line: str) -> bool:
-    word = line.split()[0]
-    if word.isdecimal():  # numbered as in GenBank, or else the title of a CT file
-        return bool(re.fullmatch(r"(?i)1( [acgutn]{10})+ ?[acgutn]*", line))
-    return dotbracket.is_structure(word) or (
-        looks_like_rna(line) or (looks_like_rna(word) and len(word) > 12)
-    )
+def _is_data(line: str, parts: Parts) -> bool:
+    """Sure enough to be no title of a CT or BPSEQ file."""
+    marks = "".join(parts.marks)
+    if line.split()[0].isdecimal() and not (parts.bases and marks):  # as in GenBank and RNAshapes
+        return line.split()[0] == "1" and len(parts.bases) >= 10
+    if parts.is_doubtful and not marks:
+        return len(parts.bases) > 12 and not line.startswith("<")
+    is_markup = re.search("[a-z]{3}", marks) and ".." not in marks
+    return parts.kind is Kind.DATA and not is_rule(line) and not is_markup
+
+
+def _is_pp_version_1(head: list[Line]) -> bool:
+    texts = [line.strip() for _, line in head]
+    has_row = any(not text.upper().startswith(("#", "SCORE:")) for text in texts)
+    return texts[-1] == "#" and has_row and all(map(_PP_ROW.fullmatch, texts))
 
 
 def parse(lines: Iterator[Line], longest: int = MAX_LENGTH) -> Parsed:
     """A FASTA record far beyond `longest` is not read to its end."""
     head: list[Line] = []
-    headed = named = prose = False
+    headed = prose = False
+    named: Callable[[Iterable[Line]], Parsed] | None = None  # by a comment
     for number, line in lines:
         if not line:
             continue
+        above = head[-1][1] if 0 < len(head) <= _TITLES else ""
         head.append((number, line))
         text, whole = line.strip(), chain(head, lines)
-        if re.match(r"(?i)#\s*STOCKHOLM|#=G[FCSR]\s", text):
-            return stockholm.parse(whole)
-        if text.startswith("%!"):
-            return dotplot.parse(whole)
-        if text.startswith("#PP"):
-            return locarna_pp.parse(whole)
-        if ct.ROW.match(line):
-            return ct.parse(whole)
-        if bpseq.ROW.match(line) and text.split()[0] in ("0", "1"):
-            return bpseq.parse(whole)
-        for start, what in _OTHERS.items():
-            if text.upper().startswith(start):
+        for mark, parser in _MARKED.items():
+            if mark.match(text):
+                return parser(whole)
+        for start, what in _OTHERS.items() if len(head) == 1 else ():
+            if re.match(start, text):
                 raise UnknownFormat(f"this is {what}", None, number)
+        if _is_pp_version_1(head):
+            return locarna_pp.parse_version_1(whole)
         comment = text.startswith("# ") and not re.search(r"[,\t;]\S", text)
-        if (
-            not headed
-            and text[0] != ">"
-            and not comment
-            and (found := spreadsheet.layout(number, line))
-        ):
+        may_be_table = not headed and text[0] != ">" and not comment
+        if may_be_table and (found := spreadsheet.layout(number, line, above)):
             return spreadsheet.parse(whole, found)
-        named |= text.lower().startswith("#pagenumber")
-        if text[0] in ">#;":
-            headed |= text[0] == ">"
-        elif len(head) == 1 and _NEWICK.match(text):
-            raise UnknownFormat("this is a tree, not an RNA structure", None, number)
+        parts = classify(text)
+        if text.lower().startswith("#pagenumber"):
+            named = bprna.parse
+        elif text.startswith(rna_strand.MARK):
+            named = rna_strand.parse
+        headed |= text[0] == ">"
+        if parts.kind in (Kind.HEADER, Kind.COMMENT):
+            pass
         elif named:
-            return bprna.parse(whole)
-        elif (_is_data(text) and not prose) or (headed and " " not in text):
+            return named(whole)
+        elif _is_data(text, parts) and (headed or not prose):
             return dotbracket.parse(whole, longest)
-        else:
+        elif parts.kind is Kind.UNKNOWN:
+            if parts.text:  # a dialect that is refused by name
+                return dotbracket.parse(whole, longest)
             prose = True
         if len(head) >= _HEAD:
             break
@@ -75,9 +104,5 @@ def parse(lines: Iterator[Line], longest: int = MAX_LENGTH) -> Parsed:
         return dotbracket.parse(chain(head, lines), longest)
     if not head:
         raise UnknownFormat("the file is empty")
-    raise _unknown(head)
-
-
-def _unknown(head: list[Line]) -> InputError:
-    formats = "dot-bracket, FASTA, CT, BPSEQ, bpRNA, Stockholm, a dot plot, CSV or TSV"
-    return UnknownFormat(f"found no RNA in any known format ({formats})", None, head[0][0])
+    formats = "dot-bracket, FASTA, CT, BPSEQ, bpRNA, Stockholm, Clustal, a dot plot, CSV or TSV"
+    raise UnknownFormat(f"found no RNA in any known format ({formats})", None, head[0][0])

@@ -1,202 +1,186 @@
-"""Dot-bracket files and FASTA, including what RNAfold, RNAsubopt and RNAcofold print.
+"""Dot-bracket files and FASTA, as people and folding programs write them.
 
-Lines may be wrapped and headers are optional, so a structure ends when it is as long as its
-sequence. Until then even a line that starts with ">" can belong to it.
+`line_kinds` says what each line is, an `Entry` collects one sequence's lines, and `regroup` brings
+together what headers have parted.
 """
 
-import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 
 from jaxrna.errors import InputError
-from jaxrna.io.draft import Draft, Parsed, comment_name, problem, title_description, title_name
+from jaxrna.io import regroup
+from jaxrna.io.draft import (
+    CONSTRAINTS,
+    Draft,
+    Parsed,
+    comment_name,
+    problem,
+    title_description,
+    title_name,
+)
+from jaxrna.io.entry import LOGS, Entry, looks_wrapped
+from jaxrna.io.line_kinds import Kind, Parts, classify, split_tail
 from jaxrna.io.text import Line
+from jaxrna.io.words import is_structure, plain_share
 from jaxrna.record import MAX_LENGTH, Record, structure_of, with_breaks
 
-_NUMBER = r"[-+−]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
-_ENERGY = re.compile(rf"\s(?:[(\[{{]\s*{_NUMBER}|{_NUMBER}(?:\s|$)|#\S)|\(\s*-?\d+\.\d+\)$")
-_STRUCTURE = re.compile(r"[][(){}<>.,:_~&+|A-Za-z-]+")
-_BRACKETS = re.compile(r"[][(){}<>.]")
-_LETTERS = re.compile(r"[A-Za-z]")
-_BASES = re.compile(r"[UTNutn]")
-_CHATTER = re.compile(
-    r"(?i)(frequency of mfe|free energy of ensemble|minimum free energy|ensemble diversity"
-    r"|delta g binding|length = \d|@$)"
-)
-_ANCHORS = re.compile(r"\s#A?\d+$")
-
-NO_SEQUENCE = "{} structures have no sequence; their bases are read as N"
-SUMMARIES = "passed over {} centroid and MEA structures from RNAfold; the MFE structure is used"
+_MOST_GAPS = 4 * MAX_LENGTH
 
 
-def is_structure(word: str) -> bool:
-    """Sequences may hold a stray dot or bracket, and structures may hold letters."""
-    if not _STRUCTURE.fullmatch(word):
-        return False
-    brackets, letters = len(_BRACKETS.findall(word)), len(_LETTERS.findall(word))
-    if not letters:
-        return brackets > 0 or word[0] in ":,"
-    if _BASES.search(word) or word.count("G") + word.count("g") > brackets:
-        mostly_brackets = brackets > letters and ("(" in word or ")" in word)
-        return mostly_brackets or (brackets > 0 and _closes_its_letters(word))
-    return 8 * brackets > letters
+def _is_modified(line: str) -> bool:
+    return " " not in line and line.isupper() and plain_share(line) > 0.5
 
 
-def _closes_its_letters(word: str) -> bool:
-    return all(word.count(letter) == word.count(letter.swapcase()) for letter in set(word))
+class _File:
+    def __init__(self, longest: int) -> None:
+        self.longest, self.entry = longest, Entry(0, "", False)
+        self.comments: list[str] = []
+        self.empty: list[Entry] = []  # headers in a row: the line after them may tell why
+        self.failed = False
+        self.was_bare: bool | None = None  # the entry before
 
-
-def _split(line: str) -> tuple[str, str]:
-    """The sequence or structure on a line, and the energies or tags after it."""
-    found = _ENERGY.search(line)
-    text, tail = (line[: found.start()], line[found.start() :].strip()) if found else (line, "")
-    words = text.split()
-    if len(words) > 1 and words[0].isdecimal():  # numbered as in GenBank
-        del words[0]
-    return "".join(words).replace("…", "..."), tail
-
-
-@dataclass
-class _Entry:
-    """One header or sequence, with the structures that follow it."""
-
-    line: int
-    name: str
-    headed: bool
-    description: str = ""
-    lines: list[Line] = field(default_factory=list)  # of the sequence
-    bases: int = 0
-    structure: str = ""
-    structure_line: int = 0
-    finished: int = 0  # structures given so far
-    failed: bool = False
-    # Of a structure with no sequence: the lengths of its lines.
-    widths: list[int] = field(default_factory=list)
-
-    @property
-    def sequence(self) -> str:
-        return "".join(word for _, word in self.lines)
-
-    def wants_more(self) -> bool:
-        if not self.lines:
-            return any(
-                self.structure.count(a) > self.structure.count(b)
-                for a, b in ("()", "[]", "{}", "<>")
-            )
-        return 0 < len(self.structure) - self.structure.count("&") < self.bases
-
-    def continues_with(self, word: str) -> bool:
-        if not self.wants_more() or not _STRUCTURE.fullmatch(word):
-            return False
-        if word[0] != ">":
-            return not _BASES.search(word) or bool(_BRACKETS.search(word))
-        is_open = self.structure.count("<") > self.structure.count(">")
-        return is_open and not _BASES.search(word)
-
-    def draft(self) -> Draft:
-        self.finished += 1
-        structure, self.structure, self.widths = self.structure, "", []
-        sequence = self.sequence or re.sub("[^&]", "N", structure)
-        return self._draft(sequence, structure)
-
-    def _draft(self, sequence: str, structure: str | None) -> Draft:
-        draft = Draft(self.line, self.name, sequence, structure, description=self.description)
-        draft.structure_line = self.structure_line or None
-        return draft
-
-    def add_structure(self, number: int, word: str) -> Parsed:
-        if not self.lines and self.structure and not self._wraps_onto(word):
-            yield from self.close()
-        self.structure_line = self.structure_line if self.structure else number
-        self.structure += word
-        self.widths.append(len(word))
-        if self.lines and not self.wants_more():
-            yield self.draft()
-
-    def _wraps_onto(self, word: str) -> bool:
-        """With no sequence to measure by: is this line the rest of the structure?"""
-        if self.wants_more():
-            return True
-        last_line = len(word) < self.widths[-1] and self.widths[-1] % 10 == 0
-        return self.headed and len(set(self.widths)) == 1 and last_line
-
-    def _is_a_list(self) -> bool:
-        """RNAfold's input with no headers: a sequence on each line."""
-        widths = [len(word) for _, word in self.lines]
-        return not self.headed and (widths[0] % 10 > 0 or widths[0] == widths[-1])
+    def _kind(self, line: str) -> Parts:
+        """Wrapping can put a closing ">", or the symbol of a modified base, first on a line."""
+        entry = self.entry
+        if entry.marks:
+            words, tail = split_tail(line)
+            if entry.continues_with(words[0]) and line[0] != "#":
+                return Parts(Kind.DATA, tail, marks=tuple(words))
+        elif line[0] in "#;" and entry.lines and not entry.finished and _is_modified(line):
+            return Parts(Kind.DATA, bases=line, is_doubtful=len(line) < 10)
+        return classify(line)
 
     def close(self) -> Parsed:
+        entry, self.entry = self.entry, Entry(0, "", False)
+        if self.failed:
+            self.failed = False
+        elif entry.is_empty and not entry.ensemble:
+            self.empty += [entry] * entry.headed
+        else:
+            if entry.blanks:
+                yield from entry.settle_blanks(None, self.was_bare)
+            yield from entry.close()
+            self.was_bare = not entry.finished
+
+    def report_empty(self, keep: int = 0) -> Parsed:
+        while len(self.empty) > keep:
+            yield from self.empty.pop(0).close()
+
+    def _start(self, number: int, title: str) -> Parsed:
+        yield from self.close()
+        yield from self.report_empty(keep=1)
+        self.entry = Entry(number, title_name(title), True, title_description(title))
+        self.comments = []
+
+    def _fail(self, cause: str, number: int) -> Parsed:
+        """What follows is passed over, up to the next record."""
+        entry, self.empty = self.entry, []
+        if not entry.headed and not entry.finished and not entry.is_empty:
+            raise problem(cause, number)  # nothing marks where that starts
+        self.failed = True
+        yield problem(cause, number)
+
+    def _expected(self, line: str) -> str:
+        entry = self.entry
+        if entry.marks and entry.lines:
+            wanted = "the rest of the structure"
+        elif entry.finished or not (entry.headed or entry.lines):
+            wanted = "a > header, a sequence or a structure"
+        else:
+            wanted = "more bases or a structure" if entry.lines else "an RNA or DNA sequence"
+        return f"expected {wanted}, but found {line[:40]!r}"
+
+    def _starts_entry(self, parts: Parts) -> bool:
+        entry, word = self.entry, parts.bases
+        if entry.is_full or not (entry.headed or entry.line):
+            return True
+        if not word:
+            ended = entry.marks and not entry.lines and not entry.wants_more()
+            return bool(self.comments and ended)
+        if entry.local:
+            return not entry.headed and bool(entry.lines)
+        if entry.finished:
+            return True
+        if entry.marks:  # the structure may come first
+            came_first = not entry.lines or entry.marks[0] < entry.lines[0]
+            fits = entry.headed or entry.bases + len(word) <= len(entry.structure)
+            return not (came_first and fits)
+        if entry.headed or not entry.lines:
+            return False
+        # With no ">", lines are one sequence only while they look wrapped.
+        width = len(entry.lines[0][1])
+        is_whole = bool(self.comments or parts.marks)
+        return is_whole or len(word) > width or len(entry.lines[-1][1]) < width
+
+    def _may_be_a_block(self) -> bool:
+        """Of a wrapped sequence, whose structure is under each block."""
+        entry = self.entry
+        is_one = entry.finished == len(entry.lines) == 1 and not entry.tail and not self.comments
+        return entry.headed and is_one and not entry.is_full and looks_wrapped(entry.bases)
+
+    def _data(self, number: int, parts: Parts) -> Parsed:
+        word, entry = parts.marks[0] if parts.marks else "", self.entry
+        is_alone = len(parts.marks) == 1 and not parts.bases and not parts.text
+        if is_alone and entry.may_be_gaps(word):
+            entry.blanks.append((number, word))
+            entry.line = entry.line or number
+            return
+        if is_alone and entry.is_parted_by(word):
+            yield LOGS
+            return
+        if entry.blanks:
+            yield from entry.settle_blanks(parts, self.was_bare)
+        if parts.bases and self._may_be_a_block() and len(parts.bases) <= entry.bases:
+            cause = "this line is ambiguous: more of the same RNA, or another with no header?"
+            yield from self._fail(cause, number)
+            return
+        if parts.bases and entry.headed and entry.finished and not entry.lines:
+            yield from self._fail("this sequence comes after its structures; put it first", number)
+            return
+        if self._starts_entry(parts):
+            yield from self.close()
+            entry = self.entry = Entry(number, comment_name(self.comments), False)
+        self.comments = []
+        if parts.bases:
+            yield from entry.add_bases(number, parts)
+        if parts.marks:
+            yield from entry.add_marks(number, parts.marks, parts.text)
+        if entry.bases > self.longest + _MOST_GAPS or entry.mark_count > MAX_LENGTH + _MOST_GAPS:
+            # Far past the limit even if gaps go: the draft is refused without reading on.
+            yield Draft(entry.line, entry.name, "N" * (self.longest + 1), entry.structure or None)
+            self.failed = True
+
+    def add(self, number: int, line: str) -> Parsed:
+        parts, entry = classify(line) if self.failed else self._kind(line), self.entry
+        if parts.kind is Kind.HEADER or parts.title is not None:
+            yield from self._start(number, parts.text if parts.title is None else parts.title)
+        elif (
+            self.failed and parts.bases and not entry.headed and (entry.finished or entry.is_empty)
+        ):
+            yield from self.close()
         if self.failed:
             return
-        if self.structure:
-            if not self.lines:
-                yield NO_SEQUENCE
-            yield self.draft()
-        elif not self.finished and self._is_a_list():
-            yield from (Draft(number, self.name, word, None) for number, word in self.lines)
-        elif not self.finished:
-            empty = problem(f"{self.name or 'the record'} has no sequence", self.line)
-            yield self._draft(self.sequence, None) if self.lines else empty
+        if parts.kind is Kind.DATA:
+            yield from self.report_empty() if self.empty else ()
+            yield from self._data(number, parts)
+        elif parts.kind is Kind.COMMENT:
+            self.comments += [line] * (line[0] == "#" and not (entry.headed and not entry.lines))
+        elif parts.kind is Kind.UNKNOWN:
+            yield from self._fail(parts.text or self._expected(line), number)
+        elif parts.kind is not Kind.HEADER:
+            yield LOGS if parts.kind is Kind.LOG else CONSTRAINTS
+
+
+def _entries(lines: Iterable[Line], longest: int) -> Parsed:
+    file = _File(longest)
+    for number, line in lines:
+        if line:
+            yield from file.add(number, line.lstrip())
+    yield from file.close()
+    yield from file.report_empty()
 
 
 def parse(lines: Iterable[Line], longest: int = MAX_LENGTH) -> Parsed:
-    entry: _Entry | None = None
-    comments: list[str] = []
-    for number, line in lines:
-        line = line.lstrip()
-        if not line:
-            continue
-        if line[0] in ">#;" and not (entry and _marks_data(entry, line)):
-            if line[0] == ">":
-                yield from entry.close() if entry else ()
-                entry = _Entry(number, title_name(line[1:]), True, title_description(line[1:]))
-                comments = []
-            elif line[0] == "#" and not (entry and entry.headed and not entry.lines):
-                comments.append(line)
-            continue
-        if _CHATTER.match(line) or _ANCHORS.search(line) or (entry and entry.failed):
-            continue
-        word, tail = _split(line)
-        if entry and entry.finished and tail[:1] in ("[", "{"):
-            yield from [SUMMARIES] * (tail[0] == "{")
-            continue
-        if tail.startswith("#"):  # a LocARNA constraint, where these mean "paired with something"
-            word = re.sub("[<>]", ".", word)
-        structural = bool(entry and entry.continues_with(word)) or is_structure(word)
-        if entry is None or _starts_entry(entry, word, structural, bool(comments)):
-            yield from entry.close() if entry else ()
-            entry = _Entry(number, comment_name(comments), False)
-        comments = []
-        if structural:
-            yield from entry.add_structure(number, word)
-        else:
-            entry.bases += len(word) - word.count("&")
-            entry.lines.append((number, word))
-        if entry.bases > longest + 4 * MAX_LENGTH or len(entry.structure) > 5 * MAX_LENGTH:
-            # Far past the limit even if gaps go: the draft is refused without reading on.
-            yield Draft(entry.line, entry.name, "N" * (longest + 1), entry.structure or None)
-            entry.failed = True
-    yield from entry.close() if entry else ()
-
-
-def _marks_data(entry: _Entry, line: str) -> bool:
-    """Wrapping can put a closing ">", or the symbol of a modified base, first on a line."""
-    if line[0] == ">":
-        return entry.continues_with(_split(line)[0])
-    is_bases = len(line) > 1 and line.isupper() and 4 * sum(map(line.count, "ACGU")) > 2 * len(line)
-    return bool(entry.lines) and not entry.finished and " " not in line and is_bases
-
-
-def _starts_entry(entry: _Entry, word: str, structural: bool, commented: bool) -> bool:
-    if structural:
-        return commented and not entry.lines and bool(entry.structure) and not entry.wants_more()
-    if entry.finished or entry.structure:
-        return True
-    if entry.headed or not entry.lines:
-        return False
-    # With no ">", lines are one sequence only while they look wrapped.
-    width = len(entry.lines[0][1])
-    return commented or len(word) > width or len(entry.lines[-1][1]) < width
+    return regroup.with_strands_joined(regroup.with_sequences(_entries(lines, longest)))
 
 
 def write(name: str, record: Record) -> str:

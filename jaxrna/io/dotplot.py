@@ -11,14 +11,18 @@ from jaxrna.pseudoknots import is_nested, likely_structure
 from jaxrna.record import PairProbability
 
 # Data, as opposed to the procedures that draw it. RNAalifold puts a colour first.
-_NUMBERS = re.compile(r"\s*(?:(?:[-+.\d][-+.\deE]*|hsb)\s+)+[ul]box")
+_NUMBERS = re.compile(r"\s*(?:(?:[-+.\d][-+.\deE]*|hsb)\s+)+[ul]box\b")
 
 
-def _structure(length: int, upper: list[PairProbability], lower: list[PairProbability]) -> str:
+def _structure(
+    length: int, upper: list[PairProbability], lower: list[PairProbability], is_consensus: bool
+) -> str:
     # Lower boxes of one size are the minimum-energy structure; others are stacking probabilities.
+    # RNAalifold's are always that structure, though it sizes them by their probability.
     pairs = sorted((left, right) for left, right, _ in lower)
     distinct = len({position for pair in pairs for position in pair}) == 2 * len(pairs)
-    if len({size for *_, size in lower}) == 1 and distinct and is_nested(pairs):
+    sizes = len({size for *_, size in lower})
+    if (sizes == 1 or (sizes and is_consensus)) and distinct and is_nested(pairs):
         return nested_brackets(length, pairs)
     return likely_structure(length, upper)
 
@@ -32,16 +36,17 @@ def _plot(lines: list[Line]) -> Draft:
         )
     if not re.search(r"^\s*(showpage|%%EOF)", text, re.MULTILINE):
         raise problem("the dot plot has no showpage; is the file cut short?", lines[-1][0])
-    sequence = re.sub(r"[\s\\]", "", found[1]).replace("-", "N")
+    sequence = re.sub(r"[\s\\]", "", found[1])
     length = len(sequence) - sequence.count("&")
     boxes: dict[str, list[PairProbability]] = {"ubox": [], "lbox": []}
     for number, line in lines:
-        words = line.split()
-        if len(words) > 1 and words[-1] in boxes and _NUMBERS.fullmatch(line):
+        if "box" in line and (box := _NUMBERS.match(line)):
+            words = box[0].split()
             i, j, size = (["", "", *words])[-4:-1]
             boxes[words[-1]].append(parse_entry(i, j, size, length, number))
     upper = sorted({(i, j): (i, j, root**2) for i, j, root in boxes["ubox"]}.values())
-    marks = list(_structure(length, upper, boxes["lbox"]))
+    is_consensus = bool(re.search(r"(?m)\bhsb +\d+ +\d+ +\S+ +lbox$", text))
+    marks = list(_structure(length, upper, boxes["lbox"], is_consensus))
     cuts = re.search(r"^/(?:cutpoint|nicks)[\s[]+([\d\s]+)\]?\s*def", text, re.MULTILINE)
     if cuts and "&" not in sequence:
         for cut in sorted({int(cut[:9]) for cut in cuts[1].split()}, reverse=True):

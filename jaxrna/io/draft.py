@@ -12,10 +12,12 @@ _ENERGY = re.compile(r"(?i)\b(energy|dg)\s*=\s*\S+(\s*kcal/mol)?(\s*\[initially[
 _NAMED = re.compile(r"(?i)#*\s*(?:(name)\s*:|(?:file ?name\s*:|file\s))\s*(\S+)")
 _EXTENSION = re.compile(r"(?i)(_dp)?(\.(ct|bpseq|dp|dbn?|txt|gz|st|pp|ps|fa|fasta|[ct]sv|dot))+$")
 
+CONSTRAINTS = "passed over {} lines of constraints, which are not structures"
+
 
 @dataclass
 class Draft:
-    """A record as the file has it. With no structure it is a sequence to fold."""
+    """A record as the file has it. It may lack its structure, or else its sequence."""
 
     line: int
     name: str
@@ -26,6 +28,7 @@ class Draft:
     structure_line: int | None = None
     description: str = ""
     aligned: "AlignedRow | None" = None
+    is_literal: bool = False  # each of ".", "_", "~" and "+" is a base
 
 
 class AlignedRow(NamedTuple):

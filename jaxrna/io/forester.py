@@ -35,7 +35,7 @@ def _records(source: str) -> Iterator[tuple[int, Record]]:
             if word.startswith(">"):
                 name = line.lstrip()[1:]
             elif word.startswith("&"):
-                raise InputError("& starts a multiple alignment, which is not supported")
+                continue  # it ends a multiple alignment's input, and scripts add it for pairs too
             elif word.replace("-", "").isalpha():
                 if unused:
                     break

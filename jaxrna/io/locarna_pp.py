@@ -1,7 +1,8 @@
-"""LocARNA's pair probability files, version 2. A line that starts with a space is a comment."""
+"""LocARNA's pair probability files. A line that starts with a space is a comment."""
 
 from collections.abc import Iterable
 
+from jaxrna.errors import InputError
 from jaxrna.io.draft import Draft, Parsed, problem
 from jaxrna.io.probabilities import documents, parse_entry
 from jaxrna.io.text import Line
@@ -19,6 +20,8 @@ def _record(lines: list[Line]) -> Draft:
         elif words[0].startswith("#") or line[0].isspace():
             continue
         elif section == "ALIGNMENT":
+            if len(words) != 2:
+                raise problem("expected a name and its bases", number)
             rows[words[0]] = rows.get(words[0], "") + "".join(words[1:])
         elif section == "BASEPAIRS":
             i, j, value = [*words, "", ""][:3]
@@ -32,11 +35,24 @@ def _record(lines: list[Line]) -> Draft:
     ((name, sequence),) = rows.items()
     pairs = sorted(entries.values())
     structure = likely_structure(len(sequence) - sequence.count("&"), pairs)
-    return Draft(start, name, sequence.replace("-", "N"), structure, probabilities=tuple(pairs))
+    return Draft(start, name, sequence, structure, probabilities=tuple(pairs))
 
 
 def parse(lines: Iterable[Line]) -> Parsed:
     return documents(lines, "#PP", _record)
+
+
+def _record_of_version_1(lines: list[Line]) -> Draft:
+    """After any score come the rows, a "#", and the pairs."""
+    lines = [line for line in lines if not line[1].upper().startswith("SCORE:")]
+    lines = [(n, "#SECTION BASEPAIRS" if line.strip() == "#" else line) for n, line in lines]
+    if not any(line.startswith("#SECTION") for _, line in lines):
+        raise InputError("expected a line with # between the sequence and its pairs")
+    return _record([*((n, line.strip()) for n, line in lines), (lines[-1][0], "#END")])
+
+
+def parse_version_1(lines: Iterable[Line]) -> Parsed:
+    return documents(lines, "SCORE:", _record_of_version_1)
 
 
 def write(name: str, record: Record) -> str:

@@ -10,11 +10,16 @@ from jaxrna.phylogeny import Clade, TreeAlignment
 
 _TOKEN = re.compile(r"""\s*('(?:[^']|'')*'|"[^"]*"|[][(),:;=]|[^][\s(),:;=]+)""")
 _PUNCTUATION = frozenset("(),:;=")
+_WRAPPED = re.compile(r"""(?<=[^][\s(),:;='"])\n(?=[^][\s(),:;='"])""")
+_BLOCK = re.compile(r"(?is)(?<![^\s;])begin\s+(trees|taxa)\s*;.*?(?:(?<=;)\s*end(?:block)?\s*;|\Z)")
+_COMMENT = re.compile(r"\[[^][]*\]")
+WRAP = "\n"
+"""In a name, where its line ended. There may have been a space there, or nothing."""
 _BRACKET = re.compile(r"[][]")
 
 
 def _tokens(text: str, source: str) -> Iterator[Line]:
-    """Without [comments], which may nest."""
+    """Without [comments], which may nest. A word that may go on from the line above gets `WRAP`."""
     position, line = 0, 1
     while found := _TOKEN.match(text, position):
         line += text.count("\n", position, found.start(1))
@@ -27,20 +32,32 @@ def _tokens(text: str, source: str) -> Iterator[Line]:
         if depth or token == "]":
             raise InputError("square brackets do not match", source, line)
         if token != "[":
-            yield line, token
+            yield line, WRAP * bool(_WRAPPED.match(text, max(found.start(1) - 1, 0))) + token
         line += text.count("\n", found.start(1), position)
 
 
 def _unquoted(token: str) -> str:
-    return token[1:-1].replace("''", "'").replace("\n", " ") if token[0] in "'\"" else token
+    return token[1:-1].replace("''", "'") if token[0] in "'\"" else token.lstrip(WRAP)
+
+
+def _unwrapped(tokens: list[Line], commas: bool) -> list[Line]:
+    """Where commas part the names, a line's end does not."""
+    found: list[Line] = []
+    for line, token in tokens:
+        if token.startswith(WRAP) and commas:
+            found[-1] = found[-1][0], found[-1][1] + token
+        else:
+            found.append((line, token.lstrip(WRAP)))
+    return found
 
 
 def _tree(tokens: list[Line], source: str, names: dict[str, str]) -> Clade:
     """From "(" to its ")", and any label and length after it."""
     commas = any(token == "," for _, token in tokens)
     stack, last, previous = [Clade()], Clade(), ""
-    for line, token in tokens:
+    for line, token in _unwrapped(tokens, commas):
         if previous == ":":
+            token = token.replace(WRAP, "")
             if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", token):
                 raise InputError(f"{token!r} is not a branch length", source, line)
             token = "length"
@@ -59,7 +76,8 @@ def _tree(tokens: list[Line], source: str, names: dict[str, str]) -> Clade:
             if len(stack) == 1 or (commas and previous not in ("(", ",")):
                 last.name = f"{last.name} {_unquoted(token)}".strip()
             else:
-                last = Clade(names.get(_unquoted(token), _unquoted(token)), line=line)
+                name = _unquoted(token)
+                last = Clade(names.get(name.replace(WRAP, ""), name), line=line)
                 stack[-1].children.append(last)
         previous = token
     return stack[0].children[0]
@@ -75,7 +93,7 @@ def _trees(tokens: list[Line], source: str, names: dict[str, str]) -> Iterator[C
             one = []
             if token != "(":
                 continue
-        elif not one and token.isdecimal():
+        elif not one and token.strip().isdecimal():
             continue  # PHYLIP counts the trees first
         elif depth == 0 and (not one or token == ")"):
             raise InputError(f"expected a tree, but found {token[:30]!r}", source, line)
@@ -89,24 +107,34 @@ def _trees(tokens: list[Line], source: str, names: dict[str, str]) -> Iterator[C
         yield _tree(one, source, names)
 
 
-def _nexus(text: str, source: str) -> Iterator[Clade]:
-    # Other blocks may hold stray quotes and brackets, so they are not even tokenised.
-    for block in re.finditer(r"(?ims)^\s*begin\s+trees\s*;.*?(?:^\s*end(?:block)?\s*;|\Z)", text):
-        names: dict[str, str] = {}
+def _commands(text: str, source: str) -> Iterator[list[Line]]:
+    """Of the TAXA and TREES blocks. Others may hold stray quotes, so they are not tokenised."""
+    without_comments = _COMMENT.sub(lambda found: " " * len(found[0]), text)
+    for block in _BLOCK.finditer(without_comments):
+        own = "\n" * text.count("\n", 0, block.start()) + text[slice(*block.span())]
         command: list[Line] = []
-        for line, token in _tokens(
-            "\n" * text.count("\n", 0, block.start()) + block[0] + ";", source
-        ):
+        for line, token in _tokens(own + ";", source):
             if token != ";":
                 command.append((line, token))
-                continue
-            words = [word for _, word in command]
-            if words and words[0].lower() == "translate":
-                entries = [_unquoted(word) for word in words[1:] if word != ","]
-                names = dict(zip(entries[::2], entries[1::2], strict=False))
-            elif words and words[0].lower() in ("tree", "utree") and "=" in words:
-                yield from _trees(command[words.index("=") + 1 :], source, names)
-            command = []
+            elif command:
+                yield command
+                command = []
+
+
+def _nexus(text: str, source: str) -> Iterator[Clade]:
+    taxa: dict[str, str] = {}  # a leaf may be a taxon's number
+    translated: dict[str, str] = {}
+    for command in _commands(text, source):
+        words = [word for _, word in command]
+        verb, entries = words[0].lower(), [_unquoted(word) for word in words[1:] if word != ","]
+        if verb == "begin":
+            translated = {}
+        elif verb == "taxlabels":
+            taxa = {str(k): name for k, name in enumerate(entries, 1)} | {x: x for x in entries}
+        elif verb == "translate":
+            translated = dict(zip(entries[::2], entries[1::2], strict=False))
+        elif verb in ("tree", "utree") and "=" in words:
+            yield from _trees(command[words.index("=") + 1 :], source, taxa | translated)
 
 
 def parse_trees(text: str, source: str) -> list[Clade]:

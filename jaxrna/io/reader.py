@@ -90,10 +90,11 @@ class _Reading:
         try:
             lines = text.lines(source, max(text.MAX_LINE, 2 * longest))
             for item in detect.parse(self.limited(lines), longest):
-                self.size, found = 0, True
                 if isinstance(item, str):
                     self.notes[item] += 1
-                elif isinstance(item, InputError):
+                    continue
+                self.size, found = 0, True
+                if isinstance(item, InputError):
                     self.reject(item, label)
                 else:
                     try:

@@ -2,12 +2,18 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice, product
 from typing import NamedTuple
 
-from jaxrna.io.dotbracket import is_structure
+from jaxrna.errors import InputError
+from jaxrna.io import dialects
 from jaxrna.io.draft import Draft, Parsed, problem
+from jaxrna.io.entry import NOTES
+from jaxrna.io.line_kinds import Kind, classify, is_note, split_tail
+from jaxrna.io.table import printable
 from jaxrna.io.text import Line
+from jaxrna.io.words import as_bases, is_blank, is_structure, plain_share
 
 _COLUMNS = {
     "name": r"(rna|seq|sequence|record)?(id|name|identifier|accession|header|label)",
@@ -15,7 +21,10 @@ _COLUMNS = {
     "structure": r"(secondary|sec|rna|mfe)?(struct(ure)?|ss|dotbracket|dbn?|fold)s?(dotbracket)?",
     "family": r"(rfam)?family",
 }
-_BASES = re.compile(r"(?i)[acgutn&]{4,}")
+_DATA = "sequence", "structure"
+_SHORTEST = 4  # of a sequence that is known by its content, beside a structure
+_SHORTEST_ALONE = 12  # and with none
+_SAMPLED_ROWS = 50
 
 
 class Layout(NamedTuple):
@@ -35,38 +44,100 @@ def _by_title(cells: list[str]) -> dict[str, int]:
     }
 
 
-def _by_content(cells: list[str]) -> dict[str, int]:
-    for k, structure in enumerate(cells):
-        for j, sequence in enumerate(cells):
-            if (
-                len(sequence) == len(structure)
-                and _BASES.fullmatch(sequence)
-                and is_structure(structure)
-            ):
-                return {"sequence": j, "structure": k}
-    return {}
+def _text(cell: str) -> str:
+    """A spreadsheet marks text with an apostrophe, and autocorrects three dots."""
+    return cell.removeprefix("'").replace("…", "...")
 
 
-def layout(number: int, line: str) -> Layout | None:
-    """The table's layout, if this line is its header or, with no header, its first row."""
+def _marks(cell: str) -> str:
+    """The structure that a cell starts with, if any."""
+    word = next(iter(split_tail(_text(cell))[0]), "")
+    return word if is_structure(word) or is_blank(word) else ""
+
+
+def _bases(cell: str) -> str:
+    word = _text(cell)
+    return word if len(word) >= _SHORTEST and " " not in word and as_bases(word) else ""
+
+
+def _is_sure(bases: str) -> bool:
+    """With no structure to bear it out."""
+    letters = bases.replace(".", "")
+    return len(letters) >= _SHORTEST_ALONE and plain_share(letters) >= 0.8
+
+
+def _by_content(cells: list[str], known: dict[str, int]) -> dict[str, int]:
+    """The columns of one row's sequence and structure. Those `known` already come first."""
+
+    def holding(field: str, read: Callable[[str], str]) -> dict[int, str]:
+        order = sorted(range(len(cells)), key=lambda k: k != known.get(field))
+        return {k: text for k in order if (text := read(cells[k]))}
+
+    sequences, structures = holding("sequence", _bases), holding("structure", _marks)
+    for (k, marks), (j, bases) in product(structures.items(), sequences.items()):
+        if len(bases) == len(marks) and plain_share(bases.replace(".", "-")) >= 0.7:
+            return {"sequence": j, "structure": k}
+    sure = (
+        [j for j, bases in sequences.items() if _is_sure(bases)],
+        [k for k, marks in structures.items() if "((" in marks and "))" in marks],
+    )
+    if len(sure[0]) > 1 and "sequence" not in known:
+        raise InputError("several columns hold sequences; title one of them sequence")
+    return {field: some[0] for field, some in zip(_DATA, sure, strict=True) if some}
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter not in line or line.count(delimiter) > 500:
+        return []
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in cells]
+
+
+def layout(number: int, line: str, above: str = "") -> Layout | None:
+    """The table's layout, if this line is its header or its first row."""
     for delimiter in "\t,;|":
-        if delimiter not in line or line.count(delimiter) > 500:
+        if not (cells := _cells(line, delimiter)):
             continue
+        columns, titles = _by_title(cells), _cells(above, delimiter)
+        has_data = any(_is_sure(_bases(cell)) or "((" in cell for cell in cells)
+        if ("sequence" in columns or {"structure"} < columns.keys()) and not has_data:
+            return Layout(delimiter, columns, number + 1, tuple(cells))
+        if len(titles) != len(cells) or above.startswith("# "):
+            titles = []
         try:
-            cells = [
-                cell.strip()
-                for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            ]
-        except csv.Error:
-            continue
-        columns, titles = _by_title(cells), tuple(cells)
-        if len(columns) < 2 and "sequence" not in columns:
-            columns, titles = _by_content(cells), ()
-        if "sequence" in columns or "structure" in columns:
-            spare = [k for k, cell in enumerate(cells) if cell and k not in columns.values()]
-            columns = dict(zip(["name"], spare, strict=False)) | columns
-            return Layout(delimiter, columns, number + bool(titles), titles)
+            found = _by_content(cells, {})
+        except InputError:
+            found = {"sequence": 0}  # `parse` says why not
+        is_named = len(cells) == 2 and found.get("sequence") == 1
+        if len(found) == 2 or (found and (titles or is_named)):
+            return Layout(delimiter, _by_title(titles), number, tuple(titles))
     return None
+
+
+def _completed(found: Layout, rows: list[list[str]]) -> tuple[dict[str, int], list[str]]:
+    """The columns, and a note for those that are known by content."""
+    columns, seen = dict(found.columns), dict[str, int]()
+    for cells in rows:
+        seen = _by_content(cells, columns | seen) | seen
+    for field, k in seen.items():
+        read = _bases if field == "sequence" else _marks
+        titled = (cells[columns[field] : columns[field] + 1] for cells in rows if field in columns)
+        if not any(map(read, chain(*titled))):
+            columns = {other: j for other, j in columns.items() if j != k} | {field: k}
+    header = [*found.titles] or (rows[0] if rows else [])
+    spare = [k for k, cell in enumerate(header) if cell and k not in columns.values()]
+    notes = []
+    for field in _DATA:
+        if field in columns and (k := columns[field]) != found.columns.get(field):
+            title = "".join(found.titles[k : k + 1])
+            title = f" ({printable(title)[:60]})".replace("{", "{{").replace("}", "}}") * bool(
+                title
+            )
+            notes.append(f"read column {k + 1}{title} as the {field}, going by its content")
+    return dict(zip(["name"], spare, strict=False)) | columns, notes
 
 
 def _rows(lines: Iterable[Line], found: Layout) -> Iterator[tuple[int, list[str] | None]]:
@@ -90,25 +161,45 @@ def _rows(lines: Iterable[Line], found: Layout) -> Iterator[tuple[int, list[str]
         starts.clear()
 
 
+def _draft(number: int, row: dict[str, str]) -> Parsed:
+    if missing := [field for field in _DATA if row.get(field) == ""]:
+        yield problem(f"the row has no {missing[0]}", number)
+        return
+    sequence, (words, tail) = "", split_tail(_text(row.get("structure", "")))
+    if "sequence" in row:
+        parts = classify(_text(row["sequence"]).strip() or "?")
+        is_sure = parts.kind is Kind.DATA and not (parts.is_doubtful and not words)
+        sequence = parts.bases if is_sure and not parts.marks else ""
+        if not sequence:
+            yield problem(f"{row['sequence'][:30]!r} is not an RNA or DNA sequence", number)
+            return
+        tail += parts.text
+    if words and len(words[0]) == len(sequence):
+        words, tail = words[:1], " ".join([*words[1:], tail])
+    if dialects.is_ensemble(structure := "".join(words), tail):
+        yield problem("the structure's cell describes an ensemble, and no one structure", number)
+        return
+    yield from [NOTES] * is_note(tail)
+    name, family = "_".join(row.get("name", "").split()), row.get("family") or None
+    yield Draft(number, name, sequence, structure or None, family)
+
+
+def _is_record(cells: list[str], found: Layout) -> bool:
+    filled = [cell for cell in cells if cell]
+    is_comment = len(filled) == 1 and filled[0].startswith("#")
+    return bool(filled) and not is_comment and filled != [x for x in found.titles if x]
+
+
 def parse(lines: Iterable[Line], found: Layout) -> Parsed:
-    for number, cells in _rows(lines, found):
+    rows = (row for row in _rows(lines, found) if row[1] is None or _is_record(row[1], found))
+    first = list(islice(rows, _SAMPLED_ROWS))
+    try:
+        columns, notes = _completed(found, [cells for _, cells in first if cells])
+    except InputError as error:
+        raise problem(error.cause, found.line) from None
+    yield from notes
+    for number, cells in chain(first, rows):
         if cells is None:
             yield problem("the row has an unclosed quotation mark, or a cell far too long", number)
-            continue
-        filled = [cell for cell in cells if cell]
-        if not filled or filled == [title for title in found.titles if title]:
-            continue
-        if len(filled) == 1 and filled[0].startswith("#"):
-            continue
-        row = {field: cells[k] if k < len(cells) else "" for field, k in found.columns.items()}
-        # A spreadsheet marks text with an apostrophe, and autocorrects three dots.
-        sequence, structure = (
-            "".join(row.get(field, "").removeprefix("'").split()).replace("…", "...")
-            for field in ("sequence", "structure")
-        )
-        missing = [field for field in ("sequence", "structure") if row.get(field) == ""]
-        if missing:
-            yield problem(f"the row has no {missing[0]}", number)
         else:
-            name, family = "_".join(row.get("name", "").split()), row.get("family") or None
-            yield Draft(number, name, sequence or "N" * len(structure), structure or None, family)
+            yield from _draft(number, {f: "".join(cells[k : k + 1]) for f, k in columns.items()})

@@ -2,15 +2,19 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
-from jaxrna.brackets import parse_pairs
+from jaxrna.brackets import Pair, parse_pairs
 from jaxrna.errors import InputError
 from jaxrna.io.draft import AlignedRow, Draft, Parsed, problem
-from jaxrna.io.notation import from_wuss, looks_like_rna
+from jaxrna.io.notation import from_wuss
 from jaxrna.io.text import Line
+from jaxrna.io.words import looks_like_rna
+from jaxrna.pseudoknots import brackets_for
 
+CLASHES = "left out {} pairs of further SS_cons lines, whose bases are already paired"
 GAPS = b"-._~"
 _IS_BASE = np.array([code not in GAPS for code in range(256)])
 
@@ -33,6 +37,7 @@ class Block:
     tags: dict[str, str] = field(default_factory=dict)
     rows: dict[str, Row] = field(default_factory=dict)
     structures: dict[str | None, Row] = field(default_factory=dict)  # None is the consensus
+    further: dict[str, Row] = field(default_factory=dict)  # consensus lines, as R-scape's
     descriptions: dict[str, list[str]] = field(default_factory=dict)
     error: InputError | None = None
 
@@ -47,6 +52,8 @@ class Block:
             self.descriptions.setdefault(words[1], []).extend(words[3:])
         elif words[:2] == ["#=GC", "SS_cons"]:
             self.structures.setdefault(None, Row(number)).parts += words[2:]
+        elif words[0] == "#=GC" and len(words) > 1 and words[1].startswith("SS_cons"):
+            self.further.setdefault(words[1], Row(number)).parts += words[2:]
         elif words[0] == "#=GR" and words[2:3] == ["SS"]:
             self.structures.setdefault(words[1], Row(number)).parts += words[3:]
         elif not words[0].startswith("#"):
@@ -56,8 +63,7 @@ class Block:
 
 
 class _Projection:
-    def __init__(self, wuss: str) -> None:
-        structure = from_wuss(wuss)
+    def __init__(self, structure: str) -> None:
         self.marks = np.frombuffer(structure.encode(), np.uint8)
         self.mate = np.arange(len(structure))
         for left, right in parse_pairs(structure):
@@ -67,6 +73,32 @@ class _Projection:
         present = _IS_BASE[np.frombuffer(row, np.uint8)]
         marks = np.where(present[self.mate], self.marks, ord("."))
         return marks[present].tobytes().decode()
+
+
+def _structure(row: Row) -> str:
+    try:
+        return from_wuss(row.text)
+    except InputError as error:
+        raise problem(error.cause, row.line) from None
+
+
+def _merged(first: Row, further: list[Row]) -> tuple[str, int]:
+    """The further lines' pairs are pseudoknots. Also how many would pair a base twice."""
+    structure = _structure(first)
+    if not further:
+        return structure, 0
+    pairs = set(parse_pairs(structure))
+    nested, used = {pair for pair in pairs if structure[pair[0]] == "("}, set(chain(*pairs))
+    clashes: set[Pair] = set()
+    for row in further:
+        if len(row.text) != len(structure):
+            raise problem(
+                f"it has {len(row.text)} columns, but SS_cons has {len(structure)}", row.line
+            )
+        for pair in parse_pairs(_structure(row)):
+            (pairs if used.isdisjoint(pair) or pair in pairs else clashes).add(pair)
+            used.update(pair if pair in pairs else ())
+    return brackets_for(len(structure), nested, pairs - nested), len(clashes)
 
 
 def blocks(lines: Iterable[Line]) -> Iterator[Block]:
@@ -100,11 +132,19 @@ def drafts(block: Block) -> Parsed:
         yield problem(f"{first.text[:30]!r} is not an RNA or DNA sequence", first.line)
         return
     projections: dict[str | None, _Projection | InputError] = {}
-    for name, row in block.structures.items():
+    further = list(block.further.values())
+    structures = (
+        block.structures
+        if None in block.structures or not further
+        else {None: further.pop(0), **block.structures}
+    )
+    for owner, row in structures.items():
         try:
-            projections[name] = _Projection(row.text)
+            structure, clashes = _merged(row, further if owner is None else [])
+            projections[owner] = _Projection(structure)
+            yield from [CLASHES] * clashes
         except InputError as error:
-            projections[name] = problem(error.cause, row.line)
+            projections[owner] = error
     for name, row in block.rows.items():
         text = row.text.encode("ascii", "replace")
         projection = projections.get(name, projections.get(None))

@@ -34,6 +34,7 @@ _ARCHIVES = {
     b"\x28\xb5\x2f\xfd": "zstd",
 }
 _ESCAPED = re.compile("[\udc80-\udcff]")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")  # as ViennaRNA prints to a terminal
 # Word processors and web pages leave these behind, as does joining files that have a mark.
 _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\xa0": " "})
 
@@ -124,6 +125,8 @@ def lines(source: Source, longest: int = MAX_LINE) -> Iterator[Line]:
                     raise LimitError(cause, name, number)
                 if "\0" in line:
                     raise UnknownFormat("this is binary data, not text", name, number)
+                if "\x1b" in line:
+                    line = _COLOUR.sub("", line)
                 if not line.isascii():
                     line, guesses = _ESCAPED.subn(_as_windows_1252, line)
                     if guesses and not guessed:

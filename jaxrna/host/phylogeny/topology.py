@@ -24,7 +24,7 @@ def _past_chains(clade: Clade) -> Clade:
 class Topology:
     """Vertices are in preorder. A root with two children is not in `around`: its edges are one."""
 
-    def __init__(self, root: Clade, leaf_of: Mapping[str, int], leaf_names: list[str]) -> None:
+    def __init__(self, root: Clade, leaf_of: Mapping[str, int]) -> None:
         self.parent: list[int] = []
         self.leaf: dict[int, int] = {}  # vertex to sequence
         self.resolved = 0  # vertices added to make the tree binary
@@ -44,7 +44,7 @@ class Topology:
             self.parent.append(parent)
             labels.append(clade.name)
             pending += [(child, vertex) for child in reversed(children)]
-        self.names = self._named(labels, leaf_names)
+        self.names = self._named(labels)
 
         top = [vertex for vertex, parent in enumerate(self.parent) if parent == 0]
         self.rooted = len(top) == 2
@@ -55,16 +55,14 @@ class Topology:
             self.around.setdefault(u, []).append(v)
             self.around.setdefault(v, []).append(u)
 
-    def _named(self, labels: list[str], leaf_names: list[str]) -> list[str]:
+    def _named(self, labels: list[str]) -> list[str]:
         """An ancestor keeps its label unless that is a support value, or is taken."""
-        taken, names, reserved = set(leaf_names), [], set(labels)
+        taken, names, reserved = {labels[vertex] for vertex in self.leaf}, [], set(labels)
         fresh = (
             name for k in count(1) if (name := f"node{k}") not in taken and name not in reserved
         )
         for vertex, label in enumerate(labels):
-            if vertex in self.leaf:
-                label = leaf_names[self.leaf[vertex]]
-            elif not label[:1].isalpha() or label in taken:
+            if vertex not in self.leaf and (not label[:1].isalpha() or label in taken):
                 label = next(fresh)
             names.append(label)
             taken.add(label)
