@@ -43,6 +43,7 @@ BENCHMARKS = {
     "poy": phylogeny.poy,
     "tree-ratios": phylogeny.comparison,
     "database": scan.database,
+    "budgets": scan.budgets,
     "lock": lock.shares,
     "significance": scan.significance,
     "large-matrix": scan.large_matrix,

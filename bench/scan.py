@@ -3,7 +3,7 @@
 import os
 import random
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 
 import numpy as np
@@ -139,3 +139,25 @@ def large_database(setting: Setting, method: str) -> Path:
     if not path.exists():
         jaxrna.createdb(islice(mutants(short_seed(setting), 10), LARGE), path, method=method)
     return path
+
+
+def budgets(setting: Setting) -> None:
+    """Peak memory of searches with several workers, which may be more than there are cores."""
+    queries, seed = setting.file("rfam-queries.dbn"), short_seed(setting)
+    few = write_dbn(setting.scratch / "few.dbn", jaxrna.read(queries)[:4])
+    jaxrna.createdb(seed, database := setting.scratch / "budgets.db")
+    jobs = {
+        "HSA": ["search", few, database],
+        "Forest": ["search", few, setting.file("rfam-targets.dbn"), "--method", "forest"],
+        "`homologs`, with folding": ["homologs", few, setting.file("homologs/targets.fa")],
+    }
+
+    def rows() -> Iterator[list[object]]:
+        for (name, words), size in product(jobs.items(), (300, 900)):
+            words = [*JAXRNA, *words, "--memory", f"{size}M"]
+            command(words)  # compiling takes memory of its own
+            runs = [command(words, JAXRNA_THREADS=str(count)) for count in (1, 2, 8)]
+            assert len({run.output for run in runs}) == 1
+            yield [name, size, *(run.megabytes for run in runs)]
+
+    table("Peak MB under `--memory`", ["Search", "Budget", "1 worker", "2", "8"], rows())

@@ -1,8 +1,12 @@
 """How many cores to use."""
 
 import os
+from functools import cache
 
+from jaxrna import cgroups
 from jaxrna.errors import InputError
+
+_quota = cache(cgroups.core_limit)
 
 
 def cores() -> int:
@@ -11,6 +15,5 @@ def cores() -> int:
         if not setting.isdecimal() or int(setting) < 1:
             raise InputError(f"JAXRNA_THREADS must be a positive whole number, not {setting!r}")
         return int(setting)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(min(own or 1, _quota()))

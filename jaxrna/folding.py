@@ -1,24 +1,24 @@
 """What ViennaRNA does: MFE structures, layouts, energy parameters, and folds the kernel cannot.
 
-The bindings hold Python's lock, so parallel folding needs processes. They are plain subprocesses:
-`multiprocessing` would run the caller's script again, or fork under JAX's threads.
+The bindings hold Python's lock, so all but the shortest folds run in other processes.
 """
 
 import ctypes
-import json
 import math
-import subprocess
 import sys
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from typing import Any
 
+from jaxrna import processes
 from jaxrna.cores import cores
-from jaxrna.errors import JaxrnaError, LimitError
+from jaxrna.errors import LimitError
+from jaxrna.processes import Arguments
+from jaxrna.progress import phase
 
 MAX_FOLD_LENGTH = 5000
 # Squared lengths that fold in about the time it takes to start a process.
-_WORTH_A_PROCESS = 500_000
+_WORTH_A_PROCESS = 150_000
 # Up to this length even a perfect G-C helix keeps the partition function within a double.
 _NEEDS_SCALING = 270
 WEIGHT_SHAPES = {
@@ -100,29 +100,10 @@ def coordinates(structure: str, overlaps: bool) -> list[tuple[float, float]]:
     return [(found.get(k).X, found.get(k).Y) for k in range(len(structure))]
 
 
-Arguments = tuple[Any, ...]
-"""For one call of a function above."""
-
-
 def in_subprocess(
     job: Callable[..., Any], calls: list[Arguments], seconds: float | None = None
 ) -> list[Any]:
-    start = f"import sys; sys.path[:] = {[*map(str, sys.path)]!r}; import {__name__} as folding"
-    command = [sys.executable, "-c", f"{start}; folding._serve(folding.{job.__name__})"]
-    try:
-        done = subprocess.run(
-            command, input=json.dumps(calls), text=True, capture_output=True, timeout=seconds
-        )
-    except subprocess.TimeoutExpired:
-        raise JaxrnaError(f"ViennaRNA took more than {seconds} s") from None
-    if done.returncode:
-        cause = done.stderr.strip().rpartition("\n")[2] or f"status {done.returncode}"
-        raise JaxrnaError(f"folding failed: {cause}")
-    return json.loads(done.stdout)
-
-
-def _serve(job: Callable[..., Any]) -> None:
-    json.dump([job(*arguments) for arguments in json.load(sys.stdin)], sys.stdout)
+    return [result for _, result in processes.results(job, [calls], seconds)]
 
 
 def fold_all(
@@ -138,10 +119,10 @@ def fold_all(
         return [job(*arguments) for arguments in calls]
     order = sorted(range(len(calls)), key=lambda k: -len(calls[k][0]))
     shares = [order[k::count] for k in range(count)]
-    results: list[Any] = [None] * len(calls)
-    with ThreadPoolExecutor(count) as pool:
-        parts = pool.map(lambda share: in_subprocess(job, [calls[k] for k in share]), shares)
-        for share, part in zip(shares, parts, strict=True):
-            for k, result in zip(share, part, strict=True):
-                results[k] = result
-    return results
+    results, waiting = dict[int, Any](), [*map(iter, shares)]
+    found = processes.results(job, [[calls[k] for k in share] for share in shares])
+    with phase(len(calls), "sequences folded") as progress, closing(found):
+        for share, result in found:
+            results[next(waiting[share])] = result
+            progress(1)
+    return [results[k] for k in range(len(calls))]

@@ -7,7 +7,7 @@ import jax
 import pytest
 from hypothesis import settings
 
-from jaxrna.cli.compile_cache import directory, enable
+from jaxrna.host.compile_cache import directory, enable
 
 ROOT = Path(__file__).parent.parent
 

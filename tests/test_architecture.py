@@ -17,7 +17,8 @@ LAYERS = [
     {"host"},
     {"kernels"},
     {"costs", "settings", "alignment", "phylogeny", "record"},
-    {"brackets", "pseudoknots", "folding", "cores", "errors", "methods"},
+    {"brackets", "pseudoknots", "folding", "cores", "methods"},
+    {"processes", "progress", "cgroups", "errors"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 
@@ -46,7 +47,7 @@ def test_imports_point_down():
 
 
 def test_formats_pictures_and_records_need_no_jax():
-    light = {"io", "draw", *LAYERS[-2], *LAYERS[-1]}
+    light = {"io", "draw", *LAYERS[-3], *LAYERS[-2], *LAYERS[-1]}
     heavy = [
         (path.name, name)
         for path, part, name in imports()

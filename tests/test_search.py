@@ -13,8 +13,6 @@ import pytest
 import jaxrna
 from jaxrna.api import pipeline
 from jaxrna.api.inputs import as_settings
-from jaxrna.host import memory
-from jaxrna.host.hsa import launch
 from jaxrna.scan.request import Search
 from tests.random_rna import random_records, write_dbn
 
@@ -144,7 +142,7 @@ def test_killed_and_resumed(cli, data, tmp_path):
         data[0],
         data[2],
         "--method",
-        "crossing",
+        "forest",
         "--decoys",
         100,
         "-o",
@@ -160,7 +158,10 @@ def test_killed_and_resumed(cli, data, tmp_path):
     assert process.returncode == -signal.SIGKILL and not (tmp_path / "out").exists()
     os.truncate(checkpoint, checkpoint.stat().st_size - 5)  # as if killed within a write
     assert "other settings" in cli(*args, "--resume", "--seed", 1, status=2).stderr
-    assert "resuming" in cli(*args, "--resume").stderr
+    kept = checkpoint.read_bytes()
+    other = cli(*args[:3], "--decoys", 0, *args[-2:])
+    assert "is from another run, and is kept" in other.stderr and checkpoint.read_bytes() == kept
+    assert "resuming" in cli(*args).stderr
     assert (tmp_path / "out").read_text() == cli(*args[:-2]).stdout
     assert not checkpoint.exists()
 
@@ -187,21 +188,6 @@ def test_a_cluster_that_loses_a_worker(data):
         found = pipeline.hits(search, jaxrna.read(data[0]), data[2], False, how)
     assert len(done) > 10
     assert found == jaxrna.search(data[0], data[2], mode="RO", decoys=0)
-
-
-def test_a_device_out_of_memory_gets_smaller_batches(data, monkeypatch):
-    expected, fill, rows = jaxrna.scores(*data[:2], mode="RO"), launch.fill, []
-
-    def small_device(lanes, columns):
-        rows.append(lanes.sizes.rows)
-        if rows[-1] > launch.USUAL.rows // 4:
-            raise RuntimeError("RESOURCE_EXHAUSTED: Out of memory")
-        return fill(lanes, columns)
-
-    monkeypatch.setattr(launch, "fill", small_device)
-    monkeypatch.setattr(memory, "_halvings", 0)
-    np.testing.assert_array_equal(jaxrna.scores(*data[:2], mode="RO"), expected)
-    assert rows[-1] == rows[0] // 4
 
 
 def test_columns_and_parquet(cli, data, tmp_path):

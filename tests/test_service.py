@@ -265,3 +265,18 @@ def test_the_page_in_a_browser(client, tmp_path):
             lambda: (tmp_path / "hits.tsv").exists() and name in (tmp_path / "hits.tsv").read_text()
         )
         assert page.title == "jaxrna"
+
+
+def test_other_sites_are_kept_out():
+    with running("--allow-host", "rna.example") as (client, _):
+        own = str(client.base_url).rstrip("/")
+
+        def status(**headers):
+            return client.post("/v1/score", content=json.dumps(ONE), headers=headers).status_code
+
+        assert status() == status(origin=own) == status(host="localhost:1") == 200
+        assert status(host="rna.example") == status(origin="https://rna.example") == 200
+        for origin in ("https://other.example", "null", "http://127.0.0.1:1", f"{own}.example"):
+            assert status(origin=origin) == 403
+        assert status(host="other.example", origin="http://other.example") == 403
+        assert client.get("/", headers={"host": "127.0.0.1.example"}).status_code == 403

@@ -14,10 +14,12 @@ from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError, JaxrnaError, LimitError
 from jaxrna.host import memory
 from jaxrna.host.batch import Batch
-from jaxrna.host.method import Method, Progress, method_for
+from jaxrna.host.method import Method, method_for
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.io.newick import format_dendrogram
+from jaxrna.progress import Progress
 from jaxrna.record import Record
+from jaxrna.scan.oversized import fitting
 
 _STRIPE_CELLS = 1 << 23
 
@@ -27,7 +29,7 @@ def stripes(
 ) -> Iterator[tuple[int, Floats, Floats]]:
     """(first row, scores, relative scores). With `upper`, a stripe starts on the diagonal."""
     note_pseudoknots(engine.settings, records)
-    count, records = len(records), engine.prepare(records)
+    count, records = len(records), fitting(engine, records, skip=False, mutual=True)[1]
     own = engine.yardsticks(Batch(records))
     height = max(1, min(_STRIPE_CELLS // max(count, 1), engine.stripe, max(64, count // 3)))
     for start in range(0, count, height):

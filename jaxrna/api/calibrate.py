@@ -9,8 +9,9 @@ from jaxrna.api.pairwise import score_pairs
 from jaxrna.draw import null_fit
 from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError
-from jaxrna.host.method import Progress, method_for
+from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Floats, Ints
+from jaxrna.progress import Progress
 from jaxrna.scan.parts import needs
 from jaxrna.scan.preparation import Preparation
 from jaxrna.scan.targets import Targets, decoys_of, open_targets

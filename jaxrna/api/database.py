@@ -10,6 +10,7 @@ from jaxrna.api.pipeline import Execution
 from jaxrna.errors import InputError
 from jaxrna.host.hsa.method import Hsa
 from jaxrna.io.atomic import replacing
+from jaxrna.io.overwriting import check_outputs
 from jaxrna.io.reader import stream
 from jaxrna.methods import CROSSING, HSA, PROFILE
 from jaxrna.record import Record
@@ -85,6 +86,7 @@ def createdb(
     """
     settings = as_settings(method, mode, scope, costs)
     if isinstance(records, str | os.PathLike):
+        check_outputs([records], [path])
         records = stream([records], long=takes_long(settings))
     records = [records] if isinstance(records, Record) else records
     return write_database(records, path, settings, strand, Execution(scheduler=scheduler))

@@ -10,6 +10,7 @@ from jaxrna.costs.model import Costs
 from jaxrna.errors import InputError
 from jaxrna.io.atomic import replacing
 from jaxrna.io.costs_file import costs_from_table, read_costs
+from jaxrna.io.overwriting import check_outputs
 from jaxrna.io.reader import stream
 from jaxrna.io.text import Source
 from jaxrna.io.writer import write_records
@@ -31,6 +32,7 @@ def read(source: Source, *more: Source, skip_invalid: bool = False) -> list[Reco
 
 def write(records: Records, path: Path, format: str = "dbn") -> None:
     """Save records as "dbn" (dot-bracket), "ct", "bpseq" or "pp" (pair probabilities)."""
+    check_outputs([records] if isinstance(records, str | os.PathLike) else [], [path])
     with replacing(path) as file:
         write_records(file, as_records(records), format)
 

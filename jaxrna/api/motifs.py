@@ -22,7 +22,8 @@ def _with_suboptimal(records: list[Record], count: int) -> list[Record]:
         return records
     first, known = records[0], set(map(structure_of, records))
     folding.check_foldable(len(first))
-    fresh = [s for s in folding.suboptimal(first.sequence, count + len(known)) if s not in known]
+    (found,) = folding.fold_all(folding.suboptimal, [(first.sequence, count + len(known))])
+    fresh = [structure for structure in found if structure not in known]
     return records + [restructured(first, s) for s in fresh[: max(0, count - len(records))]]
 
 

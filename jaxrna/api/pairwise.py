@@ -19,10 +19,11 @@ from jaxrna.api.rendering import picture_of, render
 from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError
 from jaxrna.host.batch import Batch
-from jaxrna.host.method import Method, Progress, method_for
+from jaxrna.host.method import Method, method_for
 from jaxrna.host.ragged import Floats
 from jaxrna.io.alignment_json import as_dict
 from jaxrna.io.alignment_text import as_text
+from jaxrna.progress import Progress
 from jaxrna.record import Record
 
 

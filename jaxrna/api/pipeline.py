@@ -9,11 +9,14 @@ from typing import Any
 
 from jaxrna.api.inputs import note_pseudoknots
 from jaxrna.api.pairwise import Alignment
+from jaxrna.host.method import method_for
+from jaxrna.progress import Bar, counted, no_bar
+from jaxrna.scan import oversized
 from jaxrna.scan.hits import Hit, Row
 from jaxrna.scan.homologs import HomologScan
-from jaxrna.scan.journal import Journal, open_journal, stored_identity
+from jaxrna.scan.journal import Journal, open_journal, own_checkpoint, stored_identity
 from jaxrna.scan.pairs import PairScan
-from jaxrna.scan.preparation import Bar, Preparation, no_bar
+from jaxrna.scan.preparation import Preparation
 from jaxrna.scan.request import HomologSearch, Request, Search
 from jaxrna.scan.runners import Runner, open_runner
 from jaxrna.scan.scan import WHOLE, Scan, Shard
@@ -43,7 +46,7 @@ class Results:
 
     def rows(self, alignments: bool) -> Iterator[Row]:
         """A shard leaves the final choice to `merge`."""
-        rows = self.scan.rows(self.journal)
+        rows = counted(self.scan.rows(self.journal), "hits")
         rows = self.scan.selection(rows) if self.whole else rows
         return self.aligned(rows) if alignments else rows
 
@@ -59,13 +62,16 @@ def _start(
     if isinstance(request, HomologSearch):
         return HomologScan(request, queries, targets.holding(request.parts, folding), shard)
     assert isinstance(request, Search)
-    targets.check_whole()
     note_pseudoknots(request.settings, queries, known=targets.index["pseudoknots"])
-    targets = targets.holding(request.parts, folding)
-    scan = PairScan(request, list(queries), targets, shard)
+    engine, skip = method_for(request.settings), how.skip_invalid
+    queries, prepared = oversized.fitting(engine, queries, skip, mutual=False)
+    targets = oversized.fitting_targets(
+        engine, prepared, targets, lambda some: some.holding(request.parts, folding), skip
+    )
+    scan = PairScan(request, queries, prepared, targets, shard)
     stored = stored_identity(how.checkpoint) if how.resume and how.checkpoint else {}
     if stored.get("version") == 1 and stored.get("settings") != scan.identity["settings"]:
-        earlier = PairScan(replace(request, null="length"), list(queries), targets, shard)
+        earlier = PairScan(replace(request, null="length"), queries, prepared, targets, shard)
         if stored.get("settings") == earlier.identity["settings"]:
             log.warning("the checkpoint has the p-values of --null length, so this run does too")
             return earlier
@@ -82,16 +88,15 @@ def run(
         opened = stack.enter_context(open_targets(targets, request.parts, how.skip_invalid, long))
         runner = stack.enter_context(open_runner(how.scheduler, how.local_cluster))
         scan = _start(request, queries, opened, how, runner)
-        journal = stack.enter_context(
-            open_journal(how.checkpoint, scan.identity, scan.row, how.resume)
-        )
+        checkpoint = how.checkpoint and own_checkpoint(how.checkpoint, scan.identity, how.resume)
+        journal = stack.enter_context(open_journal(checkpoint, scan.identity, scan.row))
         if journal.frames:
             log.warning("resuming with %d of %d units done", len(journal.frames), scan.unit_count)
         with how.progress(scan.total_pairs, "pairs") as progress:
             scan.run(journal, runner, progress or (lambda _: None))
         yield Results(scan, journal, how.shard is None)
-    if how.checkpoint:
-        os.unlink(how.checkpoint)
+    if checkpoint:
+        os.unlink(checkpoint)
 
 
 def hits(

@@ -2,14 +2,12 @@
 
 import gc
 import logging
-import os
-import signal
 import sys
 from typing import Annotated, NoReturn
 
 import typer
 
-from jaxrna import __version__
+from jaxrna import __version__, progress
 from jaxrna.cli import (
     align,
     calibrate,
@@ -24,9 +22,12 @@ from jaxrna.cli import (
     merge,
     search,
     serve,
+    stopping,
     train,
     tree_align,
 )
+from jaxrna.cli.guard import guarded
+from jaxrna.cli.terminal import progress_bar
 from jaxrna.errors import JaxrnaError
 from jaxrna.io.table import printable
 
@@ -54,7 +55,7 @@ for command in (
     serve.serve,
     info.info,
 ):
-    app.command()(command)
+    app.command()(guarded(command))
 app.command(context_settings=forester.SETTINGS)(forester.forester)
 
 
@@ -76,14 +77,6 @@ def _options(
     pass
 
 
-class _Stop(BaseException):
-    """A signal. Not a KeyboardInterrupt, which Typer would turn into an exit of its own."""
-
-
-def _stop(number: int, _: object) -> NoReturn:
-    raise _Stop(number)
-
-
 def _fail(message: str) -> NoReturn:
     print("jaxrna: error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
     sys.exit(2)
@@ -96,16 +89,15 @@ def main() -> None:
     notes.setFormatter(logging.Formatter("jaxrna: %(message)s"))
     logging.getLogger("jaxrna").addHandler(notes)
     logging.getLogger("jaxrna").propagate = False
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _stop)
+    stopping.install()
+    progress.display = progress_bar
     try:
         app(prog_name="jaxrna")
     except JaxrnaError as error:
         _fail(str(error))
     except MemoryError:
         _fail("out of memory")
-    except _Stop as stop:
-        # Partial files are gone by now; do not wait for running kernels.
-        os._exit(128 + stop.args[0])
+    except stopping.Stop as stop:
+        stopping.leave(stop.args[0])
     finally:
         gc.freeze()  # spares the collections at exit

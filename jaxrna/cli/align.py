@@ -8,9 +8,10 @@ from typer import Argument, Option
 import jaxrna
 from jaxrna.api.inputs import as_settings
 from jaxrna.api.rendering import FORMATS, render
-from jaxrna.cli import compile_cache, options
+from jaxrna.cli import options
 from jaxrna.cli.terminal import results
 from jaxrna.errors import InputError
+from jaxrna.host import compile_cache
 from jaxrna.io.text import label
 from jaxrna.record import Record
 

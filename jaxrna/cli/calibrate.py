@@ -8,8 +8,9 @@ from typer import Option
 from jaxrna.api.inputs import as_settings
 from jaxrna.api.pictures import picture_format
 from jaxrna.api.rendering import PICTURES, render_picture
-from jaxrna.cli import compile_cache, options
+from jaxrna.cli import options
 from jaxrna.cli.terminal import progress_bar, results
+from jaxrna.host import compile_cache
 
 
 def calibrate(

@@ -6,8 +6,9 @@ from typer import Option
 
 import jaxrna
 from jaxrna.api.inputs import as_settings
-from jaxrna.cli import compile_cache, options
+from jaxrna.cli import options
 from jaxrna.cli.terminal import progress_bar, results
+from jaxrna.host import compile_cache
 from jaxrna.io.table import WRITERS
 
 FORMATS = (*WRITERS, "newick")
@@ -41,10 +42,13 @@ def cluster(
     compile_cache.enable()
     from jaxrna.api.all_pairs import cluster_with
     from jaxrna.host.method import method_for
+    from jaxrna.scan.oversized import fitting
 
+    engine = method_for(settings)
+    records = fitting(engine, records, skip=True, mutual=True)[1] if skip_invalid else records
     with results(output) as out:
         with progress_bar(len(records) * (len(records) + 1) // 2) as progress:
-            found = cluster_with(method_for(settings), records, threshold, groups, progress)
+            found = cluster_with(engine, records, threshold, groups, progress)
         if form == "newick":
             out.write(found.newick())
         else:

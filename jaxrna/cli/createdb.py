@@ -7,11 +7,13 @@ from typing import Annotated
 from typer import Argument, Option
 
 from jaxrna.api.inputs import as_settings
-from jaxrna.cli import compile_cache, options, scanning
-from jaxrna.cli.terminal import counted, progress_bar
+from jaxrna.cli import options, scanning
+from jaxrna.cli.terminal import progress_bar
 from jaxrna.errors import InputError
+from jaxrna.host import compile_cache
 from jaxrna.io.reader import stream
 from jaxrna.io.text import is_database
+from jaxrna.progress import counted
 
 
 def createdb(

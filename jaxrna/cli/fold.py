@@ -4,11 +4,13 @@ from typing import Annotated
 
 from typer import Option
 
-from jaxrna.cli import compile_cache, options
-from jaxrna.cli.terminal import counted, results
+from jaxrna.cli import options
+from jaxrna.cli.terminal import printed, results
 from jaxrna.errors import InputError
+from jaxrna.host import compile_cache
 from jaxrna.io.reader import stream
 from jaxrna.io.writer import FORMATS, format_for, write_records
+from jaxrna.progress import counted
 
 
 def fold(
@@ -41,4 +43,4 @@ def fold(
     folding = Folding(threshold, span, window, None if form == "pp" else structure or "centroid")
     with results(output) as out:
         folded = folding(stream(sources, skip_invalid, long=True))
-        write_records(out, counted(folded, "records", out), form, folded=True)
+        write_records(out, printed(counted(folded, "records"), out), form, folded=True)

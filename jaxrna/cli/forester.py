@@ -7,11 +7,11 @@ from itertools import combinations_with_replacement
 from typer import Context
 
 import jaxrna
-from jaxrna.cli import compile_cache
 from jaxrna.cli.terminal import results
 from jaxrna.costs import preset
 from jaxrna.costs.model import PAIRS, Costs
 from jaxrna.errors import InputError
+from jaxrna.host import compile_cache
 from jaxrna.io import forester as rnaforester
 from jaxrna.record import Record
 

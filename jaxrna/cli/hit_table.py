@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from jaxrna.cli import options
-from jaxrna.cli.terminal import results
+from jaxrna.cli.terminal import printed, results
 from jaxrna.errors import InputError
 from jaxrna.io import intervals
 from jaxrna.io.alignment_json import base_ranges
@@ -70,9 +70,9 @@ def write_hits(
 ) -> None:
     if form in intervals.FORMATS:
         with results(output) as out:
-            return intervals.write_intervals(out, form, hits)
+            return intervals.write_intervals(out, form, printed(hits, out))
     if "alignment" in columns and form in ("tsv", "parquet"):
         hits = ({**hit, "alignment": base_ranges(hit["alignment"]["bases"])} for hit in hits)
     rows = ([hit[column] for column in columns] for hit in hits)
     with results(output, binary=form == "parquet") as out:
-        (write_parquet if form == "parquet" else WRITERS[form])(out, columns, rows)
+        (write_parquet if form == "parquet" else WRITERS[form])(out, columns, printed(rows, out))

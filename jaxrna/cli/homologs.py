@@ -4,7 +4,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxrna.cli import compile_cache, hit_table, options, scanning
+from jaxrna.cli import hit_table, options, scanning
+from jaxrna.host import compile_cache
 from jaxrna.io.reader import read_grouped
 from jaxrna.methods import CROSSING
 

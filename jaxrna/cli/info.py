@@ -9,9 +9,10 @@ from typer import Option
 
 from jaxrna import __version__
 from jaxrna.api.inputs import load_costs
-from jaxrna.cli import compile_cache, options
+from jaxrna.cli import options
 from jaxrna.cli.terminal import results
 from jaxrna.costs import preset, presets
+from jaxrna.host import compile_cache
 from jaxrna.io.costs_file import format_costs
 from jaxrna.methods import METHODS
 from jaxrna.record import MAX_LENGTH

@@ -7,8 +7,9 @@ from typer import Option
 import jaxrna
 from jaxrna.api.inputs import as_settings
 from jaxrna.api.rendering import PICTURES, render_picture
-from jaxrna.cli import compile_cache, options
+from jaxrna.cli import options
 from jaxrna.cli.terminal import progress_bar, results
+from jaxrna.host import compile_cache
 from jaxrna.io import square
 from jaxrna.io.table import WRITERS
 
@@ -43,8 +44,11 @@ def matrix(
     options.set_memory(memory)
     from jaxrna.api.all_pairs import check_heat_map, cluster_with, square_rows, stripes
     from jaxrna.host.method import method_for
+    from jaxrna.scan.oversized import fitting
 
-    engine, names = method_for(settings), [record.name for record in records]
+    engine = method_for(settings)
+    records = fitting(engine, records, skip=True, mutual=True)[1] if skip_invalid else records
+    names = [record.name for record in records]
     total, relative = len(names) * (len(names) + 1) // 2, relative or form == "phylip"
     with results(output, binary=form not in WRITERS) as out, progress_bar(total) as progress:
         if form in WRITERS:

@@ -14,7 +14,8 @@ Inputs = Annotated[
     list[str], Argument(metavar="INPUT...", help="Files or folders of any format; - is stdin.")
 ]
 SkipInvalid = Annotated[
-    bool, Option("--skip-invalid", help="Report each broken record and go on without it.")
+    bool,
+    Option("--skip-invalid", help="Report each broken or oversized record, and go on without it."),
 ]
 Method = Annotated[
     str | None, Option(metavar="|".join(METHODS), help=f"The method.  [default: {DEFAULT}]")
@@ -58,10 +59,10 @@ def leave_gpus_to_workers(scheduler: str | None, local_cluster: int | None) -> N
 
 def set_memory(size: str | None) -> None:
     if size is not None:
-        from jaxrna.host import memory
+        from jaxrna.host import budget
 
-        memory.parse_size(size)
-        os.environ["JAXRNA_MEMORY"] = size  # which a local cluster's workers inherit
+        budget.parse_size(size)
+        os.environ["JAXRNA_MEMORY"] = size
 
 
 def check_format(name: str, choices: Collection[str]) -> None:

@@ -1,5 +1,6 @@
 """What `search` and `homologs` share: options, and the way from the pipeline to the output."""
 
+import glob
 import logging
 import os
 from collections.abc import Sequence
@@ -19,7 +20,9 @@ MinScore = Annotated[float | None, Option(metavar="S", help="Keep no lower score
 MinRelative = Annotated[float | None, Option(metavar="R", help="Keep no lower relative score.")]
 Alignments = Annotated[bool, Option("--alignments", help="Align the kept hits.")]
 Format = Annotated[str, options.format_option((*hit_table.FORMATS, "html"))]
-Resume = Annotated[bool, Option("--resume", help="Go on from the checkpoint.")]
+Resume = Annotated[
+    bool, Option("--resume", help="Refuse a checkpoint of another run, and do not start afresh.")
+]
 Checkpoint = Annotated[
     str | None, Option(metavar="FILE", help="Where to keep it.  [default: OUTPUT.checkpoint]")
 ]
@@ -47,16 +50,17 @@ class Spread(NamedTuple):
     local_cluster: int | None
 
 
+def checkpoint_for(given: str | None, output: str | None) -> str | None:
+    if given is not None or output is None or output == "-":
+        return given
+    return f"{output}.checkpoint" if os.path.isfile(output) or not os.path.exists(output) else None
+
+
 def _checkpoint(given: str | None, output: str | None, resume: bool) -> str | None:
-    if (
-        given is None
-        and output not in (None, "-")
-        and (os.path.isfile(output) or not os.path.exists(output))
-    ):
-        given = f"{output}.checkpoint"
+    given = checkpoint_for(given, output)
     if resume and given is None:
         raise InputError("--resume needs the -o FILE or the --checkpoint FILE of the earlier run")
-    if resume and not os.path.exists(given or ""):
+    if resume and not glob.glob(f"{glob.escape(given or '')}*"):
         logging.getLogger("jaxrna").warning("there is no %s; starting from the beginning", given)
     return given
 

@@ -7,7 +7,8 @@ from typer import Argument, Option
 
 import jaxrna
 from jaxrna.api.inputs import as_settings
-from jaxrna.cli import compile_cache, hit_table, options, scanning
+from jaxrna.cli import hit_table, options, scanning
+from jaxrna.host import compile_cache
 
 
 def search(

@@ -9,9 +9,10 @@ from typing import Annotated
 
 from typer import Option
 
-from jaxrna.cli import compile_cache, options
+from jaxrna.cli import options, stopping
 from jaxrna.cli.terminal import progress_bar
 from jaxrna.errors import InputError, JaxrnaError, need_extra
+from jaxrna.host import compile_cache
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -37,6 +38,14 @@ def serve(
     ] = 1024,
     batch: Annotated[int, Option(metavar="N", min=1, help="The most requests in a batch.")] = 1024,
     memory: options.Memory = None,
+    allow_host: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            envvar="JAXRNA_ALLOW_HOST",
+            help="With no token: take this name as Host or Origin, as behind a proxy; * is any.",
+        ),
+    ] = None,
 ) -> None:
     """Serve the HTTP API and a web page. SIGTERM finishes open requests first."""
     need_extra("fastapi", "serve", "the service")
@@ -49,20 +58,25 @@ def serve(
     from jaxrna.scan.preparation import Preparation
     from jaxrna.scan.targets import open_targets
     from jaxrna.service.app import create_app
+    from jaxrna.service.origins import Origins, is_loopback
 
     with ExitStack() as stack:
         database = None if db is None else stack.enter_context(open_targets(db, [STRUCTURES]))
         if database is not None:
             database.holding((STRUCTURES,), Preparation(bar=progress_bar))
         listener = stack.enter_context(_listen(host, port))
-        app = create_app(database, token, queue, batch)
         address, port = listener.getsockname()[:2]
-        if not token and not address.startswith("127.") and address != "::1":
+        names = [*(allow_host or ()), *[host] * (host != address)]
+        app = create_app(
+            database, token, queue, batch, origins=Origins(is_loopback(address), names)
+        )
+        if not token and not is_loopback(address):
             log.warning("anyone who can reach this address can use the service; consider a token")
         log.warning(
             "listening on http://%s:%d", f"[{address}]" if ":" in address else address, port
         )
         # Uvicorn drains, and then raises the signal again.
+        stopping.fatal.remove(signal.SIGTERM)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: None)
         config = uvicorn.Config(

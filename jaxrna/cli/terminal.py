@@ -3,14 +3,17 @@
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
 from typing import IO, Any, TypeVar
 
 from jaxrna.errors import JaxrnaError
 from jaxrna.io.atomic import replacing
+from jaxrna.progress import Progress
 
 Item = TypeVar("Item")
+_is_printing = False
 
 
 @contextmanager
@@ -33,35 +36,45 @@ def results(path: str | None, binary: bool = False) -> Iterator[IO[Any]]:
         raise JaxrnaError(f"cannot write the output: {error.strerror or error}") from None
 
 
-@contextmanager
-def progress_bar(
-    total: int | None, unit: str = "pairs"
-) -> Iterator[Callable[[int], object] | None]:
-    """A bar on standard error, if that is a terminal."""
-    if not sys.stderr.isatty():
-        yield None
-        return
+@cache
+def _bars() -> Any:
     from rich import progress
     from rich.console import Console
 
     columns = (
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
-        progress.TextColumn(unit),
-        progress.TimeRemainingColumn() if total else progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.description}"),
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
     )
-    bar = progress.Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-    )
-    with bar:
-        task = bar.add_task("", total=total)
-        yield lambda count: bar.advance(task, count)
+    console = Console(stderr=True)
+    return progress.Progress(*columns, console=console, transient=True, redirect_stdout=False)
 
 
-def counted(items: Iterable[Item], unit: str, out: IO[Any] | None = None) -> Iterator[Item]:
-    """The same items, with a bar unless they are printed to the terminal as `out`."""
-    with nullcontext() if out and out.isatty() else progress_bar(None, unit) as progress:
-        for item in items:
-            yield item
-            if progress:
-                progress(1)
+@contextmanager
+def progress_bar(total: int | None, unit: str = "pairs") -> Iterator[Progress | None]:
+    """A bar on standard error, if that is a terminal, under those of the phases around it."""
+    if not sys.stderr.isatty() or _is_printing:
+        yield None
+        return
+    bars = _bars()
+    task = bars.add_task(unit, total=total)
+    try:
+        bars.start()
+        yield partial(bars.advance, task)
+    finally:
+        bars.remove_task(task)
+        if not bars.tasks:
+            bars.stop()
+
+
+def printed(items: Iterable[Item], out: IO[Any]) -> Iterator[Item]:
+    """The same items. Once the first goes to a terminal, no bar is drawn over them."""
+    global _is_printing
+    for item in items:
+        if not _is_printing and out.isatty():
+            _is_printing = True
+            if sys.stderr.isatty():
+                _bars().stop()
+        yield item

@@ -6,8 +6,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 import jaxrna
-from jaxrna.cli import compile_cache, options
+from jaxrna.cli import options
 from jaxrna.cli.terminal import results
+from jaxrna.host import compile_cache
 from jaxrna.io.costs_file import format_costs
 from jaxrna.io.text import read_text
 

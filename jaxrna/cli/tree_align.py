@@ -4,9 +4,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxrna.cli import compile_cache, options
+from jaxrna.cli import options
 from jaxrna.cli.terminal import progress_bar, results
 from jaxrna.errors import InputError
+from jaxrna.host import compile_cache
 from jaxrna.io.tree_report import FORMATS
 
 

@@ -21,6 +21,7 @@ from jaxrna.host.folding.probabilities import (
 from jaxrna.host.folding.windows import of_windows, window_starts
 from jaxrna.host.ragged import Floats, Ints, batched, bounds, cut
 from jaxrna.host.tracks import CERTAIN, Tracks, joined
+from jaxrna.progress import phase
 from jaxrna.pseudoknots import likely_structure
 from jaxrna.record import PairProbability, Record, pairs_of, with_breaks, with_folding
 
@@ -173,10 +174,15 @@ def tasks(records: Sequence[Record]) -> Iterator[Task]:
 
 
 def ensembles_of(records: Sequence[Record]) -> Ensembles:
-    fills = sum(len(record) for record in records if is_bare(record)) >= WORTH_A_CARD
+    bare = sum(len(record) for record in records if is_bare(record))
+    fills = bare >= WORTH_A_CARD
     cards = devices.cards_for(FOLDING, fills)
     groups = (partial(run_tasks, some, fills) for some in together(tasks(records), bool(cards)))
-    parts = [from_pairs([], []), *chain(*workers.run(groups, devices.tasks_at_a_time(cards)))]
+    parts = [from_pairs([], [])]
+    with phase(sum(map(len, records)) if bare > _AT_A_TIME else 0, "bases folded") as progress:
+        for part in chain.from_iterable(workers.run(groups, devices.tasks_at_a_time(cards))):
+            parts.append(part)
+            progress(len(part.counts))
     tracks = joined([part.tracks for part in parts])
     fields = zip(*((p.counts, p.spans, p.probabilities) for p in parts), strict=True)
     tracks = replace(tracks, offsets=bounds([*map(len, records)]))

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from jaxrna.alignment import Trace
+from jaxrna.errors import LimitError
 from jaxrna.host import devices, memory, workers
 from jaxrna.host.batch import Batch
 from jaxrna.host.devices import Cards
 from jaxrna.host.effort import Size
 from jaxrna.host.ragged import Floats, Ints
+from jaxrna.progress import Progress
 from jaxrna.record import Record, predict_structures
 from jaxrna.settings import Settings
 
@@ -23,9 +25,6 @@ WORTH_A_CARD = 0.25
 
 Task = Callable[[], tuple[Any, Floats]]
 """Runs on one worker, and returns an index into the result with the scores that go there."""
-
-Progress = Callable[[int], object]
-"""Told of each further number of pairs done."""
 
 
 def gather(
@@ -89,6 +88,17 @@ class Method(ABC):
     @abstractmethod
     def seconds(self, a: Size, b: Size, alone: bool = True) -> float:
         """For a pair on one CPU core, from the benchmarks. A pair `alone` leaves lanes empty."""
+
+    def check_pair(self, query: Record, target: Record) -> None:  # noqa: B027
+        """Raise the `LimitError` that scoring this prepared pair would, and take little memory."""
+
+    def surely_fits(self, query: Record, target: Record) -> bool:
+        """As `check_pair`, but quick. It may say no to a pair that fits."""
+        try:
+            self.check_pair(query, target)
+        except LimitError:
+            return False
+        return True
 
     def prepare(self, records: Sequence[Record]) -> list[Record]:
         """Fold what this method needs folded. Every other call takes prepared records."""

@@ -1,4 +1,4 @@
-"""A thread for each core, and the buffers that a thread passes to kernels."""
+"""A thread for each core, and the arrays that a thread passes to kernels."""
 
 import math
 import mmap
@@ -9,31 +9,26 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from itertools import chain, islice
 from typing import Any, TypeVar
-from weakref import WeakValueDictionary
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxrna.cores import cores
-from jaxrna.host import devices
+from jaxrna.host import budget, devices
 from jaxrna.host.ragged import Ints
 
 Result = TypeVar("Result")
 _worker = threading.local()
 _AHEAD = 4  # tasks in flight for each worker, so that one slow task leaves none idle
+_LEAST_BYTES = 200 << 20  # of the budget, for a worker with the smallest batches
 _FRESH_BYTES = 1 << 17  # from here, new pages are cheaper than clearing reused ones
 
 
-class _Workspaces(dict[Any, Any]):
-    """A dict that can be weakly referred to, so that buffers go with their thread."""
-
-
-_all_workspaces: WeakValueDictionary[int, _Workspaces] = WeakValueDictionary()
-
-
 def count() -> int:
-    return max(cores(), len(devices.accelerators()))
+    """A small budget has room for fewer workers than there are cores."""
+    fit = max(1, budget.available() // _LEAST_BYTES)
+    return max(min(cores(), fit), len(devices.accelerators()))
 
 
 def idle() -> int:
@@ -76,26 +71,6 @@ def staged(array: Ints, length: int | None = None, dtype: Any = np.int32) -> Any
 def scalar(value: Any) -> Any:
     """An argument that is data, so that a new value compiles nothing."""
     return np.asarray(value, bool if isinstance(value, bool) else np.int32)
-
-
-def with_workspace(
-    key: tuple[Any, ...], make: Callable[[], Any], use: Callable[[Any], Result]
-) -> Result:
-    """Pass this worker's buffers to `use`, and keep those it returns for the next call."""
-    kept = _worker.__dict__.setdefault("workspaces", _Workspaces())
-    _all_workspaces[threading.get_ident()] = kept
-    work = kept.pop(key, None)
-    if work is None:
-        for old in list(kept)[:-1]:
-            kept.pop(old, None)
-        work = make()
-    kept[key] = result = use(work)
-    return result
-
-
-def drop_workspaces() -> None:
-    for kept in list(_all_workspaces.values()):
-        kept.clear()
 
 
 @cache

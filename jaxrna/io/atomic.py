@@ -1,14 +1,56 @@
 """Files that appear whole or not at all."""
 
+import fcntl
+import glob
 import os
 import secrets
+import shutil
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from jaxrna.errors import JaxrnaError
+
+_TOKEN_BYTES = 4
+
+
+def _partial(target: Path, token: str) -> str:
+    return f".{target.name[:200]}.{token}.partial"
+
+
+def _sweep(target: Path) -> None:
+    """Remove what killed runs left. A live one holds a lock on its file."""
+    pattern = glob.escape(_partial(target, "\0")).replace("\0", "[0-9a-f]" * 2 * _TOKEN_BYTES)
+    for stale in target.parent.glob(pattern):
+        with suppress(OSError), open(stale, "r+b") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            stale.unlink()
+
+
+def _created(partial: Path) -> int:
+    """With no name where the file system can, so that even a kill leaves nothing."""
+    try:
+        descriptor = os.open(partial.parent, os.O_TMPFILE | os.O_RDWR, 0o666)
+    except (AttributeError, OSError):
+        descriptor = os.open(partial, os.O_CREAT | os.O_EXCL | os.O_RDWR, 0o666)
+    with suppress(OSError):  # some cluster file systems have no locks
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+    return descriptor
+
+
+def _name(descriptor: int, partial: Path) -> None:
+    try:
+        # With a descriptor for the source's folder, Python follows the link in /proc.
+        os.link(f"/proc/self/fd/{descriptor}", partial, src_dir_fd=descriptor)
+    except OSError:
+        with open(os.dup(descriptor), "rb") as source, open(partial, "xb") as copy:
+            os.fchmod(copy.fileno(), stat.S_IMODE(os.fstat(descriptor).st_mode))
+            source.seek(0)
+            shutil.copyfileobj(source, copy)
+            copy.flush()
+            os.fsync(copy.fileno())
 
 
 @contextmanager
@@ -20,17 +62,19 @@ def replacing(path: str | os.PathLike[str], binary: bool = False) -> Iterator[IO
             with open(path, **mode) as file:
                 yield file
             return
-        target = Path(os.path.realpath(path))
-        partial = target.with_name(f".{target.name[:200]}.{secrets.token_hex(4)}.partial")
+        _sweep(target := Path(os.path.realpath(path)))
+        partial = target.with_name(_partial(target, secrets.token_hex(_TOKEN_BYTES)))
         try:
             # Readable too: a database is read back while it is made.
-            with open(partial, **mode | {"mode": mode["mode"] + "+"}) as file:
+            with open(_created(partial), **mode | {"mode": mode["mode"] + "+"}) as file:
                 if target.exists():
-                    partial.chmod(stat.S_IMODE(target.stat().st_mode))
+                    os.fchmod(file.fileno(), stat.S_IMODE(target.stat().st_mode))
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            partial.replace(target)
+                if not partial.exists():
+                    _name(file.fileno(), partial)
+                partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
     except BrokenPipeError:

@@ -157,11 +157,16 @@ def read_index(file: IO[bytes], name: str) -> dict[str, Any]:
     raise InputError("the database is cut short or damaged; make it again with createdb", name)
 
 
+def unfoldable(arrays: Arrays) -> dict[int, str]:
+    """By place, the sequences that only `homologs` can take, and why."""
+    lengths, rule = arrays["lengths"], f"only homologs takes over {MAX_FOLD_LENGTH:,}"
+    places = np.flatnonzero((lengths > MAX_FOLD_LENGTH) & (arrays["origins"] != GIVEN)).tolist()
+    return {k: f"a bare sequence of {lengths[k]:,} nt, and {rule}" for k in places}
+
+
 def check_whole(arrays: Arrays, name: str) -> None:
-    """Refuse a segment with a sequence that only `homologs` can take."""
-    for k in np.flatnonzero((arrays["lengths"] > MAX_FOLD_LENGTH) & (arrays["origins"] != GIVEN)):
-        size = f"{arrays['lengths'][k]:,} nt, and only homologs takes over {MAX_FOLD_LENGTH:,}"
-        raise LimitError(f"{labels(arrays)[0][k]} is a bare sequence of {size}", name)
+    for k, cause in unfoldable(arrays).items():
+        raise LimitError(f"{labels(arrays)[0][k]} is {cause}", name)
 
 
 def stream_records(path: str, long: bool = False) -> Iterator[Record]:

@@ -22,7 +22,7 @@ SKIPPED = "skipped {} invalid records"
 _LINE_COST = 32  # so that a flood of empty lines reaches the limit too
 
 
-def _files(folder: str) -> Iterator[str]:
+def files_in(folder: str) -> Iterator[str]:
     def fail(error: OSError) -> None:
         raise InputError(error.strerror or str(error), error.filename)
 
@@ -122,7 +122,7 @@ class _Reading:
         for source in sources:
             if isinstance(source, str | os.PathLike) and os.path.isdir(source):
                 before = len(self.names) + self.notes[SKIPPED]
-                for path in _files(os.fspath(source)):
+                for path in files_in(os.fspath(source)):
                     yield from self.file(path, in_folder=True)
                 if len(self.names) + self.notes[SKIPPED] == before:
                     raise InputError("the folder holds no records", os.fspath(source))

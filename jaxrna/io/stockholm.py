@@ -140,8 +140,8 @@ def drafts(block: Block) -> Parsed:
     )
     for owner, row in structures.items():
         try:
-            structure, clashes = _merged(row, further if owner is None else [])
-            projections[owner] = _Projection(structure)
+            marks, clashes = _merged(row, further if owner is None else [])
+            projections[owner] = _Projection(marks)
             yield from [CLASHES] * clashes
         except InputError as error:
             projections[owner] = error

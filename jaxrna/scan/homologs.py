@@ -15,10 +15,10 @@ from jaxrna.host.homology.cascade import Cascade
 from jaxrna.host.homology.model import shipped
 from jaxrna.host.homology.pieces import Pieces, all_of, overlap_for, window_counts, windows
 from jaxrna.host.homology.query import QueryProfile
-from jaxrna.host.method import Progress
 from jaxrna.host.ragged import Ints, bounds, cut
 from jaxrna.io.reader import Aligned
 from jaxrna.io.table import printable
+from jaxrna.progress import Progress
 from jaxrna.record import Record
 from jaxrna.scan import homolog_queries
 from jaxrna.scan.hits import Extent, Hit, Row, significance

@@ -6,7 +6,9 @@ Version 2 adds the rows of `homologs`; and for `createdb`, rows that are the byt
 """
 
 import fcntl
+import hashlib
 import json
+import logging
 import os
 import struct
 import tempfile
@@ -24,9 +26,14 @@ _KIND = "jaxrna checkpoint"
 _FRAME = struct.Struct("<QQI")
 
 
+def _differing(stored: Mapping[str, object], wanted: Mapping[str, object]) -> list[str]:
+    current = {**stored, "version": VERSION} if stored.get("version") == 1 else stored
+    return [key for key in wanted if current.get(key) != wanted[key]]
+
+
 class Journal:
     def __init__(
-        self, descriptor: int, name: str, identity: Mapping[str, str], row: np.dtype, resume: bool
+        self, descriptor: int, name: str, identity: Mapping[str, str], row: np.dtype
     ) -> None:
         self.descriptor, self.name, self.row = descriptor, name, row
         self.frames: dict[int, tuple[int, int]] = {}  # unit to where its rows start, and how many
@@ -34,7 +41,7 @@ class Journal:
         line = os.pread(descriptor, 1 << 16, 0).partition(b"\n")
         if line[0] and not line[0].startswith(json.dumps(header).encode()[: min(len(line[0]), 30)]):
             raise InputError("this file is not a checkpoint, and would be overwritten", name)
-        self.size = self._recover(line[0], header) if resume and line[1] else 0
+        self.size = self._recover(line[0], header) if line[1] else 0
         if os.fstat(descriptor).st_size > self.size:
             os.ftruncate(descriptor, self.size)
         if not self.size:
@@ -46,9 +53,7 @@ class Journal:
             stored = json.loads(line)
         except ValueError:
             raise InputError("the checkpoint is damaged; run without --resume", self.name) from None
-        if stored.get("version") == 1:
-            stored["version"] = VERSION
-        if differing := [key for key in header if stored.get(key) != header[key]]:
+        if differing := _differing(stored, header):
             cause = f"the checkpoint is from a run with other {' and '.join(differing)}"
             raise InputError(f"{cause}; run without --resume to start again", self.name)
         place, size = len(line) + 1, os.fstat(self.descriptor).st_size
@@ -98,16 +103,35 @@ def stored_identity(path: str) -> Mapping[str, object]:
         return {}
 
 
+def own_checkpoint(path: str, identity: Mapping[str, str], insist: bool = False) -> str:
+    """`path`; or if that holds another run's work, a name beside it that this run always gets.
+
+    To `insist` is to take that name only if it is there already.
+    """
+    suffix = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:8]
+    if os.path.exists(other := f"{path}.{suffix}"):
+        return other
+    if insist:
+        return path
+    try:
+        with open(path, "rb") as file:
+            line = file.readline(1 << 16)
+    except OSError:
+        return path
+    is_checkpoint = line.startswith(json.dumps({"format": _KIND}).encode()[:-1]) and b"\n" in line
+    if not is_checkpoint or not _differing(stored_identity(path), {"version": VERSION, **identity}):
+        return path
+    note = "%s is from another run, and is kept; this run's checkpoint is %s"
+    logging.getLogger("jaxrna").warning(note, path, other)
+    return other
+
+
 @contextmanager
-def open_journal(
-    path: str | None, identity: Mapping[str, str], row: np.dtype, resume: bool
-) -> Iterator[Journal]:
-    """With no path, a temporary file."""
+def open_journal(path: str | None, identity: Mapping[str, str], row: np.dtype) -> Iterator[Journal]:
+    """With what it already holds of this run. With no path, a temporary file."""
     if path is None:
         with tempfile.TemporaryFile(prefix="jaxrna-") as file:
-            yield Journal(
-                file.fileno(), f"results to {tempfile.gettempdir()}", identity, row, False
-            )
+            yield Journal(file.fileno(), f"results to {tempfile.gettempdir()}", identity, row)
         return
     try:
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
@@ -120,6 +144,6 @@ def open_journal(
             raise InputError("another run is writing this checkpoint", path) from None
         except OSError:
             pass  # some cluster file systems have no locks
-        yield Journal(descriptor, path, identity, row, resume)
+        yield Journal(descriptor, path, identity, row)
     finally:
         os.close(descriptor)

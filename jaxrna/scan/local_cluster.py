@@ -7,6 +7,7 @@ import subprocess
 from typing import Any
 
 from jaxrna.cores import cores
+from jaxrna.host import budget
 
 
 def visible_gpus() -> list[str]:
@@ -28,8 +29,9 @@ def environments(count: int) -> list[dict[str, str]]:
         note = "%d of %d GPUs are used; --local-cluster %d would use them all"
         logging.getLogger("jaxrna").warning(note, count, len(gpus), len(gpus))
     none = {"CUDA_VISIBLE_DEVICES": "", "JAX_PLATFORMS": "cpu"} if gpus else {}
-    threads = {"JAXRNA_THREADS": str(max(1, cores() // count))}
-    return [threads | (gpus[k] if k < len(gpus) else none) for k in range(count)]
+    shares = {"JAXRNA_THREADS": str(max(1, cores() // count))}
+    shares["JAXRNA_MEMORY"] = str(budget.available() // count)
+    return [shares | (gpus[k] if k < len(gpus) else none) for k in range(count)]
 
 
 def start(distributed: Any, count: int) -> Any:

@@ -11,10 +11,11 @@ import numpy as np
 
 from jaxrna.host import workers
 from jaxrna.host.batch import Batch, encode, identical
-from jaxrna.host.method import WORTH_A_CARD, Progress, method_for
+from jaxrna.host.method import WORTH_A_CARD, method_for
 from jaxrna.host.ragged import Floats, Ints, batched
 from jaxrna.io.database import Arrays
 from jaxrna.methods import CROSSING
+from jaxrna.progress import Progress
 from jaxrna.record import Record
 from jaxrna.scan.hits import Extent, Hit, Row, significance
 from jaxrna.scan.journal import Journal
@@ -36,11 +37,16 @@ class PairScan(Scan):
     row = FOUND
 
     def __init__(
-        self, search: Search, queries: list[Record], targets: Targets, shard: Shard = WHOLE
+        self,
+        search: Search,
+        queries: list[Record],
+        prepared: list[Record],
+        targets: Targets,
+        shard: Shard = WHOLE,
     ) -> None:
         super().__init__(targets, shard)
         self.search, self.given, self.title = search, queries, str(search.settings)
-        self.engine = method_for(search.settings)
+        self.engine, self.queries = method_for(search.settings), prepared
         self.final = method_for(search.rescore or search.settings)
         self.decoys = self.engine.decoys if search.decoys is None else search.decoys
         self.blocks = query_blocks(len(queries))
@@ -81,10 +87,6 @@ class PairScan(Scan):
     def _bases(self, unit: int) -> int:
         _, segment, part = self.units[unit]
         return int(self.targets.lengths[self.targets.first[segment] :][part].sum())
-
-    @cached_property
-    def queries(self) -> list[Record]:
-        return self.engine.prepare(self.given)
 
     @cached_property
     def _null_targets(self) -> tuple[list[Arrays], list[Arrays]]:

@@ -5,7 +5,7 @@ import logging
 import os
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
@@ -16,20 +16,13 @@ import numpy as np
 from jaxrna.host import workers
 from jaxrna.host.ensembles import Task, run_tasks, together
 from jaxrna.host.folding.probabilities import FOLDING, WORTH_A_CARD
-from jaxrna.host.method import Progress
 from jaxrna.io.database import Arrays, records_in
+from jaxrna.progress import Bar, Progress, counted, no_bar
 from jaxrna.scan import parts as stored_parts
-from jaxrna.scan.journal import Journal, open_journal, stored_identity
+from jaxrna.scan.journal import Journal, open_journal, own_checkpoint
 from jaxrna.scan.runners import Runner, wide_tasks
 from jaxrna.scan.stored import completed, with_self_scores
 from jaxrna.settings import Settings
-
-Bar = Callable[[int, str], AbstractContextManager[Progress | None]]
-"""Starts a report of progress, from the total and its unit."""
-
-
-def no_bar(total: int, unit: str) -> AbstractContextManager[None]:
-    return nullcontext()
 
 
 def _packed(tasks: list[Task], fills: bool) -> list[Any]:
@@ -57,20 +50,20 @@ class Preparation:
         """Each segment with the parts that it was `missing`, and with self scores."""
         wanted = " ".join(sorted({part for some in missing for part in some}))
         identity = {"targets": digest, "parts": wanted}
-        path, log = self.checkpoint, logging.getLogger("jaxrna")
-        if path and (stored := stored_identity(path)) and not identity.items() <= stored.items():
-            log.warning("%s is from another run, and is kept; this run has no checkpoint", path)
-            path = None
-        with open_journal(path, identity, np.dtype(np.uint8), True) as journal:
+        path = self.checkpoint and own_checkpoint(self.checkpoint, identity)
+        with open_journal(path, identity, np.dtype(np.uint8)) as journal:
             if journal.frames:
-                log.warning("resuming with %d units of folding done", len(journal.frames))
+                logging.getLogger("jaxrna").warning(
+                    "resuming with %d units of folding done", len(journal.frames)
+                )
             units = self._fold(segment, missing, journal)
 
             def finished(k: int) -> Arrays:
                 found = [dict(np.load(io.BytesIO(journal.read(unit)))) for unit in units[k]]
                 return with_self_scores(completed(segment(k), found), prepared_for)
 
-            yield from workers.run(partial(finished, k) for k in range(len(missing)))
+            done = workers.run(partial(finished, k) for k in range(len(missing)))
+            yield from counted(done, "segments written", len(missing))
         if path:
             os.unlink(path)
 

@@ -1,16 +1,18 @@
 """Where units run: on this machine's devices, or on a Dask cluster."""
 
 import logging
+import math
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from jaxrna import __version__
 from jaxrna.errors import InputError, JaxrnaError, need_extra
-from jaxrna.host import devices, workers
+from jaxrna.host import budget, compile_cache, devices, workers
 from jaxrna.scan.local_cluster import start
 
 Tasks = Iterable[Callable[[], Any]]
@@ -34,13 +36,28 @@ def wide_tasks(runner: Runner, kernel: str, fills: bool) -> int | None:
     return found
 
 
-def _on_worker(version: str, task: Callable[[], Any]) -> Any:
-    if version != __version__:
-        raise JaxrnaError(f"a worker has jaxrna {__version__}, but the client has {version}")
+class _Client(NamedTuple):
+    """What a task brings to a worker, beside its data."""
+
+    version: str
+    memory: int | None
+    has_cache: bool
+
+
+def _on_worker(client: _Client, task: Callable[[], Any]) -> Any:
+    from distributed import get_worker
+
+    if client.version != __version__:
+        raise JaxrnaError(f"a worker has jaxrna {__version__}, but the client has {client.version}")
+    limit = get_worker().memory_manager.memory_limit
+    # Dask pauses a worker at 80% of its limit.
+    budget.cap = min(client.memory or math.inf, budget.within(0.8 * limit) if limit else math.inf)
+    if client.has_cache:
+        compile_cache.enable()
     return task()
 
 
-def _run_on(client: Any, tasks: Tasks, most: int | None = None) -> Iterator[Any]:
+def _run_on(client: Any, facts: _Client, tasks: Tasks, most: int | None = None) -> Iterator[Any]:
     from distributed import KilledWorker
 
     pending: deque[Any] = deque()
@@ -49,7 +66,7 @@ def _run_on(client: Any, tasks: Tasks, most: int | None = None) -> Iterator[Any]
     try:
         for task in tasks:
             # A task carries all its input, so the scheduler can run it again if a worker is lost.
-            pending.append(client.submit(partial(_on_worker, __version__, task), pure=False))
+            pending.append(client.submit(partial(_on_worker, facts, task), pure=False))
             while len(pending) > 3 * max(1, sum(client.nthreads().values())):
                 yield pending.popleft().result()
         while pending:
@@ -79,4 +96,5 @@ def open_runner(scheduler: str | None = None, local_cluster: int | None = None) 
             )
         except (OSError, ValueError):
             raise JaxrnaError(f"cannot reach a Dask scheduler at {scheduler}") from None
-        yield partial(_run_on, client)
+        memory = budget.available() if os.environ.get("JAXRNA_MEMORY") else None
+        yield partial(_run_on, client, _Client(__version__, memory, compile_cache.is_enabled))

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from jaxrna.host import memory
-from jaxrna.host.method import Progress
 from jaxrna.host.ragged import Ints, cut
+from jaxrna.progress import Progress
 from jaxrna.record import Record
 from jaxrna.scan.hits import Row
 from jaxrna.scan.journal import Journal

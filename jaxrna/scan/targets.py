@@ -14,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from jaxrna.errors import InputError, JaxrnaError
-from jaxrna.host import workers
+from jaxrna.host import memory, workers
 from jaxrna.host.batch import Memo
 from jaxrna.host.ragged import Ints, bounds
 from jaxrna.io.database import (
@@ -25,9 +25,11 @@ from jaxrna.io.database import (
     read_index,
     records_in,
     segment_arrays,
+    unfoldable,
 )
 from jaxrna.io.reader import stream
 from jaxrna.io.text import is_database, label
+from jaxrna.progress import counted
 from jaxrna.record import Record, predict_structures
 from jaxrna.scan.parts import MINUS, holds, needs, to_fold
 from jaxrna.scan.preparation import Preparation
@@ -79,9 +81,14 @@ class Targets:
     def __len__(self) -> int:
         return int(self.first[-1])
 
+    @property
+    def is_temporary(self) -> bool:
+        return self.name == _TEMPORARY
+
     def segment(self, number: int, check: bool = True) -> Arrays:
         check = check and number not in self._checked
-        arrays = segment_arrays(self.file, self.index["segments"][number], self.name, check)
+        entry = self.index["segments"][number]
+        arrays = memory.retrying(partial(segment_arrays, self.file, entry, self.name, check))
         if check:
             self._checked.add(number)
         return arrays
@@ -105,6 +112,33 @@ class Targets:
         for arrays in self._unchecked():
             check_whole(arrays, self.name)
 
+    def too_long_to_fold(self) -> dict[int, str]:
+        """By record: why a method that compares whole RNAs cannot take it."""
+        found = zip(self.first.tolist(), map(unfoldable, self._unchecked()), strict=False)
+        return {first + k: cause for first, some in found for k, cause in some.items()}
+
+    def has_self_scores(self, settings: Settings) -> bool:
+        return all(f"self.{settings.digest}" in arrays for arrays in self._unchecked())
+
+    def without(self, dropped: Collection[int]) -> "Targets":
+        """A temporary copy. A segment that loses a record loses its parts too."""
+
+        def kept(number: int) -> list[Arrays]:
+            arrays, numbers = self.segment(number), range(*self.first[number : number + 2])
+            chosen = [place for place, k in enumerate(numbers) if k not in dropped]
+            if len(chosen) == len(numbers):
+                return [arrays]
+            return [to_arrays(list(records_in(arrays, chosen, True)), ())] if chosen else []
+
+        file = self.copies.enter_context(tempfile.TemporaryFile(prefix="jaxrna-"))  # noqa: SIM115
+        with _in_temporary_folder():
+            filled = (arrays for k in range(len(self.first) - 1) for arrays in kept(k))
+            copy = self.written(file, filled)[1]
+        self.copies.enter_context(copy.copies)
+        digest = hashlib.sha256(repr((self.index["digest"], sorted(dropped))).encode())
+        copy.index["digest"], copy.name = digest.hexdigest(), _TEMPORARY
+        return copy
+
     def missing(self, parts: Collection[str]) -> list[list[str]]:
         """By segment."""
         return [[p for p in parts if not holds(arrays, p)] for arrays in self._unchecked()]
@@ -122,13 +156,14 @@ class Targets:
     def _copy(self, parts: tuple[str, ...], how: Preparation) -> "Targets":
         if not any(missing := self.missing(parts)):
             return self
-        if self.name != _TEMPORARY and (count := max(len(self.unfolded(p)) for p in parts)):
+        if not self.is_temporary and (count := max(len(self.unfolded(p)) for p in parts)):
             note = "%s lacks what this search needs, so %s sequences are folded; see createdb"
             logging.getLogger("jaxrna").warning(note, self.name, f"{count:,}")
         file = self.copies.enter_context(tempfile.TemporaryFile(prefix="jaxrna-"))  # noqa: SIM115
         with _in_temporary_folder():
             _, copy = self.written(file, how.segments(self.segment, missing, self.index["digest"]))
         self._copied.append(parts)
+        self.copies.enter_context(copy.copies)
         return copy
 
     def written(self, file: IO[bytes], filled: Iterable[Arrays]) -> tuple[Writer, "Targets"]:
@@ -215,6 +250,8 @@ def _in_temporary_folder() -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        if memory.is_shortage(error):
+            raise MemoryError from None
         raise JaxrnaError(
             f"cannot hold the targets in {tempfile.gettempdir()}: {error.strerror}"
         ) from None
@@ -236,7 +273,7 @@ def open_targets(
                 with targets.copies:
                     yield targets
             return
-        items = stream(items, skip_invalid, long)
+        items = counted(stream(items, skip_invalid, long), "targets read")
     with tempfile.TemporaryFile(prefix="jaxrna-") as file:
         with _in_temporary_folder():
             targets = stage(file, items, parts)

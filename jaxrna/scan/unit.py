@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from jaxrna.host import memory
 from jaxrna.host.batch import Batch
 from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Floats, Ints
@@ -80,11 +81,11 @@ def _scores(units: Sequence[Unit]) -> Iterator[Scores]:
 
 
 def scores_of(units: Sequence[Unit]) -> list[Scores]:
-    return list(_scores(units))
+    return memory.retrying(lambda: list(_scores(units)))
 
 
 def hits_of(units: Sequence[Unit]) -> list[Ints]:
-    return [*map(Unit.kept, units, _scores(units))]
+    return memory.retrying(lambda: [*map(Unit.kept, units, _scores(units))])
 
 
 def best(found: Ints, top: int | None) -> Ints:

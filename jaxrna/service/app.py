@@ -22,6 +22,7 @@ from jaxrna.service import jobs, models, reference, searches
 from jaxrna.service.batcher import Batcher, Overloaded
 from jaxrna.service.gate import HUNG_UP, Gate, too_busy
 from jaxrna.service.metrics import Metrics
+from jaxrna.service.origins import Origins
 from jaxrna.settings import MODES
 
 _POLICY = (
@@ -56,7 +57,12 @@ def _warm_up(batcher: Batcher, ready: threading.Event) -> None:
 
 
 def create_app(
-    database: Targets | None, token: str | None, queue: int, batch: int, warm: bool = True
+    database: Targets | None,
+    token: str | None,
+    queue: int,
+    batch: int,
+    warm: bool = True,
+    origins: Origins | None = None,
 ) -> Gate:
     metrics, ready = Metrics(), threading.Event()
     batcher = Batcher(batch, metrics)
@@ -165,5 +171,6 @@ def create_app(
     async def docs() -> Response:
         return HTMLResponse(reference.as_html(app.openapi()))
 
-    gate = Gate(app, {getattr(route, "path", "") for route in app.routes}, token, queue, metrics)
+    routes = {getattr(route, "path", "") for route in app.routes}
+    gate = Gate(app, routes, token or origins or Origins(), queue, metrics)
     return gate

@@ -1,4 +1,4 @@
-"""What every request passes first: the token, the bound on open requests, and the body's limit."""
+"""What every request passes first: its token or origin, and the limits on requests and bodies."""
 
 import asyncio
 import hmac
@@ -10,6 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from jaxrna.service.limits import MAX_BODY
 from jaxrna.service.metrics import Metrics
+from jaxrna.service.origins import Origins
 
 HUNG_UP = 499
 _BODY_SECONDS = 30
@@ -30,15 +31,10 @@ def too_busy(seconds: float = 1) -> Refusal:
 
 class Gate:
     def __init__(
-        self, app: ASGIApp, routes: Collection[str], token: str | None, most: int, metrics: Metrics
+        self, app: ASGIApp, routes: Collection[str], key: str | Origins, most: int, metrics: Metrics
     ) -> None:
-        self.app, self.routes, self.token, self.most, self.metrics = (
-            app,
-            routes,
-            token,
-            most,
-            metrics,
-        )
+        """The `key` is a token, which no other site's page has; or else the sites to let in."""
+        self.app, self.routes, self.key, self.most, self.metrics = app, routes, key, most, metrics
         self.open = self.held = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -52,20 +48,24 @@ class Gate:
             await send(message)
 
         try:
-            if self.token and path.startswith(("/v1/", "/metrics")):
-                scheme, _, given = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
-                if scheme.lower() != b"bearer" or not hmac.compare_digest(
-                    given, self.token.encode()
-                ):
-                    raise Refusal(
-                        401, "the bearer token is missing or wrong", www_authenticate="Bearer"
-                    )
+            self._check(path, dict(scope["headers"]))
             await (self._admit if scope["method"] == "POST" else self.app)(scope, receive, watched)
         except Refusal as refusal:
             await refusal.response(scope, receive, watched)
         finally:
             route = path if path in self.routes else "other"
             self.metrics.count_request(route, status, time.perf_counter() - start)
+
+    def _check(self, path: str, headers: dict[bytes, bytes]) -> None:
+        if isinstance(self.key, Origins):
+            if cause := self.key.objection(headers):
+                raise Refusal(403, cause)
+        elif path.startswith(("/v1/", "/metrics")):
+            scheme, _, given = headers.get(b"authorization", b"").partition(b" ")
+            if scheme.lower() != b"bearer" or not hmac.compare_digest(given, self.key.encode()):
+                raise Refusal(
+                    401, "the bearer token is missing or wrong", www_authenticate="Bearer"
+                )
 
     async def _admit(self, scope: Scope, receive: Receive, send: Send) -> None:
         if self.open >= self.most:

@@ -17,9 +17,10 @@ from jaxrna.api.tree_inputs import Leaves, edit_costs, topologies
 from jaxrna.costs import preset
 from jaxrna.errors import InputError
 from jaxrna.host.effort import size_of
-from jaxrna.host.method import Progress, method_for
+from jaxrna.host.method import method_for
 from jaxrna.io import tree_report
 from jaxrna.io.reader import stream
+from jaxrna.progress import Progress
 from jaxrna.record import Record
 from jaxrna.scan.targets import Targets
 from jaxrna.service import limits, models

@@ -13,10 +13,11 @@ from jaxrna.api.search import pair_search
 from jaxrna.errors import InputError
 from jaxrna.host.effort import Size, size_of, typical
 from jaxrna.host.ensembles import WHOLE, WINDOW
-from jaxrna.host.method import Progress, method_for
+from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Ints
 from jaxrna.io.reader import Aligned, read_grouped
 from jaxrna.methods import PROFILE
+from jaxrna.progress import Progress
 from jaxrna.record import Record
 from jaxrna.scan.hits import hit_dict
 from jaxrna.scan.parts import MINUS, PLUS, served

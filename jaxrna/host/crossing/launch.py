@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.host import memory, workers
+from jaxrna.host import memory, workers, workspaces
+from jaxrna.host.crossing.arcs import Arcs
 from jaxrna.host.crossing.instance import Instance
 from jaxrna.host.crossing.plan import Plan, plans
 from jaxrna.host.executables import Kernel, compiled
@@ -34,26 +35,30 @@ def kernel(tiling: Tiling) -> Kernel:
     return compiled(crossing_narrow.fill, True, True, tiling=tiling)
 
 
-class Solver:
-    """One instance on one worker. Costs here are net of gaps, with the plan's first side first."""
+def most_bytes(first: Arcs, second: Arcs) -> int:
+    """By the general path, with each buffer as much too large as it can be."""
+    short, long = sorted((first.length, second.length))
+    cells, pairs = (short + long + 3) * (short + _CELLS + 2), (first.root + 1) * (second.root + 1)
+    table, room = max(2 * cells, _TABLE_CELLS), max(4 * cells, 4 * pairs, _ENTRIES)
+    return _LANE_BYTES * (table + 8 * long) + (_ENTRY_BYTES + 4) * room + 4 * _BOUNDARIES
 
-    def __init__(self, instance: Instance, path: str, traceback: bool) -> None:
-        (query, target), beta, alpha = instance.arcs, instance.net_beta, instance.net_alpha
-        self.gaps, self.half_open = instance.gaps, instance.half_open
-        self.dtype, self.states = instance.narrowest(), 1 + (instance.half_open > 0)
-        self.tiling, self.traceback = tiling_for(self.dtype), traceback
 
-        limit = memory.available()
+class Layout:
+    """The quickest plan that fits, and its buffers. It needs the arcs alone, and no matrix."""
+
+    def __init__(
+        self, arcs: tuple[Arcs, Arcs], path: str, half_open: int, dtype: np.dtype, traceback: bool
+    ) -> None:
+        self.dtype, self.states = dtype, 1 + (half_open > 0)
+        self.tiling, self.traceback = tiling_for(dtype), traceback
+        (query, target), limit = arcs, memory.available()
         options = plans(query, target, path, self.states, self.tiling)
         self.plan = min(options, key=lambda plan: (self._bytes(plan) > limit, plan.work()))
+        self.shapes, self.bytes = self._shapes(self.plan), self._bytes(self.plan)
         job = f"aligning {query.length:,} with {target.length:,} nt by the {self.plan.path} path"
-        memory.require(self._bytes(self.plan), job)
-        if max(math.prod(shape) for shape in self.shapes(self.plan)) >= 1 << 31:
-            memory.refuse(self._bytes(self.plan), job)
-        self.beta, self.alpha = (beta.T, alpha.T) if self.plan.swapped else (beta, alpha)
-        self._shapes = self.shapes(self.plan)
-        self.arc_stride = self.plan.second.root + 1
-        self.problem = self._problem()
+        memory.require(self.bytes, job)
+        if max(map(math.prod, self.shapes)) >= 1 << 31:
+            memory.refuse(self.bytes, job)
 
     def _room(self, plan: Plan) -> int:
         n, m, pad = plan.first.length, plan.second.length, self.tiling.cells + 2
@@ -61,7 +66,7 @@ class Solver:
         pairs = (plan.first.root + 1) * (plan.second.root + 1) + 2 * self.tiling.lanes + 1
         return capacity(mirrors * max((n + m + 2) * (n + pad), pairs), _ENTRIES)
 
-    def shapes(self, plan: Plan) -> list[tuple[int, ...]]:
+    def _shapes(self, plan: Plan) -> list[tuple[int, ...]]:
         n, m, (lanes, cells) = plan.first.length, plan.second.length, self.tiling
         # Traceback sweeps the whole of the first sequence, whatever the path.
         table = max(plan.table_cells(), (n + m + 3) * (n + cells + 1) * self.traceback)
@@ -76,8 +81,20 @@ class Solver:
         ]
 
     def _bytes(self, plan: Plan) -> int:
-        entries = sum(math.prod(shape) for shape in self.shapes(plan))
+        entries = sum(math.prod(shape) for shape in self._shapes(plan))
         return entries * self.dtype.itemsize + self._room(plan) * _ENTRY_BYTES
+
+
+class Solver(Layout):
+    """One instance on one worker. Costs here are net of gaps, with the plan's first side first."""
+
+    def __init__(self, instance: Instance, path: str, traceback: bool) -> None:
+        super().__init__(instance.arcs, path, instance.half_open, instance.narrowest(), traceback)
+        self.gaps, self.half_open = instance.gaps, instance.half_open
+        beta, alpha = instance.net_beta, instance.net_alpha
+        self.beta, self.alpha = (beta.T, alpha.T) if self.plan.swapped else (beta, alpha)
+        self.arc_stride = self.plan.second.root + 1
+        self.problem = self._problem()
 
     def _problem(self) -> Problem:
         a, b, room = self.plan.first, self.plan.second, self._room(self.plan)
@@ -130,9 +147,10 @@ class Solver:
         )
 
     def run(self, schedule: Schedule) -> Workspace:
-        shapes = self._shapes
-        return workers.with_workspace(
+        shapes = self.shapes
+        return workspaces.using(
             ("crossing", self.dtype, *shapes),
+            self.bytes,
             lambda: Workspace(*(workers.zeros(shape, self.dtype) for shape in shapes)),
             lambda work: kernel(self.tiling)(work, schedule, self.problem),
         )

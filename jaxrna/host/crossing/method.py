@@ -12,8 +12,8 @@ from jaxrna.host import devices, memory
 from jaxrna.host.batch import Batch
 from jaxrna.host.crossing import wide
 from jaxrna.host.crossing.diagonal import self_cost
-from jaxrna.host.crossing.instance import Instance
-from jaxrna.host.crossing.launch import Solver
+from jaxrna.host.crossing.instance import Instance, check_size
+from jaxrna.host.crossing.launch import Layout, Solver, most_bytes
 from jaxrna.host.crossing.scheme import Annotated, Scheme
 from jaxrna.host.crossing.traceback import trace_back
 from jaxrna.host.devices import Cards
@@ -75,6 +75,16 @@ class Crossing(Method):
     ) -> tuple[Any, Floats]:
         costs = wide.solve([self.scheme.instance(a, b) for a, b in pairs], cards)
         return index, self.scheme.scores(costs)
+
+    def check_pair(self, query: Record, target: Record) -> None:
+        a, b = (side.arcs for side in self.annotated(Batch([query, target])))
+        check_size(a, b)
+        if not self.surely_fits(query, target):
+            Layout((a, b), self.settings.path, self.scheme.half_open, np.dtype(np.int16), False)
+
+    def surely_fits(self, query: Record, target: Record) -> bool:
+        a, b = (side.arcs for side in self.annotated(Batch([query, target])))
+        return self.settings.path != "staged" and most_bytes(a, b) <= memory.available()
 
     def filling(self, bases: int) -> int:
         return _FILLING_BASES

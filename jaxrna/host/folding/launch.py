@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrna.host import devices, memory, workers
+from jaxrna.host import devices, memory, workers, workspaces
 from jaxrna.host.executables import Kernel, compiled
 from jaxrna.host.folding.attempts import Attempt, Pairs, Verdict, by_owner, verdicts
 from jaxrna.host.folding.energies import energies, special_hairpins
@@ -170,8 +170,9 @@ def attempt(
 
 
 def _run(shape: Shape, tiles: Tiles) -> Workspace:
-    return workers.with_workspace(
+    return workspaces.using(
         ("folding", shape),
+        shape.bytes,
         lambda: workspace(shape),
         lambda work: kernel()(work, energies(devices.host()), tiles),
     )

@@ -14,6 +14,7 @@ from jaxrna.host.devices import Cards
 from jaxrna.host.folding import launch, scaling, wide
 from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.ragged import Ints, cut
+from jaxrna.progress import phase
 from jaxrna.record import MAX_LENGTH, PairProbability
 
 SMALLEST = 1e-6
@@ -92,7 +93,12 @@ def probabilities(
 
     def run() -> dict[int, Pairs]:
         done = workers.run((partial(task, p) for p in parts), devices.tasks_at_a_time(cards))
-        return {k: pairs for some in done for k, pairs in some.items()}
+        found: dict[int, Pairs] = {}
+        with phase(len(sequences) if efforts.sum() > _TASK else 0, "sequences folded") as progress:
+            for part, some in zip(parts, done, strict=True):
+                found |= some
+                progress(len(part))
+        return found
 
     found = memory.retrying(run)
     if rest := [k for k in range(len(sequences)) if k not in found]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.host import memory, workers
+from jaxrna.host import memory, workers, workspaces
 from jaxrna.host.executables import Kernel, compiled
 from jaxrna.host.forest.forests import Forests
 from jaxrna.host.forest.grid import Grid
@@ -104,15 +104,21 @@ def workspace_sizes(walked: Walked, pooled: Blocked) -> list[int]:
     ]
 
 
+def checked_sizes(walked: Walked, pooled: Blocked) -> tuple[list[int], int]:
+    """And their bytes."""
+    sizes = workspace_sizes(walked, pooled)
+    memory.require(size := sum(sizes) * np.dtype(pooled.dtype).itemsize, "this forest alignment")
+    return sizes, size
+
+
 def kernel(pooled: Blocked) -> Kernel:
     return compiled(forest_narrow.fill, True, True, block=pooled.block)
 
 
 def fill(walked: Walked, pooled: Blocked) -> Filled:
-    sizes = workspace_sizes(walked, pooled)
+    sizes, size = checked_sizes(walked, pooled)
 
     def allocate() -> Workspace:
-        memory.require(sum(sizes) * np.dtype(pooled.dtype).itemsize, "this forest alignment")
         types = [pooled.dtype] * 5 + [np.int32] * 2
         return Workspace(*(workers.zeros((n,), t) for n, t in zip(sizes, types, strict=True)))
 
@@ -120,4 +126,4 @@ def fill(walked: Walked, pooled: Blocked) -> Filled:
         return kernel(pooled)(work, walked.walk, pooled.pool)
 
     key = "forest", pooled.dtype, *sizes
-    return Filled(walked, pooled, workers.with_workspace(key, allocate, run))
+    return Filled(walked, pooled, workspaces.using(key, size, allocate, run))

@@ -52,6 +52,11 @@ class Forest(Method):
     def seconds(self, a: Size, b: Size, alone: bool = True) -> float:
         return 7e-11 * (a.cubes * b.length + b.cubes * a.length + a.squares * b.squares / 2) + 5e-4
 
+    def check_pair(self, query: Record, target: Record) -> None:
+        first, second = (flatten(Batch([record])) for record in (query, target))
+        pooled = Blocked(second, self.grid, self.grid.dtype(len(query), len(target)))
+        launch.checked_sizes(Walked(first, self.grid, self.scope, keep_all=False), pooled)
+
     def filling(self, bases: int) -> int:
         return _FILLING_BASES
 

@@ -63,8 +63,15 @@ class Grid:
         # Indexed by [runs the opposite way, label, label].
         self.pair = np.stack([same, opposite]) - 2 * self.prune_pair
 
-        finite = [abs(value) for value in costs.values.values() if np.isfinite(value)]
-        self._largest = int(max(finite) * self.scale)
+        def largest(*names: str) -> float:
+            values = (abs(x) for key, x in costs.values.items() if key.startswith(names))
+            return max(filter(np.isfinite, values), default=0)
+
+        # A base pays for its share of one node and of half a loop, and of pruning both.
+        own = largest("base", "gap"), largest("pair") / 4, largest("smooth.pair", "prune.pair") / 2
+        pruned = largest("prune.base", "prune.pair") + largest("prune") / 2
+        self._per_base = max(*own, largest("prune.base")) + largest("loop", "smooth", "prune") / 2
+        self._per_base, self._largest = self._per_base + pruned, largest("")
 
     def pair_rows(self, labels: Ints) -> Ints:
         """[edge's label, lane's pair]: costs for these labels, and then of smoothing the pair."""
@@ -82,9 +89,8 @@ class Grid:
 
     def check_range(self, bases: int) -> None:
         """Refuse a pair of this total length if a sum could be mistaken for INF."""
-        # Each base pays for at most one node of its own and half a loop, with their pruning.
-        if 3 * self._largest * (bases + 2) >= INF // 2:
+        if min(self._per_base, 3 * self._largest) * self.scale * (bases + 4) >= INF // 2:
             raise LimitError(
-                f"costs up to {self._largest / self.scale:g} on {bases} nt could overflow "
+                f"costs up to {self._largest:g} on {bases} nt could overflow "
                 "32-bit sums; scale the costs down"
             )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrna.host import memory, workers
+from jaxrna.host import memory, workers, workspaces
 from jaxrna.host.executables import Kernel, compiled
 from jaxrna.host.hsa.grid import NO_LABEL, Grid
 from jaxrna.host.hsa.matchings import state_counts
@@ -74,6 +74,13 @@ def check_states(trees: Trees, grid: Grid, lanes: int) -> None:
     """Before the program is made."""
     needed = int(_states(trees, grid).sum()) * (_STATE_BYTES_IN_A_LANE * lanes + _STATE_BYTES)
     memory.require(needed, f"a loop of {trees.degree.max():,} neighbours")
+
+
+def check_pair(columns: Trees, lanes: Trees, grid: Grid) -> None:
+    """By counts alone."""
+    check_states(columns, grid, USUAL.lanes)
+    edges = int(_row_counts(columns)[0] + columns.pairs.sum()) * (1 if grid.rooted else 2)
+    memory.require(4 * edges * len(lanes.kind), "this comparison")
 
 
 class Columns:
@@ -164,12 +171,13 @@ def kernel(columns: Columns) -> Kernel:
 
 def fill(lanes: Lanes, columns: Columns) -> Filled:
     shapes: Any = workspace_shapes(lanes, columns)
+    size = 4 * sum(rows * width for rows, width in shapes)
 
     def allocate() -> Workspace:
-        memory.require(4 * sum(rows * width for rows, width in shapes), "this comparison")
+        memory.require(size, "this comparison")
         return Workspace(*map(workers.zeros, shapes))
 
     def run(work: Workspace) -> Workspace:
         return kernel(columns)(work, lanes.tiles, columns.program)
 
-    return Filled(lanes, columns, workers.with_workspace(("hsa", shapes), allocate, run))
+    return Filled(lanes, columns, workspaces.using(("hsa", shapes), size, allocate, run))

@@ -63,6 +63,10 @@ class Hsa(Method):
             swap = first > second
         return (queries, targets, True) if swap else (targets, queries, False)
 
+    def check_pair(self, query: Record, target: Record) -> None:
+        self.grid.check_range(len(query) + len(target))
+        launch.check_pair(flatten(Batch([query])), flatten(Batch([target])), self.grid)
+
     def filling(self, bases: int) -> int:
         return _FILLING_BASES // bases
 

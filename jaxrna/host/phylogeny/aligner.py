@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jaxrna.errors import LimitError
-from jaxrna.host import devices, memory, workers
+from jaxrna.host import devices, memory, workers, workspaces
 from jaxrna.host.devices import Cards
 from jaxrna.host.executables import compiled
 from jaxrna.host.phylogeny import graphs
@@ -117,7 +117,7 @@ class Call:
             work = (
                 use(self.allocate())
                 if self.cards
-                else workers.with_workspace(key, self.allocate, use)
+                else workspaces.using(key, self.bytes, self.allocate, use)
             )
             return np.array(work.costs), np.array(work.steps)
 

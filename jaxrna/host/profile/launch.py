@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrna.errors import LimitError
-from jaxrna.host import memory, workers
+from jaxrna.host import memory, workers, workspaces
 from jaxrna.host.executables import compiled
 from jaxrna.host.profile.scheme import Ends, Path, Scheme
 from jaxrna.host.ragged import Ints, bounds, capacity, cut, expand, padded
@@ -152,8 +152,9 @@ def _tile_paths(
     shape = capacity(n * m, _TRACED_CELLS, 2), lanes
     memory.require(shape[0] * lanes, f"aligning {n:,} with {m:,} nt")
     arguments = lay_queries(scheme, [query], ends, m), lay_tiles(targets, chosen, lanes)
-    found = workers.with_workspace(
+    found = workspaces.using(
         ("profile", shape),
+        shape[0] * lanes,
         lambda: profile.Paths(workers.zeros(shape, np.int8), None, None),  # type: ignore[arg-type]
         lambda work: kernel(True)(work.moves, *arguments),
     )

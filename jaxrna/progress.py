@@ -1,0 +1,34 @@
+"""Long phases deep in a job report to whatever display the program has set."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Progress = Callable[[int], object]
+"""Told of each further amount done."""
+Bar = Callable[[int | None, str], AbstractContextManager[Progress | None]]
+"""Starts a report of progress, from the total and its unit."""
+
+
+def no_bar(total: int | None, unit: str) -> AbstractContextManager[None]:
+    return nullcontext()
+
+
+display: Bar = no_bar
+
+
+@contextmanager
+def phase(total: int | None, unit: str) -> Iterator[Progress]:
+    """A worker's share of a phase is reported by the thread that handed it out."""
+    is_main = threading.current_thread() is threading.main_thread()
+    with (display if is_main and total != 0 else no_bar)(total, unit) as progress:
+        yield progress or (lambda _: None)
+
+
+def counted(items: Iterable[Item], unit: str, total: int | None = None) -> Iterator[Item]:
+    with phase(total, unit) as progress:
+        for item in items:
+            yield item
+            progress(1)

@@ -1,0 +1,170 @@
+"""Memory, cores, and records that are too large."""
+
+import os
+import random
+import subprocess
+import sys
+import threading
+from functools import partial
+
+import numpy as np
+import pytest
+
+import jaxrna
+from jaxrna import cgroups
+from jaxrna.host import budget, compile_cache, workers, workspaces
+from jaxrna.scan.runners import open_runner
+from tests.random_rna import random_records, with_bases, write_dbn
+
+GB = 1 << 30
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder, rng = tmp_path_factory.mktemp("limits"), random.Random(0)
+    small = random_records(rng, 12, 30, 60)
+    huge = with_bases(rng, "." * 20_000, "huge")
+    sets = {"q": small[:2], "small": small, "all": [*small[:5], huge, *small[5:]]}
+    return {name: write_dbn(folder / name, records) for name, records in sets.items()}
+
+
+@pytest.mark.parametrize("method", ["forest", "crossing"])
+def test_an_oversized_target_is_named_or_skipped(cli, files, method):
+    options = "--method", method, "--decoys", 0, "--memory", "2G"
+    assert "huge is too large" in cli("search", files["q"], files["all"], *options, status=2).stderr
+    done = cli("search", files["q"], files["all"], *options, "--skip-invalid")
+    assert "skipped huge" in done.stderr and "skipped 1 records" in done.stderr
+    assert done.stdout == cli("search", files["q"], files["small"], *options).stdout
+
+
+def test_a_database_s_long_bare_sequence_can_be_skipped(cli, files, tmp_path):
+    (tmp_path / "in").write_text(files["small"].read_text() + f">genome\n{'GAUC' * 1300}\n")
+    jaxrna.createdb(tmp_path / "in", tmp_path / "db", method="profile")
+    with pytest.raises(jaxrna.LimitError, match="genome is too large: it is a bare sequence"):
+        jaxrna.search(files["q"], tmp_path / "db")
+    done = cli("search", files["q"], tmp_path / "db", "--decoys", 0, "--skip-invalid")
+    assert done.stdout == cli("search", files["q"], files["small"], "--decoys", 0).stdout
+
+
+def test_matrix_names_or_skips_it_too(cli, files):
+    with pytest.raises(jaxrna.LimitError, match="huge is too large"):
+        jaxrna.matrix(files["all"], method="crossing")
+    done = cli("matrix", files["all"], "--method", "crossing", "--skip-invalid")
+    assert done.stdout.count("\n") == 1 + 12 * 13 // 2
+
+
+@pytest.mark.parametrize("costs", ["learned", "paper", "oriented"])
+def test_hsa_takes_the_stated_length(costs):
+    arm = "((((..((((....))))..((((....))))..))))"
+    structure = ("(((" + ("((" + arm * 4 + "))") * 4 + ")))") * 31
+    rna = with_bases(random.Random(0), structure.ljust(20_000, "."))
+    assert jaxrna.scores(rna, rna, costs=costs, mode="RO", relative=True)[0, 0] == 1
+
+
+_UNDER_A_LIMIT = """
+import logging, resource, sys, jaxrna
+from jaxrna.host import workspaces
+logging.basicConfig(format="%(message)s")
+def hits():
+    return jaxrna.search(*sys.argv[1:], mode="RO", decoys=0)
+expected = hits()
+workspaces.drop()
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + (100 << 20), resource.RLIM_INFINITY))
+assert hits() == expected
+"""
+
+
+def test_a_real_shortage_gives_smaller_batches_and_the_same_hits(files):
+    words = [sys.executable, "-c", _UNDER_A_LIMIT, files["q"], files["small"]]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "going on with smaller batches" in done.stderr
+
+
+def test_workers_share_one_budget(monkeypatch):
+    monkeypatch.setenv("JAXRNA_MEMORY", "900M")
+    monkeypatch.setenv("JAXRNA_THREADS", "64")
+    assert workers.count() == 4
+    alive, most = set(), []
+
+    class Buffer:
+        def __init__(self):
+            alive.add(id(self))
+            most.append(len(alive))
+
+        def __del__(self):
+            alive.discard(id(self))
+
+    def work(k):
+        for turn in range(20):
+            workspaces.using(
+                (k, turn % 3), 200 << 20, Buffer, lambda x: threading.Event().wait(1e-3) or x
+            )
+
+    list(workers.run(partial(work, k) for k in range(8)))
+    assert max(most) == 2
+
+
+@pytest.mark.parametrize(
+    ("own", "limits", "expected"),
+    [
+        (
+            "0::/slurm/job/step",
+            {
+                "slurm/job/memory.max": GB,
+                "slurm/job/step/memory.max": "max",
+                "slurm/cpu.max": "250000 100000",
+            },
+            (GB, 3),
+        ),
+        (
+            "4:memory:/slurm/job/step\n3:cpu,cpuacct:/slurm\n1:name=systemd:/",
+            {
+                "memory/slurm/job/memory.limit_in_bytes": 2 * GB,
+                "memory/slurm/job/step/memory.limit_in_bytes": 1 << 62,
+                "cpu,cpuacct/cpu.cfs_quota_us": -1,
+                "cpu,cpuacct/cpu.cfs_period_us": 100000,
+                "cpu,cpuacct/slurm/cpu.cfs_quota_us": 50000,
+                "cpu,cpuacct/slurm/cpu.cfs_period_us": 100000,
+            },
+            (2 * GB, 1),
+        ),
+        ("0::/not/mounted/here", {"memory.max": GB, "cpu.max": "max 100000"}, (GB, np.inf)),
+    ],
+)
+def test_control_groups(tmp_path, own, limits, expected):
+    for name, text in {"../../../proc/self/cgroup": own, **limits}.items():
+        path = (tmp_path / "sys/fs/cgroup" / name).resolve()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(f"{text}\n")
+    assert (cgroups.memory_limit(tmp_path), cgroups.core_limit(tmp_path)) == expected
+
+
+def _worker_s_facts():
+    return budget.available(), compile_cache.is_enabled
+
+
+def test_a_dask_worker_keeps_to_its_limit_and_the_client_s(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": 2 * GB}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, **options) as cluster:
+        with open_runner(cluster.scheduler_address) as runner:
+            ((size, has_cache),) = runner([_worker_s_facts])
+        assert has_cache and GB < size < 2 * GB - budget.BASE
+        monkeypatch.setitem(os.environ, "JAXRNA_MEMORY", "300M")
+        with open_runner(cluster.scheduler_address) as runner:
+            assert next(runner([_worker_s_facts]))[0] == 300 << 20
+
+
+def test_crossing_refuses_before_it_takes_memory():
+    code = (
+        "import jaxrna, tracemalloc; r = jaxrna.Record; a, b = r('a', 'GAC', '(.)'), "
+        "r('b', 'GAC' * 6600, '(.)' * 6600); jaxrna.scores(a, a, method='crossing')\n"
+        "tracemalloc.start()\n"
+        "try: jaxrna.search(a, [a, b], method='crossing')\n"
+        "except jaxrna.LimitError: print(tracemalloc.get_traced_memory()[1])"
+    )
+    env = os.environ | {"JAXRNA_MEMORY": "4G"}
+    assert int(subprocess.check_output([sys.executable, "-c", code], env=env)) < 200 << 20
