@@ -1,8 +1,12 @@
-"""The share of a database search that more cores cannot share, from py-spy's samples."""
+"""The share of a database search that more cores cannot share.
 
-import os
+That is the processor time of the main thread, and the time that workers hold Python's lock. py-spy
+samples the latter.
+"""
+
+import json
 import shutil
-from collections import Counter
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,26 +15,28 @@ from bench.measure import JAXRNA, command, table, write_dbn
 from bench.scan import large_database
 from bench.setting import Missing, Setting
 
-_RATE = 50  # samples a second
+_RATE = 100  # samples a second
+_TIMED = """
+import atexit, json, pathlib, sys, time, jax, jaxrna.api.search, jaxrna.cli
+jax.devices()
+start, report = time.thread_time(), pathlib.Path(sys.argv.pop())
+now = lambda: [start, time.thread_time() - start, time.process_time() - start]
+atexit.register(lambda: report.write_text(json.dumps(now())))
+jaxrna.cli.main()
+"""
 
 
-def _seconds(words: list[object], scratch: Path, *options: str) -> Counter[str]:
-    """Of running threads: the workers, the main thread while they scan, and the start."""
-    spy = ["py-spy", "record", "--format", "raw", "--threads", "--rate", _RATE]
-    command([*spy, *options, "--output", scratch / "samples", "--", *words])
-    found: Counter[str] = Counter()
-    for line in (scratch / "samples").read_text(errors="replace").splitlines():
-        stack, _, count = line.rpartition(" ")
-        is_start = "importlib._bootstrap" in stack or "pipeline.py" not in stack
-        part = "start" if is_start else "main"
-        found["workers" if "futures/thread.py" in stack else part] += int(count) / _RATE
-    return found
-
-
-def _core_seconds(words: list[object]) -> float:
-    before = os.times()
-    command(words)
-    return sum(os.times()[2:4]) - sum(before[2:4])
+def _seconds(words: list[object], scratch: Path) -> tuple[float, ...]:
+    """Of imports; then of the main thread, of all threads, and of workers that hold the lock."""
+    samples, report = scratch / "samples", scratch / "report"
+    spy = ["py-spy", "record", "--format", "raw", "--gil", "--nonblocking", "--rate", _RATE]
+    # py-spy's own status tells of the end of its child, and not of a failure.
+    line = [*spy, "--output", samples, "--", sys.executable, "-c", _TIMED, *words, report]
+    report.unlink(missing_ok=True)
+    command(["sh", "-c", '"$@" || true', "sh", *line])
+    lines = samples.read_text(errors="replace").splitlines()
+    locked = sum(int(x.split()[-1]) for x in lines if "futures/thread.py" in x)
+    return *json.loads(report.read_text()), locked / _RATE
 
 
 def shares(setting: Setting) -> None:
@@ -43,13 +49,11 @@ def shares(setting: Setting) -> None:
     def rows() -> Iterator[list[object]]:
         for method in ("hsa", "profile"):
             for name, path in queries.items():
-                words = [*JAXRNA, "search", path, large_database(setting, method)]
-                words += ["--method", method]
-                command([*words, "--shard", "1/50"])  # fills the compile cache
-                every, locked = (_seconds(words, setting.scratch, *x) for x in ((), ("--gil",)))
-                scan = _core_seconds(words) - every["start"]
-                parts = every["main"], locked["workers"], every["main"] + locked["workers"]
-                yield [method, name, every["start"], scan, *(f"{x / scan:.1%}" for x in parts)]
+                words = ["search", path, large_database(setting, method), "--method", method]
+                command([*JAXRNA, *words, "--shard", "1/50"])  # fills the compile cache
+                start, main, every, locked = _seconds(words, setting.scratch)
+                parts = (f"{x / every:.1%}" for x in (main, locked, main + locked))
+                yield [method, name, start, every, *parts]
 
-    header = ["Method", "Queries", "Start, s", "Scan, core s", "Main thread"]
+    header = ["Method", "Queries", "Imports, s", "Then, core s", "Main thread"]
     table("Serial work in `search`", [*header, "Workers with the lock", "Both"], rows())

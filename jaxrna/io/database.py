@@ -64,9 +64,17 @@ def record_arrays(records: Sequence[Record]) -> dict[str, NDArray[Any]]:
 
 def labels(arrays: Arrays) -> tuple[list[str], list[str | None], list[str]]:
     """Names, families and descriptions."""
+    if "names" not in arrays:
+        blank = [""] * len(arrays["lengths"])
+        return blank, [None] * len(blank), blank
     names = _json(arrays["names"])
     descriptions = _json(arrays["descriptions"]) if "descriptions" in arrays else [""] * len(names)
     return names, _json(arrays["families"]), descriptions
+
+
+def unlabelled(arrays: Arrays) -> Arrays:
+    """For a few records of every segment, whose labels would take most of the time."""
+    return {key: array for key, array in arrays.items() if key != "names"}
 
 
 def records_in(

@@ -26,6 +26,7 @@ from jaxrna.io.database import (
     records_in,
     segment_arrays,
     unfoldable,
+    unlabelled,
 )
 from jaxrna.io.reader import stream
 from jaxrna.io.text import is_database, label
@@ -200,21 +201,25 @@ class Targets:
             )
         return [found[k] for k in place.tolist()]
 
-    def records(self, chosen: Ints, settings: Settings | None = None) -> list[Record]:
+    def records(
+        self, chosen: Ints, settings: Settings | None = None, named: bool = True
+    ) -> list[Record]:
         """For some `settings`, with the pair probabilities that are stored for them."""
         read = partial(with_stored_ensembles, settings=settings) if settings else records_in
         distinct, place = np.unique(chosen, return_inverse=True)
-        found = [r for arrays, some in self.by_segment(distinct) for r in read(arrays, some)]
+        parts = ((x if named else unlabelled(x), some) for x, some in self.by_segment(distinct))
+        found = [record for arrays, some in parts for record in read(arrays, some)]
         return [found[k] for k in place.tolist()]
 
     def sample(self, count: int, seed: int, settings: Settings) -> list[Arrays]:
         """Segments of targets, drawn at random."""
         chosen = np.random.RandomState(seed).choice(len(self), min(count, len(self)), replace=False)
-        records = self.records(chosen, settings)
+        records = self.records(chosen, settings, named=False)
         return [to_arrays(some, needs(settings)) for some in segments(records)]
 
     def new_decoys(self, count: int, seed: int, settings: Settings) -> list[Record]:
-        return decoys_of(self.records(choose_sources(self.lengths, count, seed)), seed, settings)
+        sources = self.records(choose_sources(self.lengths, count, seed), named=False)
+        return decoys_of(sources, seed, settings)
 
     def decoys(self, count: int, seed: int, settings: Settings) -> list[Arrays]:
         """Segments of decoys: the stored ones where they are the very same."""

@@ -81,8 +81,7 @@ def schedule(
 
     counts = np.stack([0 * used + layout.CHILDREN, tile_letters, tile_degree, steps], axis=1)
     padding = np.tile(np.array([INF, NO_LETTER, 0, NO_PAIR], np.int32), len(used))
-    vectors = np.repeat(padding, counts.ravel())[:, None] + np.zeros((1, lanes), np.int32)
-    vectors = vectors.ravel()
+    vectors = (np.repeat(padding, counts.ravel())[:, None] + np.zeros((1, lanes), np.int32)).ravel()
     start = bounds(counts.sum(axis=1))[:-1]
     cell = start[tile] * lanes + lane
 
