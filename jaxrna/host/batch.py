@@ -25,6 +25,11 @@ def encode(sequence: str) -> Ints:
     return np.frombuffer(sequence.encode("ascii").translate(_CODES), np.uint8)
 
 
+def encode_bytes(letters: Ints) -> Ints:
+    """As `encode`, without Python's lock."""
+    return np.frombuffer(_CODES, np.uint8).take(letters)
+
+
 def identical(first: Ints, second: Ints) -> Ints:
     """Unknown bases are not."""
     return (first == second) & (first != UNKNOWN)

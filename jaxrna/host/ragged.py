@@ -34,8 +34,8 @@ def spans(starts: Ints, counts: Ints, step: int = 1) -> Ints:
         return np.repeat(starts - step * edges[:-1], counts) + np.arange(0, step * edges[-1], step)
     # `np.repeat` holds Python's lock, and a running sum does not.
     some = np.flatnonzero(counts)
-    jumps = np.full(edges[-1], step)
-    jumps[edges[some]] += np.diff((starts - step * edges[:-1])[some], prepend=step)
+    jumps, shifts = np.full(edges[-1], step), (starts - step * edges[:-1])[some]
+    jumps[0], jumps[edges[some[1:]]] = shifts[0], shifts[1:] - shifts[:-1] + step
     return np.cumsum(jumps)
 
 

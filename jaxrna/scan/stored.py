@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from jaxrna.host import workers
-from jaxrna.host.batch import Batch, encode
+from jaxrna.host.batch import Batch, encode_bytes
 from jaxrna.host.ensembles import is_bare, run_tasks, with_entries
 from jaxrna.host.folding.probabilities import as_entries
 from jaxrna.host.hsa.method import trees_of
@@ -82,7 +82,7 @@ class StoredBatch(Batch):
         self.arrays, self.chosen = arrays, range(len(arrays["lengths"]))[part]
         self.engine, start, stop = method_for(settings), self.chosen.start, self.chosen.stop
         if settings.declared is HSA:
-            codes = encode(arrays["sequences"].tobytes().decode())
+            codes = encode_bytes(arrays["sequences"])
             trees = Trees(
                 codes, *(arrays[f"trees.{name}"].astype(np.int64) for name in _TREE_FIELDS)
             )

@@ -41,9 +41,11 @@ def _narrowest(scheme: Scheme, queries: Sequence[Query], ends: Ends, width: int)
     if scheme.coarse:
         return np.int8
     longest = max(len(query.rows) for query in queries)
-    gain = max(np.maximum(query.table.max(axis=1), 0)[query.rows].sum() for query in queries)
-    gain = min(gain, width * max(query.table.max() for query in queries))
-    step = max(scheme.gaps.max(), *(np.abs(query.table).max() for query in queries))
+    tables = {id(query.table): query.table for query in queries}
+    best = {key: np.maximum(table.max(axis=1), 0) for key, table in tables.items()}
+    gain = max(best[id(query.table)][query.rows].sum() for query in queries)
+    gain = min(gain, width * max(table.max() for table in tables.values()))
+    step = max(scheme.gaps.max(), *(np.abs(table).max() for table in tables.values()))
     loss = 2 * scheme.gaps[0] + (longest + width) * scheme.gaps[1]
     loss = min(loss, 100 * ends.both / scheme.unit)
     for dtype in (np.int16, np.int32):
