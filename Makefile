@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-cuda lint clean
+.PHONY: demo test test-cuda test-kernels lint clean
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxrna homologs examples/queries.fa examples/targets.fa
@@ -11,6 +11,12 @@ demo: $(VENV)/.installed
 test: $(VENV)/.dev-installed
 	$(BIN)/python -m compileall -q jaxrna
 	$(BIN)/python -m pytest -q --numprocesses 2 --dist loadfile
+
+test-kernels: $(VENV)/.dev-installed
+	$(BIN)/python -m pytest -q --numprocesses 2 tests/test_lowering.py tests/test_matching.py \
+		tests/test_hsa.py tests/test_forest.py tests/test_crossing.py tests/test_profile.py \
+		tests/test_fold.py tests/test_tree_align.py tests/test_homology_score.py \
+		-k "compiled_whole or equal or optimum"
 
 # The GPU compiler lives apart, so that no other test looks for a GPU.
 test-cuda: $(VENV)/cuda/.installed

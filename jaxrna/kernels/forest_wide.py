@@ -11,11 +11,12 @@ Cells lie by their end, the longest first, so the next cell is the same without 
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Int
 
 from jaxrna.kernels.forest import (
@@ -29,7 +30,7 @@ from jaxrna.kernels.forest import (
     Tables,
     Walk,
 )
-from jaxrna.kernels.native import RADIX, at, loop, over_ranges, put, put_window, take, window
+from jaxrna.kernels.native import RADIX, apart, at, loop, over_ranges, put, put_window, take, window
 
 TERMS = 16  # of a maximum, in a step
 CELL_BLOCKS = 8  # long cells have many more terms than short ones, and steps of their own
@@ -86,6 +87,13 @@ def _windows(array: Array, starts: Any, size: int) -> Array:
     return found.reshape(*(starts.shape[:-1] or [1]), size)
 
 
+def _largest(terms: Array) -> Array:
+    """Along the first axis. On CPU a reduction there is not vectorised."""
+    return lax.platform_dependent(
+        terms, cpu=lambda x: reduce(jnp.maximum, list(x)), default=lambda x: x.max(axis=0)
+    )
+
+
 def fill(walk: Walk, pool: Pool, *, shape: Shape) -> Optima:
     stride, cells, dtype = len(pool.below), len(pool.cell_lengths), pool.values.dtype
     # A spare row each, for the windows that start ahead.
@@ -140,7 +148,7 @@ class _Levels(Loop):
         def some(number: Array, best: Array) -> Array:
             n = 1 + number * TERMS + jnp.arange(TERMS, dtype=jnp.int32)
             n = jnp.minimum(n, jnp.max(count)).reshape(-1, *[1] * (best.ndim - 1))
-            return jnp.where(n <= count, jnp.maximum(term(n), best), best).max(0, keepdims=True)
+            return _largest(jnp.where(n <= count, jnp.maximum(term(n), best), best))[None]
 
         return loop(0, (jnp.max(count) + TERMS - 1) // TERMS, some, best)
 
@@ -154,13 +162,17 @@ class _Levels(Loop):
             jnp.arange(len(self.pool.sizes), dtype=jnp.int32)[None],
         )
         found = ranges = take(rows.T, self.pool.heads)
+
+        def best(ranges: Array, steps: Array) -> Array:
+            return _largest(ranges.at[loops + steps].get(mode="clip"))
+
         for span in (RADIX**level for level in range(self.shape.passes)):
             ahead = jnp.arange(RADIX, dtype=jnp.int32)[:, None] * span
-            within, ranges = (
-                ranges.at[loops + steps].get(mode="clip").max(axis=0)
-                for steps in (jnp.minimum(ahead, sizes - span), ahead)
+            within = apart(partial(best, ranges, jnp.minimum(ahead, sizes - span)))
+            found, ranges = (
+                jnp.where(span <= sizes.T, within, found),
+                apart(partial(best, ranges, ahead)),
             )
-            found = jnp.where(span <= sizes.T, within, found)
         return take(found, self.pool.below).T
 
     def _deleted_pairs(self, t: Tables, step: _Rows, rows: Array) -> Array:
