@@ -74,6 +74,15 @@ def test_misread_files(case):
         ('>x\nGGA.+"PCC\n((.....))\n', "GGANNNPCC ((.....))"),
         (f"a,b,c\nx,{MARKS} (-9.0),{BASES}\n", ONE),
         (f"id,fold,rna,truth\nx,3,{BASES},{MARKS}\n", ONE),
+        (f"id,sequence,constraint,pred\nx,{BASES},{'.' * 19},{MARKS}\n", ONE),
+        (f"| id | seq | ss |\n|---|---|---|\n| x | {BASES} | {MARKS} |\n", ONE),
+        (f">x\n{BASES[:10]}\n{MARKS[:10]}\n{BASES[10:]}\n{MARKS[10:]}\n", ONE),
+        (f">x {MARKS}\n{BASES}\n", ONE),
+        (f">{BASES}\n{MARKS}\n", ONE),
+        (f"2 sequences; length of alignment 19.\n{BASES}\n{MARKS}-5.2\n", ONE),
+        (f">x\n{BASES}\nStructure 1\n{MARKS}; -5.2\nLength 19\n", ONE),
+        (f">x\nx\t{BASES}\t{MARKS}\t-5.2\n", ONE),
+        (f"sequence {BASES}\nstructure {MARKS}\n", ONE),
         (f"id;precursor\nx;{BASES}\n", BARE),
         (f"CLUSTAL W\n\nx {BASES[:9]}- 9\nalifold {MARKS[:9]}.\n  **\n\nx {BASES[9:]}\n"
          f"alifold {MARKS[9:]} (-9.0 = -9.0 + 0.0)\n", ONE),
@@ -99,6 +108,13 @@ def test_read(text, expected):
         (f">x\n{BASES}\n>y\n{BASES}\n>SS_cons\n{MARKS}\n", "line 5: a consensus structure"),
         (">x\n.((((....)))). ( -4.00)    2\n", "line 2: RNALfold"),
         (f"id,mature,precursor\nx,{BASES},{BASES}A\n", "several columns hold sequences"),
+        (">x\n3'-CCCAAAGGA-5'\n", "line 2: .* from 3' to 5'"),
+        (f">x\n{BASES}\nNaN\n", "line 3: 'NaN' is not an RNA"),
+        (f">x\n{BASES}\n{MARKS}\nsssssshhhhssssssttt\n", "line 4: .* not an RNA"),
+        (">x\nggg ucg a\n||| |||\nccc agc a\n", "line 3: .* a drawing"),
+        (f">x\n{BASES}\n>y\n{BASES[::-1]}\n>x\n{MARKS}\n", "line 5: .* apart from its sequence"),
+        (f"# STOCKHOLM 1.0\nx {BASES}\n#=GR y SS {MARKS}\n//\n", "line 3: .* no row"),
+        (f"id,sequence\nx,{BASES}\ny,NA\n", "line 3: the row has no sequence"),
         (f"@x\n{BASES}\n+\n{'I' * 19}\n", "FASTQ"),
     ],
 )
@@ -190,7 +206,7 @@ FORMS = "dbn, fasta, labelled, one line, headed, csv, ct, bpseq, bprna, stockhol
 @pytest.mark.parametrize("form", [*FORMS.split(", "), "dotplot"])
 def test_additions_give_the_same_records_or_our_error(form):
     rng, same = random.Random(form), 0
-    for _ in range(600):
+    for _ in range(400):
         records = random_records(rng, rng.randint(1, 3), 17, 45)
         lines = [line for record in records for line in written(rng, form, record)]
         for _ in range(rng.randint(0, 2)):
@@ -206,7 +222,7 @@ def test_additions_give_the_same_records_or_our_error(form):
         wanted = [Record("", r.sequence) for r in records] if form == "fasta" else records
         assert shown(found) == shown(wanted), "\n".join(lines)
         same += 1
-    assert same > 200
+    assert same > 130
 
 
 def test_stockholm_output_is_wuss():

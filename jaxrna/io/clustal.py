@@ -18,7 +18,7 @@ _STRUCTURE_NAME = re.compile(r"(?i)#FS|alifold|(ss_)?cons(ensus)?|structure|ss")
 
 
 def _add(block: Block, number: int, line: str) -> Parsed:
-    name, *words = split_tail(line)[0]
+    name, *words = split_tail(line.removeprefix("#=GC "))[0] or [""]
     row = "".join(words)
     if dialects.LOCARNA_CONSTRAINT.fullmatch(name):
         yield CONSTRAINTS

@@ -8,7 +8,7 @@ _REPORTS = {
     "RNAfold": r"@$|input (string|sequence|structure) \(|(\.{4},\.{4}\d)+$|length = \d",
     "RNAcofold": r"AB\s+AA\s+BB\s+A\s+B$|A\s+B\s+AB\s+AA\s+BB\s+A\s+B$|initial concentrations",
     "RNAforester": r"&$",
-    "tRNAscan-SE": r"[*|\s]+$|(pre|bhb): |possible (pseudogene|truncation)|known overlapping",
+    "tRNAscan-SE": r"\*[*|\s]*$|(pre|bhb): |possible (pseudogene|truncation)|known overlapping",
 }
 REPORT = re.compile("(?i)" + "|".join(_REPORTS.values()))
 """Lines that say nothing of the record, though they may look as if they did."""
@@ -16,6 +16,8 @@ REPORT = re.compile("(?i)" + "|".join(_REPORTS.values()))
 _REFUSED = {
     r"&\S*\s+\d+,\d+\s*[:;]": "this is a duplex from RNAduplex, RNAplex, RNAup or RNAsnoop, which"
     " covers only part of each strand; RNAcofold prints whole ones",
+    r"^3\s?['′’]": "this strand runs from 3' to 5'; write it from 5'",
+    r"^\|[|\s]*$": "this is a drawing of pairs, as miRBase has; give dot-bracket instead",
     r"^k\s+l\s+(en|P\(neighborhood\))\s": "this is a table from RNA2Dfold; keep the lines above it",
     r"^(DotKnot is running|Using \S+ as file identifier)": "this is DotKnot's report, which lists"
     " parts of the RNA; use its CT file",

@@ -30,6 +30,11 @@ def _is_modified(line: str) -> bool:
     return " " not in line and line.isupper() and plain_share(line) > 0.5
 
 
+def _is_annotation(word: str) -> bool:
+    """Under a structure, forgi and bpRNA name each base's element with such letters."""
+    return 2 * sum(map(word.upper().count, "ACGUT")) < len(word)
+
+
 class _File:
     def __init__(self, longest: int) -> None:
         self.longest, self.entry = longest, Entry(0, "", False)
@@ -65,10 +70,12 @@ class _File:
         while len(self.empty) > keep:
             yield from self.empty.pop(0).close()
 
-    def _start(self, number: int, title: str) -> Parsed:
+    def _start(self, number: int, title: str, is_whole: bool) -> Parsed:
         yield from self.close()
         yield from self.report_empty(keep=1)
         self.entry = Entry(number, title_name(title), True, title_description(title))
+        if is_whole and self.empty and self.empty[0].name == self.entry.name:
+            self.empty = []  # the line repeats its header's name
         self.comments = []
 
     def _fail(self, cause: str, number: int) -> Parsed:
@@ -137,6 +144,8 @@ class _File:
             yield from self._fail("this sequence comes after its structures; put it first", number)
             return
         if self._starts_entry(parts):
+            if entry.finished and parts.bases and _is_annotation(parts.bases):
+                parts = parts._replace(is_doubtful=True)
             yield from self.close()
             entry = self.entry = Entry(number, comment_name(self.comments), False)
         self.comments = []
@@ -152,7 +161,8 @@ class _File:
     def add(self, number: int, line: str) -> Parsed:
         parts, entry = classify(line) if self.failed else self._kind(line), self.entry
         if parts.kind is Kind.HEADER or parts.title is not None:
-            yield from self._start(number, parts.text if parts.title is None else parts.title)
+            title = parts.text if parts.title is None else parts.title
+            yield from self._start(number, title, parts.kind is Kind.DATA)
         elif (
             self.failed and parts.bases and not entry.headed and (entry.finished or entry.is_empty)
         ):

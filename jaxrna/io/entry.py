@@ -9,7 +9,15 @@ from jaxrna.io import dialects
 from jaxrna.io.draft import CONSTRAINTS, Draft, Parsed, problem
 from jaxrna.io.line_kinds import Parts, is_note
 from jaxrna.io.text import Line
-from jaxrna.io.words import is_blank, is_iupac, is_rule, is_structure, may_continue_a_structure
+from jaxrna.io.words import (
+    Bases,
+    as_bases,
+    is_blank,
+    is_iupac,
+    is_rule,
+    is_structure,
+    may_continue_a_structure,
+)
 
 SUMMARIES = "passed over {} centroid and MEA structures from RNAfold; the MFE structure is used"
 ENSEMBLES = "passed over {} lines that describe an ensemble, and no one structure"
@@ -33,7 +41,7 @@ def looks_wrapped(width: int) -> bool:
 
 
 def _are_alike(above: str, word: str) -> bool:
-    return is_iupac(word) and word.islower() and above[-1].islower()
+    return is_iupac(word) and (word.islower() if above[-1].islower() else word.isupper())
 
 
 @dataclass
@@ -105,7 +113,8 @@ class Entry:
             yield SUMMARIES
         else:
             self.finished, self.tail = self.finished + 1, tail
-            yield self._draft(self.sequence, marks, line)
+            in_header = len(self.name) == len(marks) > 9 and as_bases(self.name) is Bases.YES
+            yield self._draft(self.sequence or self.name * in_header, marks, line)
 
     def add_bases(self, number: int, parts: Parts) -> Parsed:
         word, above = parts.bases, self.lines[-1][1] if self.lines else ""
@@ -234,4 +243,6 @@ class Entry:
         elif self._is_a_list():
             yield from (Draft(number, self.name, word, None) for number, word in self.lines)
         else:
-            yield self._draft(self.sequence, None)
+            words = (word for word in self.description.split() if len(word) == self.bases)
+            in_header = next((word for word in words if "((" in word and is_structure(word)), None)
+            yield self._draft(self.sequence, in_header)

@@ -34,9 +34,10 @@ _SEQUENCE = re.compile(
     "[ACGUTNacgutn][ACGUTNacgutn&-]*+|[ACGUTRYSWKMBDHVN][ACGUTRYSWKMBDHVN&-]{15,}+"
 )
 _STRUCTURE = re.compile(r"([(.][][(){}<>.&]*+)(?: +(\( *-?\d+\.\d+\)))?")
+_WORDS = {"NA", "NaN", "nan", "RNA", "DNA"}
 _TURNED = re.compile(r">[>.]*<[<>.]*(\s|$)|>>[>.]{2,}$")  # tRNAscan-SE opens with >
 _ENERGY = re.compile(
-    rf"\s[(\[{{]\s*{NUMBER}|\s{NUMBER}(?:\s|$)|\s#|(?<=[].)}}>])[(\[]\s*[-−]?\d+\.\d+[])]"
+    rf"\s[(\[{{]\s*{NUMBER}|\s{NUMBER}(?:\s|$)|\s#|(?<=[).])(?:;\s|-\d)|(?<=[].)}}>])[(\[]\s*[-−]?\d+\.\d+[])]"
 )
 _INDEX = re.compile(
     rf"(?:[(\[]?\s*{NUMBER}[]).:]?\s+){{1,4}}"
@@ -45,7 +46,7 @@ _ENDS = re.compile(r"^5\s?['′’]\s*-?\s*|\s?-?\s?3\s?['′’]$")
 _GLUED = re.compile(r"([ACGUTNacgutn&]{4,})([][(){}<>.&]+)")
 _SEQUENCE_LABEL = r"(?:(?:rna|input) )?seq(?:uence)?"
 _LABEL = re.compile(
-    rf"(?i)({_SEQUENCE_LABEL}|str|structure|ss)\s*[:=]\s*|(\w[\w ()/-]{{,40}})[:=]\s+"
+    rf"(?i)({_SEQUENCE_LABEL}|str|structure|ss)(?:\s*[:=]\s*|\s+)|(\w[\w ()/-]{{,40}})[:=]\s+"
 )
 _NAME_LABEL = re.compile(r"(?i)(?:(?:job|seq|sequence) )?(?:name|id)\s*:\s+(\S.*)")
 _NOT_A_RESULT = re.compile(r"(?i)constrain|restrict|target|wanted|ensemble")
@@ -125,7 +126,7 @@ def _data(line: str) -> Parts | None:
 def _ends_clearly(blocks: list[str], likeness: Bases, tail: str) -> bool:
     """Could the line be prose, or could the text after its bases hold more?"""
     if _NUMBERS.fullmatch(tail):
-        return len("".join(blocks)) > 3
+        return len("".join(blocks)) > 3 and likeness is Bases.YES
     return likeness is Bases.YES and len(blocks[-1]) > 5 and not _RNA.search(tail)
 
 
@@ -162,8 +163,8 @@ def _is_log(line: str) -> bool:
 
 def classify(line: str) -> Parts:
     """Of a line with no white space around it."""
-    if _SEQUENCE.fullmatch(line):
-        return Parts(Kind.DATA, bases=line)
+    if _SEQUENCE.fullmatch(line) or line in _WORDS:
+        return Parts(Kind.DATA, bases=line, is_doubtful=line in _WORDS)
     if usual := _STRUCTURE.fullmatch(line):
         return Parts(Kind.DATA, usual[2] or "", marks=(usual[1],))
     if line[0] in "#;":

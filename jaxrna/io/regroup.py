@@ -35,6 +35,7 @@ def with_sequences(items: Parsed) -> Parsed:
     """A structure with no sequence takes the one before it, if that is as long."""
     last: Draft | None = None
     held: list[Draft] = []  # it, while it lacks a structure or a sequence
+    bare: set[str] = set()  # the names of sequences that came without a structure
     rows = 0  # bare sequences of one length, just before
     for item in items:
         if isinstance(item, str):
@@ -42,7 +43,12 @@ def with_sequences(items: Parsed) -> Parsed:
             continue
         if isinstance(item, Draft) and last and not item.sequence and last.sequence:
             fits = _length(item.structure) == _length(last.sequence)
-            if fits and rows > 1 and _CONSENSUS.fullmatch(item.name):
+            if item.name in bare and item.name != last.name:
+                cause = (
+                    f"the structure of {item.name} is apart from its sequence; put it under that"
+                )
+                item = problem(cause, item.line)
+            elif fits and rows > 1 and _CONSENSUS.fullmatch(item.name):
                 cause = "a consensus structure needs its alignment in Stockholm or Clustal format"
                 item = problem(cause, item.line)
             elif fits or (held and _LABEL.fullmatch(item.name)):
@@ -53,6 +59,7 @@ def with_sequences(items: Parsed) -> Parsed:
             if is_its or (item.name == held[0].name and item.name):
                 item, held = _attached(item, held[0]), []
                 yield ATTACHED
+        bare.update(one.name for one in held if one.name and one.structure is None)
         yield from held
         if isinstance(item, InputError):
             last, held, rows = None, [], 0
@@ -69,9 +76,11 @@ def with_sequences(items: Parsed) -> Parsed:
 
 
 def _joined(strands: list[Draft]) -> Draft:
-    sequence = "&".join(one.sequence for one in strands)
-    structure = "&".join(one.structure or "" for one in strands)
-    name = "+".join(dict.fromkeys(one.name for one in strands))
+    """Under one header they are blocks of one strand."""
+    link = "&" * bool(strands[1].name)
+    sequence = link.join(one.sequence for one in strands)
+    structure = link.join(one.structure or "" for one in strands)
+    name = "+".join(dict.fromkeys(one.name for one in strands if one.name))
     return replace(strands[0], name=name, sequence=sequence, structure=structure)
 
 
@@ -92,8 +101,10 @@ def with_strands_joined(items: Parsed) -> Parsed:
             # Two structures of one sequence are alternatives, and no strands.
             strands = [waiting[k] for k in range(count)]
             is_whole = not is_open(marks) and len({one.line for one in strands}) == count
-            if is_whole and count > 1:
-                yield from (JOINED, _joined([waiting.popleft() for _ in strands]))
+            is_named = {bool(one.name) for one in strands[1:]}
+            if is_whole and strands[0].name and len(is_named) == 1:
+                yield from [JOINED] * (True in is_named)
+                yield _joined([waiting.popleft() for _ in strands])
             elif is_over or not is_open(marks) or count >= _MOST_STRANDS or len(marks) > MAX_LENGTH:
                 yield waiting.popleft()
             else:

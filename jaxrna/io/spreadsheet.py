@@ -21,6 +21,8 @@ _COLUMNS = {
     "structure": r"(secondary|sec|rna|mfe)?(struct(ure)?|ss|dotbracket|dbn?|fold)s?(dotbracket)?",
     "family": r"(rfam)?family",
 }
+_NO_RESULT = re.compile("(?i)constrain|restrict|mask")
+_MISSING = "", "NA", "NaN", "nan", "N/A", "None", "null"
 _DATA = "sequence", "structure"
 _SHORTEST = 4  # of a sequence that is known by its content, beside a structure
 _SHORTEST_ALONE = 12  # and with none
@@ -35,7 +37,7 @@ class Layout(NamedTuple):
 
 
 def _by_title(cells: list[str]) -> dict[str, int]:
-    titles = [re.sub(r"\(.*\)|[^a-z]", "", cell.lower()) for cell in cells]
+    titles = [re.sub(r"\(.*\)|(?!^\d+ )[^a-z]", "", cell.lower()) for cell in cells]
     return {
         field: index
         for field, pattern in _COLUMNS.items()
@@ -120,8 +122,10 @@ def layout(number: int, line: str, above: str = "") -> Layout | None:
 def _completed(found: Layout, rows: list[list[str]]) -> tuple[dict[str, int], list[str]]:
     """The columns, and a note for those that are known by content."""
     columns, seen = dict(found.columns), dict[str, int]()
+    ignored = {k for k, title in enumerate(found.titles) if _NO_RESULT.search(title)}
     for cells in rows:
-        seen = _by_content(cells, columns | seen) | seen
+        results = ["" if k in ignored else cell for k, cell in enumerate(cells)]
+        seen = _by_content(results, columns | seen) | seen
     for field, k in seen.items():
         read = _bases if field == "sequence" else _marks
         titled = (cells[columns[field] : columns[field] + 1] for cells in rows if field in columns)
@@ -162,7 +166,7 @@ def _rows(lines: Iterable[Line], found: Layout) -> Iterator[tuple[int, list[str]
 
 
 def _draft(number: int, row: dict[str, str]) -> Parsed:
-    if missing := [field for field in _DATA if row.get(field) == ""]:
+    if missing := [field for field in _DATA if row.get(field) in _MISSING]:
         yield problem(f"the row has no {missing[0]}", number)
         return
     sequence, (words, tail) = "", split_tail(_text(row.get("structure", "")))
@@ -187,7 +191,8 @@ def _draft(number: int, row: dict[str, str]) -> Parsed:
 def _is_record(cells: list[str], found: Layout) -> bool:
     filled = [cell for cell in cells if cell]
     is_comment = len(filled) == 1 and filled[0].startswith("#")
-    return bool(filled) and not is_comment and filled != [x for x in found.titles if x]
+    is_rule = not "".join(filled).strip("-:")  # as in Markdown
+    return not is_rule and not is_comment and filled != [x for x in found.titles if x]
 
 
 def parse(lines: Iterable[Line], found: Layout) -> Parsed:

@@ -50,11 +50,11 @@ class Block:
             self.tags.setdefault(words[1], words[2].rstrip(";"))
         elif words[0] == "#=GS" and words[2:3] == ["DE"]:
             self.descriptions.setdefault(words[1], []).extend(words[3:])
-        elif words[:2] == ["#=GC", "SS_cons"]:
+        elif words[0] == "#=GC" and "".join(words[1:2]).upper() in ("SS_CONS", "SS"):
             self.structures.setdefault(None, Row(number)).parts += words[2:]
         elif words[0] == "#=GC" and len(words) > 1 and words[1].startswith("SS_cons"):
             self.further.setdefault(words[1], Row(number)).parts += words[2:]
-        elif words[0] == "#=GR" and words[2:3] == ["SS"]:
+        elif words[0] == "#=GR" and words[2:3] in (["SS"], ["ss"]):
             self.structures.setdefault(words[1], Row(number)).parts += words[3:]
         elif not words[0].startswith("#"):
             if len(words) < 2:
@@ -131,6 +131,11 @@ def drafts(block: Block) -> Parsed:
     if not looks_like_rna(first.text.replace(".", "")):
         yield problem(f"{first.text[:30]!r} is not an RNA or DNA sequence", first.line)
         return
+    for owner, row in block.structures.items():
+        if owner is not None and owner not in block.rows:
+            yield problem(
+                f"this structure is for {owner}, which is no row of the alignment", row.line
+            )
     projections: dict[str | None, _Projection | InputError] = {}
     further = list(block.further.values())
     structures = (
