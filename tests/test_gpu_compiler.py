@@ -11,7 +11,7 @@ import pytest
 from jax.experimental import topologies
 
 from jaxrna.kernels import matching, native, ordered_matching
-from tests.kernel_calls import SMALL_JOBS, THREE_WAY, first_call, scheduled_jobs, sets
+from tests.kernel_calls import NARROW_JOBS, SMALL_JOBS, THREE_WAY, first_call, scheduled_jobs, sets
 
 pytest.importorskip("jax_plugins.xla_cuda12", reason="`make test-cuda` installs the GPU compiler")
 
