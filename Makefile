@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+WIDE = tests/test_schedules.py tests/test_devices.py
 
-.PHONY: demo test test-cuda test-kernels lint clean
+.PHONY: demo test test-gpu test-kernels lint clean
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxrna homologs examples/queries.fa examples/targets.fa
@@ -10,7 +11,7 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.dev-installed
 	$(BIN)/python -m compileall -q jaxrna
-	$(BIN)/python -m pytest -q --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest -q --numprocesses 2 --dist loadfile $(WIDE:%=--ignore %)
 
 test-kernels: $(VENV)/.dev-installed
 	$(BIN)/python -m pytest -q --numprocesses 2 tests/test_lowering.py tests/test_matching.py \
@@ -19,7 +20,8 @@ test-kernels: $(VENV)/.dev-installed
 		-k "compiled_whole or equal or optimum"
 
 # The GPU compiler lives apart, so that no other test looks for a GPU.
-test-cuda: $(VENV)/cuda/.installed
+test-gpu: $(VENV)/cuda/.installed
+	$(BIN)/python -m pytest -q --numprocesses 2 $(WIDE)
 	JAX_PLATFORMS=cpu PYTHONPATH=$(VENV)/cuda $(BIN)/python -m pytest -q --numprocesses 2 \
 		tests/test_gpu_compiler.py
 

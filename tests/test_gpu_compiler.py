@@ -1,4 +1,4 @@
-"""Compile every kernel with XLA's GPU compiler, which needs no GPU. `make test-cuda` runs this."""
+"""Compile every kernel with XLA's GPU compiler, which needs no GPU. `make test-gpu` runs this."""
 
 import math
 import re
@@ -13,7 +13,7 @@ from jax.experimental import topologies
 from jaxrna.kernels import matching, native, ordered_matching
 from tests.kernel_calls import NARROW_JOBS, SMALL_JOBS, THREE_WAY, first_call, scheduled_jobs, sets
 
-pytest.importorskip("jax_plugins.xla_cuda12", reason="`make test-cuda` installs the GPU compiler")
+pytest.importorskip("jax_plugins.xla_cuda12", reason="`make test-gpu` installs the GPU compiler")
 
 _CARD = """
 gpu_device_info {{

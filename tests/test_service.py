@@ -75,7 +75,7 @@ def metric(client, name):
 def half_open(client, body, token=""):
     """A request whose answer is never read."""
     address, data = urlsplit(str(client.base_url)), json.dumps(body).encode()
-    head = f"POST /v1/score HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {token}\r\n"
+    head = f"POST /v1/score HTTP/1.1\r\nHost: 127.0.0.1\r\nAuthorization: Bearer {token}\r\n"
     head += f"Content-Length: {len(data)}\r\n\r\n"
     with socket.create_connection((address.hostname, address.port)) as connection:
         connection.sendall(head.encode() + data)
@@ -93,7 +93,7 @@ def test_concurrent_requests_share_batches_and_stay_exact(client):
     ]
     # This one passes every check, and fails only once it runs.
     overflow = {
-        "pairs": [{"a": {"sequence": "A" * 290, "structure": "." * 290}, "b": SMALL}] * 2,
+        "pairs": [{"a": {"sequence": "A" * 400, "structure": "." * 400}, "b": SMALL}] * 2,
         "costs": {"gap": 1000, "oriented": True},
     }
 

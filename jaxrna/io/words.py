@@ -61,7 +61,7 @@ def is_structure(word: str) -> bool:
     if _UNLIKE_A_KNOT.search(word) or word.count("G") + word.count("g") > brackets:
         mostly_brackets = brackets > letters and ("(" in word or ")" in word)
         return mostly_brackets or (bool(_ANY_BRACKET.search(word)) and _closes_its_letters(word))
-    if _PLAIN.fullmatch(word) and not _closes_its_letters(word) and "G" in word.upper():
+    if _PLAIN.fullmatch(word) and not _closes_its_letters(word) and re.search("(?i)[cg]", word):
         return False  # a row of an alignment, with dots for gaps
     return 8 * brackets > letters or not word.strip("x.")
 

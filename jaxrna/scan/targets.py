@@ -4,7 +4,6 @@ import hashlib
 import logging
 import os
 import tempfile
-from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, lru_cache, partial
@@ -96,7 +95,17 @@ class Targets:
 
     def check(self, numbers: Iterable[int]) -> None:
         """These segments' checksums, on all cores."""
-        deque(workers.run(partial(self.segment, k) for k in sorted(set(numbers))), 0)
+
+        def damage(number: int) -> InputError | None:
+            # Not raised here, or other workers would read on after the caller has let the file go.
+            try:
+                self.segment(number)
+            except InputError as error:
+                return error
+            return None
+
+        for error in filter(None, [*workers.run(partial(damage, k) for k in sorted(set(numbers)))]):
+            raise error
 
     @cached_property
     def lengths(self) -> Ints:

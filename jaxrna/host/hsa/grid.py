@@ -68,7 +68,11 @@ class Grid:
             return max(filter(np.isfinite, values), default=0)
 
         # A base pays for its share of one node and of half a loop, and of pruning both.
-        own = largest("base", "gap"), largest("pair") / 4, largest("smooth.pair", "prune.pair") / 2
+        own = (
+            largest("base") / 2 + largest("gap"),
+            largest("pair") / 4,
+            largest("smooth.pair", "prune.pair") / 2,
+        )
         pruned = largest("prune.base", "prune.pair") + largest("prune") / 2
         self._per_base = max(*own, largest("prune.base")) + largest("loop", "smooth", "prune") / 2
         self._per_base, self._largest = self._per_base + pruned, largest("")
