@@ -142,7 +142,7 @@ def test_each_copy_in_a_long_target_is_found_once_at_its_place(genome):
     # A reverse complement keeps the stems, and so is a weak hit.
     hits = jaxrna.homologs(query, database, max_evalue=1e-6)
     assert sorted(hit.target_start for hit in hits) == [101, 186, 991]
-    with pytest.raises(jaxrna.LimitError, match="chr;1 is .* a bare sequence of 5,200 nt"):
+    with pytest.raises(jaxrna.LimitError, match=r"chr;1 is .* a bare sequence of 5,200 nt"):
         jaxrna.search(query, database)
 
 
