@@ -103,7 +103,9 @@ class Kernel:
         digest = hashlib.sha256(repr((toolchain(), self.identity, key)).encode()).hexdigest()
         path = _folder / f"{self.name}-{digest[:32]}.kernel"
         if (executable := _read(path)) is None:
-            _write(path, executable := _compile_afresh(self._stored.lower(*args)))
+            # By shapes alone: from JAX 0.12 a stored kernel's results have a layout in their type.
+            shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), args)
+            _write(path, executable := _compile_afresh(self._stored.lower(*shapes)))
         return executable
 
 
