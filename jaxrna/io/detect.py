@@ -79,7 +79,7 @@ def parse(lines: Iterator[Line], longest: int = MAX_LENGTH) -> Parsed:
         if _is_pp_version_1(head):
             return locarna_pp.parse_version_1(whole)
         comment = text.startswith("# ") and not re.search(r"[,\t;]\S", text)
-        may_be_table = not headed and text[0] != ">" and not comment
+        may_be_table = not (headed or named) and text[0] != ">" and not comment
         if may_be_table and (found := spreadsheet.layout(number, line, above)):
             return spreadsheet.parse(whole, found)
         parts = classify(text)
