@@ -62,22 +62,27 @@ def test_hsa_takes_the_stated_length(costs):
 
 
 _UNDER_A_LIMIT = """
-import logging, resource, sys, jaxrna
-from jaxrna.host import workspaces
+import gc, logging, resource, sys, jaxrna
+from jaxrna.host import memory, workspaces
 logging.basicConfig(format="%(message)s")
 def hits():
     return jaxrna.search(*sys.argv[1:], mode="RO", decoys=0)
-expected = hits()
+# XLA's compiler ends the process if it is the one to run short, so each size is compiled first.
+for memory._halvings in (3, 2, 1, 0):
+    expected = hits()
 workspaces.drop()
+gc.collect()
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-resource.setrlimit(resource.RLIMIT_AS, (used + (100 << 20), resource.RLIM_INFINITY))
+resource.setrlimit(resource.RLIMIT_AS, (used + (150 << 20), resource.RLIM_INFINITY))
 assert hits() == expected
 """
 
 
 def test_a_real_shortage_gives_smaller_batches_and_the_same_hits(files):
     words = [sys.executable, "-c", _UNDER_A_LIMIT, files["q"], files["small"]]
-    done = subprocess.run(words, capture_output=True, text=True)
+    # Or the C library would reserve 64 MB for each thread, at no fixed time.
+    env = os.environ | {"MALLOC_ARENA_MAX": "1"}
+    done = subprocess.run(words, capture_output=True, text=True, env=env)
     assert done.returncode == 0, done.stderr
     assert "going on with smaller batches" in done.stderr
 

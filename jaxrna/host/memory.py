@@ -1,6 +1,7 @@
 """Fit batches to the memory there is, and refuse a job that cannot fit before it takes any."""
 
 import errno
+import gc
 import logging
 import re
 from collections.abc import Callable
@@ -71,3 +72,4 @@ def retrying(job: Callable[[], Result]) -> Result:
             return job()
         except (MemoryError, OSError, RuntimeError, ValueError) as error:
             relieve(error, level)
+        gc.collect()  # a worker's traceback holds the buffers of the failed call in a cycle
