@@ -35,10 +35,14 @@ def _add(block: Block, number: int, line: str) -> Parsed:
 
 def parse(lines: Iterable[Line]) -> Parsed:
     block: Block | None = None
+    above = 0, ""
     for number, line in lines:
         if TITLE.match(line.lstrip()):
             yield from drafts(block) if block else ()
             block = Block(number)
         elif block and line and line != "//" and not _CONSERVATION.fullmatch(line):
+            if above == (number - 1, name := line.split()[0]) and name in block.rows:
+                block.error = block.error or problem(f"two rows are named {name}", number)
+            above = number, name
             yield from _add(block, number, line)
     yield from drafts(block) if block else ()

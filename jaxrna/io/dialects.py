@@ -16,6 +16,8 @@ REPORT = re.compile("(?i)" + "|".join(_REPORTS.values()))
 _REFUSED = {
     r"&\S*\s+\d+,\d+\s*[:;]": "this is a duplex from RNAduplex, RNAplex, RNAup or RNAsnoop, which"
     " covers only part of each strand; RNAcofold prints whole ones",
+    r"^([rm+][ACGUT]\*?){6}": "this is an oligonucleotide as it is ordered, with a letter for each"
+    " sugar; give the bases alone",
     r"^3\s?['′’]": "this strand runs from 3' to 5'; write it from 5'",
     r"^\|[|\s]*$": "this is a drawing of pairs, as miRBase has; give dot-bracket instead",
     r"^k\s+l\s+(en|P\(neighborhood\))\s": "this is a table from RNA2Dfold; keep the lines above it",
@@ -25,6 +27,8 @@ _REFUSED = {
     " targets and designs; keep one sequence and its structure",
 }
 _ANY_REFUSED = re.compile("|".join(f"({pattern})" for pattern in _REFUSED))
+PAIR_LIST = re.compile(r"[][(){}\s]*+\d++(?:[][(){}\s,;:-]++\d++)++[][(){}\s,;]*+")
+"""Positions, as in a pair, a list of pairs or a pair table."""
 
 TRNASCAN_TITLE = re.compile(r"(\S+) (\(\d+-\d+\))\s+Length: \d+ bp")
 RNALFOLD_START = re.compile(rf"\(\s*{NUMBER}\)\s+(\d{{1,9}})(?:\s*-\s*\d+)?(?:\s+z=.*)?$")

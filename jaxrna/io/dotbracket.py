@@ -173,11 +173,15 @@ class _File:
             yield from self.report_empty() if self.empty else ()
             yield from self._data(number, parts)
         elif parts.kind is Kind.COMMENT:
+            entry.pass_over(number, line)
             self.comments += [line] * (line[0] == "#" and not (entry.headed and not entry.lines))
         elif parts.kind is Kind.UNKNOWN:
             yield from self._fail(parts.text or self._expected(line), number)
-        elif parts.kind is not Kind.HEADER:
-            yield LOGS if parts.kind is Kind.LOG else CONSTRAINTS
+        elif parts.kind is Kind.LOG:
+            entry.pass_over(number, line)
+            yield LOGS
+        elif parts.kind is Kind.CONSTRAINT:
+            yield CONSTRAINTS
 
 
 def _entries(lines: Iterable[Line], longest: int) -> Parsed:

@@ -129,6 +129,19 @@ class Entry:
             self.is_full = True
             yield from self._finish()
 
+    def pass_over(self, number: int, line: str) -> None:
+        """A comment or a log, which must not hold the only structure."""
+        if not self.lines or self.finished or self.doubt:
+            return
+        if dialects.PAIR_LIST.fullmatch(line):
+            self.doubt = number, "these numbers may be pairs; give dot-bracket, CT or BPSEQ instead"
+        elif self._structure_among(line.lstrip("#;")):
+            self.doubt = number, "this comment holds a structure; put it on a line of its own"
+
+    def _structure_among(self, text: str) -> str | None:
+        words = (word for word in text.split() if len(word) == self.bases)
+        return next((word for word in words if "((" in word and is_structure(word)), None)
+
     def add_marks(self, number: int, words: tuple[str, ...], tail: str) -> Parsed:
         if not self.lines and (start := dialects.RNALFOLD_START.match(tail)):
             self.local.append((number, int(start[1]), words[0]))
@@ -235,14 +248,11 @@ class Entry:
             cause = "this line describes an ensemble, and is no structure; add the MFE line"
             yield problem(cause, self.ensemble)
         elif not self.lines:
-            yield from [
-                problem(f"{self.name or 'the record'} has no sequence", self.line)
-            ] * self.headed
+            if self.headed:
+                yield problem(f"{self.name or 'the record'} has no sequence", self.line)
         elif self.doubt:
             yield problem(self.doubt[1], self.doubt[0])
         elif self._is_a_list():
             yield from (Draft(number, self.name, word, None) for number, word in self.lines)
         else:
-            words = (word for word in self.description.split() if len(word) == self.bases)
-            in_header = next((word for word in words if "((" in word and is_structure(word)), None)
-            yield self._draft(self.sequence, in_header)
+            yield self._draft(self.sequence, self._structure_among(self.description))

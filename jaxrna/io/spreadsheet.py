@@ -137,9 +137,7 @@ def _completed(found: Layout, rows: list[list[str]]) -> tuple[dict[str, int], li
     for field in _DATA:
         if field in columns and (k := columns[field]) != found.columns.get(field):
             title = "".join(found.titles[k : k + 1])
-            title = f" ({printable(title)[:60]})".replace("{", "{{").replace("}", "}}") * bool(
-                title
-            )
+            title = title and f" ({printable(title)[:60]})".replace("{", "{{").replace("}", "}}")
             notes.append(f"read column {k + 1}{title} as the {field}, going by its content")
     return dict(zip(["name"], spare, strict=False)) | columns, notes
 
@@ -188,6 +186,19 @@ def _draft(number: int, row: dict[str, str]) -> Parsed:
     yield Draft(number, name, sequence, structure or None, family)
 
 
+def _overlooked(cells: list[str], columns: dict[str, int], titles: tuple[str, ...]) -> str | None:
+    """Why the row may hold more than its columns give."""
+    if titles and any(cells[len(titles) :]):
+        return "the row has more cells than there are titles; is a cell's quoting missing?"
+    for k, cell in enumerate(cells) if "structure" not in columns else ():
+        title = "".join(titles[k : k + 1])
+        if "((" in _marks(cell) and "." in cell and not _NO_RESULT.search(title):
+            return f"column {k + 1} holds a structure; title it structure"
+        if "pair" in title.lower() and dialects.PAIR_LIST.fullmatch(cell):
+            return f"column {k + 1} lists pairs; give dot-bracket, CT or BPSEQ instead"
+    return None
+
+
 def _is_record(cells: list[str], found: Layout) -> bool:
     filled = [cell for cell in cells if cell]
     is_comment = len(filled) == 1 and filled[0].startswith("#")
@@ -206,5 +217,7 @@ def parse(lines: Iterable[Line], found: Layout) -> Parsed:
     for number, cells in chain(first, rows):
         if cells is None:
             yield problem("the row has an unclosed quotation mark, or a cell far too long", number)
+        elif cause := _overlooked(cells, columns, found.titles):
+            yield problem(cause, number)
         else:
             yield from _draft(number, {f: "".join(cells[k : k + 1]) for f, k in columns.items()})
