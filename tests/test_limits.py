@@ -37,6 +37,13 @@ def test_an_oversized_target_is_named_or_skipped(cli, files, method):
     assert done.stdout == cli("search", files["q"], files["small"], *options).stdout
 
 
+def test_a_hit_that_is_too_large_to_rescore_is_named_or_skipped(cli, files):
+    options = "--mode", "RO", "--decoys", 0, "--rescore", "forest", "--all", "--memory", "2G"
+    assert "huge is too large" in cli("search", files["q"], files["all"], *options, status=2).stderr
+    done = cli("search", files["q"], files["all"], *options, "--skip-invalid")
+    assert "skipped huge" in done.stderr and done.stdout.count("\n") == 1 + 2 * 12
+
+
 def test_a_database_s_long_bare_sequence_can_be_skipped(cli, files, tmp_path):
     (tmp_path / "in").write_text(files["small"].read_text() + f">genome\n{'GAUC' * 1300}\n")
     jaxrna.createdb(tmp_path / "in", tmp_path / "db", method="profile")

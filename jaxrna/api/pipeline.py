@@ -68,10 +68,11 @@ def _start(
     targets = oversized.fitting_targets(
         engine, prepared, targets, lambda some: some.holding(request.parts, folding), skip
     )
-    scan = PairScan(request, queries, prepared, targets, shard)
+    scan = PairScan(request, queries, prepared, targets, shard, skip)
     stored = stored_identity(how.checkpoint) if how.resume and how.checkpoint else {}
     if stored.get("version") == 1 and stored.get("settings") != scan.identity["settings"]:
-        earlier = PairScan(replace(request, null="length"), queries, prepared, targets, shard)
+        request = replace(request, null="length")
+        earlier = PairScan(request, queries, prepared, targets, shard, skip)
         if stored.get("settings") == earlier.identity["settings"]:
             log.warning("the checkpoint has the p-values of --null length, so this run does too")
             return earlier

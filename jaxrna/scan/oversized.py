@@ -76,20 +76,27 @@ def report(problems: Sequence[tuple[str, str]], source: str | None, skip: bool) 
         log.warning("skipped %s records that are too large", f"{len(problems):,}")
 
 
-def fitting(
-    engine: Method, records: Sequence[Record], skip: bool, mutual: bool
-) -> tuple[list[Record], list[Record]]:
-    """Those that the method can take, as given and prepared; if `mutual`, against each other."""
-    prepared = engine.prepare(records)
-    lengths, limits = np.array([*map(len, records)], int), Limits(engine)
+def places_that_fit(
+    limits: Limits, prepared: Sequence[Record], skip: bool, mutual: bool = False
+) -> list[int]:
+    """Among the records. If `mutual`, they are compared with each other too."""
+    lengths = np.array([*map(len, prepared)], int)
     safe, causes = limits.safe_length(int(lengths.max(initial=0))), {}
     for k in np.argsort(lengths, kind="stable")[np.sort(lengths) > safe].tolist():
         if cause := limits.cause(prepared[k]):
             causes[k] = cause
         elif mutual:
-            limits = Limits(engine, [*limits.others, prepared[k]])
-    report([(records[k].name, causes[k]) for k in sorted(causes)], None, skip)
-    kept = [k for k in range(len(records)) if k not in causes]
+            limits = Limits(limits.engine, [*limits.others, prepared[k]])
+    report([(prepared[k].name, causes[k]) for k in sorted(causes)], None, skip)
+    return [k for k in range(len(prepared)) if k not in causes]
+
+
+def fitting(
+    engine: Method, records: Sequence[Record], skip: bool, mutual: bool
+) -> tuple[list[Record], list[Record]]:
+    """Those that the method can take, as given and prepared."""
+    prepared = engine.prepare(records)
+    kept = places_that_fit(Limits(engine), prepared, skip, mutual)
     return [records[k] for k in kept], [prepared[k] for k in kept]
 
 

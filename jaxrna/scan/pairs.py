@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import astuple, replace
 from functools import cached_property, partial
-from itertools import chain, groupby, islice, pairwise
+from itertools import chain, compress, groupby, islice, pairwise
 from typing import Any
 
 import numpy as np
 
+from jaxrna.errors import LimitError
+from jaxrna.folding import MAX_FOLD_LENGTH
 from jaxrna.host import workers
 from jaxrna.host.batch import Batch, encode, identical
 from jaxrna.host.method import WORTH_A_CARD, method_for
@@ -19,6 +21,7 @@ from jaxrna.progress import Progress
 from jaxrna.record import Record
 from jaxrna.scan.hits import Extent, Hit, Row, significance
 from jaxrna.scan.journal import Journal
+from jaxrna.scan.oversized import Limits, places_that_fit
 from jaxrna.scan.request import Search
 from jaxrna.scan.runners import Runner, wide_tasks
 from jaxrna.scan.scan import WHOLE, Scan, Shard, facts, merged, query_blocks
@@ -43,8 +46,11 @@ class PairScan(Scan):
         prepared: list[Record],
         targets: Targets,
         shard: Shard = WHOLE,
+        skip: bool = False,
     ) -> None:
+        """With `skip`, a hit that is too large to rescore is reported and left out."""
         super().__init__(targets, shard)
+        self.skip = skip
         self.search, self.given, self.title = search, queries, str(search.settings)
         self.engine, self.queries = method_for(search.settings), prepared
         self.final = method_for(search.rescore or search.settings)
@@ -191,7 +197,7 @@ class PairScan(Scan):
             # The ensemble is there to make up for a single structure that may be wrong.
             records = [
                 r
-                if r.probabilities
+                if r.probabilities or len(r) > MAX_FOLD_LENGTH
                 else Record(r.name, r.sequence, family=r.family, breaks=r.breaks)
                 for r in records
             ]
@@ -212,8 +218,12 @@ class PairScan(Scan):
 
     def _rescored(self, rows: Iterable[Row]) -> Iterator[Row]:
         engine, queries = self.final, self._final_queries
-        for some, records, right in self._with_targets(rows):
-            targets, left = Batch(records), np.array([row.hit.query_index for row in some])
+        limits = Limits(engine, queries.records)
+        for some, records, places in self._with_targets(rows):
+            kept = places_that_fit(limits, records, self.skip)
+            fits, targets = np.isin(places, kept), Batch([records[k] for k in kept])
+            some, right = list(compress(some, fits)), np.searchsorted(kept, places[fits])
+            left = np.array([row.hit.query_index for row in some], int)
             scores = engine.paired(queries, targets, left, right)
             own = engine.yardsticks(queries)[left], engine.yardsticks(targets)[right]
             both = scores.tolist(), engine.relative(scores, *own).tolist()
@@ -225,7 +235,11 @@ class PairScan(Scan):
 
         def one(row: Row, target: Record) -> Row:
             query = queries[row.hit.query_index]
-            trace, place = self.final.with_relative(self.final.trace(query, target)), {}
+            try:
+                trace, place = self.final.with_relative(self.final.trace(query, target)), {}
+            except LimitError as error:
+                cause = f"{query.name} and {target.name} are too large to align: {error.cause}"
+                raise LimitError(cause) from None
             if trace.bases:
                 i, j = np.array(trace.bases).T
                 same = identical(encode(query.sequence)[i], encode(target.sequence)[j])
