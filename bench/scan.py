@@ -143,9 +143,10 @@ def large_database(setting: Setting, method: str) -> Path:
 
 def budgets(setting: Setting) -> None:
     """Peak memory of searches with several workers, which may be more than there are cores."""
-    queries, seed = setting.file("rfam-queries.dbn"), short_seed(setting)
-    few = write_dbn(setting.scratch / "few.dbn", jaxrna.read(queries)[:4])
-    jaxrna.createdb(seed, database := setting.scratch / "budgets.db")
+    few = write_dbn(setting.scratch / "few.dbn", jaxrna.read(setting.file("rfam-queries.dbn"))[:4])
+    # Not in this process, whose memory would count towards each child's peak.
+    database = setting.scratch / "budgets.db"
+    command([*JAXRNA, "createdb", setting.file("rfam-seed.sto.gz"), database])
     jobs = {
         "HSA": ["search", few, database],
         "Forest": ["search", few, setting.file("rfam-targets.dbn"), "--method", "forest"],
