@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 from bench import (
+    alignments,
     crossing,
     folding,
     forest,
@@ -39,7 +40,9 @@ BENCHMARKS = {
     "forest": forest.speed,
     "forest-memory": forest.memory,
     "crossing": crossing.growth,
-    "bralibase": crossing.bralibase,
+    "bralibase": alignments.bralibase,
+    "rfam-pairs": alignments.from_sequences,
+    "rfam-structures": alignments.from_structures,
     "poy": phylogeny.poy,
     "tree-ratios": phylogeny.comparison,
     "database": scan.database,

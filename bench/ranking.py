@@ -32,19 +32,20 @@ def retrieval(setting: Setting) -> None:
 
     rankings = {
         "HSA, `paper`": matrix(records, costs="paper"),
-        "HSA, `learned`": matrix(records),
-        "HSA, `learned`, RO": matrix(records, mode="RO"),
+        "HSA, `balanced`": matrix(records),
+        "HSA, `balanced`, RO": matrix(records, mode="RO"),
+        "HSA, `learned`": matrix(records, costs="learned"),
         "HSA, `learned` without its length term": matrix(records, costs=no_length),
         **{
             f"Forest, `{name}`": matrix(records, method="forest", costs=name)
-            for name in ("rnaforester", "ribosum", "learned")
+            for name in ("rnaforester", "ribosum", "learned", "balanced")
         },
         "`search --rescore crossing`, 30 candidates": lambda: _search_order(
             records, top=30, candidates=30, rescore="crossing"
         ),
         **{
             f"Crossing from sequences, `{name}`": matrix(bare, method="crossing", costs=name)
-            for name in ("ensemble", "learned")
+            for name in ("learned", "balanced")
         },
         "Profile from sequences, `learned`": matrix(bare, method="profile"),
     }
@@ -61,7 +62,7 @@ def hammerhead(setting: Setting) -> None:
     types = np.array([line.split()[1] for line in path.read_text().splitlines() if line[0] == ">"])
     same, upper = types[:, None] == types, np.triu(np.ones((len(types),) * 2, bool), 1)
     rows = []
-    for costs in ("paper", "oriented", "learned"):
+    for costs in ("paper", "oriented", "learned", "balanced"):
         both = [jaxrna.matrix(path, mode=mode, costs=costs, relative=True) for mode in ("RO", "UO")]
         rows.append(
             [

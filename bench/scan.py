@@ -111,7 +111,7 @@ def significance(setting: Setting) -> None:
     def rows() -> Iterator[list[object]]:
         gaussian = {"costs": "paper", "calibration": jaxrna.calibrate(real, costs="paper")}
         nulls = {
-            "Decoys, `learned`": {"null": "length"},
+            "Decoys, `learned`": {"costs": "learned", "null": "length"},
             "Decoys, `paper`": {"costs": "paper", "null": "length"},
             "`calibrate`, `paper`": gaussian,
         }

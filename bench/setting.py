@@ -1,5 +1,6 @@
 """The data and the peers that one run of the benchmarks has."""
 
+import shutil
 import tarfile
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,6 +30,11 @@ class Setting:
             raise Missing(f"{name} in the --data folder")
         return self.data / name
 
+    def program(self, name: str) -> str:
+        if not (path := shutil.which(name)):
+            raise Missing(f"{name} on the PATH")
+        return path
+
     def unpacked(self, name: str) -> Path:
         folder = self.scratch / name
         if not folder.exists():
@@ -45,7 +51,7 @@ class Setting:
 
     @cached_property
     def slowness(self) -> float:
-        """How much slower this core is than the one on which LocARNA and POY were timed."""
+        """How much slower this core is than the one on which POY was timed."""
         records = jaxrna.read(self.file("rnasep.dbn"))
         words = self.scalar.command("RO", "global", self.file("rnasep.dbn"))
         pairs = len(records) * (len(records) + 1) // 2

@@ -18,7 +18,14 @@ from bench.steps import counting
 from jaxrna.host.executables import Kernel
 from jaxrna.host.hsa import wide as hsa
 from jaxrna.host.hsa.grid import NO_PAIR
-from jaxrna.kernels import affine_do, crossing_wide, forest_wide, mccaskill_wide, profile_wide
+from jaxrna.kernels import (
+    affine_do,
+    crossing_wide,
+    forest_wide,
+    matches,
+    mccaskill_wide,
+    profile_wide,
+)
 from jaxrna.kernels.crossing_wide import AGAIN
 from jaxrna.kernels.forest import ROOM, Siblings
 from jaxrna.kernels.hsa_layout import CHILDREN, DEGREE, Tile
@@ -96,9 +103,18 @@ def _affine_do(_: Any, pairs: Any, tiling: Any, **static: Any) -> Cells:
     return float(pairs.lengths.astype(float).prod(axis=1).sum()), computed
 
 
+def _matches(weights: Any, first: Any, second: Any) -> Cells:
+    """Each round sweeps both ways."""
+    (count, n, _), m, sweeps = first.roots.shape, second.roots.shape[1], 2 * len(weights.forms)
+    return sweeps * float(first.lengths.astype(float) @ second.lengths), sweeps * count * n * (
+        n + m
+    )
+
+
 _CELLS: dict[str, Callable[..., Cells]] = {
     profile_wide.__name__: _profile,
     crossing_wide.__name__: _crossing,
+    matches.__name__: _matches,
     forest_wide.__name__: _forest,
     mccaskill_wide.__name__: _folding,
     affine_do.__name__: _affine_do,

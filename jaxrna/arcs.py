@@ -9,7 +9,7 @@ from jaxrna.brackets import Pair
 from jaxrna.errors import InputError
 from jaxrna.host.crossing.arcs import Arcs
 from jaxrna.host.crossing.instance import Instance, check_size
-from jaxrna.host.crossing.launch import Solver
+from jaxrna.host.crossing.solvers import solver_for
 from jaxrna.host.crossing.traceback import trace_back
 from jaxrna.host.ragged import Ints
 from jaxrna.record import check_length
@@ -77,9 +77,9 @@ def align(
         scale * _integers("alpha", alpha, (a.root, b.root))[np.ix_(first, second)],
         scale * gap_open // 2,
     )
-    solver = Solver(instance, path, traceback=True)
+    solver = solver_for(instance, path, traceback=True)
     cost = solver.solve() // scale
-    bases, arcs = trace_back(solver)
+    bases, arcs, _ = trace_back(solver)
     return ArcAlignment(
         cost, sorted(bases), sorted((int(first[p]), int(second[q])) for p, q in arcs)
     )

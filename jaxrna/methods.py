@@ -50,7 +50,7 @@ FOREST = Declaration(
 )
 CROSSING = Declaration(
     "crossing",
-    ("global",),
+    _ALL_SCOPES,
     base_preset="edit",
     reads="ensemble",
     picture="arcs",

@@ -2,10 +2,11 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from jaxrna.costs.model import Costs
+from jaxrna.costs import preset
+from jaxrna.costs.model import LEARNED, Costs
 from jaxrna.errors import InputError
 from jaxrna.methods import CROSSING, Declaration, declared
 
@@ -15,7 +16,7 @@ MODES = {
     "UO": "unrooted-ordered",
     "UU": "unrooted-unordered",
 }
-PATHS = ("auto", "general", "staged")
+PATHS = ("auto", "general", "staged", "sparse")
 
 
 def mode_code(mode: str) -> str:
@@ -37,6 +38,7 @@ class Settings:
     mode: str
     scope: str
     path: str = "auto"  # which exact algorithm aligns crossing structures
+    is_default: bool = field(default=False, compare=False)  # nobody chose the costs
 
     def __post_init__(self) -> None:
         check_path(self.path)
@@ -45,6 +47,12 @@ class Settings:
         if self.scope not in self.declared.scopes:
             choices = ", ".join(self.declared.scopes)
             raise InputError(f"{self.method} has no scope {self.scope!r}; choose from {choices}")
+        if self.scope != "global" and self.path in ("general", "staged"):
+            raise InputError(f"the {self.path} path has only the global scope")
+
+    def as_first_released(self) -> "Settings":
+        """What the same options meant where `learned` was every default, as in stored files."""
+        return replace(self, costs=preset(self.method, LEARNED)) if self.is_default else self
 
     @property
     def method(self) -> str:

@@ -75,7 +75,13 @@ def scheduled_jobs(queries, targets):
         **{f"hsa-{mode}": partial(scores, mode=mode) for mode in ("RO", "RU", "UO", "UU")},
         "forest-16": partial(scores, method="forest", costs="rnaforester"),
         "forest-32": partial(scores, method="forest", costs="ribosum", scope="local"),
-        "crossing": partial(jaxrna.scores, queries, targets[:100], method="crossing"),
+        "crossing": partial(
+            jaxrna.scores, queries, targets[:100], method="crossing", costs="learned"
+        ),
+        "crossing-local": partial(
+            jaxrna.scores, queries, targets[:100], method="crossing", scope="local"
+        ),
+        "matches": partial(jaxrna.scores, queries, targets[:100], method="crossing"),
         "profile": partial(scores, method="profile"),
         "folding": lambda: by_kernel(sequences, 0.01, ANY_SPAN, devices.cards_for("")),
         "affine-do": partial(align, None),
@@ -92,7 +98,7 @@ def _forward():
 PAIR = jaxrna.Record("a", "GGGAAACC", "((....))"), jaxrna.Record("b", "GGAAAACC", "((....))")
 SMALL_JOBS = scheduled_jobs(PAIR[:1], PAIR[1:])
 NARROW_JOBS = {
-    "crossing-staged": partial(jaxrna.align, *PAIR, method="crossing", path="staged"),
+    "crossing-staged": partial(jaxrna.align, *PAIR, method="crossing", costs="edit", path="staged"),
     "profile-traced": partial(jaxrna.align, *PAIR, method="profile"),
     "forward": _forward,
 }

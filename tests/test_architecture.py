@@ -16,7 +16,7 @@ LAYERS = [
     {"io", "draw"},
     {"host"},
     {"kernels"},
-    {"costs", "settings", "alignment", "phylogeny", "record"},
+    {"costs", "settings", "alignment", "multiple", "phylogeny", "record"},
     {"brackets", "pseudoknots", "folding", "cores", "methods"},
     {"processes", "progress", "cgroups", "errors"},
 ]

@@ -17,6 +17,7 @@ from tests.conftest import ROOT
 
 STORED = ROOT / "tests" / "stored"
 SEARCH = ("--costs", "paper", "--mode", "RO", "--top", 2, "--decoys", 0)
+FIRST_DEFAULTS = ("--costs", "learned", "--null", "length")
 
 
 def _arguments(name, function):
@@ -109,8 +110,27 @@ def test_shard(cli, version, expected):
 
 
 def test_the_length_null_gives_the_first_release_s_p_values(cli):
-    done = cli("search", *[STORED / "records.dbn"] * 2, "--top", 2, "--null", "length")
+    done = cli("search", *[STORED / "records.dbn"] * 2, "--top", 2, *FIRST_DEFAULTS)
     assert done.stdout == (STORED / "hits-pvalues.tsv").read_text()
+
+
+def test_a_checkpoint_of_the_first_default_resumes_unasked(cli, tmp_path):
+    words = "search", *[STORED / "records.dbn"] * 2, "--top", 2, "--checkpoint"
+    done = cli(*words, shutil.copy(STORED / "checkpoint-1-pvalues", tmp_path))
+    assert "is for --costs learned" in done.stderr
+    assert done.stdout == (STORED / "hits-pvalues.tsv").read_text()
+
+
+def test_a_calibration_of_the_first_default_needs_no_flag(caplog):
+    records = jaxrna.read(STORED / "records.dbn")
+    stored = jaxrna.calibrate(records, costs="learned", samples=200)
+    found, expected = (
+        jaxrna.search(records, records, costs=costs, calibration=stored)
+        for costs in (None, "learned")
+    )
+    assert found == expected and "is for --costs learned" in caplog.text
+    with pytest.raises(jaxrna.InputError, match="for other settings"):
+        jaxrna.search(records, records, costs="balanced", calibration=stored)
 
 
 def test_calibration_version_1():

@@ -7,14 +7,19 @@ import pytest
 
 import jaxrna
 from jaxrna import Record, arcs
+from jaxrna.host import workspaces
 from jaxrna.host.crossing import launch
 from jaxrna.host.crossing.arcs import Arcs
+from jaxrna.host.crossing.instance import Instance
+from jaxrna.host.crossing.solvers import solver_for
+from jaxrna.host.crossing.traceback import trace_back
 from jaxrna.kernels.crossing_narrow import Tiling
 from jaxrna.pseudoknots import brackets_for
-from tests.oracles.crossing import edit_problem, least_cost, rescore
+from tests.oracles.crossing import edit_problem, least_cost, least_cost_of_fragments, rescore
 from tests.random_rna import random_records
+from tests.test_profile import with_dot_plots
 
-PATHS = ("general", "staged")
+PATHS = ("general", "staged", "sparse")
 
 
 def nested(rng, n):
@@ -53,7 +58,7 @@ def problem(rng, make, n, m, gap_open, size=1):
 
 @pytest.mark.parametrize("make", [nested, d_crossing, free])
 @pytest.mark.parametrize("gap_open", [0, 3])
-def test_both_paths_equal_the_four_index_recurrence(make, gap_open):
+def test_each_path_equals_the_four_index_recurrence(make, gap_open):
     rng = random.Random(gap_open)
     for trial in range(25):
         given = problem(
@@ -80,6 +85,58 @@ def test_paths_agree_over_many_blocks(monkeypatch, tiling):
         for path in PATHS:
             found = arcs.align(*given[:-1], gap_open=given[-1], path=path)
             assert found.cost == cost == rescore(found.bases, found.arcs, *given)
+
+
+def instance_of(first, second, gamma1, gamma2, beta, alpha, gap_open, scope="global"):
+    sides = zip((first, second), beta.shape, strict=True)
+    both = [Arcs(n, *np.array(pairs, int).reshape(-1, 2).T) for pairs, n in sides]
+    return Instance(tuple(both), (gamma1, gamma2), beta, alpha, gap_open // 2, scope)
+
+
+@pytest.mark.parametrize("scope", ["local", "small-in-large"])
+def test_the_other_scopes_equal_the_best_of_all_fragments(scope):
+    rng = random.Random(scope)
+    for trial in range(20):
+        given = problem(rng, free, rng.randint(1, 7), rng.randint(1, 8), 2 * (trial % 3))
+        given = *map(sorted, given[:2]), *given[2:]
+        solver = solver_for(instance_of(*given, scope), "auto", traceback=True)
+        assert solver.solve() == least_cost_of_fragments(scope, *given)
+
+
+@pytest.mark.parametrize("scope", ["global", "local", "small-in-large"])
+@pytest.mark.parametrize("costs", ["balanced", "local"])
+def test_an_alignment_has_its_score(scope, costs):
+    rng = random.Random(scope)
+    records = with_dot_plots(rng, random_records(rng, 12, 1, 60))
+    for a, b in zip(records, [*records[1:], records[-1]], strict=True):
+        found = jaxrna.align(a, b, method="crossing", scope=scope, costs=costs)
+        total = sum(found.settings.costs[key] * count for key, count in found.features.items())
+        assert -total == pytest.approx(found.score)
+        assert found.score == jaxrna.scores(a, b, method="crossing", scope=scope, costs=costs)
+        for record, span, row in zip((a, b), found.rows.spans, found.rows.sequences, strict=True):
+            assert row.replace("-", "") == record.sequence[span.start : span.stop]
+    assert found.relative == 1
+
+
+def test_a_local_alignment_leaves_the_flanks_out(examples):
+    rng, rna = random.Random(0), jaxrna.read(examples / "queries.fa")[0]
+    a, b = (
+        Record("", "".join(rng.choices("ACGU", k=60)).join([x, y]))
+        for x, y in (("", rna.sequence), (rna.sequence, ""))
+    )
+    for query, scope in ((a, "local"), (rna, "small-in-large")):
+        span = jaxrna.align(query, b, method="crossing", scope=scope).rows.spans[1]
+        assert span == range(len(rna))
+
+
+@pytest.mark.parametrize("path", ["general", "sparse"])
+def test_a_traceback_outlives_its_buffers(path):
+    given = problem(random.Random(3), nested, 40, 40, 2)
+    given = *map(sorted, given[:2]), *given[2:]
+    solver = solver_for(instance_of(*given), path, traceback=True)
+    cost = solver.solve()
+    workspaces.drop()
+    assert rescore(*trace_back(solver)[:2], *given) == cost
 
 
 def test_least_d_and_tree_arcs():

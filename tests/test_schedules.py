@@ -60,12 +60,15 @@ def test_forest_is_the_same(both, scope):
         )
 
 
-@pytest.mark.parametrize("costs", ["edit", "ensemble", "learned"])
-def test_crossing_is_the_same(both, costs):
+@pytest.mark.parametrize(
+    ("costs", "scope"),
+    [("edit", "global"), ("balanced", "global"), ("local", "local"), ("edit", "small-in-large")],
+)
+def test_crossing_is_the_same(both, costs, scope):
     rng = random.Random(costs)
     records = [knotted(rng, rng.randint(1, 40)) for _ in range(10)]
     records += test_profile.with_dot_plots(rng, random_records(rng, 10, 1, 50))
-    job = partial(jaxrna.scores, records[::4], records, method="crossing", costs=costs)
+    job = partial(jaxrna.scores, records[::4], records, method="crossing", costs=costs, scope=scope)
     np.testing.assert_array_equal(*both(job))
 
 

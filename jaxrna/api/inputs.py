@@ -78,12 +78,13 @@ def load_costs(costs: CostsLike = None, method: str | None = None) -> Costs:
 def as_settings(
     method: str | None, mode: str | None, scope: str, costs: CostsLike, path: str = "auto"
 ) -> Settings:
-    scheme, code = load_costs(costs, method), mode_code(mode or "UU")
-    if declared(scheme.method).has_modes:
-        return Settings(scheme, code, scope, path)
-    if mode is not None and code != "RO":
-        log.warning("%s is always rooted and ordered; the mode applies to hsa", scheme.method)
-    return Settings(scheme, "RO", scope, path)
+    scheme = preset(method, None, scope) if costs is None else load_costs(costs, method)
+    code = mode_code(mode or "UU")
+    if not declared(scheme.method).has_modes:
+        if mode is not None and code != "RO":
+            log.warning("%s is always rooted and ordered; the mode applies to hsa", scheme.method)
+        code = "RO"
+    return Settings(scheme, code, scope, path, is_default=costs is None)
 
 
 def note_pseudoknots(

@@ -19,7 +19,7 @@ from jaxrna.scan.pairs import PairScan
 from jaxrna.scan.preparation import Preparation
 from jaxrna.scan.request import HomologSearch, Request, Search
 from jaxrna.scan.runners import Runner, open_runner
-from jaxrna.scan.scan import WHOLE, Scan, Shard
+from jaxrna.scan.scan import WHOLE, Scan, Shard, digest, facts
 from jaxrna.scan.targets import Targets, open_targets
 
 log = logging.getLogger("jaxrna")
@@ -55,6 +55,34 @@ class Results:
             yield row._replace(hit=replace(row.hit, alignment=Alignment(**vars(row.hit.alignment))))
 
 
+def _as_stored(search: Search, queries: Sequence[Any], targets: Targets, checkpoint: str) -> Search:
+    """The search under the defaults of an earlier release, if the checkpoint is of that one."""
+    stored = stored_identity(checkpoint)
+    if stored.get("targets") != targets.index["digest"] or stored.get("queries") != digest(
+        facts(queries)
+    ):
+        return search
+    nulls = [search.null, *["length"] * (stored.get("version") == 1)]
+    earlier = [search]
+    if not search.calibration:
+        rescore = search.rescore and search.rescore.as_first_released()
+        earlier.append(
+            replace(search, settings=search.settings.as_first_released(), rescore=rescore)
+        )
+    for one in (replace(one, null=null) for one in earlier for null in nulls):
+        if digest(*one.identity) == stored.get("settings"):
+            if one.settings != search.settings:
+                log.warning(
+                    "the checkpoint is for --costs %s, so this run is too", one.settings.costs.name
+                )
+            if one.null != search.null:
+                log.warning(
+                    "the checkpoint has the p-values of --null length, so this run does too"
+                )
+            return one
+    return search
+
+
 def _start(
     request: Request, queries: Sequence[Any], targets: Targets, how: Execution, runner: Runner
 ) -> Scan:
@@ -62,21 +90,14 @@ def _start(
     if isinstance(request, HomologSearch):
         return HomologScan(request, queries, targets.holding(request.parts, folding), shard)
     assert isinstance(request, Search)
+    request = _as_stored(request, queries, targets, how.checkpoint) if how.checkpoint else request
     note_pseudoknots(request.settings, queries, known=targets.index["pseudoknots"])
     engine, skip = method_for(request.settings), how.skip_invalid
     queries, prepared = oversized.fitting(engine, queries, skip, mutual=False)
     targets = oversized.fitting_targets(
         engine, prepared, targets, lambda some: some.holding(request.parts, folding), skip
     )
-    scan = PairScan(request, queries, prepared, targets, shard, skip)
-    stored = stored_identity(how.checkpoint) if how.resume and how.checkpoint else {}
-    if stored.get("version") == 1 and stored.get("settings") != scan.identity["settings"]:
-        request = replace(request, null="length")
-        earlier = PairScan(request, queries, prepared, targets, shard, skip)
-        if stored.get("settings") == earlier.identity["settings"]:
-            log.warning("the checkpoint has the p-values of --null length, so this run does too")
-            return earlier
-    return scan
+    return PairScan(request, queries, prepared, targets, shard, skip)
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import os
 
 from jaxrna.api import pipeline
-from jaxrna.api.inputs import CostsLike, Path, Records, as_records, as_settings
+from jaxrna.api.inputs import CostsLike, Path, Records, as_records, as_settings, log
 from jaxrna.scan.hits import Hit
 from jaxrna.scan.request import Common, Search
 from jaxrna.scan.selection import Thresholds
@@ -20,6 +20,12 @@ def pair_search(
 ) -> Search:
     if isinstance(calibration, str | os.PathLike):
         calibration = read_calibration(os.fspath(calibration))
+    if calibration and calibration.settings == (earlier := settings.as_first_released()).digest:
+        if earlier != settings:
+            log.warning(
+                "the calibration is for --costs %s, so this search is too", earlier.costs.name
+            )
+        settings = earlier
     second = None if rescore is None else as_settings(rescore, None, "global", None)
     return Search(settings, *common, calibration, second, null)
 

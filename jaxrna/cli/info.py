@@ -35,7 +35,9 @@ def _report() -> str:
         "compile cache": compile_cache.directory() or "off",
     }
     for method in METHODS:
-        names = (name + " (default)" * (name == preset(method).name) for name in presets(method))
+        marks = {preset(method, scope="local").name: " (default unless global)"}
+        marks[preset(method).name] = " (default)"
+        names = (name + marks.get(name, "") for name in presets(method))
         facts[f"{method} presets"] = ", ".join(names)
     return "".join(f"{name:<17} {value}\n" for name, value in facts.items())
 

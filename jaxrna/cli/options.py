@@ -9,6 +9,7 @@ from typer import Argument, Option
 from jaxrna.draw.figure import check_figure
 from jaxrna.errors import InputError
 from jaxrna.methods import DEFAULT, METHODS
+from jaxrna.settings import PATHS
 
 Inputs = Annotated[
     list[str], Argument(metavar="INPUT...", help="Files or folders of any format; - is stdin.")
@@ -33,7 +34,7 @@ Costs = Annotated[
 ]
 Path = Annotated[
     str,
-    Option(metavar="auto|general|staged", help="For crossing: force one of the exact algorithms."),
+    Option(metavar="|".join(PATHS), help="For crossing: force one of the exact algorithms."),
 ]
 Strand = Annotated[str, Option(metavar="plus|minus|both", help="Of the targets, for homologs.")]
 Seed = Annotated[int, Option(metavar="N", help="The seed of the random numbers.")]

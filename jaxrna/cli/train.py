@@ -10,7 +10,6 @@ from jaxrna.cli import options
 from jaxrna.cli.terminal import results
 from jaxrna.host import compile_cache
 from jaxrna.io.costs_file import format_costs
-from jaxrna.io.text import read_text
 
 
 def _report(done: int, measures: dict[str, float]) -> None:
@@ -50,8 +49,9 @@ def train(
     output: options.Output = None,
 ) -> None:
     """Learn a costs file from families or reference alignments."""
-    lines = read_text(exclude).splitlines() if exclude else []
-    names = [name for line in lines for name in line.partition("#")[0].split()]
+    from jaxrna.learning.families import names_in
+
+    names = names_in(exclude) if exclude else []
     compile_cache.enable()
     with results(output) as out:
         learned = jaxrna.train(

@@ -3,7 +3,7 @@
 from importlib import import_module
 from types import ModuleType
 
-from jaxrna.costs.model import Costs
+from jaxrna.costs.model import BALANCED, LEARNED, LOCAL, Costs
 from jaxrna.errors import InputError
 from jaxrna.methods import declared
 
@@ -16,10 +16,11 @@ def presets(method: str | None) -> dict[str, Costs]:
     return dict(_module(method).PRESETS)
 
 
-def preset(method: str | None, name: str | None = None) -> Costs:
-    """A preset by name, or the method's default."""
+def preset(method: str | None, name: str | None = None, scope: str = "global") -> Costs:
+    """A preset by name, or the method's default in this scope."""
     known = presets(method)
-    name = _module(method).DEFAULT if name is None else name
+    if name is None:
+        return known.get(BALANCED if scope == "global" else LOCAL, known[LEARNED])
     if name not in known:
         choices = ", ".join(known)
         raise InputError(f"{declared(method).name} has no preset {name!r}; choose from {choices}")

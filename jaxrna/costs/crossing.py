@@ -2,12 +2,14 @@
 
 from itertools import combinations_with_replacement
 
-from jaxrna.costs.model import Costs, learned
+from jaxrna.costs.model import Costs, trained
 from jaxrna.costs.ribosum import ribosum
 
 PERCENTS = (0, 2, 5, 10, 20, 35, 50, 70, 90)
 """An arc's weight is `arc.pN`, for the last N that its probability reaches."""
 CONTEXTS = ("unpaired", "opening", "closing", "mixed")
+LIKELY = ("likely_match", "likely_arcs")
+"""The costs that are multiplied by match probabilities. Where both are 0, none are computed."""
 
 # Section 3's instance of Jiang's edit distance: w_d, w_m, w_r, w_b and w_am.
 _EDIT = Costs(
@@ -21,6 +23,7 @@ _EDIT = Costs(
         "arc_mismatch": 1.8,
         "gap_open": 0.0,
         "threshold_percent": 1.0,
+        **dict.fromkeys(LIKELY, 0.0),
         **{f"arc.p{percent}": 0.0 for percent in PERCENTS},
         **{f"context.{a}.{b}": 0.0 for a, b in combinations_with_replacement(CONTEXTS, 2)},
         **dict.fromkeys(ribosum(0), 0.0),
@@ -45,5 +48,4 @@ _ENSEMBLE = {
 }
 
 PRESETS = {"edit": _EDIT, "ensemble": _EDIT.updated(_ENSEMBLE, "ensemble")}
-PRESETS["learned"] = learned(_EDIT)
-DEFAULT = "learned"
+PRESETS |= trained(_EDIT)

@@ -1,6 +1,6 @@
 """Presets for forest alignment. Higher is better, unless `distance` is set."""
 
-from jaxrna.costs.model import Costs, learned
+from jaxrna.costs.model import Costs, trained
 from jaxrna.costs.ribosum import ribosum
 
 _RNAFORESTER = Costs(
@@ -34,5 +34,4 @@ _CHANGES: dict[str, dict[str, float]] = {
     "ribosum": _RIBOSUM,
 }
 PRESETS = {name: _RNAFORESTER.updated(changes, name) for name, changes in _CHANGES.items()}
-PRESETS["learned"] = learned(_RNAFORESTER)
-DEFAULT = "learned"
+PRESETS |= trained(_RNAFORESTER)

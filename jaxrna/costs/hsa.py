@@ -2,7 +2,7 @@
 
 from math import inf
 
-from jaxrna.costs.model import Costs, learned
+from jaxrna.costs.model import Costs, trained
 from jaxrna.costs.ribosum import ribosum
 
 LOOPS = ("hairpin", "interior", "multi", "exterior")
@@ -46,5 +46,4 @@ _PAPER = Costs(
 )
 
 PRESETS = {"paper": _PAPER, "oriented": _PAPER.updated({"oriented": True}, "oriented")}
-PRESETS["learned"] = learned(_PAPER)
-DEFAULT = "learned"
+PRESETS |= trained(_PAPER)

@@ -15,6 +15,7 @@ from jaxrna.errors import InputError
 BASES = tuple("ACGU")
 PAIRS = tuple(left + right for left in BASES for right in BASES)
 LARGEST = 1000
+LEARNED, BALANCED, LOCAL = "learned", "balanced", "local"
 
 
 class ParameterError(InputError):
@@ -112,10 +113,13 @@ class Costs:
         return round(float(value), 2)
 
 
-def learned(start: Costs) -> Costs:
-    """The shipped result of `jaxrna train` for this method; docs/learning.md has the commands."""
-    table = tomllib.loads(
-        (files("jaxrna.costs") / "learned" / f"{start.method}.toml").read_text("utf-8")
-    )
-    del table["version"], table["method"]
-    return start.updated(table, "learned")
+def trained(start: Costs, names: Sequence[str] = (LEARNED, BALANCED, LOCAL)) -> dict[str, Costs]:
+    """The shipped results of `jaxrna train` for this method; docs/learning.md has the commands."""
+
+    def read(name: str) -> Costs:
+        file = f"{start.method}.toml" if name == LEARNED else f"{start.method}-{name}.toml"
+        table = tomllib.loads((files("jaxrna.costs") / "learned" / file).read_text("utf-8"))
+        del table["version"], table["method"]
+        return start.updated(table, name)
+
+    return {name: read(name) for name in names}

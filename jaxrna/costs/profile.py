@@ -2,7 +2,7 @@
 
 from itertools import combinations_with_replacement
 
-from jaxrna.costs.model import BASES, Costs, learned
+from jaxrna.costs.model import BASES, LEARNED, Costs, trained
 
 LEVELS = (0.15, 0.5, 0.85)
 """A base's state is the likelier of opening and closing, with the last level that this reaches."""
@@ -34,5 +34,4 @@ _SIMPLE = Costs(
     {},
 )
 
-PRESETS = {"simple": _SIMPLE, "learned": learned(_SIMPLE)}
-DEFAULT = "learned"
+PRESETS = {"simple": _SIMPLE, **trained(_SIMPLE, [LEARNED])}

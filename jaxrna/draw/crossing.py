@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxrna.alignment import Rows, Trace
+from jaxrna.brackets import parse_pairs
 from jaxrna.draw import canvas as c
 from jaxrna.draw.canvas import Canvas, Line, Text
 from jaxrna.draw.columns import LEGEND, column_colours, nothing_aligned
@@ -30,7 +31,8 @@ def draw(trace: Trace, rows: Rows) -> Canvas:
         sign, row = 2 * side - 1, rows.sequences[side]
         x = _LEFT + step * (0.5 + np.flatnonzero([base != "-" for base in row]))
         span = rows.spans[side]
-        y, shared = middle + sign * _ROW, {pair[side] for pair in trace.pairs}
+        y, position_at = middle + sign * _ROW, span.start - 1 + np.cumsum([x != "-" for x in row])
+        shared = {(position_at[i], position_at[j]) for i, j in parse_pairs(rows.consensus)}
         canvas.add(Text((_LEFT - 8, y - sign * _ROW / 2), ("query", "target")[side], anchor="end"))
         for k, base in enumerate(row if step >= 7 else ""):
             place = _LEFT + (k + 0.5) * step, y - sign * _ROW / 2

@@ -1,10 +1,8 @@
 """An HSA: both structures, with a colour and a number for each matched motif."""
 
-from itertools import count
-
 import numpy as np
 
-from jaxrna.alignment import Node, Trace, TreeMapping
+from jaxrna.alignment import Node, Trace, TreeMapping, motifs
 from jaxrna.draw import canvas as c
 from jaxrna.draw.canvas import Canvas, Disc, Line, Text
 from jaxrna.draw.layout import Drawing, Points, round_pairs
@@ -21,23 +19,6 @@ def _loop_bases(record: Record, node: Node) -> list[int]:
         found += {position, mate.get(position, position)}
         position = mate.get(position, position) + 1
     return found
-
-
-def _helices(record: Record) -> list[int]:
-    """Per base, its motif: a helix through its interior loops, with the loop it closes."""
-    motif, fresh = [0] * len(record), count(1)
-    pairs = round_pairs(structure_of(record))
-    stems, parents, stack = dict.fromkeys([-1, *(i for i, _ in pairs)], 0), {}, [(-1, len(record))]
-    for i, j in pairs:
-        while stack[-1][1] < i:
-            stack.pop()
-        parents[i] = stack[-1][0]
-        stems[parents[i]] += 1
-        stack.append((i, j))
-    for i, j in pairs:
-        if parents[i] < 0 or stems[parents[i]] > 1:
-            motif[i : j + 1] = [next(fresh)] * (j + 1 - i)
-    return motif
 
 
 def _root_place(drawing: Drawing, record: Record, node: Node) -> Points:
@@ -57,23 +38,20 @@ def draw(trace: Trace, tree: TreeMapping) -> Canvas:
     widths = [max(drawing.width, 380) for drawing in drawings]
     stacked = sum(widths) > 2.2 * max(drawing.height for drawing in drawings) > 900
     canvas = c.alignment_canvas(trace, max(widths) if stacked else sum(widths))
-    helices = _helices(trace.query)
-    numbers = {
-        motif: k for k, motif in enumerate(dict.fromkeys(helices[i] for i, _ in trace.bases))
-    }
+    found = motifs(trace)
 
     left, top = 0.0, canvas.height
     for side, (record, drawing) in enumerate(zip(records, drawings, strict=True)):
         heading = f"{('Query', 'Target')[side]}: {c.short(record.name, 36)}, {len(record)} nt"
         canvas.add(Text((left + c.MARGIN, top + 16), heading, 14, "start", bold=True))
         drawing.move(left + (widths[side] - drawing.width) / 2, top + 24)
-        motif = {pair[side]: numbers[helices[pair[0]]] for pair in trace.bases}
+        motif = {pair[side]: k for k, bases in enumerate(found) for pair in bases}
         for i, j in round_pairs(structure_of(record)):
             canvas.add(Line(drawing.points[[i, j]], c.INK if i in motif else c.GREY, 1.5))
         root = _root_place(drawing, record, tree.roots[side])
         drawing.backbone(canvas)
         labels: list[c.Shape] = []
-        for number in numbers.values():
+        for number in range(len(found)):
             members = [position for position in sorted(motif) if motif[position] == number]
             spot, anchor = drawing.free_place(
                 drawing.points[members[:: 1 + len(members) // 24]], 26

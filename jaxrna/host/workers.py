@@ -51,6 +51,13 @@ def zeros(shape: tuple[int, ...], dtype: Any = np.int32) -> jax.Array:
     return jnp.zeros(shape, dtype, device=devices.current())
 
 
+def starting_with(buffer: jax.Array, values: Ints) -> jax.Array:
+    """Another buffer like this one, unless there are no values."""
+    if not len(values):
+        return buffer
+    return jnp.array(staged(values, len(buffer), buffer.dtype), device=devices.current())
+
+
 def staged(array: Ints, length: int | None = None, dtype: Any = np.int32) -> Any:
     """An argument, padded with zeros to `length` rows."""
     shape = (len(array) if length is None else length, *array.shape[1:])

@@ -1,5 +1,7 @@
 """An alignment's rows as aligned FASTA, Clustal or Stockholm."""
 
+from collections.abc import Iterable, Sequence
+
 from jaxrna.alignment import Rows, Trace
 from jaxrna.errors import InputError
 from jaxrna.io.notation import to_wuss
@@ -9,8 +11,20 @@ from jaxrna.io.writer import header_name
 WIDTH = 60
 
 
-def identities(first: str, second: str) -> str:
-    return "".join("*" if a == b else " " for a, b in zip(first, second, strict=True))
+def identities(*rows: str) -> str:
+    return "".join("*" if len(set(column)) == 1 else " " for column in zip(*rows, strict=True))
+
+
+def row_names(given: Iterable[str]) -> list[str]:
+    """Distinct words, none of which Stockholm would take for markup."""
+    names: dict[str, int] = {}
+    for name in (header_name(name) or "unnamed" for name in given):
+        name = fresh = "_" * name.startswith(("#", "//")) + name
+        while fresh in names:
+            names[name] += 1
+            fresh = f"{name}#{names[name]}"
+        names[fresh] = 1
+    return list(names)
 
 
 def named_rows(trace: Trace) -> tuple[list[str], Rows]:
@@ -19,14 +33,12 @@ def named_rows(trace: Trace) -> tuple[list[str], Rows]:
         raise InputError(
             "an HSA need not keep the order of bases, so it has no rows; use text or json"
         )
-    names = []
-    for record, span in zip((trace.query, trace.target), trace.rows.spans, strict=True):
-        name = header_name(record.name) or "unnamed"
-        name = "_" * name.startswith(("#", "//")) + name  # Stockholm would take it for markup
-        names.append(
-            f"{name}/{span.start + 1}-{span.stop}" if 0 < len(span) < len(record) else name
-        )
-    return [names[0], names[1] + "#2" * (names[0] == names[1])], trace.rows
+    names = (
+        (record.name or "unnamed")
+        + f"/{span.start + 1}-{span.stop}" * (0 < len(span) < len(record))
+        for record, span in zip((trace.query, trace.target), trace.rows.spans, strict=True)
+    )
+    return row_names(names), trace.rows
 
 
 def as_fasta(trace: Trace) -> str:
@@ -43,10 +55,14 @@ def in_blocks(lines: list[tuple[str, str]], width: int = WIDTH) -> str:
     )
 
 
+def as_clustal_blocks(names: Sequence[str], rows: Sequence[str]) -> str:
+    lines = [*zip(names, rows, strict=True), ("", identities(*rows))]
+    return "CLUSTAL W multiple sequence alignment, by jaxrna\n\n" + in_blocks(lines)
+
+
 def as_clustal(trace: Trace) -> str:
     names, rows = named_rows(trace)
-    lines = [*zip(names, rows.sequences, strict=True), ("", identities(*rows.sequences))]
-    return "CLUSTAL W multiple sequence alignment, by jaxrna\n\n" + in_blocks(lines)
+    return as_clustal_blocks(names, rows.sequences)
 
 
 def as_stockholm(trace: Trace) -> str:

@@ -1,13 +1,17 @@
 """An alignment for people to read. Positions count from 1."""
 
 from collections.abc import Iterator
+from itertools import groupby
+from textwrap import fill
 
-from jaxrna.alignment import Node, Removal, Rows, Trace, TreeMapping
+from jaxrna.alignment import Node, Removal, Rows, Trace, TreeMapping, gapped_rows, motifs
+from jaxrna.brackets import Pair
 from jaxrna.io.alignment_rows import identities, in_blocks
 from jaxrna.io.table import format_score, printable
 from jaxrna.record import Record, structure_of
 
 WIDTH = 80
+_BETWEEN = "  "  # the strands of a motif
 
 
 def _node(node: Node, record: Record) -> str:
@@ -18,6 +22,16 @@ def _node(node: Node, record: Record) -> str:
         bases = record.sequence[node.start : last]
         return f"UPI {first}-{last} {bases if len(bases) <= 14 else bases[:11] + '...'}"
     return "EXT" if node.kind == "EXT" else f"{node.kind} in {first}:{last}"
+
+
+def _labelled(rows: Rows) -> list[tuple[str, str]]:
+    return [
+        ("", rows.structures[0]),
+        ("query", rows.sequences[0]),
+        ("", identities(*rows.sequences)),
+        ("target", rows.sequences[1]),
+        ("", rows.structures[1]),
+    ]
 
 
 def _fates(record: Record, aligned: list[int], pruned: tuple[Removal, ...]) -> str:
@@ -32,9 +46,36 @@ def _fates(record: Record, aligned: list[int], pruned: tuple[Removal, ...]) -> s
     return "".join(marks)
 
 
+def _stretches(trace: Trace, motif: list[Pair]) -> Iterator[list[Pair]]:
+    """Its runs that go forwards in both RNAs, and pass over no base that is aligned elsewhere."""
+    rank = {j: k for k, j in enumerate(sorted(j for _, j in trace.bases))}
+    place = {both: k for k, both in enumerate(trace.bases)}
+    runs = groupby(enumerate(motif), lambda x: (place[x[1]] - x[0], rank[x[1][1]] - x[0]))
+    return ([both for _, both in run] for _, run in runs)
+
+
+def _motif_lines(trace: Trace) -> Iterator[str]:
+    records = trace.query, trace.target
+    structures = structure_of(records[0]), structure_of(records[1])
+    for number, motif in enumerate(motifs(trace), 1):
+        parts, places = [], []
+        for bases in _stretches(trace, motif):
+            spans = range(bases[0][0], bases[-1][0] + 1), range(bases[0][1], bases[-1][1] + 1)
+            rows = gapped_rows(records, spans, structures, bases, ())
+            parts.append([row for _, row in _labelled(rows)])
+            places.append(" with ".join(f"{span.start + 1}-{span.stop}" for span in spans))
+        joined = zip(_labelled(rows), zip(*parts, strict=True), strict=True)
+        lines = [(label, _BETWEEN.join(pieces)) for (label, _), pieces in joined]
+        yield "\n" + fill(
+            f"motif {number:<4}{', '.join(places)}", WIDTH + 8, subsequent_indent=" " * 10
+        )
+        yield in_blocks(lines, WIDTH).strip("\n")
+
+
 def _tree_lines(trace: Trace, tree: TreeMapping) -> Iterator[str]:
     records = trace.query, trace.target
     yield f"roots     {_node(tree.roots[0], records[0])}  with  {_node(tree.roots[1], records[1])}"
+    yield from _motif_lines(trace)
     for side, record in enumerate(records):
         fates = _fates(record, [pair[side] for pair in trace.bases], tree.pruned[side])
         yield f"\n{printable(record.name)}"
@@ -64,14 +105,7 @@ def _row_lines(rows: Rows) -> list[str]:
     if not rows.consensus:
         return ["\nNothing is aligned."]
     first, second = (f"{span.start + 1}-{span.stop}" for span in rows.spans)
-    lines = [
-        ("", rows.structures[0]),
-        ("query", rows.sequences[0]),
-        ("", identities(*rows.sequences)),
-        ("target", rows.sequences[1]),
-        ("", rows.structures[1]),
-        ("shared", rows.consensus),
-    ]
+    lines = [*_labelled(rows), ("shared", rows.consensus)]
     return [f"aligned   {first} with {second}", in_blocks(lines, WIDTH).rstrip("\n")]
 
 

@@ -55,6 +55,16 @@ class Links(NamedTuple):
     span: Int[Array, " link"]  # cells since the one before it opened
 
 
+class Ends(NamedTuple):
+    """For the scopes other than global. Only the table of the whole RNAs may start and stop."""
+
+    row_deleted: Int[Array, " row"]  # the cost of the bases so far against a gap
+    may_start: Bool[Array, " row"]
+    may_stop: Bool[Array, " row"]
+    cell_deleted: Int[Array, " cell"]
+    is_whole: Bool[Array, " cell"]
+
+
 class Problem(NamedTuple):
     rows: Rows
     pairs: Pairs
@@ -66,6 +76,7 @@ class Problem(NamedTuple):
     results: Int[Array, " pair"]  # in A
     half_open: Int[Array, ""]
     step_count: Int[Array, ""]
+    ends: Ends | None
 
 
 class _Diagonal(NamedTuple):
@@ -80,9 +91,9 @@ def _left(values: Array) -> Array:
 
 
 def costs(problem: Problem, *, history: int) -> Int[Array, " pair"]:
-    """No arc pair reaches back more than `history` steps."""
+    """Net of gaps, unless there are `ends`. No arc pair reaches back over `history` steps."""
     (rows, pairs, cells, closing, insides), half = problem[:5], problem.half_open
-    never, count = infinity(jnp.int32), len(cells.pair)
+    never, count, ends = infinity(jnp.int32), len(cells.pair), problem.ends
 
     def row_at(step: Array, pair: Array, column: Array) -> Array:
         first = take(pairs.first_row, pair)
@@ -94,9 +105,9 @@ def costs(problem: Problem, *, history: int) -> Int[Array, " pair"]:
         start, stride = take(pairs.arc_costs, pair) + links.arc, take(pairs.arc_stride, pair)
         return row_at(step, pair, column), lambda arcs: start + jnp.maximum(arcs, 0) * stride
 
-    def one_step(step: Array, carry: tuple[_Diagonal, Array, Array]) -> tuple[Any, ...]:
-        old, table, matched = carry
-        base = take(rows.base, row_at(step, cells.pair, cells.column))
+    def one_step(step: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        (old, table, matched, least), own = carry, row_at(step, cells.pair, cells.column)
+        base = take(rows.base, own)
         place = take(pairs.base_costs, cells.pair) + base * take(pairs.base_stride, cells.pair)
         match = old.corner + problem.base_costs.at[place + cells.column - 1].get(mode="clip")
         match = jnp.where(
@@ -107,6 +118,9 @@ def costs(problem: Problem, *, history: int) -> Int[Array, " pair"]:
         down = jnp.where(base == EMPTY_ROW, never, gap_cost(old.down, old.m, half))
         across = jnp.where(cells.is_start, never, _left(gap_cost(old.across, old.m, half)))
         m = cell_cost(jnp.where(base == AGAIN, old.m, match), down, across, half)
+        if ends:
+            deleted = take(ends.row_deleted, own) + ends.cell_deleted
+            m = jnp.where(ends.is_whole & take(ends.may_start, own), jnp.minimum(m, -deleted), m)
 
         row, meeting = linked(step, closing)
         best = jnp.full(row.shape, never, jnp.int32)
@@ -116,13 +130,21 @@ def costs(problem: Problem, *, history: int) -> Int[Array, " pair"]:
             cost = before + take(matched, meeting(take(arcs, row)))
             best = jnp.where(take(arcs, row) == NONE, best, jnp.minimum(best, cost))
         m = m.at[closing.cell].min(best, mode="drop", indices_are_sorted=True)
+        if ends:
+            may_stop = ends.is_whole & take(ends.may_stop, own)
+            least = jnp.where(may_stop, jnp.minimum(least, m + deleted), least)
 
         row, meeting = linked(step, insides)
         arcs = take(rows.finished, row)
         places = jnp.where((arcs == NONE) | (insides.cell >= count), len(matched), meeting(arcs))
         matched = matched.at[places].add(m.at[insides.cell].get(mode="clip"), mode="drop")
-        return _Diagonal(m, _left(old.m), down, across), put(table, step % history, m), matched
+        diagonal = _Diagonal(m, _left(old.m), down, across)
+        return diagonal, put(table, step % history, m), matched, least
 
     diagonal = _Diagonal(*[jnp.zeros(count, jnp.int32)] * 4)
-    start = diagonal, jnp.zeros((history, count), jnp.int32), problem.arc_costs
-    return take(in_rounds(problem.step_count, one_step, start, unroll=2)[2], problem.results)
+    least = ends and jnp.full(count, never, jnp.int32)
+    start = diagonal, jnp.zeros((history, count), jnp.int32), problem.arc_costs, least
+    *_, matched, least = in_rounds(problem.step_count, one_step, start, unroll=2)
+    if ends:
+        return jnp.full(len(problem.results), never, jnp.int32).at[cells.pair].min(least)
+    return take(matched, problem.results)

@@ -8,6 +8,7 @@ neither scatter nor sort, so the kernels move one row at a time.
 count is data. So steps are few and large.
 """
 
+import inspect
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
@@ -31,19 +32,25 @@ ROUND = 32
 CPU_OPTIONS = {"xla_backend_optimization_level": 2, "xla_cpu_prefer_vector_width": 512}
 
 
+def as_one_function(kernel: Callable[..., Carry], *args: Any) -> Carry:
+    leaves, tree = jax.tree.flatten(jax.jit(kernel)(*args))
+    leaves[0] = set_xla_metadata(leaves[0], xla_cpu_small_call="true", inlineable="false")
+    return jax.tree.unflatten(tree, leaves)
+
+
 def jitted(
     kernel: Callable[..., Any], whole: bool, donate: bool, static: dict[str, Any], name: str = ""
 ) -> Any:
-    """Jit `kernel`, as one CPU function if `whole`. `donate` reuses its first argument's memory."""
-    body = partial(kernel, **static)
+    """Jit `kernel`, as one CPU function if `whole`. `donate` reuses its first argument's memory.
+
+    A kernel with matrix products cannot be one function. It takes `whole`, and marks its own loops.
+    """
+    in_parts = "whole" in inspect.signature(kernel).parameters
+    body = partial(kernel, **static, **({"whole": whole} if in_parts else {}))
 
     def entry(*args: Any) -> Any:
         check_arrays(args)
-        if not whole:
-            return body(*args)
-        leaves, tree = jax.tree.flatten(jax.jit(body)(*args))
-        leaves[0] = set_xla_metadata(leaves[0], xla_cpu_small_call="true", inlineable="false")
-        return jax.tree.unflatten(tree, leaves)
+        return as_one_function(body, *args) if whole and not in_parts else body(*args)
 
     entry.__name__ = name or kernel.__name__
     options = CPU_OPTIONS if whole else None

@@ -72,6 +72,11 @@ def read_families(paths: Sequence[str], aligned: bool) -> dict[str, Family]:
     return families
 
 
+def names_in(path: str) -> list[str]:
+    """Of families, as words; "#" starts a comment."""
+    return [name for _, line in text.lines(path) for name in line.partition("#")[0].split()]
+
+
 def group(records: Iterable[Record]) -> dict[str, Family]:
     families: dict[str, Family] = {}
     for record in records:

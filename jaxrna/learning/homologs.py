@@ -15,7 +15,7 @@ from jaxrna.host.homology.model import Model, Weights
 from jaxrna.host.homology.pieces import Pieces
 from jaxrna.host.homology.query import single
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.io.text import read_text
+from jaxrna.learning.families import names_in
 from jaxrna.learning.homology_weights import learn
 from jaxrna.learning.relatives import FLANKED, WHOLE, Relatives, read_families
 from jaxrna.methods import PROFILE
@@ -135,9 +135,7 @@ def main() -> None:
     parser.add_argument("exclude", help="a file of accessions to leave out")
     parser.add_argument("--steps", type=int, default=800)
     args, rng = parser.parse_args(), np.random.RandomState(0)
-    lines = read_text(args.exclude).splitlines()
-    exclude = {name for line in lines for name in line.partition("#")[0].split()}
-    data = Relatives(list(read_families(args.seeds, exclude, rng)), rng)
+    data = Relatives(list(read_families(args.seeds, names_in(args.exclude), rng)), rng)
     weights = learn(data, args.steps)
     print(
         as_toml(calibrated(weights, [trial(data, weights, form) for form in (WHOLE, FLANKED)])),

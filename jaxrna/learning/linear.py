@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from jaxrna.alignment import Trace
+from jaxrna.costs.crossing import LIKELY
 from jaxrna.costs.model import Costs
 from jaxrna.host import workers
 from jaxrna.host.method import Method
@@ -17,7 +18,8 @@ from jaxrna.record import Record
 
 def parameter_names(costs: Costs) -> list[str]:
     """Those that a score varies smoothly with."""
-    return [k for k, v in costs.values.items() if math.isfinite(v) and k != "threshold_percent"]
+    fixed = ["threshold_percent", *(() if any(map(costs.values.get, LIKELY)) else LIKELY)]
+    return [k for k, v in costs.values.items() if math.isfinite(v) and k not in fixed]
 
 
 def sign(costs: Costs) -> int:

@@ -11,7 +11,7 @@ from jaxrna.learning.linear import parameter_names, sign
 from jaxrna.methods import PROFILE, declared
 
 # The tables can express whatever these do.
-_FIXED = ("base_match", "base_replacement", "pair_match", "mismatch", "arc_mismatch")
+FIXED = ("base_match", "base_replacement", "pair_match", "mismatch", "arc_mismatch")
 _PENALTIES = (
     "gap",
     "overhang",
@@ -39,7 +39,7 @@ class Space:
         size[[name.startswith("pair.") for name in self.names]] = 0.2
         size[[name.startswith(("base.", "context.", "arc.")) for name in self.names]] = 0.4
         size[[name.startswith(("stem.", "state.")) for name in self.names]] = 0.2
-        return np.diag(size)[[name not in _FIXED for name in self.names]]
+        return np.diag(size)[[name not in FIXED for name in self.names]]
 
     def _shared(self) -> list[Floats]:
         parts = [[*name.split("."), "", ""][:3] for name in self.names]
@@ -59,14 +59,17 @@ class Space:
         return found
 
     def costs_at(self, position: Floats) -> Costs:
-        """The nearest usable costs: on the grid, and with nothing a better match than itself.
+        return self.nearest(self.start + position @ self.directions)
+
+    def nearest(self, parameters: Floats) -> Costs:
+        """Usable costs: on the grid, and with nothing a better match than itself.
 
         That keeps relative scores at most 1, and self scores quick to compute.
         """
         flip, values = -sign(self.costs), {}
-        for key, value in zip(self.names, self.start + position @ self.directions, strict=True):
+        for key, value in zip(self.names, parameters, strict=True):
             step = 2 * self.step if key in _HALVED else self.step
-            cost = self.costs[key] * flip if key in _FIXED else round(flip * value / step) * step
+            cost = self.costs[key] * flip if key in FIXED else round(flip * value / step) * step
             values[key] = max(cost, 0) if key.startswith(_PENALTIES) else cost
         for key in values:
             table, *labels = key.split(".")

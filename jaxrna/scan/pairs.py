@@ -54,7 +54,7 @@ class PairScan(Scan):
         self.search, self.given, self.title = search, queries, str(search.settings)
         self.engine, self.queries = method_for(search.settings), prepared
         self.final = method_for(search.rescore or search.settings)
-        self.decoys = self.engine.decoys if search.decoys is None else search.decoys
+        self.decoys = search.decoy_count
         self.blocks = query_blocks(len(queries))
         least_score, least_relative, most = astuple(search.thresholds)
         self.cutoffs = Cutoffs(
@@ -70,15 +70,11 @@ class PairScan(Scan):
             for part in self._parts(block, stop - start)
         ]
         self.units = dict(list(enumerate(units))[shard[0] :: shard[1]])
-        self.unit_count, self.fits = len(self.units), bool(self.decoys and not search.calibration)
-        pooled = self.fits and search.null == "relative"
-        self.sample = relative.sample_size(self.decoys, len(targets)) * pooled
+        self.unit_count, self.fits = len(self.units), search.fits_null
+        self.sample = relative.sample_size(self.decoys, len(targets)) * search.pools_null
         self.total_pairs = sum(map(self._pairs, self.units))
         self.total_pairs += len(queries) * (self.decoys + self.sample) * self.fits
-        cutoffs = search.kept, least_score, least_relative, most
-        settings = [search.settings.digest, cutoffs, self.decoys, search.seed, search.calibration]
-        # Without the null's name, this is what version 1 of the files holds.
-        self._identify(facts(queries), settings + [search.null] * pooled, len(units))
+        self._identify(facts(queries), search.identity, len(units))
         rescore = search.rescore.digest if search.rescore else None
         self.selection = Selection(search.top, search.kept, rescore, search.has_pvalues)
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import astuple, dataclass
 
 from jaxrna.errors import InputError
+from jaxrna.host.method import method_for
 from jaxrna.scan.parts import needs, strand_parts
 from jaxrna.scan.selection import Thresholds
 from jaxrna.settings import Settings
@@ -86,6 +87,25 @@ class Search(Request):
     @property
     def has_pvalues(self) -> bool:
         return self.decoys != 0 or self.calibration is not None
+
+    @property
+    def decoy_count(self) -> int:
+        return method_for(self.settings).decoys if self.decoys is None else self.decoys
+
+    @property
+    def fits_null(self) -> bool:
+        return bool(self.decoy_count and not self.calibration)
+
+    @property
+    def pools_null(self) -> bool:
+        return self.fits_null and self.null == "relative"
+
+    @property
+    def identity(self) -> list[object]:
+        """What decides the scan's rows. Without the null's name, it is as in files of version 1."""
+        cutoffs = self.kept, *astuple(self.thresholds)
+        facts = [self.settings.digest, cutoffs, self.decoy_count, self.seed, self.calibration]
+        return facts + [self.null] * self.pools_null
 
 
 @dataclass(frozen=True)

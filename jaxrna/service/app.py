@@ -14,7 +14,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
 
 from jaxrna import __version__
-from jaxrna.costs import preset, presets
+from jaxrna.costs import presets
 from jaxrna.errors import JaxrnaError, LimitError
 from jaxrna.methods import METHODS
 from jaxrna.scan.targets import Targets
@@ -148,7 +148,7 @@ def create_app(
             name: {
                 "scopes": method.scopes,
                 "modes": method.has_modes,
-                "presets": [*{preset(name).name: 0} | presets(name)],
+                "presets": [*presets(name)],
             }
             for name, method in METHODS.items()
         },

@@ -1,7 +1,7 @@
 """Figure 2 over all four indices. `after` is the kind of column that follows, for affine gaps."""
 
 from functools import cache
-from itertools import combinations, pairwise
+from itertools import combinations, combinations_with_replacement, pairwise, product
 
 
 def least_cost(arcs1, arcs2, gamma1, gamma2, beta, alpha, gap_open):
@@ -58,3 +58,19 @@ def edit_problem(a, b):
     ]
     alpha = [[90 * ((s[i] != t[k]) + (s[j] != t[m])) for k, m in arcs2] for i, j in arcs1]
     return arcs1, arcs2, [100 + 25 * x for x in psi1], [100 + 25 * x for x in psi2], beta, alpha, 0
+
+
+def _fragment(arcs, start, stop):
+    chosen = [k for k, (i, j) in enumerate(arcs) if start <= i and j < stop]
+    return chosen, [(arcs[k][0] - start, arcs[k][1] - start) for k in chosen]
+
+
+def least_cost_of_fragments(scope, arcs1, arcs2, gamma1, gamma2, beta, alpha, gap_open):
+    """The least global cost over all the fragments that the scope allows."""
+    n, m, costs = len(gamma1), len(gamma2), []
+    rows = [(0, n)] if scope == "small-in-large" else combinations_with_replacement(range(n + 1), 2)
+    for (a, b), (c, d) in product(rows, combinations_with_replacement(range(m + 1), 2)):
+        (p, first), (q, second) = _fragment(arcs1, a, b), _fragment(arcs2, c, d)
+        inner = [row[c:d] for row in beta[a:b]], [[alpha[x][y] for y in q] for x in p]
+        costs.append(least_cost(first, second, gamma1[a:b], gamma2[c:d], *inner, gap_open))
+    return min(costs)

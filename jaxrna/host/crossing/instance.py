@@ -8,7 +8,7 @@ import numpy as np
 from jaxrna.errors import LimitError
 from jaxrna.host import memory
 from jaxrna.host.crossing.arcs import Arcs
-from jaxrna.host.ragged import Ints
+from jaxrna.host.ragged import Ints, bounds
 from jaxrna.kernels.crossing import infinity
 
 _PAIR_BYTES = 96  # per arc pair and per pair of bases, on the host and on the device
@@ -23,6 +23,7 @@ class Instance:
     beta: Ints
     alpha: Ints
     half_open: int = 0
+    scope: str = "global"  # in small-in-large, the first is the small one
 
     @property
     def gaps(self) -> int:
@@ -41,6 +42,27 @@ class Instance:
         )
         return self.alpha - first[:, None] - second
 
+    @cached_property
+    def deleted(self) -> tuple[Ints, Ints]:
+        """The cost of each prefix against a gap, without its opening."""
+        return bounds(self.gamma[0]), bounds(self.gamma[1])
+
+    @property
+    def restarts(self) -> tuple[Ints, Ints]:
+        """By row and by column: their sum is the net cost of an alignment that starts there."""
+        first, second = (-costs for costs in self.deleted)
+        if self.scope == "small-in-large":
+            first[1:] = infinity(np.int32)
+        return first, second
+
+    def best_end(self, table: Ints) -> tuple[int, int, int]:
+        """From the net costs of all prefixes: the least cost, and its row and column."""
+        n, m = self.beta.shape
+        i, j = {"global": (n, m), "local": (0, 0), "small-in-large": (n, 0)}[self.scope]
+        costs = table[i:, j:] + self.deleted[0][i:, None] + self.deleted[1][j:]
+        down, across = divmod(int(costs.argmin()), costs.shape[1])
+        return int(costs[down, across]), i + down, j + across
+
     def narrowest(self) -> np.dtype:
         """Each base of the first gains at most its best match, or half its best arc pair."""
         first, beta, alpha = self.arcs[0], self.net_beta, self.net_alpha
@@ -48,6 +70,8 @@ class Instance:
         for ends in (first.left[:-1], first.right[:-1]):
             np.maximum.at(gains, ends, -alpha.min(axis=1, initial=0))
         step = max(beta.max(initial=0), alpha.max(initial=0)) + 8 * self.half_open
+        if self.scope != "global":  # a prefix that is left out gains its gaps
+            gains = np.append(gains, 2 * sum(np.abs(gamma).sum() for gamma in self.gamma))
         for dtype in (np.int16, np.int32):
             if gains.sum() // 2 + 2 * step < infinity(dtype) and step < infinity(dtype) // 16:
                 return np.dtype(dtype)

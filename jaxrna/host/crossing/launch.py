@@ -1,6 +1,7 @@
 """Lay one problem out for the narrow schedule, pad it to one of a few shapes, and run it."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -90,13 +91,14 @@ class Solver(Layout):
 
     def __init__(self, instance: Instance, path: str, traceback: bool) -> None:
         super().__init__(instance.arcs, path, instance.half_open, instance.narrowest(), traceback)
-        self.gaps, self.half_open = instance.gaps, instance.half_open
+        self.instance, self.half_open, self.path = instance, instance.half_open, self.plan.path
+        self.first, self.second, self.swapped = self.plan.first, self.plan.second, self.plan.swapped
         beta, alpha = instance.net_beta, instance.net_alpha
         self.beta, self.alpha = (beta.T, alpha.T) if self.plan.swapped else (beta, alpha)
-        self.arc_stride = self.plan.second.root + 1
-        self.problem = self._problem()
+        self.arc_stride, self.matched = self.plan.second.root + 1, np.zeros((0, 0), np.int64)
 
-    def _problem(self) -> Problem:
+    @cached_property
+    def problem(self) -> Problem:
         a, b, room = self.plan.first, self.plan.second, self._room(self.plan)
         n, m, stride = a.length, b.length, a.length + self.tiling.cells + 2
         size, mirrors = (n + m + 2) * stride, 1 + (self.plan.path == "staged")
@@ -146,12 +148,16 @@ class Solver(Layout):
             workers.scalar(len(self.plan.rows)),
         )
 
+    def _workspace(self) -> Workspace:
+        """With A, if another worker has taken the room of the buffers that held it."""
+        work = Workspace(*(workers.zeros(shape, self.dtype) for shape in self.shapes))
+        return work._replace(matched=workers.starting_with(work.matched, self.matched.ravel()))
+
     def run(self, schedule: Schedule) -> Workspace:
-        shapes = self.shapes
         return workspaces.using(
-            ("crossing", self.dtype, *shapes),
+            ("crossing", self.dtype, *self.shapes),
             self.bytes,
-            lambda: Workspace(*(workers.zeros(shape, self.dtype) for shape in shapes)),
+            self._workspace,
             lambda work: kernel(self.tiling)(work, schedule, self.problem),
         )
 
@@ -160,7 +166,12 @@ class Solver(Layout):
         self._schedule, rows = self.schedule(), self.plan.first.root + 1
         matched = np.asarray(self.run(self._schedule).matched)[: rows * self.arc_stride]
         self.matched = matched.reshape(rows, -1).astype(np.int64)
-        return int(self.matched[-1, -1]) + self.gaps
+        return int(self.matched[-1, -1]) + self.instance.gaps
+
+    @property
+    def whole(self) -> Ints:
+        """The table of the whole RNAs."""
+        return self.table(range(self.first.length), range(self.second.length))
 
     def table(self, rows: range, columns: range) -> Ints:
         """The M table of two fragments, swept again now that A is known."""

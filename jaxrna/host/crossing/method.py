@@ -7,22 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.alignment import Trace
+from jaxrna.alignment import Trace, gapped_rows
+from jaxrna.errors import InputError
 from jaxrna.host import devices, memory
 from jaxrna.host.batch import Batch
+from jaxrna.host.consensus import shared_pairs, within
 from jaxrna.host.crossing import wide
 from jaxrna.host.crossing.diagonal import self_cost
 from jaxrna.host.crossing.instance import Instance, check_size
-from jaxrna.host.crossing.launch import Layout, Solver, most_bytes
+from jaxrna.host.crossing.launch import Layout, most_bytes
 from jaxrna.host.crossing.scheme import Annotated, Scheme
+from jaxrna.host.crossing.solvers import solver_for
+from jaxrna.host.crossing.sparse import table_bytes
 from jaxrna.host.crossing.traceback import trace_back
 from jaxrna.host.devices import Cards
 from jaxrna.host.effort import Size
 from jaxrna.host.ensembles import is_bare, with_entries
 from jaxrna.host.folding.probabilities import as_entries, probabilities
+from jaxrna.host.matches import launch as matches
+from jaxrna.host.matches.sites import certain
 from jaxrna.host.method import WORTH_A_CARD, Method, Task
 from jaxrna.host.ragged import Floats, Ints, cut
-from jaxrna.host.rows import gapped_rows
 from jaxrna.record import (
     PairProbability,
     Record,
@@ -35,8 +40,10 @@ from jaxrna.record import (
 from jaxrna.settings import Settings
 
 _FILLING_BASES = 30_000  # against one query, they have some hundred thousand cells
-_LISTED_PAIRS = 1 << 16  # at a time
+_LISTED_PAIRS = 1 << 13  # at a time, with their match probabilities
 _FILLING_PAIRS = 1000  # where they share no query, and their streams differ in length
+
+Sides = tuple[Annotated, Annotated]
 
 
 class Crossing(Method):
@@ -44,10 +51,15 @@ class Crossing(Method):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self.scheme = Scheme(settings.costs)
+        self.scheme, self.symmetric = Scheme(settings.costs), settings.scope != "small-in-large"
+        if self.distance and settings.scope == "local":
+            raise InputError(
+                "a distance has no local scope: two empty fragments are always nearest"
+            )
 
     def seconds(self, a: Size, b: Size, alone: bool = True) -> float:
-        return 3e-11 * a.length * b.length * a.arcs * b.arcs + 3e-3
+        a_cell = 3e-11 * a.arcs * b.arcs + 7e-7 * self.scheme.uses_matches
+        return a.length * b.length * a_cell + 3e-3
 
     def prepare(self, records: Sequence[Record]) -> list[Record]:
         """Give bare sequences their pair probabilities."""
@@ -66,25 +78,47 @@ class Crossing(Method):
 
         return batch.memo(("arcs", self.scheme.threshold), make)
 
+    def _percents(self, pairs: Sequence[Sides], cards: Cards = ()) -> Sequence[Ints | None]:
+        if not self.scheme.uses_matches:
+            return [None] * len(pairs)
+        return matches.percents([(a.sites, b.sites) for a, b in pairs], cards)
+
+    def _instance(self, a: Annotated, b: Annotated) -> tuple[Instance, Ints | None]:
+        check_size(a.arcs, b.arcs)
+        is_own = a is b and self.scheme.uses_matches
+        percents = certain(len(a.record)) if is_own else self._percents([(a, b)])[0]
+        return self.scheme.instance(a, b, percents, self.settings.scope), percents
+
     def _score(self, index: Any, a: Annotated, b: Annotated) -> tuple[Any, Floats]:
-        solver = Solver(self.scheme.instance(a, b), self.settings.path, traceback=False)
+        solver = solver_for(self._instance(a, b)[0], self.settings.path, traceback=False)
         return index, self.scheme.scores(solver.solve())
 
     def _score_together(
-        self, index: Any, pairs: list[tuple[Annotated, Annotated]], cards: Cards
+        self, index: Any, given: list[tuple[Sides, Ints | None]], cards: Cards
     ) -> tuple[Any, Floats]:
-        costs = wide.solve([self.scheme.instance(a, b) for a, b in pairs], cards)
-        return index, self.scheme.scores(costs)
+        instances = [self.scheme.instance(*pair, x, self.settings.scope) for pair, x in given]
+        return index, self.scheme.scores(wide.solve(instances, cards))
+
+    def _least_bytes(self, n: int, m: int) -> int:
+        """Of the steps whose memory depends on the lengths alone."""
+        is_sparse = self.settings.path == "sparse" or self.settings.scope != "global"
+        return max(
+            matches.needed_bytes(n, m) * self.scheme.uses_matches, table_bytes(n, m) * is_sparse
+        )
 
     def check_pair(self, query: Record, target: Record) -> None:
         a, b = (side.arcs for side in self.annotated(Batch([query, target])))
         check_size(a, b)
-        if not self.surely_fits(query, target):
+        memory.require(
+            self._least_bytes(a.length, b.length), f"aligning {a.length:,} with {b.length:,} nt"
+        )
+        if not self.surely_fits(query, target) and self.settings.scope == "global":
             Layout((a, b), self.settings.path, self.scheme.half_open, np.dtype(np.int16), False)
 
     def surely_fits(self, query: Record, target: Record) -> bool:
         a, b = (side.arcs for side in self.annotated(Batch([query, target])))
-        return self.settings.path != "staged" and most_bytes(a, b) <= memory.available()
+        most = max(most_bytes(a, b), self._least_bytes(a.length, b.length))
+        return self.settings.path != "staged" and most <= memory.available()
 
     def filling(self, bases: int) -> int:
         return _FILLING_BASES
@@ -98,18 +132,19 @@ class Crossing(Method):
         """Pair k's score goes to `index[:, k]`."""
         a, b = self.annotated(first), self.annotated(second)
         pairs = [(a[i], b[j]) for i, j in zip(left.tolist(), right.tolist(), strict=True)]
-        room = memory.on_cards(cards) if cards and self.settings.path != "staged" else 0
+        room = memory.on_cards(cards) if cards and self.settings.path in ("auto", "general") else 0
         together = np.array([room and wide.fits(x.arcs, y.arcs, room) for x, y in pairs], bool)
         chosen = np.flatnonzero(together)
+        percents = self._percents([pairs[k] for k in chosen], cards)
         for group in wide.groups([(pairs[k][0].arcs, pairs[k][1].arcs) for k in chosen], room):
-            some = [pairs[k] for k in chosen[group]]
+            some = [(pairs[chosen[k]], percents[k]) for k in group]
             yield partial(self._score_together, tuple(index[:, chosen[group]]), some, cards)
         for k in np.flatnonzero(~together):
             yield partial(self._score, tuple(index[:, k]), *pairs[k])
 
     def cross_tasks(self, queries: Batch, targets: Batch, cards: Cards) -> Iterator[Task]:
         # The pairs of a wide call then share their first RNA, and end together.
-        swap = len(queries) > len(targets)
+        swap = self.symmetric and len(queries) > len(targets)
         few, many = (targets, queries) if swap else (queries, targets)
         for some in cut(np.full(len(few), len(many)), _LISTED_PAIRS):
             left, right = np.mgrid[some, : len(many)].reshape(2, -1)
@@ -125,7 +160,7 @@ class Crossing(Method):
         sides = self.annotated(batch)
         if self.distance:
             return self.scheme.scores(np.array([*map(self.scheme.deletion, sides)]))
-        costs = [self_cost(self.scheme.instance(side, side)) for side in sides]
+        costs = [self_cost(self._instance(side, side)[0]) for side in sides]
         scores = self.scheme.scores(np.array([cost or 0 for cost in costs]))
         rest = np.flatnonzero([cost is None for cost in costs])
         scores[rest] = self.paired(batch, batch, rest, rest)
@@ -136,7 +171,7 @@ class Crossing(Method):
 
         def merged(records: list[Record]) -> Record:
             if len(records) == 1:
-                return self.prepare(records)[0]
+                return records[0]
             predict_structures(records)
             counts = Counter(pair for record in records for pair in pairs_of(record))
             shares = (
@@ -144,29 +179,23 @@ class Crossing(Method):
             )
             return restructured(records[0], structure_of(records[0]), sorted(shares))
 
-        return merged(queries), merged(targets)
+        query, target = self.prepare([merged(queries), merged(targets)])
+        return query, target
 
     def trace(self, query: Record, target: Record) -> Trace:
         predict_structures([query, target])  # for a dot plot that came without a structure
         a, b = self.annotated(Batch([query, target]))
-        return self.trace_instance(a, b, self.scheme.instance(a, b))
-
-    def trace_instance(self, a: Annotated, b: Annotated, instance: Instance) -> Trace:
-        solver = Solver(instance, self.settings.path, traceback=True)
-        score = float(self.scheme.scores(solver.solve()))
-        bases, arcs = trace_back(solver)
-        features = self.scheme.features(a, b, bases, arcs)
-        pairs = sorted((a.arcs.ends(p), b.arcs.ends(q)) for p, q in arcs)
-        bases = sorted(bases + [ends for both in pairs for ends in zip(*both, strict=True)])
-        records = query, target = a.record, b.record
-        spans, structures = (
-            (range(len(query)), range(len(target))),
-            (structure_of(query), structure_of(target)),
-        )
-        rows = gapped_rows(records, spans, structures, bases, [first for first, _ in pairs])
-        details: dict[str, Any] = {"path": solver.plan.path, "arcs": [a.arcs.root, b.arcs.root]}
-        if solver.plan.path == "staged":
-            details["d"] = solver.plan.first.d
+        (instance, percents), records = self._instance(a, b), (query, target)
+        solver = solver_for(instance, self.settings.path, traceback=True)
+        score, path = float(self.scheme.scores(solver.solve())), trace_back(solver)
+        features = self.scheme.features(a, b, path, percents)
+        pairs = sorted((a.arcs.ends(p), b.arcs.ends(q)) for p, q in path.arcs)
+        bases = sorted(path.bases + [ends for both in pairs for ends in zip(*both, strict=True)])
+        structures = within(query, path.spans[0]), within(target, path.spans[1])
+        rows = gapped_rows(records, path.spans, structures, bases, shared_pairs(records, bases))
+        details: dict[str, Any] = {"path": solver.path, "arcs": [a.arcs.root, b.arcs.root]}
+        if solver.path == "staged":
+            details["d"] = solver.first.d
         if query.probabilities is not None or target.probabilities is not None:
             details["probability_threshold"] = self.scheme.threshold
         found = score, tuple(bases), features

@@ -1,10 +1,23 @@
 """Trace an alignment of crossing structures back, one pair of matched arcs at a time."""
 
 from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
 
 from jaxrna.brackets import Pair
 from jaxrna.host.crossing.arcs import Arcs
 from jaxrna.host.crossing.launch import Solver
+from jaxrna.host.crossing.sparse import SparseSolver
+from jaxrna.host.ragged import Ints
+
+
+class Path(NamedTuple):
+    """Each two-tuple is (query, target)."""
+
+    bases: list[Pair]  # matched, and in no matched arc
+    arcs: list[Pair]
+    spans: tuple[range, range]
 
 
 def _by_right_end(arcs: Arcs) -> dict[int, list[tuple[int, int]]]:
@@ -14,54 +27,65 @@ def _by_right_end(arcs: Arcs) -> dict[int, list[tuple[int, int]]]:
     return ending
 
 
-def trace_back(solver: Solver) -> tuple[list[Pair], list[Pair]]:
-    """Matched bases that are in no matched arc, and matched arcs, each as (query, target)."""
-    a, b, matched = solver.plan.first, solver.plan.second, solver.matched
-    first_ends, second_ends, opening = _by_right_end(a), _by_right_end(b), 2 * solver.half_open
-    bases: list[Pair] = []
-    arcs: list[Pair] = []
+class _Walk:
+    def __init__(self, solver: Solver | SparseSolver) -> None:
+        self.solver, self.matched = solver, solver.matched
+        self.ends = _by_right_end(solver.first), _by_right_end(solver.second)
+        self.bases: list[Pair] = []
+        self.arcs: list[Pair] = []
 
-    def closing(i: int, j: int, rows: range, columns: range) -> list[tuple[int, int, int, int]]:
-        """Arc pairs that end at bases i and j, within the fragments."""
-        firsts = [(p, left) for p, left in first_ends[i] if left >= rows.start]
-        return [(p, q, x, y) for p, x in firsts for q, y in second_ends[j] if y >= columns.start]
+    def _closing(self, i: int, j: int, start: Pair) -> list[tuple[int, int, int, int]]:
+        """Arc pairs that end at bases i and j and lie after `start`, with their left ends."""
+        firsts = [(p, left) for p, left in self.ends[0][i] if left >= start[0]]
+        return [(p, q, x, y) for p, x in firsts for q, y in self.ends[1][j] if y >= start[1]]
 
-    pending = [(a.root, b.root)]
-    while pending:
-        p, q = pending.pop()
+    def step(self, table: Ints, start: Pair, i: int, j: int) -> Pair:
+        """The cell before (i, j), in the table of the fragments from `start`."""
+        x, y, wanted = start[0] + i - 1, start[1] + j - 1, table.item(i, j)
+        if i and j:
+            for p, q, left, other in self._closing(x, y, start):
+                cell = left - start[0], other - start[1]
+                if table.item(cell) + self.matched.item(p, q) == wanted:
+                    self.arcs.append((p, q))
+                    return cell
+            if table.item(i - 1, j - 1) + self.solver.beta.item(x, y) == wanted:
+                self.bases.append((x, y))
+                return i - 1, j - 1
+        before = wanted - 2 * self.solver.half_open
+        if len(rows := np.flatnonzero(table[:i, j] == before)):
+            return int(rows[-1]), j
+        return i, int(np.flatnonzero(table[i, :j] == before)[-1])
+
+    def inside(self, p: int, q: int) -> None:
+        a, b = self.solver.first, self.solver.second
         rows, columns = range(a.left[p] + 1, a.right[p]), range(b.left[q] + 1, b.right[q])
         if not rows or not columns:
-            continue
+            return
         # A stacked pair of arcs is the usual case, and needs no table.
-        inside = matched[p, q] - (0 if p == a.root else solver.alpha[p, q])
-        found = [
-            (p, q)
-            for p, q, x, y in closing(rows[-1], columns[-1], rows, columns)
-            if (x, y) == (rows[0], columns[0]) and matched[p, q] == inside
-        ]
-        i, j = (0, 0) if found else (len(rows), len(columns))
-        table = solver.table(rows, columns).tolist() if i else []
+        start, cost = (rows.start, columns.start), self.matched[p, q] - self.solver.alpha[p, q]
+        for inner in self._closing(rows[-1], columns[-1], start):
+            if inner[2:] == start and self.matched[inner[:2]] == cost:
+                return self.arcs.append(inner[:2])
+        table, (i, j) = self.solver.table(rows, columns), (len(rows), len(columns))
         while i and j:
-            x, y, wanted = rows[i - 1], columns[j - 1], table[i][j]
-            steps = [
-                (p, q, left - rows.start, other - columns.start)
-                for p, q, left, other in closing(x, y, rows, columns)
-                if table[left - rows.start][other - columns.start] + matched[p, q] == wanted
-            ]
-            if steps:
-                p, q, i, j = steps[0]
-                found.append((p, q))
-            elif table[i - 1][j - 1] + solver.beta[x, y] == wanted:
-                bases.append((x, y))
-                i, j = i - 1, j - 1
-            else:
-                gaps = [
-                    *((k, j) for k in reversed(range(i))),
-                    *((i, k) for k in reversed(range(j))),
-                ]
-                i, j = next(cell for cell in gaps if table[cell[0]][cell[1]] + opening == wanted)
-        arcs += found
-        pending += found
-    if solver.plan.swapped:
-        return [(j, i) for i, j in bases], [(q, p) for p, q in arcs]
-    return bases, arcs
+            i, j = self.step(table, start, i, j)
+
+
+def trace_back(solver: Solver | SparseSolver) -> Path:
+    walk, table, instance = _Walk(solver), solver.whole, solver.instance
+    if instance.scope == "global":
+        i, j = stop = solver.beta.shape
+        while i and j:
+            i, j = walk.step(table, (0, 0), i, j)
+        i = j = 0
+    else:
+        (i, j) = stop = instance.best_end(table)[1:]
+        first, second = instance.restarts
+        while table[i, j] != first[i] + second[j]:
+            i, j = walk.step(table, (0, 0), i, j)
+    for p, q in walk.arcs:  # the list grows as it is read
+        walk.inside(p, q)
+    spans = range(i, stop[0]), range(j, stop[1])
+    if solver.swapped:
+        return Path([(j, i) for i, j in walk.bases], [(q, p) for p, q in walk.arcs], spans[::-1])
+    return Path(walk.bases, walk.arcs, spans)

@@ -13,7 +13,7 @@ from jaxrna.host.devices import Cards
 from jaxrna.host.executables import Kernel, compiled
 from jaxrna.host.ragged import Ints, bounds, bucket, capacity, padded
 from jaxrna.kernels import crossing_wide
-from jaxrna.kernels.crossing_wide import Cells, Links, Pairs, Problem, Rows
+from jaxrna.kernels.crossing_wide import EMPTY_ROW, Cells, Ends, Links, Pairs, Problem, Rows
 
 LONGEST = 1000
 """Beyond this the staged path, which only the narrow schedule has, may be far quicker."""
@@ -79,9 +79,34 @@ def _flat(matrices: Sequence[Ints]) -> tuple[Any, Ints, Ints]:
     return workers.staged(joined, capacity(len(joined), _FEWEST_ENTRIES)), starts, strides
 
 
+def _ends(
+    by_stream: Sequence[Instance], instances: Sequence[Instance], rows: int, cells: int
+) -> Ends:
+    """The table of the whole RNAs comes last in a stream, and among a pair's cells."""
+
+    def of_rows(one: Instance) -> tuple[Ints, ...]:
+        base = stream(one.arcs[0]).base
+        is_whole = np.arange(len(base)) >= np.flatnonzero(base == EMPTY_ROW)[-1]
+        bases, is_local = np.cumsum(is_whole & (base >= 0)), one.scope == "local"
+        at_ends = (is_whole & (is_local | (bases == k)) for k in (0, one.arcs[0].length))
+        return one.deleted[0][bases], *at_ends
+
+    def of_cells(one: Instance) -> tuple[Ints, ...]:
+        column = fragments(one.arcs[1]).column
+        return one.deleted[1][column], np.arange(len(column)) >= len(column) - len(one.deleted[1])
+
+    fields = [
+        (np.concatenate(parts), size)
+        for each, size in ((map(of_rows, by_stream), rows), (map(of_cells, instances), cells))
+        for parts in zip(*each, strict=True)
+    ]
+    return Ends(*(workers.staged(x, n, bool if x.dtype == bool else np.int32) for x, n in fields))
+
+
 def lay_problem(instances: Sequence[Instance]) -> tuple[Problem, int]:
     """Also the history that it needs."""
-    firsts = list({id(one.arcs[0]): one.arcs[0] for one in instances}.values())
+    by_stream = list({id(one.arcs[0]): one for one in instances}.values())
+    firsts, is_global = [one.arcs[0] for one in by_stream], instances[0].scope == "global"
     streams, number = [*map(stream, firsts)], {id(arcs): k for k, arcs in enumerate(firsts)}
     first_rows = bounds([len(one.base) for one in streams])
     own = np.array([number[id(one.arcs[0])] for one in instances])
@@ -120,6 +145,7 @@ def lay_problem(instances: Sequence[Instance]) -> tuple[Problem, int]:
         results=workers.staged(arcs[0][1:] - 1, seats),
         half_open=workers.scalar(instances[0].half_open),
         step_count=workers.scalar((np.diff(first_rows)[own] + lengths).max()),
+        ends=None if is_global else _ends(by_stream, instances, room, count),
     )
     return problem, bucket(max(_history(*one.arcs) for one in instances), _LEAST_HISTORY)
 
@@ -144,4 +170,4 @@ def solve(instances: Sequence[Instance], cards: Cards) -> Ints:
     problem, history = lay_problem(instances)
     memory.require(needed_bytes(problem, history), "aligning these crossing structures")
     found = devices.run_on(cards, lambda: np.array(kernel(history)(problem), np.int64))
-    return found[: len(instances)] + [one.gaps for one in instances]
+    return found[: len(instances)] + [0 if problem.ends else one.gaps for one in instances]

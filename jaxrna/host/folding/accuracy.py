@@ -1,4 +1,4 @@
-"""The structure of maximum expected accuracy (Do, Woods and Batzoglou 2006, with γ = 1)."""
+"""The structure of maximum expected accuracy (Do, Woods and Batzoglou 2006)."""
 
 from bisect import bisect_left
 from typing import Any
@@ -9,14 +9,15 @@ from jaxrna.brackets import nested_brackets
 from jaxrna.host.folding.attempts import Pairs
 
 
-def most_accurate(length: int, pairs: Pairs) -> str:
+def most_accurate(length: int, pairs: Pairs, gamma: float = 1) -> str:
     """The nested structure in which the most bases are expected to have the right partner, or none.
 
-    A pair gains what its bases expect with each other, less what they expect unpaired.
+    A pair gains `gamma` times what its bases expect with each other,
+    less what they expect unpaired.
     """
     left, right, chance = pairs
     free = 1 - np.bincount(np.append(left, right), np.tile(chance, 2), length)
-    gains = 2 * chance - free[left] - free[right]
+    gains = 2 * gamma * chance - free[left] - free[right]
     order = [k for k in np.lexsort((-left, right)).tolist() if gains[k] > 0]
     lefts, rights = [*left[order].tolist(), -1], [*right[order].tolist(), length]
     # Per pair, the whole RNA last: its gain with all within, and a linked list of its children.

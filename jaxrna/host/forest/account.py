@@ -2,11 +2,10 @@
 
 from collections import Counter
 
-from jaxrna.alignment import Trace
+from jaxrna.alignment import Trace, gapped_rows
 from jaxrna.brackets import Pair, nested_brackets
 from jaxrna.host.forest.forests import Forests
 from jaxrna.host.forest.traceback import Path
-from jaxrna.host.rows import gapped_rows
 from jaxrna.record import Record
 from jaxrna.settings import Settings
 
@@ -47,9 +46,9 @@ def account(
     uses["base_indel"] = len(span_a) + len(span_b) - 2 * len(bases)
 
     structures = nested_brackets(len(first), pairs_a), nested_brackets(len(second), pairs_b)
-    # Where a pair's bases are scored apart, they need not follow their P nodes.
-    aligned = set(bases)
-    consensus = [a for a, b in pairs if aligned.issuperset(zip(a, b, strict=True))]
+    # By their bases, which need not follow their P nodes where they are scored apart.
+    mate, theirs = dict(bases), set(pairs_b)
+    consensus = [(i, j) for i, j in pairs_a if (mate.get(i), mate.get(j)) in theirs]
     rows = gapped_rows(records, (span_a, span_b), structures, bases, consensus)
     matched = tuple(sorted(pairs))
     return Trace(*records, settings, score, tuple(bases), dict(uses), rows=rows, pairs=matched)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.alignment import Trace
+from jaxrna.alignment import Trace, gapped_rows
 from jaxrna.host.batch import Batch
+from jaxrna.host.consensus import shared_pairs, within
 from jaxrna.host.devices import Cards
 from jaxrna.host.effort import Size
 from jaxrna.host.ensembles import ensembles_of, is_bare, with_entries
@@ -17,10 +18,8 @@ from jaxrna.host.profile import launch, schedules
 from jaxrna.host.profile.launch import Query
 from jaxrna.host.profile.scheme import SCOPE_ENDS, Path, Scheme
 from jaxrna.host.ragged import Floats, Ints, cut
-from jaxrna.host.rows import gapped_rows
 from jaxrna.host.tracks import LETTERS, Tracks
-from jaxrna.pseudoknots import largest_nested
-from jaxrna.record import Record, pairs_of, predict_structures, structure_of
+from jaxrna.record import Record, predict_structures
 from jaxrna.settings import Settings
 
 _TASK_ROWS = 4 * launch.ROWS  # enough to make up for laying out the targets
@@ -38,23 +37,11 @@ def account(
     score: float,
     features: dict[str, float],
 ) -> Trace:
-    """Pairs count as matched where both structures have them; they were not scored as pairs."""
+    """Pairs count as matched where both RNAs have them; they were not scored as pairs."""
     predict_structures(records)  # for a dot plot that came without a structure
     mate = dict(zip(*(side.tolist() for side in path.bases), strict=True))
-    theirs = set(pairs_of(records[1]))
-    shared = [(i, j) for i, j in pairs_of(records[0]) if (mate.get(i), mate.get(j)) in theirs]
-
-    def within(record: Record, span: range) -> str:
-        marks = list(structure_of(record))
-        for i, j in pairs_of(record):
-            if i not in span or j not in span:
-                marks[i] = marks[j] = "."
-        return "".join(marks)
-
-    shared, structures = (
-        largest_nested(shared),
-        (within(records[0], spans[0]), within(records[1], spans[1])),
-    )
+    shared = shared_pairs(records, mate.items())
+    structures = within(records[0], spans[0]), within(records[1], spans[1])
     rows = gapped_rows(records, spans, structures, mate.items(), shared)
     pairs = tuple(((i, j), (mate[i], mate[j])) for i, j in shared)
     return Trace(*records, settings, score, tuple(mate.items()), features, rows=rows, pairs=pairs)

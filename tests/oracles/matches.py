@@ -1,0 +1,55 @@
+"""Match probabilities by the plain sum over alignments, in doubles, with true logarithms."""
+
+from functools import cache
+
+import numpy as np
+
+CANONICAL = {"AU", "UA", "CG", "GC", "GU", "UG"}
+
+
+def pair_weights(sequence, entries, one, root, chance, two, three):
+    def can(i, j):
+        return i >= 0 and i + 3 < j < len(sequence) and sequence[i] + sequence[j] in CANONICAL
+
+    table = np.zeros((len(sequence),) * 2)
+    for i, j in np.ndindex(table.shape):
+        stacks = can(i, j) * (can(i - 1, j + 1) + can(i + 1, j - 1))
+        table[i, j] = two * (stacks > 0) + three * (stacks > 1)
+    for i, j, p in entries:
+        table[i, j] += one + root * p**0.5 + chance * p
+    return table
+
+
+def chances(scores, first, second):
+    """An alignment is a list of matches and runs of gaps. Gap scores are by [cut, field, kind]."""
+    n, m = scores.shape
+
+    def run(own, other, start, stop, cut):
+        ends = own[start, 0] + own[stop, 0] + 2 * other[cut, 2]
+        return np.exp2(ends + own[start:stop, 1].sum(0) + (stop - start) * other[cut, 3]).sum()
+
+    @cache
+    def total(a, b, i, j):
+        """Of the alignments from the cuts (a, b) to (i, j)."""
+        found = float((a, b) == (i, j))
+        if i > a and j > b:
+            found += total(a, b, i - 1, j - 1) * 2 ** scores[i - 1, j - 1]
+        found += sum(total(a, b, k, j) * run(first, second, k, i, j) for k in range(a, i))
+        return found + sum(total(a, b, i, k) * run(second, first, k, j, i) for k in range(b, j))
+
+    sums = [total(0, 0, i, j) * total(i + 1, j + 1, n, m) for i, j in np.ndindex(n, m)]
+    return np.reshape(sums, (n, m)) * 2**scores / total(0, 0, n, m)
+
+
+def percents(weights, *rnas):
+    """Each RNA is its sequence, its pair probabilities and its features."""
+    seen = [np.hstack([x, np.maximum(x @ weights.hidden, 0)]) for *_, x in rnas]
+    u, v = (x[:-1] @ weights.vectors for x in seen)
+    found = np.zeros((len(u), len(v)))
+    for gaps, forms, pairs in zip(weights.gaps, weights.forms, weights.pairs, strict=True):
+        r, s = (pair_weights(sequence, entries, *pairs) for sequence, entries, _ in rnas)
+        support = r @ found**0.5 @ s.T + r.T @ found**0.5 @ s
+        gates = [1, *(np.clip(support / knee, 0, 1) for knee in (1 / 16, 1 / 4, 1, 4))]
+        scores = sum(gate * (u * form @ v.T) for gate, form in zip(gates, forms, strict=True))
+        found = chances(scores, *(np.tensordot(x, gaps, 1) for x in seen))
+    return 100 * found
