@@ -30,6 +30,15 @@ def _has_loop(equation: Any) -> bool:
     return _is_loop(equation) or any(_has_loop(e) for j in _inner(equation) for e in j.eqns)
 
 
+def _fixed_steps(equation: Any) -> int:
+    """Where every trip count is known at compile time."""
+    name = equation.primitive.name
+    within = sum(_fixed_steps(e) for inner in _inner(equation) for e in inner.eqns)
+    if name == "while" or (within and name not in ("scan", "jit")):
+        raise NotImplementedError(f"a {name} whose steps depend on data, within a scan or branch")
+    return equation.params["length"] * (_is_loop(equation) + within) if name == "scan" else within
+
+
 def _is_variable(atom: Any) -> bool:
     return not hasattr(atom, "val")
 
@@ -80,10 +89,8 @@ def _run(closed: Any, arguments: list[Any], outputs: tuple[bool, ...], steps: An
             found, steps = _while(params, given, steps)
         elif primitive.name == "jit" and _has_loop(equation):
             found, steps = _run(params["jaxpr"], given, wanted, steps)
-        elif any(_has_loop(e) for inner in _inner(equation) for e in inner.eqns):
-            raise NotImplementedError(f"a loop within {primitive.name}")
         else:
-            steps += params["length"] if _is_loop(equation) else 0
+            steps += _fixed_steps(equation)
             if any(wanted):
                 found = primitive.bind(*given, **primitive.get_bind_params(params))
                 found = found if primitive.multiple_results else [found]

@@ -119,8 +119,13 @@ def test_steps_are_counted():
     assert counting(kernel, True)(5, jnp.int32(0)) == (expected, expected - 5)
     assert counting(kernel, False)(5, jnp.int32(0))[0] == expected
 
+    def nested(x):
+        return lax.fori_loop(0, 2, lambda _, x: lax.fori_loop(0, 4, lambda _, x: x + 1, x), x)
 
-@pytest.mark.parametrize("name", ["hsa-UU", "forest-16", "crossing", "profile", "affine-do"])
+    assert counting(nested, True)(jnp.int32(0)) == (2 + 2 * 4, 2 * 4)
+
+
+@pytest.mark.parametrize("name", ["hsa-UU", "forest-16", "matches", "profile", "affine-do"])
 def test_the_plan_equals_a_counted_run(name):
     queries, targets = sets(2, 12)
     tallies = []
