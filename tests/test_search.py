@@ -40,9 +40,10 @@ def expected(cli, data):
 @pytest.mark.parametrize("method", ["hsa", "forest", "crossing", "profile"])
 def test_top_hits_are_the_head_of_the_whole_list(data, method):
     queries, plain, database = jaxrna.read(data[0])[:2], *data[1:]
-    options = {"method": method, "decoys": 200}
+    costs = "learned" if method == "crossing" else None  # quicker, with no match probabilities
+    options = {"method": method, "costs": costs, "decoys": 200}
     every = jaxrna.search(queries, database, top=None, **options)
-    scores = jaxrna.scores(queries, plain, method=method)
+    scores = jaxrna.scores(queries, plain, method=method, costs=costs)
     assert sorted((h.query_index, h.target_index, h.score) for h in every) == [
         (i, j, score) for (i, j), score in np.ndenumerate(scores)
     ]
