@@ -8,6 +8,7 @@ from pathlib import Path
 from bench import (
     alignments,
     crossing,
+    families,
     folding,
     forest,
     homologs,
@@ -43,6 +44,9 @@ BENCHMARKS = {
     "bralibase": alignments.bralibase,
     "rfam-pairs": alignments.from_sequences,
     "rfam-structures": alignments.from_structures,
+    "msa": families.bralibase,
+    "msa-consensus": families.consensus,
+    "msa-size": families.growth,
     "poy": phylogeny.poy,
     "tree-ratios": phylogeny.comparison,
     "database": scan.database,

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jaxrna.api.homologs import homologs
     from jaxrna.api.inputs import load_costs, read, write
     from jaxrna.api.motifs import local_hits
+    from jaxrna.api.msa import MultipleAlignment, msa
     from jaxrna.api.pairwise import Alignment, align, scores
     from jaxrna.api.search import search
     from jaxrna.api.train import train
@@ -37,6 +38,7 @@ __all__ = [
     "InputError",
     "JaxrnaError",
     "LimitError",
+    "MultipleAlignment",
     "Record",
     "TreeAlignment",
     "align",
@@ -49,6 +51,7 @@ __all__ = [
     "load_costs",
     "local_hits",
     "matrix",
+    "msa",
     "parameters",
     "read",
     "scores",
@@ -69,6 +72,7 @@ _HOMES = {
     "api.train": ("train",),
     "api.inputs": ("load_costs", "read", "write"),
     "api.motifs": ("local_hits",),
+    "api.msa": ("MultipleAlignment", "msa"),
     "api.pairwise": ("Alignment", "align", "scores"),
     "api.search": ("search",),
     "api.tree_align": ("tree_align",),

@@ -59,6 +59,7 @@ def surface():
         "SearchRequest",
         "TreeRequest",
         "HomologsRequest",
+        "MsaRequest",
     ):
         yield from (f"field {name} {field}" for field in getattr(models, name).model_fields)
 

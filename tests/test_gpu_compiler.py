@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from jax.experimental import topologies
 
-from jaxrna.kernels import matching, native, ordered_matching
+from jaxrna.kernels import matching, multiple, native, ordered_matching
 from tests.kernel_calls import NARROW_JOBS, SMALL_JOBS, THREE_WAY, first_call, scheduled_jobs, sets
 
 pytest.importorskip("jax_plugins.xla_cuda12", reason="`make test-gpu` installs the GPU compiler")
@@ -105,6 +105,9 @@ def test_the_other_kernels_compile(card):
         module, donate, static = kernel.identity
         jitted = native.jitted(getattr(import_module(module), kernel.name), False, donate, static)
         assert "while(" in compiled_for(card, jitted, args).as_text()
+    table, weights = np.zeros((512, 512), np.uint8), np.zeros(512, np.int32)
+    compiled_for(card, jax.jit(multiple.consistent), [table, weights, np.float32(1)])
+    assert "while(" in compiled_for(card, jax.jit(multiple.best_sums), [table + weights]).as_text()
     ordered = ordered_matching.assign_linear, ordered_matching.assign_cyclic
     for kernel in (matching.assign, matching.cavities, *ordered):
         found = compiled_for(card, jax.jit(jax.vmap(kernel)), [np.zeros((2, 4, 8), np.float32)])

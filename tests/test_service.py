@@ -185,6 +185,15 @@ def test_homologs(client, examples):
         assert client.post("/v1/homologs", json=bad).status_code == 422
 
 
+def test_msa(client, examples):
+    records = jaxrna.read(examples / "hammerheads.dbn")
+    body, expected = {"rnas": [*map(rna, records)]}, jaxrna.msa(records)
+    found = client.post("/v1/msa", json=body | {"format": "a3m", "picture": True}).json()
+    assert found == expected.to_dict() | {"text": expected.format("a3m"), "svg": expected.svg()}
+    for bad in ({"rnas": []}, body | {"format": "png"}, body | {"costs": "/etc/costs.toml"}):
+        assert client.post("/v1/msa", json=bad).status_code == 422
+
+
 def test_a_large_job_starves_nobody_and_stops_when_its_client_hangs_up(client):
     before = metric(client, "pairs_total")
     with half_open(client, LONG):

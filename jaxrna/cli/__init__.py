@@ -20,6 +20,7 @@ from jaxrna.cli import (
     info,
     matrix,
     merge,
+    msa,
     search,
     serve,
     stopping,
@@ -42,6 +43,7 @@ app = typer.Typer(
 for command in (
     homologs.homologs,
     align.align,
+    msa.msa,
     search.search,
     matrix.matrix,
     cluster.cluster,

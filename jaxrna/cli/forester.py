@@ -1,7 +1,9 @@
 """`jaxrna forester`."""
 
+import logging
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations_with_replacement
 
 from typer import Context
@@ -13,6 +15,7 @@ from jaxrna.costs.model import PAIRS, Costs
 from jaxrna.errors import InputError
 from jaxrna.host import compile_cache
 from jaxrna.io import forester as rnaforester
+from jaxrna.io import forester_multiple
 from jaxrna.record import Record
 
 SETTINGS = {
@@ -20,7 +23,18 @@ SETTINGS = {
     "allow_extra_args": True,
     "help_option_names": ["--help"],
 }
-SWITCHES = ("-d", "-r", "-l", "-s", "--RIBOSUM", "--score", "--fasta", "--noscale", "--version")
+SWITCHES = (
+    "-m",
+    "-d",
+    "-r",
+    "-l",
+    "-s",
+    "--RIBOSUM",
+    "--score",
+    "--fasta",
+    "--noscale",
+    "--version",
+)
 SCORES = {
     "-pm": "pair_match",
     "-pd": "pair_indel",
@@ -28,7 +42,10 @@ SCORES = {
     "-br": "base_replacement",
     "-bd": "base_indel",
 }
+_OF_MULTIPLE = "-cmin", "-mt", "-mc"
+_VALUED = (*SCORES, *_OF_MULTIPLE, "-so", "-f")
 _EXCLUSIVE = [
+    *(("-m", other) for other in ("-d", "-l", "-s", "-r", "--RIBOSUM")),
     ("-l", "-s"),
     *(("-d", other) for other in ("-l", "-s", "-r", "--RIBOSUM")),
     *(("--RIBOSUM", other) for other in ("-pm", "-bm", "-br")),
@@ -39,9 +56,9 @@ def _flags(words: list[str]) -> dict[str, str]:
     flags, rest = {}, iter(words)
     for word in rest:
         flag, equals, value = word.partition("=")
-        if flag in (*SCORES, "-so", "-f") and not equals:
+        if flag in _VALUED and not equals:
             value = next(rest, "")
-        if flag not in (*SWITCHES, *SCORES, "-so", "-f"):
+        if flag not in (*SWITCHES, *_VALUED):
             raise InputError(f"RNAforester's {flag} is not supported; see jaxrna forester --help")
         if flag in SWITCHES and equals:
             raise InputError(f"{flag} takes no value")
@@ -49,12 +66,18 @@ def _flags(words: list[str]) -> dict[str, str]:
             raise InputError("-f needs a file, as in -f=pairs.txt")
         if flag in (*SCORES, "-so") and not re.fullmatch(r"[-+]?[0-9]{1,9}", value):
             raise InputError(f"{flag} needs a whole number, as in {flag}=10")
+        if flag in _OF_MULTIPLE and not re.fullmatch(r"[-+]?([0-9]+\.?|[0-9]*\.[0-9]+)", value):
+            raise InputError(f"{flag} needs a number, as in {flag}=0.5")
+        if flag in _OF_MULTIPLE and "-m" not in words:
+            raise InputError(f"{flag} needs -m")
         flags[flag] = value
     for first, second in _EXCLUSIVE:
         if first in flags and second in flags:
             raise InputError(f"{first} and {second} exclude each other")
     if "-so" in flags and ("-l" not in flags or not 0 <= int(flags["-so"]) <= 100):
         raise InputError("-so needs -l, and a percentage from 0 to 100")
+    if not 0 <= float(flags.get("-cmin", 0)) <= 1:
+        raise InputError("-cmin is a share, from 0 to 1")
     return flags
 
 
@@ -87,8 +110,24 @@ def _report(
             yield rnaforester.layout(hit, "--fasta" in flags and rank == 0)
 
 
+def _multiple(records: list[Record], flags: dict[str, str], costs: Costs) -> Iterator[str]:
+    from jaxrna.host.folding.accuracy import most_accurate
+    from jaxrna.host.folding.probabilities import as_pairs
+
+    found, least = jaxrna.msa(records), float(flags.get("-cmin", 0.5))
+    shares = [(*x, n / len(records)) for x, n in forester_multiple.pair_rows(found).items()]
+    kept = as_pairs(sorted(x for x in shares if x[2] >= least), 0)
+    # So bold that only a rival keeps a pair out.
+    found = replace(found, consensus=most_accurate(len(found.consensus), kept, 2 * len(records)))
+    scores = {key: costs[key] for key in SCORES.values()}
+    for line in forester_multiple.layout(
+        found, least, scores, "--fasta" in flags, "--score" in flags
+    ):
+        yield f"{line}\n"
+
+
 def forester(context: Context) -> None:
-    """Run as RNAforester does in pairwise mode, with its input, flags and layout.
+    """Run as RNAforester does, with its input, flags and layout.
 
     \b
     -d         distance, not similarity     -pm=N  pair match
@@ -99,6 +138,8 @@ def forester(context: Context) -> None:
                least P% of the best
     --RIBOSUM  RIBOSUM85-60 scores          --score    scores alone
     -f=FILE    read FILE, not stdin         --fasta    rows as in FASTA
+    -m         a multiple alignment, ours   -cmin=F    with -m: the least share of
+               and not RNAforester's                   rows for a consensus pair
     --version  this program's version       --noscale  no prompt
 
     A value may follow a space in place of the =.
@@ -109,6 +150,8 @@ def forester(context: Context) -> None:
             out.write(f"jaxrna forester, version {jaxrna.__version__}, as RNAforester 2.0.1\n")
         return
     costs, scale = _costs(flags)
+    if "-mt" in flags or "-mc" in flags:
+        logging.getLogger("jaxrna").warning("-mt and -mc have no effect: there is one cluster")
     compile_cache.enable()
     with results(None) as out:
         if "--score" not in flags:
@@ -124,6 +167,12 @@ def forester(context: Context) -> None:
         if "--noscale" not in flags and "-f" not in flags:
             out.write(rnaforester.PROMPT)
         out.flush()
-        for pair in rnaforester.read_pairs(flags.get("-f", "-")):
-            out.writelines(_report(pair, flags, costs, scale))
+        source = flags.get("-f", "-")
+        reports = (
+            (_multiple(some, flags, costs) for some in rnaforester.read_sets(source))
+            if "-m" in flags
+            else (_report(pair, flags, costs, scale) for pair in rnaforester.read_pairs(source))
+        )
+        for lines in reports:
+            out.writelines(lines)
             out.flush()

@@ -47,7 +47,7 @@ def homologs(
     ] = None,
     alignments: scanning.Alignments = False,
     columns: hit_table.Columns = None,
-    form: scanning.Format = "tsv",
+    form: Annotated[str, options.format_option((*scanning.FORMATS, "stockholm"))] = "tsv",
     output: options.Output = None,
     skip_invalid: options.SkipInvalid = False,
     memory: options.Memory = None,

@@ -19,7 +19,8 @@ Targets = Annotated[list[str], Argument(help="A database, or files and folders."
 MinScore = Annotated[float | None, Option(metavar="S", help="Keep no lower score.")]
 MinRelative = Annotated[float | None, Option(metavar="R", help="Keep no lower relative score.")]
 Alignments = Annotated[bool, Option("--alignments", help="Align the kept hits.")]
-Format = Annotated[str, options.format_option((*hit_table.FORMATS, "html"))]
+FORMATS = *hit_table.FORMATS, "html"
+Format = Annotated[str, options.format_option(FORMATS)]
 Resume = Annotated[
     bool, Option("--resume", help="Refuse a checkpoint of another run, and do not start afresh.")
 ]
@@ -75,18 +76,24 @@ def scan(
 ) -> None:
     from jaxrna.api import pipeline
     from jaxrna.api.hits_page import hits_page
+    from jaxrna.api.msa import hits_as_stockholm
     from jaxrna.scan import shards
     from jaxrna.scan.hits import hit_dict
     from jaxrna.scan.request import HomologSearch
 
     options.leave_gpus_to_workers(spread.scheduler, spread.local_cluster)
-    if spread.shard and report.form == "html":
-        raise InputError("a shard has its own format; html needs a whole search")
-    placed, form = isinstance(request, HomologSearch), report.form.replace("html", "tsv")
+    placed = isinstance(request, HomologSearch)
+    options.check_format(report.form, (*FORMATS, *["stockholm"] * placed))
+    is_table, is_family = report.form in hit_table.FORMATS, report.form == "stockholm"
+    if spread.shard and not is_table:
+        raise InputError(f"a shard has its own format; {report.form} needs a whole search")
+    if is_family and report.columns:
+        raise InputError("stockholm has no columns to choose")
+    form = report.form if is_table else "tsv"
     columns = hit_table.choose_columns(
         report.columns, form, request.has_pvalues, report.alignments, placed
     )
-    aligned = hit_table.needs_alignments(columns, form, placed)
+    aligned = is_family or hit_table.needs_alignments(columns, form, placed)
     how = pipeline.Execution(
         _checkpoint(spread.checkpoint, report.output, spread.resume),
         spread.resume,
@@ -106,5 +113,8 @@ def scan(
         elif report.form == "html":
             with results(report.output) as out:
                 out.writelines(hits_page(found, rows, [c for c in columns if c != "alignment"]))
+        elif is_family:
+            with results(report.output) as out:
+                out.writelines(hits_as_stockholm(row.hit for row in rows))
         else:
             hit_table.write_hits(report.output, form, columns, (hit_dict(row.hit) for row in rows))

@@ -1,4 +1,4 @@
-"""RNAforester's pairwise input, and its printed layout."""
+"""RNAforester's input, and its printed layout."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ PROMPT = (
     + "".join(f"....,....{k}" for k in range(1, 9))
     + "\x1b[0;0m\n"
 )
-_WIDTH = 55
+WIDTH = 55
 _SCORES = {
     "pair_match": "pair match:",
     "pair_indel": "pair indel:",
@@ -24,8 +24,8 @@ _SCORES = {
 }
 
 
-def _records(source: str) -> Iterator[tuple[int, Record]]:
-    """A name is a whole header. A sequence serves every structure that follows it."""
+def _records(source: str) -> Iterator[tuple[int, Record | None]]:
+    """None is an `&`. A name is a whole header. A sequence serves each structure after it."""
     name, sequence, unused = "", "", 0
     for number, line in text.lines(source):
         word = next(iter(line.split()), "")
@@ -35,7 +35,7 @@ def _records(source: str) -> Iterator[tuple[int, Record]]:
             if word.startswith(">"):
                 name = line.lstrip()[1:]
             elif word.startswith("&"):
-                continue  # it ends a multiple alignment's input, and scripts add it for pairs too
+                yield number, None
             elif word.replace("-", "").isalpha():
                 if unused:
                     break
@@ -53,7 +53,8 @@ def _records(source: str) -> Iterator[tuple[int, Record]]:
 
 
 def read_pairs(source: str) -> Iterator[tuple[Record, Record]]:
-    records = _records(source)
+    # Scripts add the `&` of a multiple alignment for pairs too.
+    records = ((number, record) for number, record in _records(source) if record is not None)
     for number, first in records:
         second = next(records, None)
         if second is None:
@@ -61,6 +62,18 @@ def read_pairs(source: str) -> Iterator[tuple[Record, Record]]:
                 "the last structure has none to be aligned with", text.label(source), number
             )
         yield first, second[1]
+
+
+def read_sets(source: str) -> Iterator[list[Record]]:
+    """Each ends with `&`, or with the input."""
+    records: list[Record] = []
+    for _, record in _records(source):
+        if record is not None:
+            records.append(record)
+        elif records:
+            yield records
+            records = []
+    yield from [records] * bool(records)
 
 
 def parameters(scores: dict[str, float], kind: str, ribosum: bool) -> str:
@@ -92,7 +105,7 @@ def layout(trace: Trace, fasta: bool) -> str:
         )
     for both in (rows.sequences, rows.structures):
         lines = list(zip([*names, ""], [*both, identities(*both)], strict=True))
-        for start in range(0, len(both[0]), _WIDTH):
-            out += "".join(f"{name[:20]:<25}{row[start : start + _WIDTH]}\n" for name, row in lines)
+        for start in range(0, len(both[0]), WIDTH):
+            out += "".join(f"{name[:20]:<25}{row[start : start + WIDTH]}\n" for name, row in lines)
         out += "\n"
     return out

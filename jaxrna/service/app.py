@@ -120,6 +120,11 @@ def create_app(
         """Each query's significant relatives, as `hits` with every column of `jaxrna homologs`."""
         return await answer(request, partial(searches.homologs, body, database))
 
+    @app.post("/v1/msa")
+    async def msa(body: models.MsaRequest, request: Request) -> Response:
+        """Align a family. The result is what `jaxrna msa --format json` prints."""
+        return await answer(request, partial(jobs.msa, body))
+
     @app.post("/v1/tree-align")
     async def tree_align(body: models.TreeRequest, request: Request) -> Response:
         """For each tree, what `jaxrna tree-align --format json` prints, as `results`."""

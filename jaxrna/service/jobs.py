@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from jaxrna.api.inputs import as_settings, note_pseudoknots
+from jaxrna.api.msa import check_records, msa_with, pair_engine
 from jaxrna.api.pairwise import align_with, score_pairs
 from jaxrna.api.tree_align import Recipe, TreeAligner
 from jaxrna.api.tree_inputs import Leaves, edit_costs, topologies
@@ -18,7 +19,8 @@ from jaxrna.costs import preset
 from jaxrna.errors import InputError
 from jaxrna.host.effort import size_of
 from jaxrna.host.method import method_for
-from jaxrna.io import tree_report
+from jaxrna.host.multiple.guide import pair_count
+from jaxrna.io import multiple_rows, tree_report
 from jaxrna.io.reader import stream
 from jaxrna.progress import Progress
 from jaxrna.record import Record
@@ -134,6 +136,25 @@ def align(request: models.AlignRequest, database: Targets | None) -> Job:
     return Job(
         check_seconds(2 * _pairs_seconds(settings, [pair]) + 0.01 + 0.5 * request.picture), run
     )
+
+
+def msa(request: models.MsaRequest) -> Job:
+    records, form = checked_records(request.rnas, "rnas"), request.format
+    check_records(records)
+    if form is not None and form not in multiple_rows.FORMATS:
+        raise InputError(f"choose from {', '.join(multiple_rows.FORMATS)}", "format")
+    engine = pair_engine(request.method, checked_costs(request.costs, request.method))
+    lengths, typical = np.array([*map(len, records)]), size_of(max(records, key=len))
+    each = 2 * engine.seconds(typical, typical) if engine else 1e-6 * float(np.mean(lengths**2))
+    reads = engine.settings.declared.reads if engine else "ensemble"
+    seconds = pair_count(lengths) * (each + 1e-3) + folding_seconds(records, reads)
+
+    def run(progress: Progress) -> Answer:
+        found = msa_with(engine, records, progress)
+        text = {"text": found.format(form)} if form else {}
+        return found.to_dict() | text | ({"svg": found.svg()} if request.picture else {})
+
+    return Job(check_seconds(seconds + 0.5 * request.picture), run)
 
 
 def tree_align(request: models.TreeRequest) -> Job:

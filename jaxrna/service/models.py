@@ -82,6 +82,16 @@ class HomologsRequest(HitsRequest):
     candidates: int | None = None
 
 
+class MsaRequest(_Strict):
+    rnas: list[Rna]
+    method: str | None = Field(None, description="By default, pairs have match probabilities.")
+    costs: str | dict[str, Any] | None = Field(None, description="Of that method.")
+    format: str | None = Field(
+        None, description="Add it as `text`: stockholm, fasta, clustal or a3m."
+    )
+    picture: bool = Field(False, description="Add the picture, as `svg`.")
+
+
 class TreeRequest(_Strict):
     sequences: dict[str, str] = Field(description="By name; # separates loci.")
     trees: list[str] | str = Field(description="Newick.")

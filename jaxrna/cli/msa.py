@@ -1,0 +1,61 @@
+"""`jaxrna msa`."""
+
+from pathlib import PurePath
+from typing import Annotated
+
+from typer import Option
+
+import jaxrna
+from jaxrna.api.pictures import picture_format
+from jaxrna.api.rendering import PICTURES
+from jaxrna.cli import options
+from jaxrna.cli.terminal import results
+from jaxrna.host import compile_cache
+from jaxrna.io import multiple_rows
+from jaxrna.methods import METHODS
+
+FORMATS = (*multiple_rows.FORMATS, *PICTURES)
+
+
+def _format_for(path: str | None) -> str:
+    extension = PurePath(path or "").suffix[1:].lower()
+    return (
+        extension if extension in FORMATS else multiple_rows.EXTENSIONS.get(extension, FORMATS[0])
+    )
+
+
+def msa(
+    sources: options.Inputs,
+    method: Annotated[
+        str | None,
+        Option(
+            metavar="|".join(METHODS),
+            help="Compare pairs by this method's alignments.  [default: by match probabilities]",
+        ),
+    ] = None,
+    costs: options.Costs = None,
+    form: Annotated[str | None, options.format_option(FORMATS)] = None,
+    picture: Annotated[
+        str | None, Option(metavar="FILE", help="Draw it too, as .svg, .html, .png or .pdf.")
+    ] = None,
+    output: options.Output = None,
+    skip_invalid: options.SkipInvalid = False,
+    memory: options.Memory = None,
+) -> None:
+    """Align a family, with its consensus structure: as Stockholm, or by -o's extension.
+
+    This is a heuristic: pairs are compared, made consistent, merged and refined.
+    """
+    options.check_format(form := form or _format_for(output), FORMATS)
+    if picture:
+        picture_format(picture)
+    records = jaxrna.read(*sources, skip_invalid=skip_invalid)
+    compile_cache.enable()
+    options.set_memory(memory)
+    from jaxrna.api.msa import rendered
+
+    with results(output, binary=True) as out:
+        found = jaxrna.msa(records, method=method, costs=costs)
+        out.write(rendered(found, form))
+    if picture:
+        found.save_picture(picture)

@@ -1,0 +1,89 @@
+"""A multiple alignment with its pairs coloured by covariation, and its consensus structure."""
+
+from collections import Counter
+
+from jaxrna.brackets import Pair
+from jaxrna.draw import canvas as c
+from jaxrna.draw.canvas import Canvas, Line, Text
+from jaxrna.draw.layout import Drawing
+from jaxrna.multiple import CANONICAL, Columns, commonest, pair_counts
+
+MOST_ROWS = 40
+_WIDTH, _STEP, _ROW, _BAR, _LEFT = 100, 11, 15, 22, 190
+_BY_TYPES = {"1": c.PALE, "2": c.YELLOW, "3": c.ORANGE, "4 or more": c.VERMILION}
+
+
+def _colour(counts: Counter[str]) -> str:
+    types = sum(counts[pair] > 0 for pair in CANONICAL)
+    return [*_BY_TYPES.values()][min(max(types, 1), len(_BY_TYPES)) - 1]
+
+
+def _block(canvas: Canvas, columns: Columns, part: range, colours: dict[Pair, str]) -> None:
+    pair_at, top = {k: pair for pair in colours for k in pair}, canvas.height + _ROW
+    lines = [
+        ("consensus", columns.consensus),
+        *zip(columns.names, columns.rows[:MOST_ROWS], strict=False),
+    ]
+    for k in range(part.start + 9, part.stop, 10):
+        canvas.add(
+            Text((_LEFT + (k - part.start + 0.5) * _STEP, top - 7), str(k + 1), 10, colour=c.GREY)
+        )
+    for number, (name, row) in enumerate(lines):
+        y = top + number * _ROW
+        canvas.add(Text((_LEFT - 8, y + _ROW / 2), c.short(name, 24), 11, "end", bold=not number))
+        for k in part:
+            x, pair = _LEFT + (k - part.start) * _STEP, pair_at.get(k)
+            can_pair = pair is not None and row[pair[0]] + row[pair[1]] in CANONICAL
+            fill = colours[pair] if pair and can_pair else c.WHITE
+            canvas.add(*[c.box(x, y, _STEP, _ROW, fill)] * can_pair)
+            ink = c.GREY if row[k] == "-" else c.ink_on(fill)
+            canvas.add(Text((x + _STEP / 2, y + _ROW / 2), row[k], 11, colour=ink))
+    canvas.height = top + len(lines) * _ROW + _BAR + 4
+    if columns.reliability:
+        canvas.add(Text((_LEFT - 8, canvas.height - _BAR / 2), "reliability", 11, "end", c.GREY))
+        for k in part:
+            x, height = _LEFT + (k - part.start) * _STEP, _BAR * columns.reliability[k]
+            canvas.add(c.box(x + 1, canvas.height - height, _STEP - 2, height, c.SKY))
+    canvas.height += _ROW
+
+
+def _structure(canvas: Canvas, columns: Columns, colours: dict[Pair, str]) -> None:
+    """Of the columns that are paired, or that half of the rows use."""
+    gaps = [column.count("-") for column in zip(*columns.rows, strict=True)]
+    kept = [
+        k for k, x in enumerate(columns.consensus) if x != "." or 2 * gaps[k] <= len(columns.rows)
+    ]
+    if len(kept) < 2:
+        return
+    drawing, place = (
+        Drawing("".join(columns.consensus[k] for k in kept)),
+        {k: n for n, k in enumerate(kept)},
+    )
+    canvas.add(Text((c.MARGIN, canvas.height + 12), "Consensus structure", 14, "start", bold=True))
+    canvas.width = max(canvas.width, drawing.width)
+    drawing.move((canvas.width - drawing.width) / 2, canvas.height + 12)
+    for i, j in colours:
+        is_knot = columns.consensus[i] != "("
+        canvas.add(Line(drawing.points[[place[i], place[j]]], c.INK, 1.5, is_knot))
+    drawing.backbone(canvas)
+    fills, bases = {k: x for pair, x in colours.items() for k in pair}, commonest(columns.rows)
+    letters = [base if share > 0.5 else base.lower() for base, share in (bases[k] for k in kept)]
+    drawing.bases(canvas, letters, [fills.get(k, c.WHITE) for k in kept])
+    canvas.height += drawing.height + 12
+
+
+def draw(columns: Columns) -> Canvas:
+    count, width = len(columns.rows), len(columns.consensus)
+    title = f"An alignment of {count:,} RNA{'s' * (count > 1)} in {width:,} columns"
+    canvas = Canvas(title, max(_LEFT + min(width, _WIDTH) * _STEP + c.MARGIN, 760), 44)
+    title += f"; the first {MOST_ROWS} are shown" * (count > MOST_ROWS)
+    canvas.add(Text((c.MARGIN, 24), title, 16, "start", bold=True))
+    colours = {pair: _colour(counts) for pair, counts in pair_counts(columns).items()}
+    for start in range(0, width, _WIDTH):
+        _block(canvas, columns, range(start, min(start + _WIDTH, width)), colours)
+    _structure(canvas, columns, colours)
+    kinds = [
+        ("disc", x, f"{types} kind{'s' * (types != '1')} of pair") for types, x in _BY_TYPES.items()
+    ]
+    canvas.legend([*kinds, ("disc", c.WHITE, "unpaired, or cannot pair in this row")])
+    return canvas

@@ -1,0 +1,177 @@
+"""From records to their multiple alignment: a core with all its pairs, and the rest added to it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from jaxrna.brackets import Pair
+from jaxrna.host import devices, workers
+from jaxrna.host.ensembles import THRESHOLD, is_bare
+from jaxrna.host.folding.probabilities import as_pairs, probabilities
+from jaxrna.host.matches import launch as matches
+from jaxrna.host.matches.sites import Sites
+from jaxrna.host.method import Method
+from jaxrna.host.multiple import guide
+from jaxrna.host.multiple.consensus import Evidence, Member
+from jaxrna.host.multiple.core import Core
+from jaxrna.host.multiple.merging import best_partners, with_insertions
+from jaxrna.host.ragged import Floats, Ints, cut
+from jaxrna.methods import CROSSING
+from jaxrna.multiple import Columns
+from jaxrna.progress import Progress, phase
+from jaxrna.record import Record, pairs_of, with_breaks
+
+Comparison = Callable[[Sequence[Pair]], list[Ints]]
+"""For pairs of members: how likely each two bases are to be aligned, in percent."""
+
+_ADDED_CELLS = 1 << 22  # of the RNAs that are added at a time, each against one member of the core
+_FILLING_PAIRS = 256
+_FINENESS = 16
+
+
+def members_of(records: Sequence[Record]) -> list[Member]:
+    bare = [with_breaks(record.sequence, record) for record in records if is_bare(record)]
+    folded = iter(probabilities(bare, THRESHOLD))
+
+    def member(record: Record) -> Member:
+        if is_bare(record):
+            return Member(record.sequence, next(folded), False)
+        is_certain = record.probabilities is None
+        entries = [(i, j, 1.0) for i, j in pairs_of(record)] if is_certain else record.probabilities
+        return Member(record.sequence, as_pairs(entries or (), THRESHOLD), is_certain)
+
+    return [*map(member, records)]
+
+
+def by_model(members: Sequence[Member]) -> Comparison:
+    def compare(pairs: Sequence[Pair]) -> list[Ints]:
+        sites = {k: Sites(*members[k][:2]) for k in {k for pair in pairs for k in pair}}
+        cards = devices.cards_for(CROSSING.name, len(pairs) >= _FILLING_PAIRS)
+        return matches.percents([(sites[a], sites[b]) for a, b in pairs], cards)
+
+    return compare
+
+
+def _by_method(engine: Method, prepared: Sequence[Record], pairs: Sequence[Pair]) -> list[Ints]:
+    def table(a: Record, b: Record) -> Ints:
+        found = np.zeros((len(a), len(b)), np.int8)
+        found[tuple(np.array(engine.trace(a, b).bases, int).reshape(-1, 2).T)] = 100
+        return found
+
+    return list(workers.run(partial(table, prepared[a], prepared[b]) for a, b in pairs))
+
+
+def _agreement(table: Ints, own: Ints, other: Ints) -> Floats:
+    """For each base, how likely it is to be aligned with what is in its column: a base or a gap."""
+    partner = np.minimum(np.searchsorted(other, own), len(other) - 1)
+    alone = np.maximum(100 - table.sum(axis=1), 0)
+    return np.where(other[partner] == own, table[np.arange(len(own)), partner], alone) / 100
+
+
+class Family:
+    """Distinct RNAs. After `align`, each base has its column in `places`, and its `reliability`."""
+
+    def __init__(self, members: Sequence[Member]) -> None:
+        self.members = members
+        self.core, self.added = guide.choose([member.sequence for member in members])
+
+    def _align_core(self, compare: Comparison) -> tuple[list[Ints], Ints]:
+        pairs = list(combinations(range(len(self.core)), 2))
+        found = compare([(self.core[a], self.core[b]) for a, b in pairs])
+        tables = dict(zip(pairs, found, strict=True))
+        core = Core([self.members[k].sequence for k in self.core], tables)
+        places = core.aligned()
+        tables |= {(b, a): table.T for (a, b), table in tables.items()}
+        for a, k in enumerate(self.core):
+            others = [b for b in range(len(places)) if b != a]
+            each = [_agreement(tables[a, b], places[a], places[b]) for b in others]
+            self.reliability[k] = (
+                np.average(each, 0, core.weights[others]) if each else 1 + 0 * places[a]
+            )
+        return places, core.weights
+
+    def align(self, compare: Comparison, progress: Progress) -> None:
+        self.reliability: dict[int, Floats] = {}
+        places, weights = self._align_core(compare)
+        progress(len(places) * (len(places) - 1) // 2)
+        width, partners, added = max(int(own[-1]) for own in places) + 1, [], list(self.added)
+        for some in cut([len(self.members[k].sequence) * width for k in added], _ADDED_CELLS):
+            pairs = [(k, self.core[b]) for k in added[some] for b in self.added[k]]
+            found = iter(compare(pairs))
+            for k in added[some]:
+                near = self.added[k]
+                tables = [next(found) for _ in near]
+                scores = np.zeros((len(tables[0]), width), np.int64)
+                for b, table in zip(near, tables, strict=True):
+                    scores[:, places[b]] += weights[b] * table.astype(np.int64)
+                partners.append(best_partners(_FINENESS * scores // weights[near].sum()))
+                each = [
+                    _agreement(x, partners[-1], places[b])
+                    for b, x in zip(near, tables, strict=True)
+                ]
+                self.reliability[k] = np.average(each, 0, weights[near])
+            progress(len(pairs))
+        columns, theirs = with_insertions(partners, width)
+        by_member = dict(
+            zip(self.core + added, [columns[own] for own in places] + theirs, strict=True)
+        )
+        self.places = [by_member[k] for k in range(len(self.members))]
+
+
+def gapped(sequence: str, places: Ints, width: int) -> str:
+    row = np.full(width, ord("-"), np.uint8)
+    row[places] = np.frombuffer(sequence.encode(), np.uint8)
+    return row.tobytes().decode()
+
+
+def _key(record: Record) -> tuple[object, ...]:
+    return record.sequence, record.given_structure or "", record.breaks, record.probabilities or ()
+
+
+def distinct(records: Sequence[Record]) -> tuple[list[Record], list[int]]:
+    """In an order that does not depend on the one given; and each record's place among them."""
+    by_key = {_key(record): record for record in records}
+    rank = {key: k for k, key in enumerate(sorted(by_key))}
+    return [by_key[key] for key in rank], [rank[_key(record)] for record in records]
+
+
+def aligned(records: Sequence[Record], engine: Method | None, progress: Progress | None) -> Columns:
+    """With no `engine`, the pairs' evidence is their match probabilities."""
+    each, numbers = distinct(records)
+    family = Family(members := members_of(each))
+    compare = partial(_by_method, engine, engine.prepare(each)) if engine else by_model(members)
+    with phase(guide.pair_count(np.array([*map(len, each)])), "pairs") as shown:
+        family.align(compare, progress or shown)
+    evidence, columns = Evidence(members, family.places), np.concatenate(family.places)
+    weights = np.repeat(evidence.weights, [*map(len, family.places)])
+    values = weights * np.concatenate([family.reliability[k] for k in range(len(each))])
+    reliability = np.bincount(columns, values) / np.bincount(columns, weights)
+    rows = [
+        gapped(m.sequence, own, evidence.width)
+        for m, own in zip(members, family.places, strict=True)
+    ]
+    return Columns(
+        tuple(records),
+        tuple(rows[k] for k in numbers),
+        evidence.structure(),
+        tuple(np.round(np.minimum(reliability, 1), 2).tolist()),
+    )
+
+
+def partners_in(query: Record, records: Sequence[Record]) -> Iterator[Ints]:
+    """For each base of each record: its partner in the query, or `UNPLACED`."""
+    compare = by_model(members_of([query, *records]))
+    for some in cut([len(record) * len(query) for record in records], _ADDED_CELLS):
+        tables = compare([(k + 1, 0) for k in range(len(records))[some]])
+        yield from (best_partners(_FINENESS * table.astype(np.int32)) for table in tables)
+
+
+def around(query: Record, hits: Sequence[tuple[Record, Ints]]) -> Columns:
+    """Records whose bases have these partners in the query."""
+    records = query, *(record for record, _ in hits)
+    columns, places = with_insertions([partners for _, partners in hits], len(query))
+    evidence = Evidence(members_of(records), places := [columns, *places])
+    rows = (gapped(r.sequence, own, evidence.width) for r, own in zip(records, places, strict=True))
+    return Columns(records, tuple(rows), evidence.structure(), None)

@@ -1,0 +1,51 @@
+"""Align two sets of columns, and make room for the bases that go into none."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxrna.host import memory
+from jaxrna.host.executables import compiled
+from jaxrna.host.ragged import Ints, bounds, capacity
+from jaxrna.kernels import multiple
+
+_FEWEST = 128
+UNPLACED = -1
+
+
+def best_partners(scores: Ints) -> Ints:
+    """For each row its column, or `UNPLACED`. Where nothing tells, there are the fewest gaps."""
+    (n, m), shape = scores.shape, [capacity(size, _FEWEST, 2) for size in scores.shape]
+    memory.require(12 * shape[0] * shape[1], f"merging {n:,} columns with {m:,}")
+    padded = np.zeros(shape, np.int32)
+    padded[:n, :m] = 2 * scores + 1
+    best = np.pad(np.asarray(compiled(multiple.best_sums, True)(padded))[:n, :m], (1, 0))
+    partners, is_matching = np.full(n, UNPLACED), True
+    while n and m:
+        here = best.item(n, m)
+        can_match = here == best.item(n - 1, m - 1) + padded.item(n - 1, m - 1)
+        up, left = here == best.item(n - 1, m), here == best.item(n, m - 1)
+        # Among ties a run goes on, so that bases are not scattered over a gap.
+        if is_matching := can_match and (is_matching or not (up or left)):
+            partners[n - 1], n, m = m - 1, n - 1, m - 1
+        else:
+            n, m = (n - 1, m) if up else (n, m - 1)
+    return partners
+
+
+def with_insertions(partners: Sequence[Ints], count: int) -> tuple[Ints, list[Ints]]:
+    """New places for `count` columns, and for the bases that have these partners among them.
+
+    Bases with no partner share new columns, from the left; before the first column, from the right.
+    """
+    slots = [np.maximum.accumulate(one) + 1 for one in partners]  # the columns up to each base
+    room = np.zeros(count + 1, np.int64)
+    for one, slot in zip(partners, slots, strict=True):
+        room = np.maximum(room, np.bincount(slot[one == UNPLACED], minlength=count + 1))
+    columns, places = bounds(room)[1:] + np.arange(count + 1), []
+    for slot in slots:
+        rank = np.arange(len(slot)) - np.searchsorted(slot, slot)
+        places.append(
+            rank + np.where(slot, columns[slot - 1], room[0] - np.count_nonzero(slot == 0))
+        )
+    return columns[:-1], places
