@@ -15,10 +15,10 @@ from bench.alignments import clustal_rows
 from bench.held_out import columns
 from bench.measure import JAXRNA, command, in_process, table, write_fasta
 from bench.setting import Setting
-from jaxrna.brackets import parse_pairs
 from jaxrna.learning.consensus import varied
 from jaxrna.learning.families import read_families
 from jaxrna.methods import METHODS
+from jaxrna.records.brackets import parse_pairs
 
 Aligned = tuple[Sequence[str], str, float]
 """Rows, their consensus structure, and the seconds."""

@@ -13,8 +13,8 @@ import jaxrna
 from bench.homologs import seed_fasta
 from bench.measure import JAXRNA, command, in_process, table, warm
 from bench.setting import Setting
-from jaxrna import folding
 from jaxrna.host.folding.probabilities import ANY_SPAN, by_kernel
+from jaxrna.system import vienna
 
 _THRESHOLD = 0.001
 
@@ -68,7 +68,7 @@ def agreement(setting: Setting) -> None:
 def _vienna(sequences: list[str]) -> float:
     start = time.perf_counter()
     for sequence in sequences:
-        folding.probabilities(sequence, _THRESHOLD, ANY_SPAN)
+        vienna.probabilities(sequence, _THRESHOLD, ANY_SPAN)
     return time.perf_counter() - start
 
 

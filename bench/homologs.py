@@ -12,7 +12,7 @@ import numpy as np
 import jaxrna
 from bench.measure import JAXRNA, command, table, write_fasta
 from bench.setting import Missing, Setting
-from jaxrna.record import reverse_complement
+from jaxrna.records.record import reverse_complement
 
 PEERS = ("blastn", "nhmmer", "ssearch36")
 EVERY_HIT = ("--top", 50, "--max-evalue", 1000)

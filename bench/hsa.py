@@ -9,7 +9,7 @@ import numpy as np
 import jaxrna
 from bench.measure import JAXRNA, command, in_process, table, warm, write_dbn
 from bench.setting import Setting
-from jaxrna.record import predict_structures
+from jaxrna.records.record import predict_structures
 
 MODES = ("RO", "RU", "UO", "UU")
 EXAMPLES = Path(__file__).parent.parent / "examples"

@@ -15,8 +15,8 @@ import jaxrna
 from bench.measure import in_process, table
 from bench.setting import Missing, Setting
 from jaxrna.host.phylogeny.topology import clades
-from jaxrna.io.newick import parse_trees
-from jaxrna.phylogeny import Clade
+from jaxrna.io.trees.newick import parse_trees
+from jaxrna.records.phylogeny import Clade
 
 COSTS = ("substitution", "gap_open", "gap_extend")
 

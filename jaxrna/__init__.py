@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from jaxrna.api.tree_align import tree_align
     from jaxrna.costs.model import Costs
     from jaxrna.errors import InputError, JaxrnaError, LimitError
-    from jaxrna.phylogeny import TreeAlignment
-    from jaxrna.record import Record
+    from jaxrna.records.phylogeny import TreeAlignment
+    from jaxrna.records.record import Record
     from jaxrna.scan.hits import Hit
     from jaxrna.significance.calibration import Calibration
 
@@ -78,8 +78,8 @@ _HOMES = {
     "api.tree_align": ("tree_align",),
     "costs.model": ("Costs",),
     "errors": ("InputError", "JaxrnaError", "LimitError"),
-    "phylogeny": ("TreeAlignment",),
-    "record": ("Record",),
+    "records.phylogeny": ("TreeAlignment",),
+    "records.record": ("Record",),
     "scan.hits": ("Hit",),
     "significance.calibration": ("Calibration",),
 }

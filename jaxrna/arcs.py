@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxrna.brackets import Pair
+from jaxrna.costs.settings import check_path
 from jaxrna.errors import InputError
 from jaxrna.host.crossing.arcs import Arcs
 from jaxrna.host.crossing.instance import Instance, check_size
 from jaxrna.host.crossing.solvers import solver_for
 from jaxrna.host.crossing.traceback import trace_back
 from jaxrna.host.ragged import Ints
-from jaxrna.record import check_length
-from jaxrna.settings import check_path
+from jaxrna.records.brackets import Pair
+from jaxrna.records.record import check_length
 
 __all__ = ["ArcAlignment", "align"]
 

@@ -9,7 +9,7 @@ from jaxrna.api.all_pairs import square_rows
 from jaxrna.api.inputs import as_settings
 from jaxrna.host.method import method_for
 from jaxrna.host.phylogeny.topology import clades
-from jaxrna.io.newick import parse_trees
+from jaxrna.io.trees.newick import parse_trees
 from tests.random_rna import random_records
 
 

@@ -11,14 +11,15 @@ LAYERS = [
     {"cli", "__main__"},
     {"service"},
     {"__init__", "api", "matching", "arcs"},
+    {"views"},
     {"scan", "learning"},
     {"significance"},
     {"io", "draw"},
     {"host"},
     {"kernels"},
-    {"costs", "settings", "alignment", "multiple", "phylogeny", "record"},
-    {"brackets", "pseudoknots", "folding", "cores", "methods"},
-    {"processes", "progress", "cgroups", "errors"},
+    {"costs", "records"},
+    {"methods", "system"},
+    {"errors"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 

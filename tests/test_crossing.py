@@ -14,7 +14,7 @@ from jaxrna.host.crossing.instance import Instance
 from jaxrna.host.crossing.solvers import solver_for
 from jaxrna.host.crossing.traceback import trace_back
 from jaxrna.kernels.crossing_narrow import Tiling
-from jaxrna.pseudoknots import brackets_for
+from jaxrna.records.pseudoknots import brackets_for
 from tests.oracles.crossing import edit_problem, least_cost, least_cost_of_fragments, rescore
 from tests.random_rna import random_records
 from tests.test_profile import with_dot_plots

@@ -10,9 +10,9 @@ import pytest
 
 import jaxrna
 from jaxrna import Record
-from jaxrna.brackets import parse_pairs
-from jaxrna.io.notation import from_wuss
-from jaxrna.record import with_breaks
+from jaxrna.io.reading.notation import from_wuss
+from jaxrna.records.brackets import parse_pairs
+from jaxrna.records.record import with_breaks
 from tests.random_rna import random_records
 from tests.test_crossing import knotted
 from tests.test_formats import read

@@ -10,7 +10,7 @@ from typer.main import get_command
 
 import jaxrna
 from jaxrna.cli import app, guard
-from jaxrna.io.atomic import replacing
+from jaxrna.io.files.atomic import replacing
 
 RNA = ">a\nGGGAAACCC\n(((...)))\n>b\nGGAAACC\n((...))\n"
 

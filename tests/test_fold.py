@@ -14,7 +14,7 @@ from jaxrna import Record
 from jaxrna.host.folding import launch
 from jaxrna.host.folding.accuracy import most_accurate
 from jaxrna.host.folding.probabilities import ANY_SPAN, by_kernel
-from jaxrna.record import reverse_complement, with_breaks
+from jaxrna.records.record import reverse_complement, with_breaks
 from tests.oracles.ensemble import expected_accuracy, nested_subsets, vienna
 
 
@@ -194,6 +194,6 @@ def test_no_search_of_a_database_folds_a_target(examples, tmp_path, monkeypatch)
     expected = results(targets)
     jaxrna.createdb(targets, tmp_path / "db")
     monkeypatch.setattr("jaxrna.host.folding.launch.lay_tiles", None)
-    monkeypatch.setattr("jaxrna.folding.minimum_energy", None)
+    monkeypatch.setattr("jaxrna.system.vienna.minimum_energy", None)
     assert results(tmp_path / "db") == expected
     assert jaxrna.homologs(query, tmp_path / "db", max_evalue=None, iterations=2)

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import jaxrna
 from jaxrna import Record
-from jaxrna.io.writer import write_records
-from jaxrna.pseudoknots import brackets_for, largest_nested
+from jaxrna.io.formats.writer import write_records
+from jaxrna.records.pseudoknots import brackets_for, largest_nested
 
 SEQUENCE, STRUCTURE = "GGCCAACCAGG", "(([[..)).]]"
 PAIRS = [(0, 7), (1, 6), (2, 10), (3, 9)]
@@ -117,7 +117,7 @@ def test_fasta_is_folded_and_says_so(caplog, monkeypatch):
         records = read(text)
     assert [r.structure for r in records] == ["((((....))))", "(.)", "((((()))))"]
     assert "2 sequences have no structure, and are folded" in caplog.text
-    monkeypatch.setattr("jaxrna.folding._WORTH_A_PROCESS", 1)
+    monkeypatch.setattr("jaxrna.system.vienna._WORTH_A_PROCESS", 1)
     monkeypatch.setenv("JAXRNA_THREADS", "2")
     out = io.StringIO()
     write_records(out, read(text), "dbn")

@@ -167,7 +167,7 @@ def test_blast_bed_and_gff3(cli, genome):
 
 
 def test_a_target_past_the_limit_is_refused(data, tmp_path, monkeypatch):
-    for module in ("record", "io.reader"):
+    for module in ("records.record", "io.reading.reader"):
         monkeypatch.setattr(f"jaxrna.{module}.MAX_TARGET_LENGTH", 6000)
     with pytest.raises(jaxrna.LimitError, match=r"t.fa, line 1: .* limit of 6,000 nt"):
         jaxrna.homologs(data[0], write_fasta(tmp_path / "t.fa", [("t", "ACGU" * 1501)]))

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 import jaxrna
-from jaxrna import cgroups
 from jaxrna.host import budget, compile_cache, workers, workspaces
 from jaxrna.scan.runners import open_runner
+from jaxrna.system import cgroups
 from tests.random_rna import random_records, with_bases, write_dbn
 
 GB = 1 << 30

@@ -8,11 +8,11 @@ import pytest
 
 import jaxrna
 from jaxrna import Record
-from jaxrna.brackets import parse_pairs
 from jaxrna.host.folding.probabilities import as_pairs
 from jaxrna.host.matches import launch
 from jaxrna.host.matches.sites import Sites
 from jaxrna.methods import METHODS
+from jaxrna.records.brackets import parse_pairs
 from tests.oracles import matches as oracle
 from tests.random_rna import random_records
 from tests.test_profile import with_dot_plots

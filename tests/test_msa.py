@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 import jaxrna
 from jaxrna import Record
-from jaxrna.brackets import parse_pairs
 from jaxrna.host.multiple import guide
 from jaxrna.host.multiple.merging import UNPLACED, best_partners
 from jaxrna.kernels.multiple import consistent
+from jaxrna.records.brackets import parse_pairs
 
 # Yeast tRNA-Phe.
 PHE = Record(

@@ -9,8 +9,8 @@ import jaxrna
 from jaxrna.api.tree_align import Recipe, TreeAligner
 from jaxrna.api.tree_inputs import Leaves, edit_costs, topologies
 from jaxrna.host.phylogeny.topology import clades
-from jaxrna.io.newick import parse_trees
-from jaxrna.io.text import read_text
+from jaxrna.io.files.text import read_text
+from jaxrna.io.trees.newick import parse_trees
 from tests.oracles.tree_align import best_median_cost, gotoh
 
 TRANSITIONS = [[0, 2, 1, 2], [2, 0, 2, 1], [1, 2, 0, 2], [2, 1, 2, 0]]

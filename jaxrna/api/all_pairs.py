@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings, note_pseudoknots
-from jaxrna.api.pictures import Pictured
 from jaxrna.draw import heat_map
 from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError, JaxrnaError, LimitError
@@ -16,10 +15,11 @@ from jaxrna.host import memory
 from jaxrna.host.batch import Batch
 from jaxrna.host.method import Method, method_for
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.io.newick import format_dendrogram
-from jaxrna.progress import Progress
-from jaxrna.record import Record
+from jaxrna.io.trees.newick import format_dendrogram
+from jaxrna.records.record import Record
 from jaxrna.scan.oversized import fitting
+from jaxrna.system.progress import Progress
+from jaxrna.views.pictures import Pictured
 
 _STRIPE_CELLS = 1 << 23
 

@@ -6,17 +6,17 @@ import numpy as np
 
 from jaxrna.api.inputs import CostsLike, Records, as_settings
 from jaxrna.api.pairwise import score_pairs
+from jaxrna.costs.settings import Settings
 from jaxrna.draw import null_fit
 from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError
 from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.progress import Progress
 from jaxrna.scan.parts import needs
 from jaxrna.scan.preparation import Preparation
 from jaxrna.scan.targets import Targets, decoys_of, open_targets
-from jaxrna.settings import Settings
 from jaxrna.significance.calibration import Calibration, fit_distributions
+from jaxrna.system.progress import Progress
 
 _AT_A_TIME = 2000
 

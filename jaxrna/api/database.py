@@ -7,18 +7,18 @@ from contextlib import ExitStack
 
 from jaxrna.api.inputs import CostsLike, Path, Records, as_settings
 from jaxrna.api.pipeline import Execution
+from jaxrna.costs.settings import MODES, Settings
 from jaxrna.errors import InputError
 from jaxrna.host.hsa.method import Hsa
-from jaxrna.io.atomic import replacing
-from jaxrna.io.overwriting import check_outputs
-from jaxrna.io.reader import stream
+from jaxrna.io.files.atomic import replacing
+from jaxrna.io.files.overwriting import check_outputs
+from jaxrna.io.reading.reader import stream
 from jaxrna.methods import CROSSING, HSA, PROFILE
-from jaxrna.record import Record
+from jaxrna.records.record import Record
 from jaxrna.scan.parts import MINUS, PLUS, STRUCTURES, needs, strand_parts, to_fold
 from jaxrna.scan.preparation import Preparation
 from jaxrna.scan.runners import open_runner
 from jaxrna.scan.targets import Targets, stage
-from jaxrna.settings import MODES, Settings
 
 
 def takes_long(settings: Settings) -> bool:

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 from jaxrna.api.inputs import Records, as_records
 from jaxrna.errors import InputError, LimitError
-from jaxrna.folding import MAX_FOLD_LENGTH
 from jaxrna.host import devices
 from jaxrna.host.folding.accuracy import most_accurate
 from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.folding.probabilities import ANY_SPAN, FILLING_BASES, as_entries, probabilities
 from jaxrna.host.folding.windows import in_windows
 from jaxrna.host.ragged import batched
-from jaxrna.io.reader import stream
-from jaxrna.pseudoknots import likely_structure
-from jaxrna.record import MAX_LENGTH, Record, with_breaks, with_folding
+from jaxrna.io.reading.reader import stream
+from jaxrna.records.pseudoknots import likely_structure
+from jaxrna.records.record import MAX_LENGTH, Record, with_breaks, with_folding
+from jaxrna.system.vienna import MAX_FOLD_LENGTH
 
 STRUCTURES = ("centroid", "mea")
 THRESHOLD = 0.001

@@ -12,7 +12,7 @@ from jaxrna.api.inputs import CostsLike, as_records, as_settings, load_costs, no
 from jaxrna.errors import InputError
 from jaxrna.host.method import method_for
 from jaxrna.learning.linear import parameter_names, slopes, traces
-from jaxrna.record import Record
+from jaxrna.records.record import Record
 
 
 def parameters(costs: CostsLike = None, method: str | None = None) -> dict[str, float]:

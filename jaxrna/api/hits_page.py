@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from jaxrna.api.pipeline import Results
-from jaxrna.api.rendering import html_figure
 from jaxrna.draw import page
 from jaxrna.scan.hits import Row
+from jaxrna.views.rendering import html_figure
 
 MAX_PICTURES = 200
 

@@ -5,7 +5,7 @@ import os
 from jaxrna.api import pipeline
 from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings
 from jaxrna.errors import InputError
-from jaxrna.io.reader import read_grouped
+from jaxrna.io.reading.reader import read_grouped
 from jaxrna.methods import CROSSING, PROFILE
 from jaxrna.scan.hits import Hit
 from jaxrna.scan.request import SIGNIFICANT, Common, HomologSearch

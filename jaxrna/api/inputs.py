@@ -7,16 +7,16 @@ from typing import Any
 
 from jaxrna.costs import preset, presets
 from jaxrna.costs.model import Costs
+from jaxrna.costs.settings import Settings, mode_code
 from jaxrna.errors import InputError
-from jaxrna.io.atomic import replacing
 from jaxrna.io.costs_file import costs_from_table, read_costs
-from jaxrna.io.overwriting import check_outputs
-from jaxrna.io.reader import stream
-from jaxrna.io.text import Source
-from jaxrna.io.writer import write_records
+from jaxrna.io.files.atomic import replacing
+from jaxrna.io.files.overwriting import check_outputs
+from jaxrna.io.files.text import Source
+from jaxrna.io.formats.writer import write_records
+from jaxrna.io.reading.reader import stream
 from jaxrna.methods import declared
-from jaxrna.record import Record
-from jaxrna.settings import Settings, mode_code
+from jaxrna.records.record import Record
 
 Path = str | os.PathLike[str]
 Records = Record | Path | Iterable[Record]

@@ -6,23 +6,23 @@ from itertools import islice, takewhile
 
 import numpy as np
 
-from jaxrna import folding
-from jaxrna.alignment import Trace
 from jaxrna.api.inputs import CostsLike, Records, as_foldings, as_settings, note_pseudoknots
 from jaxrna.api.pairwise import Alignment, finished
 from jaxrna.errors import InputError
 from jaxrna.host.batch import Batch
 from jaxrna.host.forest.method import Forest
 from jaxrna.methods import FOREST
-from jaxrna.record import Record, restructured, structure_of
+from jaxrna.records.alignment import Trace
+from jaxrna.records.record import Record, restructured, structure_of
+from jaxrna.system import vienna
 
 
 def _with_suboptimal(records: list[Record], count: int) -> list[Record]:
     if count == 1:
         return records
     first, known = records[0], set(map(structure_of, records))
-    folding.check_foldable(len(first))
-    (found,) = folding.fold_all(folding.suboptimal, [(first.sequence, count + len(known))])
+    vienna.check_foldable(len(first))
+    (found,) = vienna.fold_all(vienna.suboptimal, [(first.sequence, count + len(known))])
     fresh = [structure for structure in found if structure not in known]
     return records + [restructured(first, s) for s in fresh[: max(0, count - len(records))]]
 

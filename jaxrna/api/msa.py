@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.alignment import Trace
 from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings, note_pseudoknots
-from jaxrna.api.pictures import Pictured
-from jaxrna.api.rendering import PICTURES, render_picture
 from jaxrna.draw import multiple as picture
 from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError, LimitError
 from jaxrna.host.method import Method, method_for
 from jaxrna.host.multiple import family
 from jaxrna.host.multiple.merging import UNPLACED
-from jaxrna.io import multiple_rows
-from jaxrna.multiple import Columns
-from jaxrna.progress import Progress
-from jaxrna.record import Record
+from jaxrna.io.reports import multiple_rows
+from jaxrna.records.alignment import Trace
+from jaxrna.records.multiple import Columns
+from jaxrna.records.record import Record
 from jaxrna.scan.hits import Hit
+from jaxrna.system.progress import Progress
+from jaxrna.views.pictures import Pictured
+from jaxrna.views.rendering import PICTURES, render_picture
 
 MAX_RECORDS, MAX_LENGTH = 20_000, 2_000
 _MOST = 0.7  # of a query: a hit that spans so much is aligned anew

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.alignment import Trace
 from jaxrna.api.inputs import (
     CostsLike,
     Records,
@@ -14,17 +13,18 @@ from jaxrna.api.inputs import (
     as_settings,
     note_pseudoknots,
 )
-from jaxrna.api.pictures import Pictured
-from jaxrna.api.rendering import picture_of, render
 from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError
 from jaxrna.host.batch import Batch
 from jaxrna.host.method import Method, method_for
 from jaxrna.host.ragged import Floats
-from jaxrna.io.alignment_json import as_dict
-from jaxrna.io.alignment_text import as_text
-from jaxrna.progress import Progress
-from jaxrna.record import Record
+from jaxrna.io.reports.alignment_json import as_dict
+from jaxrna.io.reports.alignment_text import as_text
+from jaxrna.records.alignment import Trace
+from jaxrna.records.record import Record
+from jaxrna.system.progress import Progress
+from jaxrna.views.pictures import Pictured
+from jaxrna.views.rendering import picture_of, render
 
 
 @dataclass(frozen=True, repr=False)

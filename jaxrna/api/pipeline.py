@@ -10,7 +10,6 @@ from typing import Any
 from jaxrna.api.inputs import note_pseudoknots
 from jaxrna.api.pairwise import Alignment
 from jaxrna.host.method import method_for
-from jaxrna.progress import Bar, counted, no_bar
 from jaxrna.scan import oversized
 from jaxrna.scan.hits import Hit, Row
 from jaxrna.scan.homologs import HomologScan
@@ -21,6 +20,7 @@ from jaxrna.scan.request import HomologSearch, Request, Search
 from jaxrna.scan.runners import Runner, open_runner
 from jaxrna.scan.scan import WHOLE, Scan, Shard, digest, facts
 from jaxrna.scan.targets import Targets, open_targets
+from jaxrna.system.progress import Bar, counted, no_bar
 
 log = logging.getLogger("jaxrna")
 

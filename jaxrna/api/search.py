@@ -4,10 +4,10 @@ import os
 
 from jaxrna.api import pipeline
 from jaxrna.api.inputs import CostsLike, Path, Records, as_records, as_settings, log
+from jaxrna.costs.settings import Settings
 from jaxrna.scan.hits import Hit
 from jaxrna.scan.request import Common, Search
 from jaxrna.scan.selection import Thresholds
-from jaxrna.settings import Settings
 from jaxrna.significance.calibration import Calibration, read_calibration
 
 

@@ -7,7 +7,7 @@ from jaxrna.api.inputs import CostsLike, Path, as_records, as_settings
 from jaxrna.costs.model import Costs
 from jaxrna.learning.families import group, read_families, usable
 from jaxrna.learning.trainer import Plan, Trainer
-from jaxrna.record import Record
+from jaxrna.records.record import Record
 
 
 def train(

@@ -15,7 +15,7 @@ from jaxrna.host.phylogeny.improve import improve
 from jaxrna.host.phylogeny.three_way import check_exact
 from jaxrna.host.phylogeny.topology import Topology
 from jaxrna.host.ragged import Ints
-from jaxrna.phylogeny import EditCosts, TreeAlignment
+from jaxrna.records.phylogeny import EditCosts, TreeAlignment
 
 ALGORITHMS = ("affine-do", "one-pass", "lifted", "fixed-states")
 ITERATIONS = ("approximate", "exact")

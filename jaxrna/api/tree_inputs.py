@@ -10,11 +10,11 @@ import numpy as np
 from jaxrna.api.inputs import Path, log
 from jaxrna.errors import InputError
 from jaxrna.host.phylogeny.topology import Topology, clades
-from jaxrna.io import text
-from jaxrna.io.cost_matrix import read_matrix
-from jaxrna.io.loci import parse_loci
-from jaxrna.io.newick import WRAP, parse_trees
-from jaxrna.phylogeny import Clade, EditCosts
+from jaxrna.io.files import text
+from jaxrna.io.trees.cost_matrix import read_matrix
+from jaxrna.io.trees.loci import parse_loci
+from jaxrna.io.trees.newick import WRAP, parse_trees
+from jaxrna.records.phylogeny import Clade, EditCosts
 
 Substitution = float | Path | Sequence[Sequence[float]]
 

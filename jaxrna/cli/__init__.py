@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from jaxrna import __version__, progress
+from jaxrna import __version__
 from jaxrna.cli import (
     align,
     calibrate,
@@ -30,7 +30,8 @@ from jaxrna.cli import (
 from jaxrna.cli.guard import guarded
 from jaxrna.cli.terminal import progress_bar
 from jaxrna.errors import JaxrnaError
-from jaxrna.io.table import printable
+from jaxrna.io.reports.table import printable
+from jaxrna.system import progress
 
 app = typer.Typer(
     help="Exact RNA structure comparison at database scale.",

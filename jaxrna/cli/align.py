@@ -7,13 +7,13 @@ from typer import Argument, Option
 
 import jaxrna
 from jaxrna.api.inputs import as_settings
-from jaxrna.api.rendering import FORMATS, render
 from jaxrna.cli import options
 from jaxrna.cli.terminal import results
 from jaxrna.errors import InputError
 from jaxrna.host import compile_cache
-from jaxrna.io.text import label
-from jaxrna.record import Record
+from jaxrna.io.files.text import label
+from jaxrna.records.record import Record
+from jaxrna.views.rendering import FORMATS, render
 
 
 def _rnas(path: str, wanted: int, skip_invalid: bool) -> list[list[Record]]:

@@ -6,11 +6,11 @@ from typing import Annotated
 from typer import Option
 
 from jaxrna.api.inputs import as_settings
-from jaxrna.api.pictures import picture_format
-from jaxrna.api.rendering import PICTURES, render_picture
 from jaxrna.cli import options
 from jaxrna.cli.terminal import progress_bar, results
 from jaxrna.host import compile_cache
+from jaxrna.views.pictures import picture_format
+from jaxrna.views.rendering import PICTURES, render_picture
 
 
 def calibrate(

@@ -9,7 +9,7 @@ from jaxrna.api.inputs import as_settings
 from jaxrna.cli import options
 from jaxrna.cli.terminal import progress_bar, results
 from jaxrna.host import compile_cache
-from jaxrna.io.table import WRITERS
+from jaxrna.io.reports.table import WRITERS
 
 FORMATS = (*WRITERS, "newick")
 

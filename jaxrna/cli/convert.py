@@ -4,8 +4,8 @@ from typing import Annotated
 
 from jaxrna.cli import options
 from jaxrna.cli.terminal import results
-from jaxrna.io.reader import stream
-from jaxrna.io.writer import FORMATS, format_for, write_records
+from jaxrna.io.formats.writer import FORMATS, format_for, write_records
+from jaxrna.io.reading.reader import stream
 
 
 def convert(

@@ -11,9 +11,9 @@ from jaxrna.cli import options, scanning
 from jaxrna.cli.terminal import progress_bar
 from jaxrna.errors import InputError
 from jaxrna.host import compile_cache
-from jaxrna.io.reader import stream
-from jaxrna.io.text import is_database
-from jaxrna.progress import counted
+from jaxrna.io.files.text import is_database
+from jaxrna.io.reading.reader import stream
+from jaxrna.system.progress import counted
 
 
 def createdb(

@@ -8,9 +8,9 @@ from jaxrna.cli import options
 from jaxrna.cli.terminal import printed, results
 from jaxrna.errors import InputError
 from jaxrna.host import compile_cache
-from jaxrna.io.reader import stream
-from jaxrna.io.writer import FORMATS, format_for, write_records
-from jaxrna.progress import counted
+from jaxrna.io.formats.writer import FORMATS, format_for, write_records
+from jaxrna.io.reading.reader import stream
+from jaxrna.system.progress import counted
 
 
 def fold(

@@ -14,9 +14,9 @@ from jaxrna.costs import preset
 from jaxrna.costs.model import PAIRS, Costs
 from jaxrna.errors import InputError
 from jaxrna.host import compile_cache
-from jaxrna.io import forester as rnaforester
-from jaxrna.io import forester_multiple
-from jaxrna.record import Record
+from jaxrna.io.reports import forester as rnaforester
+from jaxrna.io.reports import forester_multiple
+from jaxrna.records.record import Record
 
 SETTINGS = {
     "ignore_unknown_options": True,

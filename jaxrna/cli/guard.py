@@ -6,7 +6,7 @@ from functools import wraps
 from typing import Any
 
 from jaxrna.cli.scanning import checkpoint_for
-from jaxrna.io.overwriting import Place, check_outputs
+from jaxrna.io.files.overwriting import Place, check_outputs
 
 # By the names of the commands' parameters.
 READ = "sources queries targets first second sequences trees shards db".split()  # noqa: SIM905

@@ -8,10 +8,10 @@ from typer import Option
 from jaxrna.cli import options
 from jaxrna.cli.terminal import printed, results
 from jaxrna.errors import InputError
-from jaxrna.io import intervals
-from jaxrna.io.alignment_json import base_ranges
-from jaxrna.io.parquet import check_parquet, write_parquet
-from jaxrna.io.table import WRITERS
+from jaxrna.io.reports import intervals
+from jaxrna.io.reports.alignment_json import base_ranges
+from jaxrna.io.reports.parquet import check_parquet, write_parquet
+from jaxrna.io.reports.table import WRITERS
 
 FORMATS = (*WRITERS, "parquet", *intervals.FORMATS)
 PLAIN = ("query", "target", "score", "relative")

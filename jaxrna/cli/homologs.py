@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from jaxrna.cli import hit_table, options, scanning
 from jaxrna.host import compile_cache
-from jaxrna.io.reader import read_grouped
+from jaxrna.io.reading.reader import read_grouped
 from jaxrna.methods import CROSSING
 
 

@@ -15,7 +15,7 @@ from jaxrna.costs import preset, presets
 from jaxrna.host import compile_cache
 from jaxrna.io.costs_file import format_costs
 from jaxrna.methods import METHODS
-from jaxrna.record import MAX_LENGTH
+from jaxrna.records.record import MAX_LENGTH
 
 
 def _report() -> str:

@@ -6,12 +6,12 @@ from typer import Option
 
 import jaxrna
 from jaxrna.api.inputs import as_settings
-from jaxrna.api.rendering import PICTURES, render_picture
 from jaxrna.cli import options
 from jaxrna.cli.terminal import progress_bar, results
 from jaxrna.host import compile_cache
-from jaxrna.io import square
-from jaxrna.io.table import WRITERS
+from jaxrna.io.reports import square
+from jaxrna.io.reports.table import WRITERS
+from jaxrna.views.rendering import PICTURES, render_picture
 
 FORMATS = (*WRITERS, *square.WRITERS, *PICTURES)
 

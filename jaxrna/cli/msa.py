@@ -6,13 +6,13 @@ from typing import Annotated
 from typer import Option
 
 import jaxrna
-from jaxrna.api.pictures import picture_format
-from jaxrna.api.rendering import PICTURES
 from jaxrna.cli import options
 from jaxrna.cli.terminal import results
 from jaxrna.host import compile_cache
-from jaxrna.io import multiple_rows
+from jaxrna.io.reports import multiple_rows
 from jaxrna.methods import METHODS
+from jaxrna.views.pictures import picture_format
+from jaxrna.views.rendering import PICTURES
 
 FORMATS = (*multiple_rows.FORMATS, *PICTURES)
 

@@ -6,10 +6,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from jaxrna.costs.settings import PATHS
 from jaxrna.draw.figure import check_figure
 from jaxrna.errors import InputError
 from jaxrna.methods import DEFAULT, METHODS
-from jaxrna.settings import PATHS
 
 Inputs = Annotated[
     list[str], Argument(metavar="INPUT...", help="Files or folders of any format; - is stdin.")

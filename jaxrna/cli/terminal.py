@@ -9,8 +9,8 @@ from functools import cache, partial
 from typing import IO, Any, TypeVar
 
 from jaxrna.errors import JaxrnaError
-from jaxrna.io.atomic import replacing
-from jaxrna.progress import Progress
+from jaxrna.io.files.atomic import replacing
+from jaxrna.system.progress import Progress
 
 Item = TypeVar("Item")
 _is_printing = False

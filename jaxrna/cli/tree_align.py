@@ -8,7 +8,7 @@ from jaxrna.cli import options
 from jaxrna.cli.terminal import progress_bar, results
 from jaxrna.errors import InputError
 from jaxrna.host import compile_cache
-from jaxrna.io.tree_report import FORMATS
+from jaxrna.io.trees.tree_report import FORMATS
 
 
 def _number_or_file(text: str) -> float | str:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from jaxrna.alignment import Trace
-from jaxrna.io.table import format_score, printable
+from jaxrna.io.reports.table import format_score, printable
+from jaxrna.records.alignment import Trace
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 ORANGE, SKY, GREEN, YELLOW = "#e69f00", "#56b4e9", "#009e73", "#f0e442"

@@ -1,8 +1,8 @@
 """What the pictures of gapped rows share: the colour of each column."""
 
-from jaxrna.alignment import Rows, Trace
 from jaxrna.draw import canvas as c
 from jaxrna.draw.canvas import Canvas, Text
+from jaxrna.records.alignment import Rows, Trace
 
 LEGEND = [
     ("disc", c.PALE, "conserved"),

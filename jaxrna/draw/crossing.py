@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from jaxrna.alignment import Rows, Trace
-from jaxrna.brackets import parse_pairs
 from jaxrna.draw import canvas as c
 from jaxrna.draw.canvas import Canvas, Line, Text
 from jaxrna.draw.columns import LEGEND, column_colours, nothing_aligned
-from jaxrna.record import pairs_of
+from jaxrna.records.alignment import Rows, Trace
+from jaxrna.records.brackets import parse_pairs
+from jaxrna.records.record import pairs_of
 
 _LEFT, _ROW, _ARCS = 76, 16, 190
 _FAINTEST = 5  # percent, for a method with no threshold of its own

@@ -1,10 +1,10 @@
 """A forest alignment: the target drawn at the query's structure, as in the paper's Figure 2."""
 
-from jaxrna.alignment import Rows, Trace
 from jaxrna.draw import canvas as c
 from jaxrna.draw.canvas import Canvas, Line, Text
 from jaxrna.draw.columns import LEGEND, column_colours, nothing_aligned
 from jaxrna.draw.layout import Drawing, round_pairs
+from jaxrna.records.alignment import Rows, Trace
 
 
 def draw(trace: Trace, rows: Rows) -> Canvas:

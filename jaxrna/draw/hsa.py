@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from jaxrna.alignment import Node, Trace, TreeMapping, motifs
 from jaxrna.draw import canvas as c
 from jaxrna.draw.canvas import Canvas, Disc, Line, Text
 from jaxrna.draw.layout import Drawing, Points, round_pairs
-from jaxrna.record import Record, structure_of
+from jaxrna.records.alignment import Node, Trace, TreeMapping, motifs
+from jaxrna.records.record import Record, structure_of
 
 _COLOURS = (c.ORANGE, c.SKY, c.GREEN, c.YELLOW, c.BLUE, c.VERMILION, c.PURPLE)
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrna import folding
-from jaxrna.brackets import Pair, nested_brackets, parse_pairs
 from jaxrna.draw.canvas import GREY, Canvas, Disc, Line, Text, ink_on
 from jaxrna.errors import JaxrnaError
+from jaxrna.records.brackets import Pair, nested_brackets, parse_pairs
+from jaxrna.system import vienna
 
 STEP = 17  # between neighbouring bases
 RADIUS = 7.2
@@ -30,9 +30,7 @@ def _coordinates(structure: str) -> Points:
     )
     for overlaps in (False, True) if "(" in drawable else ():
         try:
-            (found,) = folding.in_subprocess(
-                folding.coordinates, [(drawable, overlaps)], seconds=10
-            )
+            (found,) = vienna.in_subprocess(vienna.coordinates, [(drawable, overlaps)], seconds=10)
         except JaxrnaError:
             continue
         points = np.array(found) * [1, -1]

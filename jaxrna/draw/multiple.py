@@ -2,11 +2,11 @@
 
 from collections import Counter
 
-from jaxrna.brackets import Pair
 from jaxrna.draw import canvas as c
 from jaxrna.draw.canvas import Canvas, Line, Text
 from jaxrna.draw.layout import Drawing
-from jaxrna.multiple import CANONICAL, Columns, commonest, pair_counts
+from jaxrna.records.brackets import Pair
+from jaxrna.records.multiple import CANONICAL, Columns, commonest, pair_counts
 
 MOST_ROWS = 40
 _WIDTH, _STEP, _ROW, _BAR, _LEFT = 100, 11, 15, 22, 190

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jaxrna.host.ragged import Ints, bounds
-from jaxrna.record import Record, structure_of
+from jaxrna.records.record import Record, structure_of
 
 UNKNOWN = 4
 """The code of any letter other than A, C, G and U, which are 0 to 3."""

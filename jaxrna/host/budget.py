@@ -6,8 +6,8 @@ import re
 import resource
 from functools import cache
 
-from jaxrna import cgroups
 from jaxrna.errors import InputError
+from jaxrna.system import cgroups
 
 BASE = 400 << 20
 """What Python and JAX take beside the budget."""

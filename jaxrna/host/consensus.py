@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from jaxrna.brackets import Pair
-from jaxrna.record import Record, pairs_of, structure_of
+from jaxrna.records.brackets import Pair
+from jaxrna.records.record import Record, pairs_of, structure_of
 
 _LIKELY = 0.15  # the geometric mean of a shared pair's probabilities
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrna.record import Record
+from jaxrna.records.record import Record
 
 _PLAIN = 300  # up to this length no shape is slow enough to be worth looking at
 

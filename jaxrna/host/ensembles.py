@@ -21,9 +21,9 @@ from jaxrna.host.folding.probabilities import (
 from jaxrna.host.folding.windows import of_windows, window_starts
 from jaxrna.host.ragged import Floats, Ints, batched, bounds, cut
 from jaxrna.host.tracks import CERTAIN, Tracks, joined
-from jaxrna.progress import phase
-from jaxrna.pseudoknots import likely_structure
-from jaxrna.record import PairProbability, Record, pairs_of, with_breaks, with_folding
+from jaxrna.records.pseudoknots import likely_structure
+from jaxrna.records.record import PairProbability, Record, pairs_of, with_breaks, with_folding
+from jaxrna.system.progress import phase
 
 THRESHOLD = 0.02
 """Less likely pairs are not kept."""

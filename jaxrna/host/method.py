@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.alignment import Trace
+from jaxrna.costs.settings import Settings
 from jaxrna.errors import LimitError
 from jaxrna.host import devices, memory, workers
 from jaxrna.host.batch import Batch
 from jaxrna.host.devices import Cards
 from jaxrna.host.effort import Size
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.progress import Progress
-from jaxrna.record import Record, predict_structures
-from jaxrna.settings import Settings
+from jaxrna.records.alignment import Trace
+from jaxrna.records.record import Record, predict_structures
+from jaxrna.system.progress import Progress
 
 WORTH_A_CARD = 0.25
 """A job that has less than this share of what fills an accelerator stays on the CPU."""

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrna.costs import preset
+from jaxrna.costs.settings import Settings
 from jaxrna.host import devices, workers
 from jaxrna.host.batch import Batch
 from jaxrna.host.devices import Cards
@@ -19,9 +20,8 @@ from jaxrna.host.phylogeny import graphs
 from jaxrna.host.phylogeny.aligner import AFFINE_DO, Aligner
 from jaxrna.host.ragged import Floats
 from jaxrna.methods import CROSSING, FOREST, HSA, PROFILE
-from jaxrna.phylogeny import EditCosts
-from jaxrna.record import Record
-from jaxrna.settings import Settings
+from jaxrna.records.phylogeny import EditCosts
+from jaxrna.records.record import Record
 
 _QUERIES = {HSA.name: 32, FOREST.name: 1, CROSSING.name: 1, PROFILE.name: 32}
 # About half of what fills an accelerator; and what takes a core a fraction of a second.

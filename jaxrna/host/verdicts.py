@@ -9,12 +9,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from jaxrna.cores import cores
 from jaxrna.errors import InputError
 from jaxrna.host import cache_folder, executables, trials
 from jaxrna.host.batch import Memo
 from jaxrna.host.devices import Cards
 from jaxrna.host.trials import Trial
+from jaxrna.system.cores import cores
 
 _verdicts = Memo()
 log = logging.getLogger("jaxrna")

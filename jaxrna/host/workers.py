@@ -14,9 +14,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrna.cores import cores
 from jaxrna.host import budget, devices
 from jaxrna.host.ragged import Ints
+from jaxrna.system.cores import cores
 
 Result = TypeVar("Result")
 _worker = threading.local()

@@ -9,7 +9,7 @@ from typing import Any
 from jaxrna.costs import preset
 from jaxrna.costs.model import Costs, ParameterError
 from jaxrna.errors import InputError
-from jaxrna.io.text import read_text
+from jaxrna.io.files.text import read_text
 from jaxrna.methods import DEFAULT, METHODS, declared
 
 VERSION = 1

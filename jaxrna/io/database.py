@@ -18,9 +18,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrna.errors import InputError, LimitError
-from jaxrna.folding import MAX_FOLD_LENGTH
-from jaxrna.io.text import DATABASE_MAGIC as MAGIC
-from jaxrna.record import Record, known_structure, record_type, with_prediction
+from jaxrna.io.files.text import DATABASE_MAGIC as MAGIC
+from jaxrna.records.record import Record, known_structure, record_type, with_prediction
+from jaxrna.system.vienna import MAX_FOLD_LENGTH
 
 VERSION = 2
 _HEAD, _TAIL = struct.Struct("<8sI"), struct.Struct("<QI8s")

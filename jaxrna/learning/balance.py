@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxrna.costs import preset
 from jaxrna.costs.model import LEARNED, Costs
+from jaxrna.costs.settings import Settings
 from jaxrna.host.batch import Batch
 from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Floats
@@ -23,8 +24,7 @@ from jaxrna.learning.objectives import mean_average_precision, ranking_matrix
 from jaxrna.learning.references import Reference, distant_pairs
 from jaxrna.learning.space import FIXED, Space
 from jaxrna.methods import HSA, PROFILE, declared
-from jaxrna.record import Record
-from jaxrna.settings import Settings
+from jaxrna.records.record import Record
 
 _IDENTITY, _LONGEST, _LONGEST_RANKED, _LONGEST_FLANK = 0.65, 250, 150, 90
 _RIVALS = 6  # for each record, where a method is too slow to score all pairs

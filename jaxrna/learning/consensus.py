@@ -17,7 +17,7 @@ from jaxrna.host.multiple.family import by_model, members_of
 from jaxrna.host.ragged import Floats
 from jaxrna.learning.families import Family, names_in, read_families, usable
 from jaxrna.learning.references import members
-from jaxrna.record import Record
+from jaxrna.records.record import Record
 
 _LONGEST, _SIZES, _REDUNDANT = 200, (1, 2, 3, 4, 6, 8), 0.9
 _MANY, _SEVERAL, _DISTANT = 12, 5, 0.75

@@ -8,10 +8,11 @@ from itertools import combinations
 
 import numpy as np
 
-from jaxrna.brackets import Pair
-from jaxrna.io import stockholm, text
-from jaxrna.io.reader import stream
-from jaxrna.record import Record
+from jaxrna.io.files import text
+from jaxrna.io.formats import stockholm
+from jaxrna.io.reading.reader import stream
+from jaxrna.records.brackets import Pair
+from jaxrna.records.record import Record
 
 MEMBERS = 3  # of a family in a batch
 _CANDIDATES = 16

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from jaxrna.alignment import Trace
 from jaxrna.costs.crossing import LIKELY
 from jaxrna.costs.model import Costs
 from jaxrna.host import workers
 from jaxrna.host.method import Method
 from jaxrna.host.ragged import Floats
 from jaxrna.methods import declared
-from jaxrna.record import Record
+from jaxrna.records.alignment import Trace
+from jaxrna.records.record import Record
 
 
 def parameter_names(costs: Costs) -> list[str]:

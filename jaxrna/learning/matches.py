@@ -20,7 +20,7 @@ from jaxrna.kernels.matches import KNEES, Side, Weights, root_chances
 from jaxrna.kernels.native import CPU_OPTIONS
 from jaxrna.learning.families import names_in, read_families, usable
 from jaxrna.learning.references import Reference, distant_pairs
-from jaxrna.record import Record
+from jaxrna.records.record import Record
 
 _UNITS, _DIMENSIONS, _ROUNDS = 12, 16, 3
 _LONGEST, _PAIRS, _IDENTITY = 191, 16, 0.78

@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrna.brackets import Pair
 from jaxrna.host.batch import Batch
 from jaxrna.host.method import Method
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.learning.linear import slopes, traces
-from jaxrna.record import Record
+from jaxrna.records.brackets import Pair
+from jaxrna.records.record import Record
 
 _RIVALS = 3  # the best-scoring members of other families, per record
 _RANK_SOFTNESS = 0.25  # in standard deviations of the relative scores

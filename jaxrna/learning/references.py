@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.learning.families import Family
-from jaxrna.record import Record
+from jaxrna.records.record import Record
 
 _SHORTEST, _LOOKED_AT = 30, 60
 

@@ -11,9 +11,10 @@ from jaxrna.host.homology import model
 from jaxrna.host.homology.first_pass import FirstPass
 from jaxrna.host.profile.launch import Query
 from jaxrna.host.ragged import Floats, Ints, expand
-from jaxrna.io import stockholm, text
+from jaxrna.io.files import text
+from jaxrna.io.formats import stockholm
 from jaxrna.methods import PROFILE
-from jaxrna.record import Record
+from jaxrna.records.record import Record
 
 _SHORTEST, _LONGEST, _FLANKS = 40, 300, 100
 _DISTANT, _REDUNDANT = 0.68, 0.85  # identities

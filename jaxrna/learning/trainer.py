@@ -11,6 +11,7 @@ import numpy as np
 import optax
 
 from jaxrna.costs.model import Costs
+from jaxrna.costs.settings import Settings
 from jaxrna.errors import InputError
 from jaxrna.host.method import Method, method_for
 from jaxrna.learning import objectives
@@ -18,8 +19,7 @@ from jaxrna.learning.families import Family, likeness
 from jaxrna.learning.linear import slopes, traces
 from jaxrna.learning.objectives import Ranking, Risk, Sample
 from jaxrna.learning.space import Space
-from jaxrna.record import Record
-from jaxrna.settings import Settings
+from jaxrna.records.record import Record
 
 OBJECTIVES = ("families", "alignments", "both")
 _STEPS = 3  # more would exploit alignments that are no longer optimal

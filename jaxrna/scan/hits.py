@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrna.alignment import Trace
 from jaxrna.host.ragged import Ints
-from jaxrna.io.alignment_json import as_dict
+from jaxrna.io.reports.alignment_json import as_dict
+from jaxrna.records.alignment import Trace
 
 
 @dataclass(frozen=True, slots=True)

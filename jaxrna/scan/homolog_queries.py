@@ -17,9 +17,9 @@ from jaxrna.host.homology.query import (
     single,
 )
 from jaxrna.host.ragged import Ints
-from jaxrna.io.reader import Aligned
-from jaxrna.io.table import printable
-from jaxrna.record import Record
+from jaxrna.io.reading.reader import Aligned
+from jaxrna.io.reports.table import printable
+from jaxrna.records.record import Record
 
 MAX_MEMBERS = 200
 """Of an alignment, and again of a query's sure hits. More would add time, and little else."""

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from jaxrna.alignment import Trace
+from jaxrna.costs.settings import Settings
 from jaxrna.host.ensembles import WHOLE, Ensembles, with_entries, within
 from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.folding.probabilities import as_entries
@@ -18,12 +18,12 @@ from jaxrna.host.profile.method import account
 from jaxrna.host.profile.scheme import Path
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.host.tracks import joined
-from jaxrna.record import Record, reverse_complement
+from jaxrna.records.alignment import Trace
+from jaxrna.records.record import Record, reverse_complement
 from jaxrna.scan.hits import Hit, Row
 from jaxrna.scan.homolog_queries import Member
 from jaxrna.scan.parts import MINUS, PLUS, stored_ensembles
 from jaxrna.scan.targets import Targets
-from jaxrna.settings import Settings
 
 
 def _spans(hit: Hit) -> tuple[range, range]:

@@ -16,10 +16,9 @@ from jaxrna.host.homology.model import shipped
 from jaxrna.host.homology.pieces import Pieces, all_of, overlap_for, window_counts, windows
 from jaxrna.host.homology.query import QueryProfile
 from jaxrna.host.ragged import Ints, bounds, cut
-from jaxrna.io.reader import Aligned
-from jaxrna.io.table import printable
-from jaxrna.progress import Progress
-from jaxrna.record import Record
+from jaxrna.io.reading.reader import Aligned
+from jaxrna.io.reports.table import printable
+from jaxrna.records.record import Record
 from jaxrna.scan import homolog_queries
 from jaxrna.scan.hits import Extent, Hit, Row, significance
 from jaxrna.scan.homolog_regions import Regions
@@ -33,6 +32,7 @@ from jaxrna.scan.selection import Selection, Thresholds, place_order
 from jaxrna.scan.targets import Targets
 from jaxrna.significance import homologs as nulls
 from jaxrna.significance.homologs import HomologNull
+from jaxrna.system.progress import Progress
 
 _CERTAIN, _SURE = 1e-4, 1e-3  # E-values: beyond doubt, and good enough to join a profile
 _UNIT_BASES = 1 << 20

@@ -6,8 +6,8 @@ import re
 import subprocess
 from typing import Any
 
-from jaxrna.cores import cores
 from jaxrna.host import budget
+from jaxrna.system.cores import cores
 
 
 def visible_gpus() -> list[str]:

@@ -10,10 +10,10 @@ from jaxrna.errors import LimitError
 from jaxrna.host.batch import Batch
 from jaxrna.host.effort import size_of
 from jaxrna.host.method import Method
-from jaxrna.io.table import printable
-from jaxrna.progress import phase
-from jaxrna.record import Record
+from jaxrna.io.reports.table import printable
+from jaxrna.records.record import Record
 from jaxrna.scan.targets import Targets
+from jaxrna.system.progress import phase
 
 _SHORT = 256  # if these do not fit, the budget is at fault and no record is
 _ARCS_FOR_A_BASE = 3  # more than folding gives

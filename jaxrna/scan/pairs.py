@@ -10,15 +10,13 @@ from typing import Any
 import numpy as np
 
 from jaxrna.errors import LimitError
-from jaxrna.folding import MAX_FOLD_LENGTH
 from jaxrna.host import workers
 from jaxrna.host.batch import Batch, encode, identical
 from jaxrna.host.method import WORTH_A_CARD, method_for
 from jaxrna.host.ragged import Floats, Ints, batched
 from jaxrna.io.database import Arrays
 from jaxrna.methods import CROSSING
-from jaxrna.progress import Progress
-from jaxrna.record import Record
+from jaxrna.records.record import Record
 from jaxrna.scan.hits import Extent, Hit, Row, significance
 from jaxrna.scan.journal import Journal
 from jaxrna.scan.oversized import Limits, places_that_fit
@@ -30,6 +28,8 @@ from jaxrna.scan.targets import Targets
 from jaxrna.scan.unit import FOUND, Cutoffs, NullModel, Unit, hits_of, scores_of
 from jaxrna.significance import relative
 from jaxrna.significance.null import fit_null, source_weights
+from jaxrna.system.progress import Progress
+from jaxrna.system.vienna import MAX_FOLD_LENGTH
 
 _DESCRIBED, _ALIGNED = 1 << 16, 1024  # hits at a time
 _MOST_BASES_TOGETHER = 1 << 26  # their arrays take some GB on the host

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from jaxrna import folding
+from jaxrna.costs.settings import Settings
 from jaxrna.errors import InputError
 from jaxrna.host import ensembles, workers
 from jaxrna.host.ensembles import Ensembles, Task, is_bare
@@ -14,8 +14,8 @@ from jaxrna.host.ragged import Ints, bounds, cut
 from jaxrna.host.tracks import Tracks
 from jaxrna.io.database import GIVEN, Arrays
 from jaxrna.methods import CROSSING
-from jaxrna.record import Record, known_structure, reverse_complement, with_breaks
-from jaxrna.settings import Settings
+from jaxrna.records.record import Record, known_structure, reverse_complement, with_breaks
+from jaxrna.system import vienna
 
 # A structure for each record, with HSA's trees; and the ensemble of either strand.
 STRUCTURES, PLUS, MINUS = "structures", "plus", "minus"
@@ -66,7 +66,7 @@ def other_strand(record: Record) -> Record:
 
 def _structures(known: Sequence[str | None], sequences: Sequence[str], _: object) -> Arrays:
     calls = [(sequence,) for sequence, one in zip(sequences, known, strict=True) if not one]
-    found = iter(folding.fold_all(folding.minimum_energy, calls, workers.own_cores()))
+    found = iter(vienna.fold_all(vienna.minimum_energy, calls, workers.own_cores()))
     text = "".join(one or next(found) for one in known)
     return {STRUCTURES: np.frombuffer(text.encode(), np.uint8)}
 

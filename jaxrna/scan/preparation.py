@@ -13,16 +13,16 @@ from typing import Any
 
 import numpy as np
 
+from jaxrna.costs.settings import Settings
 from jaxrna.host import workers
 from jaxrna.host.ensembles import Task, run_tasks, together
 from jaxrna.host.folding.probabilities import FOLDING, WORTH_A_CARD
 from jaxrna.io.database import Arrays, records_in
-from jaxrna.progress import Bar, Progress, counted, no_bar
 from jaxrna.scan import parts as stored_parts
 from jaxrna.scan.journal import Journal, open_journal, own_checkpoint
 from jaxrna.scan.runners import Runner, wide_tasks
 from jaxrna.scan.stored import completed, with_self_scores
-from jaxrna.settings import Settings
+from jaxrna.system.progress import Bar, Progress, counted, no_bar
 
 
 def _packed(tasks: list[Task], fills: bool) -> list[Any]:

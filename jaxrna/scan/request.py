@@ -3,11 +3,11 @@
 import math
 from dataclasses import astuple, dataclass
 
+from jaxrna.costs.settings import Settings
 from jaxrna.errors import InputError
 from jaxrna.host.method import method_for
 from jaxrna.scan.parts import needs, strand_parts
 from jaxrna.scan.selection import Thresholds
-from jaxrna.settings import Settings
 from jaxrna.significance.calibration import Calibration
 from jaxrna.significance.null import MIN_DECOYS
 

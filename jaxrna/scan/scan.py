@@ -8,14 +8,14 @@ import numpy as np
 
 from jaxrna.host import memory
 from jaxrna.host.ragged import Ints, cut
-from jaxrna.progress import Progress
-from jaxrna.record import Record
+from jaxrna.records.record import Record
 from jaxrna.scan.hits import Row
 from jaxrna.scan.journal import Journal
 from jaxrna.scan.runners import Runner
 from jaxrna.scan.selection import Selection
 from jaxrna.scan.targets import Targets
 from jaxrna.scan.unit import best
+from jaxrna.system.progress import Progress
 
 _QUERY_BLOCK = 256
 Shard = tuple[int, int]

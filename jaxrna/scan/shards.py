@@ -11,7 +11,7 @@ from dataclasses import MISSING, asdict, fields
 from typing import IO, Any
 
 from jaxrna.errors import InputError
-from jaxrna.io import text
+from jaxrna.io.files import text
 from jaxrna.scan.hits import Hit, Row, hit_dict, significance
 from jaxrna.scan.selection import Selection, Thresholds
 

@@ -7,6 +7,7 @@ from itertools import chain
 
 import numpy as np
 
+from jaxrna.costs.settings import Settings
 from jaxrna.host import workers
 from jaxrna.host.batch import Batch, encode_bytes
 from jaxrna.host.ensembles import is_bare, run_tasks, with_entries
@@ -20,9 +21,8 @@ from jaxrna.host.ragged import Ints, bounds
 from jaxrna.host.tracks import joined as joined_tracks
 from jaxrna.io.database import GIVEN, PREDICTED, Arrays, record_arrays, records_in
 from jaxrna.methods import HSA, PROFILE
-from jaxrna.record import Record
+from jaxrna.records.record import Record
 from jaxrna.scan.parts import STRUCTURES, holds, needs, served, stored_ensembles, tasks
-from jaxrna.settings import Settings
 
 _TREE_FIELDS = [field.name for field in fields(Trees) if field.name != "codes"]
 

@@ -12,6 +12,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from jaxrna.costs.settings import Settings
 from jaxrna.errors import InputError, JaxrnaError
 from jaxrna.host import memory, workers
 from jaxrna.host.batch import Memo
@@ -27,16 +28,15 @@ from jaxrna.io.database import (
     unfoldable,
     unlabelled,
 )
-from jaxrna.io.reader import stream
-from jaxrna.io.text import is_database, label
-from jaxrna.progress import counted
-from jaxrna.record import Record, predict_structures
+from jaxrna.io.files.text import is_database, label
+from jaxrna.io.reading.reader import stream
+from jaxrna.records.record import Record, predict_structures
 from jaxrna.scan.parts import MINUS, holds, needs, to_fold
 from jaxrna.scan.preparation import Preparation
 from jaxrna.scan.stored import to_arrays, with_stored_ensembles
-from jaxrna.settings import Settings
 from jaxrna.significance.null import choose_sources
 from jaxrna.significance.shuffle import shuffle_sequence, shuffle_tree
+from jaxrna.system.progress import counted
 
 # A segment is about what one call of the HSA kernel takes in its lanes.
 _SEGMENT_BASES, _SEGMENT_RECORDS = 450_000, 8192

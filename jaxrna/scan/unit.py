@@ -6,13 +6,13 @@ from typing import Protocol
 
 import numpy as np
 
+from jaxrna.costs.settings import Settings
 from jaxrna.host import memory
 from jaxrna.host.batch import Batch
 from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.io.database import Arrays
 from jaxrna.scan.stored import JoinedBatch, StoredBatch
-from jaxrna.settings import Settings
 
 FOUND = np.dtype(
     [("query", "<i8"), ("target", "<i8"), ("key", "<f8"), ("score", "<f8"), ("relative", "<f8")]

@@ -15,6 +15,7 @@ from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
 
 from jaxrna import __version__
 from jaxrna.costs import presets
+from jaxrna.costs.settings import MODES
 from jaxrna.errors import JaxrnaError, LimitError
 from jaxrna.methods import METHODS
 from jaxrna.scan.targets import Targets
@@ -23,7 +24,6 @@ from jaxrna.service.batcher import Batcher, Overloaded
 from jaxrna.service.gate import HUNG_UP, Gate, too_busy
 from jaxrna.service.metrics import Metrics
 from jaxrna.service.origins import Origins
-from jaxrna.settings import MODES
 
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; "

@@ -16,18 +16,19 @@ from jaxrna.api.pairwise import align_with, score_pairs
 from jaxrna.api.tree_align import Recipe, TreeAligner
 from jaxrna.api.tree_inputs import Leaves, edit_costs, topologies
 from jaxrna.costs import preset
+from jaxrna.costs.settings import Settings
 from jaxrna.errors import InputError
 from jaxrna.host.effort import size_of
 from jaxrna.host.method import method_for
 from jaxrna.host.multiple.guide import pair_count
-from jaxrna.io import multiple_rows, tree_report
-from jaxrna.io.reader import stream
-from jaxrna.progress import Progress
-from jaxrna.record import Record
+from jaxrna.io.reading.reader import stream
+from jaxrna.io.reports import multiple_rows
+from jaxrna.io.trees import tree_report
+from jaxrna.records.record import Record
 from jaxrna.scan.targets import Targets
 from jaxrna.service import limits, models
 from jaxrna.service.limits import check_count, check_seconds, folding_seconds
-from jaxrna.settings import Settings
+from jaxrna.system.progress import Progress
 
 Answer = dict[str, Any]
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)

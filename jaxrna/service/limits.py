@@ -7,7 +7,7 @@ import numpy as np
 from jaxrna.errors import LimitError
 from jaxrna.host.folding.probabilities import effort
 from jaxrna.host.ragged import Ints
-from jaxrna.record import Record
+from jaxrna.records.record import Record
 
 MAX_BODY = 8 << 20
 MAX_RECORDS = 20_000

@@ -15,10 +15,9 @@ from jaxrna.host.effort import Size, size_of, typical
 from jaxrna.host.ensembles import WHOLE, WINDOW
 from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Ints
-from jaxrna.io.reader import Aligned, read_grouped
+from jaxrna.io.reading.reader import Aligned, read_grouped
 from jaxrna.methods import PROFILE
-from jaxrna.progress import Progress
-from jaxrna.record import Record
+from jaxrna.records.record import Record
 from jaxrna.scan.hits import hit_dict
 from jaxrna.scan.parts import MINUS, PLUS, served
 from jaxrna.scan.request import Common, Request
@@ -27,6 +26,7 @@ from jaxrna.scan.targets import Targets
 from jaxrna.service import limits, models
 from jaxrna.service.jobs import Answer, Job, checked_costs, checked_records, checked_settings
 from jaxrna.service.limits import check_count, check_seconds, fold_seconds, folding_seconds
+from jaxrna.system.progress import Progress
 
 
 class _Among:

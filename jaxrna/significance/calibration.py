@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxrna.errors import InputError
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.io.text import read_text
+from jaxrna.io.files.text import read_text
 
 VERSION = 1
 _KIND = "jaxrna calibration"

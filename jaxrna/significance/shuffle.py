@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 from random import Random
 
-from jaxrna.record import Record, structure_of
+from jaxrna.records.record import Record, structure_of
 
 _PARTS = re.compile(r"[^()]+|[()]")
 

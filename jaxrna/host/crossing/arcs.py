@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxrna.brackets import Pair
 from jaxrna.host.batch import Memo
 from jaxrna.host.ragged import Ints
+from jaxrna.records.brackets import Pair
 
 
 @dataclass

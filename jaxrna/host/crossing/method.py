@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.alignment import Trace, gapped_rows
+from jaxrna.costs.settings import Settings
 from jaxrna.errors import InputError
 from jaxrna.host import devices, memory
 from jaxrna.host.batch import Batch
@@ -28,7 +28,8 @@ from jaxrna.host.matches import launch as matches
 from jaxrna.host.matches.sites import certain
 from jaxrna.host.method import WORTH_A_CARD, Method, Task
 from jaxrna.host.ragged import Floats, Ints, cut
-from jaxrna.record import (
+from jaxrna.records.alignment import Trace, gapped_rows
+from jaxrna.records.record import (
     PairProbability,
     Record,
     pairs_of,
@@ -37,7 +38,6 @@ from jaxrna.record import (
     structure_of,
     with_breaks,
 )
-from jaxrna.settings import Settings
 
 _FILLING_BASES = 30_000  # against one query, they have some hundred thousand cells
 _LISTED_PAIRS = 1 << 13  # at a time, with their match probabilities

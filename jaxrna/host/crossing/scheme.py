@@ -16,7 +16,7 @@ from jaxrna.host.crossing.instance import Instance, check_size
 from jaxrna.host.crossing.traceback import Path
 from jaxrna.host.matches.sites import Sites, in_roots
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.record import PairProbability, Record
+from jaxrna.records.record import PairProbability, Record
 
 _CLEAR = 0.7  # how likely a base must be to open, close or stay unpaired, to have that context
 _FINEST = 20_000  # units in a cost of 1: hundredths, halved or times a percentage

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrna.brackets import Pair
 from jaxrna.host.crossing.arcs import Arcs
 from jaxrna.host.crossing.launch import Solver
 from jaxrna.host.crossing.sparse import SparseSolver
 from jaxrna.host.ragged import Ints
+from jaxrna.records.brackets import Pair
 
 
 class Path(NamedTuple):

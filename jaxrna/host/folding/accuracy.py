@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.brackets import nested_brackets
 from jaxrna.host.folding.attempts import Pairs
+from jaxrna.records.brackets import nested_brackets
 
 
 def most_accurate(length: int, pairs: Pairs, gamma: float = 1) -> str:

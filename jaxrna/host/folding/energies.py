@@ -6,12 +6,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrna import folding
 from jaxrna.errors import JaxrnaError
 from jaxrna.host.batch import UNKNOWN, encode
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.kernels import mccaskill_layout as layout
 from jaxrna.kernels.mccaskill_layout import END, GROUP, KEYS, LARGEST_LOOP, LETTERS, RING, Energies
+from jaxrna.system import vienna
 
 _TYPES = ("", "AU", "CG", "GC", "UA", "GU", "UG")
 _VIENNA_TYPES = ("", "CG", "GC", "GU", "UG", "AU", "UA")
@@ -29,8 +29,8 @@ Term = tuple[int, int, int, float]
 
 @cache
 def _weights() -> dict[str, Any]:
-    found = folding.untouched_weights()
-    return found | {name: np.reshape(found[name], s) for name, s in folding.WEIGHT_SHAPES.items()}
+    found = vienna.untouched_weights()
+    return found | {name: np.reshape(found[name], s) for name, s in vienna.WEIGHT_SHAPES.items()}
 
 
 def _factors(w: dict[str, Any]) -> Floats:

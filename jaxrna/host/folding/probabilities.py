@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from jaxrna import folding
 from jaxrna.errors import LimitError
 from jaxrna.host import devices, memory, workers
 from jaxrna.host.batch import encode
@@ -14,8 +13,9 @@ from jaxrna.host.devices import Cards
 from jaxrna.host.folding import launch, scaling, wide
 from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.ragged import Ints, cut
-from jaxrna.progress import phase
-from jaxrna.record import MAX_LENGTH, PairProbability
+from jaxrna.records.record import MAX_LENGTH, PairProbability
+from jaxrna.system import vienna
+from jaxrna.system.progress import phase
 
 SMALLEST = 1e-6
 """No less likely pair is given."""
@@ -64,11 +64,11 @@ def by_kernel(
 
 def _by_vienna(sequences: Sequence[str], threshold: float, span: int) -> list[Pairs]:
     longest = max(len(sequence) - sequence.count("&") for sequence in sequences)
-    if longest > folding.MAX_FOLD_LENGTH:
+    if longest > vienna.MAX_FOLD_LENGTH:
         raise LimitError(f"a sequence of {longest:,} nt is too uneven to fold whole; use windows")
     logging.getLogger("jaxrna").info("ViennaRNA folds %d sequences", len(sequences))
     calls = [(sequence, threshold, span) for sequence in sequences]
-    found = folding.fold_all(folding.probabilities, calls, workers.own_cores(), apart=True)
+    found = vienna.fold_all(vienna.probabilities, calls, workers.own_cores(), apart=True)
     return [as_pairs(entries, threshold) for entries in found]
 
 

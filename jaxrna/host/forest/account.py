@@ -2,12 +2,12 @@
 
 from collections import Counter
 
-from jaxrna.alignment import Trace, gapped_rows
-from jaxrna.brackets import Pair, nested_brackets
+from jaxrna.costs.settings import Settings
 from jaxrna.host.forest.forests import Forests
 from jaxrna.host.forest.traceback import Path
-from jaxrna.record import Record
-from jaxrna.settings import Settings
+from jaxrna.records.alignment import Trace, gapped_rows
+from jaxrna.records.brackets import Pair, nested_brackets
+from jaxrna.records.record import Record
 
 
 def _covered(forests: Forests, entries: range) -> tuple[range, list[Pair]]:

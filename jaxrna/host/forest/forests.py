@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxrna.brackets import Pair
 from jaxrna.host.batch import Batch, pair_labels
 from jaxrna.host.ragged import Ints, bounds, expand
 from jaxrna.kernels.forest import LETTERS
+from jaxrna.records.brackets import Pair
 
 
 @dataclass(frozen=True)

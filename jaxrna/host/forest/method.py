@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.alignment import Trace
+from jaxrna.costs.settings import Settings
 from jaxrna.errors import InputError
 from jaxrna.host.batch import UNKNOWN_PAIR, Batch, Memo
 from jaxrna.host.devices import Cards
@@ -23,8 +23,8 @@ from jaxrna.host.forest.wide import Spread
 from jaxrna.host.method import Method, Task
 from jaxrna.host.ragged import Floats, Ints, capacity, cut, expand
 from jaxrna.kernels.forest import LETTERS
-from jaxrna.record import Record
-from jaxrna.settings import Settings
+from jaxrna.records.alignment import Trace
+from jaxrna.records.record import Record
 
 _USUAL_WALKED, _USUAL_POOLED = 70, 40  # degrees up to which a pool's tables have the usual shape
 _FILLING_BASES = 600_000  # each query is walked alone

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from jaxrna.brackets import Pair
 from jaxrna.host.forest.launch import Filled
 from jaxrna.host.forest.optimum import by_start, by_subforest
 from jaxrna.host.ragged import Ints
+from jaxrna.records.brackets import Pair
 
 _NEVER = -(1 << 40)
 

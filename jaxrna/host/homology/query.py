@@ -15,7 +15,7 @@ from jaxrna.host.profile.launch import Query
 from jaxrna.host.profile.scheme import Scheme
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.host.tracks import CODES, LETTERS, Tracks
-from jaxrna.record import Record
+from jaxrna.records.record import Record
 
 MAX_QUERY_LENGTH = 5000
 _PRIOR_MEMBERS = 6  # how many members the substitution odds are worth, beside those seen

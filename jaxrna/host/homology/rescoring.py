@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from jaxrna.costs import preset
+from jaxrna.costs.settings import Settings
 from jaxrna.host.batch import Batch
 from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.folding.probabilities import as_entries
@@ -13,8 +14,7 @@ from jaxrna.host.homology.model import Model
 from jaxrna.host.method import Method, method_for
 from jaxrna.host.ragged import Floats
 from jaxrna.methods import CROSSING
-from jaxrna.record import Record
-from jaxrna.settings import Settings
+from jaxrna.records.record import Record
 
 REVISIONS = 8  # doubtful hits of a query that are looked at
 LARGEST_GAIN = 4.0  # or loss

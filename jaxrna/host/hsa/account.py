@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 
-from jaxrna.alignment import NodeMatch, Removal, TreeMapping
-from jaxrna.brackets import Pair
 from jaxrna.costs.hsa import LOOPS
 from jaxrna.costs.model import BASES, PAIRS
+from jaxrna.costs.settings import Settings
 from jaxrna.host.batch import UNKNOWN, UNKNOWN_PAIR
 from jaxrna.host.hsa.grid import TURNED
 from jaxrna.host.hsa.nodes import NodeTree
-from jaxrna.settings import Settings
+from jaxrna.records.alignment import NodeMatch, Removal, TreeMapping
+from jaxrna.records.brackets import Pair
 
 Uses = list[tuple[str, float]]
 

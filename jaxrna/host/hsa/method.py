@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.alignment import Trace
+from jaxrna.costs.settings import Settings
 from jaxrna.host.batch import Batch, Memo
 from jaxrna.host.devices import Cards
 from jaxrna.host.effort import Size
@@ -19,8 +19,8 @@ from jaxrna.host.hsa.traceback import trace_back
 from jaxrna.host.hsa.trees import Trees, flatten
 from jaxrna.host.method import Method, Task
 from jaxrna.host.ragged import Floats, Ints, cut
-from jaxrna.record import Record
-from jaxrna.settings import Settings
+from jaxrna.records.alignment import Trace
+from jaxrna.records.record import Record
 
 # Unrelated pairs share a call up to this many bases: about where the unwanted part of their cross
 # product costs as much as another call would.

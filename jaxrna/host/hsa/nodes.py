@@ -2,9 +2,9 @@
 
 from itertools import pairwise
 
-from jaxrna.alignment import Node
 from jaxrna.host.hsa.trees import Trees
 from jaxrna.host.ragged import Ints, expand
+from jaxrna.records.alignment import Node
 
 LOOP_KINDS = ("HP", "IL", "ML", "EXT")
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jaxrna.brackets import Pair
 from jaxrna.host.ragged import Ints
+from jaxrna.records.brackets import Pair
 
 
 def _linear(weights: Ints) -> tuple[int, list[Pair]]:

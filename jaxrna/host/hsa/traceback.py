@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxrna.alignment import Trace
-from jaxrna.brackets import Pair
+from jaxrna.costs.settings import Settings
 from jaxrna.host.hsa.account import Account
 from jaxrna.host.hsa.launch import Filled
 from jaxrna.host.hsa.nodes import NodeTree
 from jaxrna.host.hsa.one_matching import best_matching
 from jaxrna.host.ragged import Ints
 from jaxrna.kernels.hsa_layout import INF
-from jaxrna.record import Record
-from jaxrna.settings import Settings
+from jaxrna.records.alignment import Trace
+from jaxrna.records.brackets import Pair
+from jaxrna.records.record import Record
 
 Cell = tuple[int, int, int]
 """A node in the lanes' tree; and an edge of the other, as the nodes it leaves and enters."""

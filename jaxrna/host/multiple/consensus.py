@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrna.brackets import parse_pairs
 from jaxrna.host import memory
 from jaxrna.host.batch import UNKNOWN, encode
 from jaxrna.host.folding.accuracy import most_accurate
 from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.multiple import CANONICAL
-from jaxrna.pseudoknots import brackets_for, likely_structure
+from jaxrna.records.brackets import parse_pairs
+from jaxrna.records.multiple import CANONICAL
+from jaxrna.records.pseudoknots import brackets_for, likely_structure
 
 _GAP = UNKNOWN + 1
 _OCCUPIED = 0.25  # the least share of the rows in a column that may pair

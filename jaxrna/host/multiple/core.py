@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from jaxrna.brackets import Pair
 from jaxrna.host import memory
 from jaxrna.host.batch import encode, identical
 from jaxrna.host.executables import compiled
 from jaxrna.host.multiple.merging import best_partners, with_insertions
 from jaxrna.host.ragged import Floats, Ints, bounds, padded
 from jaxrna.kernels import multiple
+from jaxrna.records.brackets import Pair
 
 _PASSES, _SWEEPS = 2, 1  # of consistency, and of refinement
 _HEAVIEST = 16  # the weight of an RNA with no close relative

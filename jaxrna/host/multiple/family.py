@@ -6,7 +6,6 @@ from itertools import combinations
 
 import numpy as np
 
-from jaxrna.brackets import Pair
 from jaxrna.host import devices, workers
 from jaxrna.host.ensembles import THRESHOLD, is_bare
 from jaxrna.host.folding.probabilities import as_pairs, probabilities
@@ -19,9 +18,10 @@ from jaxrna.host.multiple.core import Core
 from jaxrna.host.multiple.merging import best_partners, with_insertions
 from jaxrna.host.ragged import Floats, Ints, cut
 from jaxrna.methods import CROSSING
-from jaxrna.multiple import Columns
-from jaxrna.progress import Progress, phase
-from jaxrna.record import Record, pairs_of, with_breaks
+from jaxrna.records.brackets import Pair
+from jaxrna.records.multiple import Columns
+from jaxrna.records.record import Record, pairs_of, with_breaks
+from jaxrna.system.progress import Progress, phase
 
 Comparison = Callable[[Sequence[Pair]], list[Ints]]
 """For pairs of members: how likely each two bases are to be aligned, in percent."""

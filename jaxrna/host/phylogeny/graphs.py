@@ -12,7 +12,7 @@ from jaxrna.kernels.affine_do import (
     GAPPY,
     MATCH,
 )
-from jaxrna.phylogeny import IUPAC, EditCosts
+from jaxrna.records.phylogeny import IUPAC, EditCosts
 
 _ENCODE = bytes(IUPAC.get(chr(code), 0) for code in range(256))
 _FIRST_BASE = bytes(bits & -bits for bits in range(256))

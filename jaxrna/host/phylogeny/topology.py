@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from itertools import count
 
-from jaxrna.phylogeny import Clade
+from jaxrna.records.phylogeny import Clade
 
 Edge = tuple[int, int]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.alignment import Trace, gapped_rows
+from jaxrna.costs.settings import Settings
 from jaxrna.host.batch import Batch
 from jaxrna.host.consensus import shared_pairs, within
 from jaxrna.host.devices import Cards
@@ -19,8 +19,8 @@ from jaxrna.host.profile.launch import Query
 from jaxrna.host.profile.scheme import SCOPE_ENDS, Path, Scheme
 from jaxrna.host.ragged import Floats, Ints, cut
 from jaxrna.host.tracks import LETTERS, Tracks
-from jaxrna.record import Record, predict_structures
-from jaxrna.settings import Settings
+from jaxrna.records.alignment import Trace, gapped_rows
+from jaxrna.records.record import Record, predict_structures
 
 _TASK_ROWS = 4 * launch.ROWS  # enough to make up for laying out the targets
 

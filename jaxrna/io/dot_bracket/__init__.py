@@ -1,0 +1,1 @@
+"""Dot-bracket and FASTA, with the dialects of the programs that write them."""

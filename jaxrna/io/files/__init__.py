@@ -1,0 +1,1 @@
+"""Bytes in and out, whatever they hold."""

@@ -1,0 +1,1 @@
+"""Files of RNAs, one module for each format."""

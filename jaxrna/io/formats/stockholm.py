@@ -1,0 +1,175 @@
+"""Stockholm alignments. Each row gets its own SS line, or else the consensus, without its gaps."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+
+import numpy as np
+
+from jaxrna.errors import InputError
+from jaxrna.io.files.text import Line
+from jaxrna.io.reading.draft import AlignedRow, Draft, Parsed, problem
+from jaxrna.io.reading.notation import from_wuss
+from jaxrna.io.reading.words import looks_like_rna
+from jaxrna.records.brackets import Pair, parse_pairs
+from jaxrna.records.pseudoknots import brackets_for
+
+CLASHES = "left out {} pairs of further SS_cons lines, whose bases are already paired"
+GAPS = b"-._~"
+_IS_BASE = np.array([code not in GAPS for code in range(256)])
+
+
+@dataclass
+class Row:
+    line: int
+    parts: list[str] = field(default_factory=list)
+
+    @property
+    def text(self) -> str:
+        return "".join(self.parts)
+
+
+@dataclass
+class Block:
+    """One alignment, with its interleaved pieces joined."""
+
+    line: int
+    tags: dict[str, str] = field(default_factory=dict)
+    rows: dict[str, Row] = field(default_factory=dict)
+    structures: dict[str | None, Row] = field(default_factory=dict)  # None is the consensus
+    further: dict[str, Row] = field(default_factory=dict)  # consensus lines, as R-scape's
+    descriptions: dict[str, list[str]] = field(default_factory=dict)
+    error: InputError | None = None
+
+    @property
+    def family(self) -> str | None:
+        return self.tags.get("AC") or self.tags.get("ID")
+
+    def add(self, number: int, words: list[str]) -> None:
+        if words[0] == "#=GF" and len(words) > 2:
+            self.tags.setdefault(words[1], words[2].rstrip(";"))
+        elif words[0] == "#=GS" and words[2:3] == ["DE"]:
+            self.descriptions.setdefault(words[1], []).extend(words[3:])
+        elif words[0] == "#=GC" and "".join(words[1:2]).upper() in ("SS_CONS", "SS"):
+            self.structures.setdefault(None, Row(number)).parts += words[2:]
+        elif words[0] == "#=GC" and len(words) > 1 and words[1].startswith("SS_cons"):
+            self.further.setdefault(words[1], Row(number)).parts += words[2:]
+        elif words[0] == "#=GR" and words[2:3] in (["SS"], ["ss"]):
+            self.structures.setdefault(words[1], Row(number)).parts += words[3:]
+        elif not words[0].startswith("#"):
+            if len(words) < 2:
+                self.error = self.error or problem("expected a name and its aligned bases", number)
+            self.rows.setdefault(words[0], Row(number)).parts += words[1:]
+
+
+class _Projection:
+    def __init__(self, structure: str) -> None:
+        self.marks = np.frombuffer(structure.encode(), np.uint8)
+        self.mate = np.arange(len(structure))
+        for left, right in parse_pairs(structure):
+            self.mate[left], self.mate[right] = right, left
+
+    def onto(self, row: bytes) -> str:
+        present = _IS_BASE[np.frombuffer(row, np.uint8)]
+        marks = np.where(present[self.mate], self.marks, ord("."))
+        return marks[present].tobytes().decode()
+
+
+def _structure(row: Row) -> str:
+    try:
+        return from_wuss(row.text)
+    except InputError as error:
+        raise problem(error.cause, row.line) from None
+
+
+def _merged(first: Row, further: list[Row]) -> tuple[str, int]:
+    """The further lines' pairs are pseudoknots. Also how many would pair a base twice."""
+    structure = _structure(first)
+    if not further:
+        return structure, 0
+    pairs = set(parse_pairs(structure))
+    nested, used = {pair for pair in pairs if structure[pair[0]] == "("}, set(chain(*pairs))
+    clashes: set[Pair] = set()
+    for row in further:
+        if len(row.text) != len(structure):
+            raise problem(
+                f"it has {len(row.text)} columns, but SS_cons has {len(structure)}", row.line
+            )
+        for pair in parse_pairs(_structure(row)):
+            (pairs if used.isdisjoint(pair) or pair in pairs else clashes).add(pair)
+            used.update(pair if pair in pairs else ())
+    return brackets_for(len(structure), nested, pairs - nested), len(clashes)
+
+
+def blocks(lines: Iterable[Line]) -> Iterator[Block]:
+    block: Block | None = None
+    for number, line in lines:
+        words = line.split()
+        if not words:
+            continue
+        starts = line.lstrip("# \t").upper().startswith("STOCKHOLM 1")
+        if block and (words[0] == "//" or starts):
+            if block.rows and starts:
+                block.error = problem("the alignment before this one has no closing //", number)
+            if block.rows or words[0] == "//":
+                yield block
+            block = None
+        if words[0] != "//":
+            block = block or Block(number)
+            block.add(number, words)
+    if block and (block.rows or block.tags):
+        block.error = problem("the alignment has no closing //; is the file cut short?", block.line)
+        yield block
+
+
+def drafts(block: Block) -> Parsed:
+    """One draft or error for each row, or one error for the whole alignment."""
+    if block.error or not block.rows:
+        yield block.error or problem("the alignment has no sequences", block.line)
+        return
+    first = next(iter(block.rows.values()))
+    if not looks_like_rna(first.text.replace(".", "")):
+        yield problem(f"{first.text[:30]!r} is not an RNA or DNA sequence", first.line)
+        return
+    for owner, row in block.structures.items():
+        if owner is not None and owner not in block.rows:
+            yield problem(
+                f"this structure is for {owner}, which is no row of the alignment", row.line
+            )
+    projections: dict[str | None, _Projection | InputError] = {}
+    further = list(block.further.values())
+    structures = (
+        block.structures
+        if None in block.structures or not further
+        else {None: further.pop(0), **block.structures}
+    )
+    for owner, row in structures.items():
+        try:
+            marks, clashes = _merged(row, further if owner is None else [])
+            projections[owner] = _Projection(marks)
+            yield from [CLASHES] * clashes
+        except InputError as error:
+            projections[owner] = error
+    for name, row in block.rows.items():
+        text = row.text.encode("ascii", "replace")
+        projection = projections.get(name, projections.get(None))
+        width = len(projection.marks if isinstance(projection, _Projection) else first.text)
+        if isinstance(projection, InputError):
+            yield projection
+        elif len(text) != width:
+            other = "its structure" if projection else "the first row"
+            yield problem(f"{name} has {len(text)} columns, but {other} has {width}", row.line)
+        else:
+            structure = projection.onto(text) if projection else None
+            draft = Draft(
+                row.line, name, text.translate(None, GAPS).decode(), structure, block.family
+            )
+            draft.description = " ".join(block.descriptions.get(name, ()))
+            title = block.tags.get("ID") or block.family or ""
+            draft.aligned = AlignedRow(title, block.line, text.translate(_IS_BASE.tobytes()))
+            yield draft
+
+
+def parse(lines: Iterable[Line]) -> Parsed:
+    for block in blocks(lines):
+        yield from drafts(block)

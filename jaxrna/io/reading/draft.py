@@ -1,0 +1,67 @@
+"""What a format's parser hands to the reader, and the conventions that the formats share."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from jaxrna.errors import InputError
+from jaxrna.records.record import PairProbability
+
+_ENERGY = re.compile(r"(?i)\b(energy|dg)\s*=\s*\S+(\s*kcal/mol)?(\s*\[initially[^]]*\])?")
+_NAMED = re.compile(r"(?i)#*\s*(?:(name)\s*:|(?:file ?name\s*:|file\s))\s*(\S+)")
+_EXTENSION = re.compile(r"(?i)(_dp)?(\.(ct|bpseq|dp|dbn?|txt|gz|st|pp|ps|fa|fasta|[ct]sv|dot))+$")
+
+CONSTRAINTS = "passed over {} lines of constraints, which are not structures"
+
+
+@dataclass
+class Draft:
+    """A record as the file has it. It may lack its structure, or else its sequence."""
+
+    line: int
+    name: str
+    sequence: str
+    structure: str | None
+    family: str | None = None
+    probabilities: tuple[PairProbability, ...] | None = None
+    structure_line: int | None = None
+    description: str = ""
+    aligned: "AlignedRow | None" = None
+    is_literal: bool = False  # each of ".", "_", "~" and "+" is a base
+
+
+class AlignedRow(NamedTuple):
+    title: str  # of the alignment
+    line: int  # where the alignment starts
+    present: bytes  # per column: is there a base?
+
+
+Parsed = Iterator[Draft | InputError | str]
+"""A parser yields drafts, an error for each broken record, and notes for the user."""
+
+
+def problem(cause: str, line: int) -> InputError:
+    return InputError(cause, None, line)
+
+
+def title_name(title: str) -> str:
+    """A header's first word, after any "ENERGY = -3.4"."""
+    return next(iter((_ENERGY.sub("", title) if "=" in title else title).split()), "")
+
+
+def title_description(title: str) -> str:
+    return " ".join((_ENERGY.sub("", title) if "=" in title else title).split()[1:])
+
+
+def file_name(path: str) -> str:
+    return "_".join(_EXTENSION.sub("", re.split(r"[/\\]", path)[-1]).split())
+
+
+def comment_name(comments: list[str]) -> str:
+    """The name that free text before a record gives it, if any."""
+    for comment in comments:
+        if found := _NAMED.match(comment):
+            return found[2] if found[1] else file_name(found[2])
+    marked = (comment.lstrip("#>") for comment in comments if comment[0] in "#>")
+    return next(filter(None, map(title_name, marked)), "")

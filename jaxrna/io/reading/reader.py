@@ -1,0 +1,182 @@
+"""The one reader: files, folders and streams of any format, as records with distinct names."""
+
+import logging
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from jaxrna.errors import InputError, LimitError
+from jaxrna.io import database
+from jaxrna.io.files import text
+from jaxrna.io.files.text import Line, Source, UnknownFormat
+from jaxrna.io.reading import detect
+from jaxrna.io.reading.draft import AlignedRow, Draft, file_name
+from jaxrna.io.reading.notation import to_record
+from jaxrna.io.reports.table import printable
+from jaxrna.records.record import MAX_LENGTH, MAX_TARGET_LENGTH, Record, renamed
+
+log = logging.getLogger("jaxrna")
+
+RENAMED = "{} records repeat a name, and are told apart by #2, #3 and so on"
+FOLDED = "{} sequences have no structure, and are folded"
+SKIPPED = "skipped {} invalid records"
+_LINE_COST = 32  # so that a flood of empty lines reaches the limit too
+
+
+def files_in(folder: str) -> Iterator[str]:
+    def fail(error: OSError) -> None:
+        raise InputError(error.strerror or str(error), error.filename)
+
+    for parent, folders, names in os.walk(folder, onerror=fail):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        yield from (os.path.join(parent, name) for name in sorted(names) if name[0] != ".")
+
+
+class _Reading:
+    def __init__(self, skip_invalid: bool, long: bool = False) -> None:
+        self.skip_invalid, self.long = skip_invalid, long
+        self.last_row: tuple[str, AlignedRow] | None = None  # with its file's name
+        self.names: dict[str, int] = {}
+        self.notes: Counter[str] = Counter()
+        self.size = 0  # read since the last record
+
+    def reject(self, error: InputError, source: str, line: int | None = None) -> None:
+        placed = type(error)(error.cause, source, error.line or line)
+        if not self.skip_invalid:
+            raise placed from None
+        self.notes[SKIPPED] += 1
+        log.warning("skipped %s", printable(str(placed)))
+
+    def limited(self, lines: Iterable[Line]) -> Iterator[Line]:
+        self.size = 0
+        for number, line in lines:
+            self.size += len(line) + _LINE_COST
+            if self.size > text.MAX_RECORD:
+                cause = f"the record is larger than the limit of {text.MAX_RECORD >> 20} MB"
+                raise LimitError(cause, None, number)
+            if not line.startswith("```"):  # pasted from Markdown
+                yield number, line
+
+    def next_name(self, given: str) -> tuple[str, int]:
+        name, count = given, self.names.get(given, 1)
+        while name in self.names:
+            count += 1
+            name = f"{given}#{count}"
+        return name, count
+
+    def database(self, path: str) -> Iterator[Record]:
+        for record in database.stream_records(path, self.long):
+            name, count = self.next_name(record.name)
+            self.names[name], self.names[record.name] = 1, count
+            self.notes[RENAMED] += name != record.name
+            yield record if name == record.name else renamed(record, name)
+
+    def record(self, draft: Draft, fallback: str) -> Record:
+        given = draft.name or fallback
+        name, count = self.next_name(given)
+        record = to_record(draft, name, self.notes, self.long)
+        self.last_row = draft.aligned and (fallback, draft.aligned)
+        self.notes[FOLDED] += record.given_structure is None
+        self.names[name], self.names[given] = 1, count
+        self.notes[RENAMED] += name != given and bool(draft.name)
+        return record
+
+    def file(self, source: Source, in_folder: bool = False) -> Iterator[Record]:
+        label, found = text.label(source), False
+        if text.is_database(source):
+            yield from self.database(label)
+            return
+        fallback = "stdin" if source == "-" else file_name(label) or "record"
+        longest = MAX_TARGET_LENGTH if self.long else MAX_LENGTH
+        try:
+            lines = text.lines(source, max(text.MAX_LINE, 2 * longest))
+            for item in detect.parse(self.limited(lines), longest):
+                if isinstance(item, str):
+                    self.notes[item] += 1
+                    continue
+                self.size, found = 0, True
+                if isinstance(item, InputError):
+                    self.reject(item, label)
+                else:
+                    try:
+                        record = self.record(item, fallback)
+                    except InputError as error:
+                        about_structure = (
+                            "sequence" not in error.cause or "structure" in error.cause
+                        )
+                        line = item.structure_line if about_structure else None
+                        self.reject(error, label, line or item.line)
+                    else:
+                        yield record
+            if not found:
+                raise UnknownFormat("the file holds no records")
+        except InputError as error:
+            if in_folder and isinstance(error, UnknownFormat) and not found:
+                log.warning("passed over %s: %s", printable(label), error.cause)
+            elif error.line is None and not isinstance(error, UnknownFormat):
+                raise  # a file that cannot be opened is no invalid record
+            else:
+                rest = "; the rest of the file is not read" * (self.skip_invalid and found)
+                self.reject(type(error)(error.cause + rest, None, error.line), label)
+
+    def sources(self, sources: Iterable[Source]) -> Iterator[Record]:
+        for source in sources:
+            if isinstance(source, str | os.PathLike) and os.path.isdir(source):
+                before = len(self.names) + self.notes[SKIPPED]
+                for path in files_in(os.fspath(source)):
+                    yield from self.file(path, in_folder=True)
+                if len(self.names) + self.notes[SKIPPED] == before:
+                    raise InputError("the folder holds no records", os.fspath(source))
+            else:
+                yield from self.file(source)
+
+    def log_notes(self) -> None:
+        for note, count in self.notes.items():
+            if count:
+                log.warning(note.format(f"{count:,}"))
+
+
+def stream(
+    sources: Iterable[Source], skip_invalid: bool = False, long: bool = False
+) -> Iterator[Record]:
+    """Records in file order. Notes on what was changed or passed over are logged at the end.
+
+    With `long`, a bare sequence may be a whole genome.
+    """
+    reading = _Reading(skip_invalid, long)
+    yield from reading.sources(sources)
+    reading.log_notes()
+
+
+class Aligned(NamedTuple):
+    """The records of one Stockholm alignment."""
+
+    name: str
+    records: list[Record]
+    present: list[bytes]  # per record and column: is there a base?
+
+
+def read_grouped(source: Source, skip_invalid: bool = False) -> list[Record | Aligned]:
+    """As `stream`, but the rows of an alignment stay together."""
+    reading, last = _Reading(skip_invalid), None
+    found: list[Record | Aligned] = []
+    for record in reading.sources([source]):
+        if reading.last_row is None:
+            found.append(record)
+            continue
+        (file, row), reading.last_row = reading.last_row, None
+        if sum(row.present) != len(record):
+            raise InputError(
+                f"{record.name} has symbols that are neither bases nor gaps",
+                text.label(source),
+                row.line,
+            )
+        if (file, row.line) != last:
+            name, _ = reading.next_name(row.title or file)
+            reading.names[name], last, group = 1, (file, row.line), Aligned(name, [], [])
+            found.append(group)
+        group.records.append(record)
+        group.present.append(row.present)
+    reading.log_notes()
+    return found

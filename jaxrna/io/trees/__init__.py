@@ -1,0 +1,1 @@
+"""What tree alignment reads and writes."""

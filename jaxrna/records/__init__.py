@@ -1,0 +1,1 @@
+"""Frozen values: an RNA, and what the methods find."""

@@ -1,0 +1,36 @@
+"""A multiple alignment. Columns count from 0."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from jaxrna.records.brackets import Pair, parse_pairs
+from jaxrna.records.record import Record
+
+CANONICAL = ("AU", "UA", "CG", "GC", "GU", "UG")
+
+
+@dataclass(frozen=True)
+class Columns:
+    records: tuple[Record, ...] = field(repr=False)
+    rows: tuple[str, ...]  # with "-" for a gap, in the order of the records
+    consensus: str  # dot-bracket
+    reliability: tuple[float, ...] | None  # by column, from 0 to 1
+
+    @property
+    def names(self) -> list[str]:
+        return [record.name for record in self.records]
+
+
+def pair_counts(columns: Columns) -> dict[Pair, Counter[str]]:
+    """For each pair of the consensus, how many rows have which two letters there."""
+    return {
+        (i, j): Counter(row[i] + row[j] for row in columns.rows)
+        for i, j in parse_pairs(columns.consensus)
+    }
+
+
+def commonest(rows: tuple[str, ...]) -> list[tuple[str, float]]:
+    """By column: its commonest base, and the share of the rows that have it."""
+    counts = (Counter(column) for column in zip(*rows, strict=True))
+    best = (min(((-n, x) for x, n in one.items() if x != "-"), default=(0, "-")) for one in counts)
+    return [(base, -count / len(rows)) for count, base in best]

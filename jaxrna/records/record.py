@@ -1,0 +1,196 @@
+"""One RNA."""
+
+import re
+from collections.abc import Iterable, Iterator
+from copy import copy
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from jaxrna.errors import InputError, LimitError
+from jaxrna.records.brackets import Pair, check_structure, parse_pairs
+from jaxrna.system import vienna
+
+MAX_LENGTH = 20_000
+MAX_TARGET_LENGTH = 20_000_000  # of a bare sequence that `homologs` scans
+_NOT_A_BASE = re.compile(r"[^A-Za-z]")
+_COMPLEMENTS = str.maketrans("ACGURYKMBDHV", "UGCAYRMKVHDB")
+
+PairProbability = tuple[int, int, float]
+
+
+def check_length(length: int) -> None:
+    if length > MAX_LENGTH:
+        raise LimitError(f"the RNA is longer than the limit of {MAX_LENGTH:,} nt")
+
+
+@dataclass(frozen=True, slots=True, init=False)
+class Record:
+    """A named sequence with its structure in dot-bracket notation.
+
+    The sequence is kept in upper case, with U for T. Round brackets are the nested structure; other
+    brackets and letters are pseudoknots. With no structure, one is predicted when first needed.
+    """
+
+    name: str
+    sequence: str
+    given_structure: str | None
+    family: str | None
+    breaks: tuple[int, ...]  # the first position of each strand after the first
+    probabilities: tuple[PairProbability, ...] | None  # (i, j, p) with i < j
+    description: str = field(compare=False)  # the rest of its header
+    _predicted: str | None = field(repr=False, compare=False)
+
+    def __init__(
+        self,
+        name: str,
+        sequence: str,
+        structure: str | None = None,
+        *,
+        family: str | None = None,
+        breaks: Iterable[int] = (),
+        probabilities: Iterable[PairProbability] | None = None,
+        description: str = "",
+    ) -> None:
+        length, breaks = len(sequence), tuple(breaks)
+        self._check_size(max(length, len(structure or "")), structure is None)
+        if not sequence:
+            raise InputError("the sequence is empty")
+        if bad := _NOT_A_BASE.search(sequence):
+            raise InputError(f"{bad[0]!r} at position {bad.start() + 1} is not a base")
+        if structure is not None and len(structure) != length:
+            raise InputError(
+                f"the structure has {len(structure)} positions but the sequence has {length}"
+            )
+        check_structure(structure or "")
+        if breaks and not all(a < b for a, b in pairwise((0, *breaks, length))):
+            raise InputError("a strand is empty")
+        entries = None if probabilities is None else tuple((i, j, p) for i, j, p in probabilities)
+        for left, right, probability in entries or ():
+            if not (0 <= left < right < length and 0 <= probability <= 1):
+                raise InputError(f"{(left, right, probability)} is not a pair with a probability")
+        sequence = sequence.upper().replace("T", "U")
+        values = name, sequence, structure, family, breaks, entries, description, None
+        for slot, value in zip(Record.__slots__, values, strict=True):
+            object.__setattr__(self, slot, value)
+
+    @staticmethod
+    def _check_size(length: int, bare: bool) -> None:
+        check_length(length)
+        if bare:
+            vienna.check_foldable(length)
+
+    def __len__(self) -> int:
+        return len(self.sequence)
+
+    @property
+    def structure(self) -> str:
+        """The given structure, or else the one of minimum free energy."""
+        predict_structures([self])
+        return structure_of(self)
+
+    @property
+    def pairs(self) -> list[Pair]:
+        """Every pair (i, j) with i < j, counted from 0, pseudoknots included."""
+        return parse_pairs(self.structure)
+
+    @property
+    def pseudoknot_pairs(self) -> int:
+        """How many pairs are not in round brackets."""
+        marks = self.given_structure or ""
+        return (len(marks) - marks.count(".")) // 2 - marks.count("(")
+
+
+class LongRecord(Record):
+    """A bare sequence that is too long to fold whole, and is only ever seen through windows."""
+
+    __slots__ = ()
+
+    @staticmethod
+    def _check_size(length: int, bare: bool) -> None:
+        if length > MAX_TARGET_LENGTH:
+            raise LimitError(f"the target is longer than the limit of {MAX_TARGET_LENGTH:,} nt")
+
+
+def record_type(length: int, bare: bool, long: bool) -> type[Record]:
+    """`long` says that the caller can take a `LongRecord`."""
+    return LongRecord if long and bare and length > vienna.MAX_FOLD_LENGTH else Record
+
+
+def reverse_complement(sequence: str) -> str:
+    return sequence.translate(_COMPLEMENTS)[::-1]
+
+
+def known_structure(record: Record) -> str | None:
+    return record.given_structure or record._predicted
+
+
+def structure_of(record: Record) -> str:
+    """What the package reads in place of `Record.structure`, so that nothing folds by accident."""
+    structure = known_structure(record)
+    assert structure, f"{record.name} has not been folded"
+    return structure
+
+
+def pairs_of(record: Record) -> list[Pair]:
+    return parse_pairs(structure_of(record))
+
+
+def with_breaks(text: str, record: Record) -> str:
+    """A record's sequence or structure, with "&" between the strands."""
+    return "&".join(text[start:stop] for start, stop in pairwise((0, *record.breaks, len(text))))
+
+
+def predict_structures(records: Iterable[Record]) -> None:
+    """Fold, on all cores, the records that have no structure yet."""
+    bare = [record for record in records if known_structure(record) is None]
+    calls = [(with_breaks(record.sequence, record),) for record in bare]
+    for record, found in zip(bare, vienna.fold_all(vienna.minimum_energy, calls), strict=True):
+        with_prediction(record, found)
+
+
+def with_prediction(record: Record, structure: str) -> Record:
+    object.__setattr__(record, "_predicted", structure)
+    return record
+
+
+def renamed(record: Record, name: str) -> Record:
+    other = copy(record)
+    object.__setattr__(other, "name", name)
+    return other
+
+
+def restructured(
+    record: Record, structure: str | None, probabilities: Iterable[PairProbability] | None = None
+) -> Record:
+    return Record(
+        record.name,
+        record.sequence,
+        structure,
+        family=record.family,
+        breaks=record.breaks,
+        probabilities=probabilities,
+        description=record.description,
+    )
+
+
+def with_folding(
+    record: Record, structure: str | None, probabilities: Iterable[PairProbability]
+) -> Record:
+    """For pairs from folding, which need no check; that would take a tenth of the time."""
+    other = restructured(record, structure)
+    object.__setattr__(other, "probabilities", tuple(probabilities))
+    return other
+
+
+def predicting(records: Iterable[Record]) -> Iterator[Record]:
+    """The same records, held back where that lets them be folded together."""
+    waiting: list[Record] = []
+    bases = 0
+    for record in records:
+        waiting.append(record)
+        if waiting[0].given_structure or (bases := bases + len(record)) > 1 << 20:
+            predict_structures(waiting)
+            yield from waiting
+            waiting, bases = [], 0
+    predict_structures(waiting)
+    yield from waiting

@@ -1,0 +1,33 @@
+"""Results that are pictures too: they display in notebooks, and can be saved."""
+
+import os
+from abc import ABC, abstractmethod
+
+from jaxrna.draw.canvas import Canvas
+from jaxrna.errors import InputError
+from jaxrna.io.files.atomic import replacing
+from jaxrna.views.rendering import PICTURES, render_picture
+
+
+def picture_format(path: str | os.PathLike[str]) -> str:
+    form = os.path.splitext(path)[1][1:].lower()
+    if form not in PICTURES:
+        raise InputError(f"a picture's name must end in .{', .'.join(PICTURES)}", os.fspath(path))
+    return form
+
+
+class Pictured(ABC):
+    @abstractmethod
+    def _canvas(self) -> Canvas: ...
+
+    def svg(self) -> str:
+        return render_picture(self._canvas(), "svg").decode()
+
+    def save_picture(self, path: str | os.PathLike[str]) -> None:
+        """As .svg or .html; or, with the plot extra, as .png or .pdf."""
+        data = render_picture(self._canvas(), picture_format(path))
+        with replacing(path, binary=True) as file:
+            file.write(data)
+
+    def _repr_svg_(self) -> str:
+        return self.svg()

@@ -1,0 +1,57 @@
+"""Every output format of an alignment, for every method; and of any picture."""
+
+import json
+from collections.abc import Callable, Sequence
+
+from jaxrna.draw import crossing, forest, hsa, page
+from jaxrna.draw.canvas import Canvas
+from jaxrna.draw.figure import as_figure
+from jaxrna.draw.svg import as_svg
+from jaxrna.errors import InputError
+from jaxrna.io.reports.alignment_json import as_dict
+from jaxrna.io.reports.alignment_rows import as_clustal, as_fasta, as_stockholm
+from jaxrna.io.reports.alignment_text import as_text
+from jaxrna.records.alignment import Trace
+
+_TEXT: dict[str, Callable[[Trace], str]] = {
+    "text": as_text,
+    "json": lambda trace: json.dumps(as_dict(trace)) + "\n",
+    "fasta": as_fasta,
+    "clustal": as_clustal,
+    "stockholm": as_stockholm,
+}
+_DRAWERS: dict[str, Callable[..., Canvas]] = {
+    "trees": hsa.draw,
+    "layout": forest.draw,
+    "arcs": crossing.draw,
+}
+PICTURES = ("svg", "html", "png", "pdf")
+FORMATS = (*_TEXT, *PICTURES)
+
+
+def picture_of(trace: Trace) -> Canvas:
+    return _DRAWERS[trace.settings.declared.picture](trace, trace.tree or trace.rows)
+
+
+def render_picture(canvas: Canvas, form: str) -> bytes:
+    if form in ("png", "pdf"):
+        return as_figure(canvas, form)
+    return (
+        as_svg(canvas) if form == "svg" else page.head(canvas.title) + page.picture(canvas)
+    ).encode()
+
+
+def html_figure(trace: Trace) -> str:
+    return page.picture(picture_of(trace), as_text(trace))
+
+
+def render(traces: Sequence[Trace], form: str) -> bytes:
+    if form not in FORMATS:
+        raise InputError(f"unknown format {form!r}; choose from {', '.join(FORMATS)}")
+    if form in _TEXT:
+        return ("\n" if form in ("text", "clustal") else "").join(map(_TEXT[form], traces)).encode()
+    if form == "html":
+        return (page.head("Alignment") + "".join(map(html_figure, traces))).encode()
+    if len(traces) > 1:
+        raise InputError(f"{form} holds one picture; for several hits, use html")
+    return render_picture(picture_of(traces[0]), form)
