@@ -8,8 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jaxrna.api.all_pairs import Clustering, cluster, matrix
+    from jaxrna.api.all_pairs import matrix
     from jaxrna.api.calibrate import calibrate
+    from jaxrna.api.cluster import Clustering, cluster
     from jaxrna.api.database import createdb
     from jaxrna.api.fold import fold
     from jaxrna.api.gradients import differentiable_scores, parameters
@@ -63,8 +64,9 @@ __all__ = [
 
 _MODULES = ("arcs", "matching")
 _HOMES = {
-    "api.all_pairs": ("Clustering", "cluster", "matrix"),
+    "api.all_pairs": ("matrix",),
     "api.calibrate": ("calibrate",),
+    "api.cluster": ("Clustering", "cluster"),
     "api.database": ("createdb",),
     "api.fold": ("fold",),
     "api.gradients": ("differentiable_scores", "parameters"),

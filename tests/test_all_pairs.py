@@ -48,3 +48,24 @@ def test_cluster(cli, examples, tmp_path):
     assert {clade.name for clade in clades(tree) if not clade.children} == set(groups)
     assert jaxrna.cluster(files[0], threshold=-9).groups == (1, 1, 1)
     assert jaxrna.cluster(files[0], threshold=0.99).groups == (1, 2, 3)
+
+
+def test_bare_sequences_cluster_by_family(cli, examples, tmp_path):
+    files = examples / "queries.fa", examples / "targets.fa"
+    done = cli("cluster", *files, "--picture", tmp_path / "groups.svg")
+    group = dict(line.split("\t") for line in done.stdout.splitlines()[1:])
+    for family in ("tRNA", "5S", "riboswitch"):
+        members = {name for name in group if name.startswith(family)}
+        assert {name for name in group if group[name] == group[min(members)]} == members
+    assert f"in {len(set(group.values()))} groups" in (tmp_path / "groups.svg").read_text()
+    assert "profile" in done.stderr
+    assert jaxrna.cluster(files[0], method="hsa").description.startswith("hsa")
+
+
+def test_a_hundred_trnas_and_a_hundred_5s_are_two_groups(shared):
+    rng, seed = random.Random(0), jaxrna.read(shared / "rfam-seed.sto.gz")
+    families = [[r.sequence for r in seed if r.family == x] for x in ("RF00005", "RF00001")]
+    groups = jaxrna.cluster([x for family in families for x in rng.sample(family, 100)]).groups
+    # A very odd tRNA may stand alone, as one does here.
+    assert groups[:100].count(groups[0]) >= 99 and groups[100:] == (max(groups),) * 100
+    assert max(groups) not in groups[:100]

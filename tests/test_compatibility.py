@@ -68,11 +68,8 @@ def test_the_public_surface_is_the_recorded_one():
     assert set(surface()) == set((STORED / "surface.txt").read_text().splitlines())
 
 
-def test_every_command_has_help():
-    from typer.testing import CliRunner
-
-    for name in typer.main.get_command(app).commands:
-        assert "usage" in CliRunner().invoke(app, [name, "--help"]).output.lower()
+def test_nothing_of_the_first_release_is_gone():
+    assert set((STORED / "surface-1.txt").read_text().splitlines()) <= set(surface())
 
 
 @pytest.fixture(scope="module")

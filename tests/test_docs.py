@@ -1,4 +1,7 @@
-"""The `sh` and `python` blocks of each page run, in order, beside a copy of examples/."""
+"""The `sh` and `python` blocks of each page run, in order, beside a copy of examples/.
+
+An `output` block is what the one before it prints.
+"""
 
 import os
 import re
@@ -11,10 +14,11 @@ import pytest
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+_BLOCK = r"(?ms)^```(sh|python)\n(.*?)^```(?:\n\n```output\n(.*?)^```)?"
 
 
 def blocks(page):
-    return re.findall(r"(?ms)^```(sh|python)\n(.*?)^```", page.read_text("utf-8"))
+    return re.findall(_BLOCK, page.read_text("utf-8"))
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda page: page.name)
@@ -22,10 +26,11 @@ def test_examples_run(page, examples, tmp_path):
     shutil.copytree(examples, tmp_path / "examples")
     command = 'jaxrna() { "$PYTHON" -m jaxrna "$@"; }\n'
     env = os.environ | {"PYTHON": sys.executable}
-    for language, code in blocks(page):
+    for language, code, output in blocks(page):
         words = ["sh", "-ec", command + code] if language == "sh" else [sys.executable, "-c", code]
         done = subprocess.run(words, cwd=tmp_path, env=env, capture_output=True, text=True)
         assert done.returncode == 0, code + done.stderr
+        assert not output or done.stdout == output
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

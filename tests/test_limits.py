@@ -33,7 +33,7 @@ def test_an_oversized_target_is_named_or_skipped(cli, files, method):
     options = "--method", method, "--decoys", 0, "--memory", "2G"
     assert "huge is too large" in cli("search", files["q"], files["all"], *options, status=2).stderr
     done = cli("search", files["q"], files["all"], *options, "--skip-invalid")
-    assert "skipped huge" in done.stderr and "skipped 1 records" in done.stderr
+    assert "skipped huge" in done.stderr and "skipped 1 record that is" in done.stderr
     assert done.stdout == cli("search", files["q"], files["small"], *options).stdout
 
 

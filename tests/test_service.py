@@ -1,12 +1,7 @@
 import json
-import os
 import random
-import shutil
 import signal
 import socket
-import subprocess
-import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from urllib.parse import urlsplit
@@ -15,10 +10,7 @@ import pytest
 
 import jaxrna
 from tests.random_rna import random_records
-
-httpx = pytest.importorskip("httpx")
-pytest.importorskip("fastapi")
-pytest.importorskip("uvicorn")
+from tests.serving import metric, running, until
 
 
 def rna(record):
@@ -34,41 +26,10 @@ LONG = {
 }
 
 
-def until(condition):
-    deadline = time.monotonic() + 120
-    while not (result := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return result
-
-
-@contextmanager
-def running(*args, token=None):
-    command = [sys.executable, "-m", "jaxrna", "serve", "--port", "0", *map(str, args)]
-    env = os.environ | ({"JAXRNA_TOKEN": token} if token else {})
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=env) as process:
-        try:
-            address = process.stderr.readline().split()[-1]
-            assert address.startswith("http://127.0.0.1:")
-            headers = {"Authorization": f"Bearer {token}"} if token else {}
-            with httpx.Client(
-                base_url=address, headers=headers, timeout=120, trust_env=False
-            ) as client:
-                until(lambda: client.get("/healthz").status_code == 200)
-                yield client, process
-        finally:
-            process.kill()
-
-
 @pytest.fixture(scope="module")
 def client(examples):
     with running("--db", examples / "targets.dbn") as (client, _):
         yield client
-
-
-def metric(client, name):
-    lines = client.get("/metrics").text.splitlines()
-    return sum(float(line.split()[-1]) for line in lines if line.startswith(f"jaxrna_{name}"))
 
 
 @contextmanager
@@ -223,57 +184,42 @@ def test_token_overload_and_draining():
         assert process.wait() == 0
 
 
-def test_the_page_in_a_browser(client, tmp_path):
-    webdriver = pytest.importorskip("selenium.webdriver")
-    browser, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (browser and driver):
-        pytest.skip("the page is tested with chromium and chromedriver, which are not on PATH")
-    options = webdriver.ChromeOptions()
-    options.binary_location = browser
-    flags = [
-        "headless",
-        "disable-gpu",
-        "disable-quic",
-        "no-first-run",
-        "disable-background-networking",
-    ]
-    flags += [
-        "disable-component-update",
-        "disable-sync",
-        "no-proxy-server",
-        f"user-data-dir={tmp_path / 'profile'}",
-    ]
-    flags += ["host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"] + ["no-sandbox"] * (
-        os.geteuid() == 0
+def test_search_takes_a_second_method(client, examples):
+    query = jaxrna.read(examples / "queries.dbn")[0]
+    options = {"top": 2, "rescore": "crossing", "candidates": 3}
+    hits = client.post("/v1/search", json={"queries": [rna(query)], **options}).json()["hits"]
+    expected = jaxrna.search(query, examples / "targets.dbn", **options)
+    assert [(h["target"], h["score"]) for h in hits] == [(h.target, h.score) for h in expected]
+    assert hits[0]["score"] != hits[0]["scan_score"]
+
+
+def test_what_is_read_can_be_sent_back(client):
+    strands = "GGGAC&GUCCC\n(((((&)))))"
+    (record,) = client.post("/v1/read", content=strands).json()["records"]
+    assert (record["name"], record["breaks"]) == ("sequence", [5])
+    body = {"a": record, "b": record, "picture": True, "format": "text"}
+    answer = client.post("/v1/align", json=body).json()
+    assert answer["svg"].count("5′") == 4 and "motif 1" in answer["text"]
+    refused = client.post("/v1/read?name=mine.fa", content=">a\nGGAC\n((.)")
+    assert refused.json()["detail"].startswith("mine.fa, line 3")
+
+
+def test_progress_comes_as_lines_until_the_client_goes(client):
+    headers = {"Accept": "application/x-ndjson"}
+    last = client.post("/v1/score", json=ONE, headers=headers).text.splitlines()[-1]
+    assert json.loads(last) == client.post("/v1/score", json=ONE).json()
+    rnas = [pair["a"] for pair in LONG["pairs"]]
+    body = {"queries": rnas[:12], "targets": rnas[:50], "method": "crossing", "decoys": 0}
+    with client.stream("POST", "/v1/search", json=body, headers=headers) as response:
+        reports = (json.loads(line)["progress"] for line in response.iter_lines())
+        report = next(x for x in reports if x.get("unit") == "pairs" and x["done"])
+    assert report["done"] < report["total"] == 600
+    until(lambda: metric(client, "open_requests") == 0)
+    late = {"pairs": [{"a": {"sequence": "A" * 400, "structure": "." * 400}, "b": SMALL}]}
+    failed = client.post(
+        "/v1/score", json=late | {"costs": {"gap": 1000, "oriented": True}}, headers=headers
     )
-    for flag in flags:
-        options.add_argument(f"--{flag}")
-    options.add_experimental_option("prefs", {"download.default_directory": str(tmp_path)})
-    name = "<script>document.title='run'</script>"
-    (tmp_path / "query.dbn").write_text(f">{name}\nGGGAAACCC\n(((...)))\n")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as page:
-
-        def compare():
-            page.find_element("id", "run").click()
-            until(lambda: page.find_element("id", "run").is_enabled())
-            return page.find_element("id", "status").text
-
-        page.get(str(client.base_url))
-        assert "at least one query" in compare()
-        page.find_element("id", "example").click()
-        assert compare() == "3 hits."
-        assert page.find_element("css selector", "#hits td:nth-child(2)").text == "tRNA-Asp_yeast"
-        page.find_element("id", "queries-file").send_keys(str(tmp_path / "query.dbn"))
-        page.find_element("id", "targets").clear()
-        page.find_element("id", "method").send_keys("forest")
-        assert compare() == "8 hits."
-        assert page.find_element("css selector", "#hits td").text == name
-        until(lambda: page.find_element("id", "picture").get_property("naturalWidth"))
-        page.find_element("id", "save-tsv").click()
-        until(
-            lambda: (tmp_path / "hits.tsv").exists() and name in (tmp_path / "hits.tsv").read_text()
-        )
-        assert page.title == "jaxrna"
+    assert json.loads(failed.text.splitlines()[-1])["status"] == 413
 
 
 def test_other_sites_are_kept_out():

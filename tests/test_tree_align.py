@@ -6,8 +6,8 @@ from itertools import product
 import pytest
 
 import jaxrna
-from jaxrna.api.tree_align import Recipe, TreeAligner
 from jaxrna.api.tree_inputs import Leaves, edit_costs, topologies
+from jaxrna.host.phylogeny.recipe import Recipe, TreeAligner
 from jaxrna.host.phylogeny.topology import clades
 from jaxrna.io.files.text import read_text
 from jaxrna.io.trees.newick import parse_trees
@@ -136,7 +136,7 @@ def test_shared_subtrees_are_aligned_once_and_change_nothing():
     sequences, _ = family(random.Random(5), 6, 40)
     trees = ["(((t0,t1),t2),((t3,t4),t5))", "(((t1,t0),t2),((t3,t5),t4))"]
     leaves = Leaves(sequences)
-    engine = TreeAligner(leaves, edit_costs(2, 1, 1), Recipe("one-pass"))
+    engine = TreeAligner(leaves.fragments, edit_costs(2, 1, 1), Recipe("one-pass"))
     list(engine.align(topologies(trees, leaves)))
     assert engine.aligner.aligned <= 8
     together = jaxrna.tree_align(sequences, trees, gap_open=1)

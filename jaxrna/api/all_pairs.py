@@ -1,25 +1,20 @@
-"""Every record against every other: matrices and clusters."""
+"""Every record against every other."""
 
 import os
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings, note_pseudoknots
-from jaxrna.draw import heat_map
-from jaxrna.draw.canvas import Canvas
-from jaxrna.errors import InputError, JaxrnaError, LimitError
+from jaxrna.errors import JaxrnaError
 from jaxrna.host import memory
 from jaxrna.host.batch import Batch
 from jaxrna.host.method import Method, method_for
-from jaxrna.host.ragged import Floats, Ints
-from jaxrna.io.trees.newick import format_dendrogram
+from jaxrna.host.ragged import Floats
 from jaxrna.records.record import Record
 from jaxrna.scan.oversized import fitting
 from jaxrna.system.progress import Progress
-from jaxrna.views.pictures import Pictured
 
 _STRIPE_CELLS = 1 << 23
 
@@ -98,78 +93,3 @@ def matrix(
     """The matrix of scores, or of relative scores, among records."""
     engine = method_for(as_settings(method, mode, scope, costs, path))
     return full_matrix(engine, as_records(records), relative)
-
-
-def check_heat_map(count: int) -> None:
-    if count > heat_map.MAX_RECORDS:
-        raise LimitError(
-            f"a heat map is limited to {heat_map.MAX_RECORDS:,} records, not {count:,}"
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Clustering(Pictured):
-    """Average linkage on 1 - relative. Groups count from 1, in the order of their first members."""
-
-    names: tuple[str, ...]
-    groups: tuple[int, ...]
-    linkage: Floats  # as SciPy has it
-    relative: Floats = field(repr=False)
-    description: str = field(repr=False)
-
-    def _canvas(self) -> Canvas:
-        check_heat_map(len(self.names))
-        return heat_map.draw(self.names, self.relative, self.linkage, self.description)
-
-    def newick(self) -> str:
-        return format_dendrogram(self.names, self.linkage.tolist())
-
-
-def dendrogram(relative: Floats) -> Floats:
-    from scipy.cluster import hierarchy  # slow to import
-
-    if len(relative) < 2:
-        return np.empty((0, 4))
-    means = np.concatenate(
-        [(relative[i, i + 1 :] + relative[i + 1 :, i]) / 2 for i in range(len(relative))]
-    )
-    return hierarchy.linkage(np.maximum(1 - means, 0), "average")
-
-
-def cluster_with(
-    engine: Method,
-    records: list[Record],
-    threshold: float,
-    groups: int | None,
-    progress: Progress | None = None,
-) -> Clustering:
-    count = len(records)
-    if not count or np.isnan(threshold) or (groups is not None and not 1 <= groups <= count):
-        raise InputError(f"clustering needs records, a threshold, and from 1 to {count} groups")
-    memory.require(20 * count**2, f"clustering {count:,} records")
-    relative = full_matrix(engine, records, True, progress)
-    linkage = dendrogram(relative)
-    merges = count - groups if groups else int((linkage[:, 2] <= 1 - threshold).sum())
-    owner: Ints = np.arange(count + merges)
-    for k in reversed(range(merges)):
-        owner[linkage[k, :2].astype(int)] = owner[count + k]
-    numbers: dict[int, int] = {}
-    labels = tuple(numbers.setdefault(top, len(numbers) + 1) for top in owner[:count].tolist())
-    return Clustering(
-        tuple(record.name for record in records), labels, linkage, relative, str(engine.settings)
-    )
-
-
-def cluster(
-    records: Records,
-    *,
-    threshold: float = 0.2,
-    groups: int | None = None,
-    method: str | None = None,
-    mode: str | None = None,
-    scope: str = "global",
-    costs: CostsLike = None,
-) -> Clustering:
-    """Join groups while their mean relative score reaches `threshold`, or to leave `groups`."""
-    engine = method_for(as_settings(method, mode, scope, costs))
-    return cluster_with(engine, as_records(records), threshold, groups)

@@ -4,6 +4,7 @@ import os
 import tempfile
 from collections.abc import Iterable
 from contextlib import ExitStack
+from typing import cast
 
 from jaxrna.api.inputs import CostsLike, Path, Records, as_settings
 from jaxrna.api.pipeline import Execution
@@ -12,6 +13,7 @@ from jaxrna.errors import InputError
 from jaxrna.host.hsa.method import Hsa
 from jaxrna.io.files.atomic import replacing
 from jaxrna.io.files.overwriting import check_outputs
+from jaxrna.io.reading.objects import as_stream, is_path
 from jaxrna.io.reading.reader import stream
 from jaxrna.methods import CROSSING, HSA, PROFILE
 from jaxrna.records.record import Record
@@ -85,8 +87,9 @@ def createdb(
     `scheduler` is the address of a Dask cluster that folds.
     """
     settings = as_settings(method, mode, scope, costs)
-    if isinstance(records, str | os.PathLike):
-        check_outputs([records], [path])
-        records = stream([records], long=takes_long(settings))
-    records = [records] if isinstance(records, Record) else records
-    return write_database(records, path, settings, strand, Execution(scheduler=scheduler))
+    if is_path(records):
+        check_outputs([source := cast(Path, records)], [path])
+        each = stream([source], long=takes_long(settings))
+    else:
+        each = as_stream(records, long=takes_long(settings))
+    return write_database(each, path, settings, strand, Execution(scheduler=scheduler))

@@ -1,10 +1,10 @@
 """Pair probabilities, and the structures that sum them up."""
 
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import cast
 
-from jaxrna.api.inputs import Records, as_records
+from jaxrna.api.inputs import Path, Records
 from jaxrna.errors import InputError, LimitError
 from jaxrna.host import devices
 from jaxrna.host.folding.accuracy import most_accurate
@@ -12,6 +12,7 @@ from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.folding.probabilities import ANY_SPAN, FILLING_BASES, as_entries, probabilities
 from jaxrna.host.folding.windows import in_windows
 from jaxrna.host.ragged import batched
+from jaxrna.io.reading.objects import as_stream, is_path
 from jaxrna.io.reading.reader import stream
 from jaxrna.records.pseudoknots import likely_structure
 from jaxrna.records.record import MAX_LENGTH, Record, with_breaks, with_folding
@@ -102,6 +103,6 @@ def fold(
     with a `span` or `window` its centroid.
     """
     folding = Folding(threshold, span, window, structure)
-    if isinstance(records, str | os.PathLike):
-        return list(folding(stream([records], long=True)))
-    return list(folding(as_records(records)))
+    if is_path(records):
+        return list(folding(stream([cast(Path, records)], long=True)))
+    return list(folding(as_stream(records, long=True)))

@@ -1,10 +1,11 @@
 """An RNA's relatives, from sequences."""
 
-import os
+from typing import cast
 
 from jaxrna.api import pipeline
-from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings
+from jaxrna.api.inputs import CostsLike, Path, Records, as_records, as_settings
 from jaxrna.errors import InputError
+from jaxrna.io.reading.objects import is_path
 from jaxrna.io.reading.reader import read_grouped
 from jaxrna.methods import CROSSING, PROFILE
 from jaxrna.scan.hits import Hit
@@ -48,7 +49,7 @@ def homologs(
     """
     common = top, Thresholds(min_score, min_relative, max_evalue), decoys, seed, candidates
     request = homolog_search(costs, common, strand, iterations, rescore)
-    given = read_grouped(queries) if isinstance(queries, str | os.PathLike) else as_records(queries)
+    given = read_grouped(cast(Path, queries)) if is_path(queries) else as_records(queries, "query")
     return pipeline.hits(
         request, given, targets, alignments, pipeline.Execution(scheduler=scheduler)
     )

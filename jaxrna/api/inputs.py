@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 from jaxrna.costs import preset, presets
 from jaxrna.costs.model import Costs
@@ -14,12 +14,15 @@ from jaxrna.io.files.atomic import replacing
 from jaxrna.io.files.overwriting import check_outputs
 from jaxrna.io.files.text import Source
 from jaxrna.io.formats.writer import write_records
+from jaxrna.io.reading.objects import as_stream, is_path
 from jaxrna.io.reading.reader import stream
 from jaxrna.methods import declared
 from jaxrna.records.record import Record
+from jaxrna.system.counting import counting
 
 Path = str | os.PathLike[str]
-Records = Record | Path | Iterable[Record]
+Records = Record | Path | Iterable[Any]
+"""A path; or one or more records, plain sequences, or Biopython's Seq or SeqRecord."""
 CostsLike = Costs | Path | Mapping[str, Any] | None
 
 log = logging.getLogger("jaxrna")
@@ -32,26 +35,19 @@ def read(source: Source, *more: Source, skip_invalid: bool = False) -> list[Reco
 
 def write(records: Records, path: Path, format: str = "dbn") -> None:
     """Save records as "dbn" (dot-bracket), "ct", "bpseq" or "pp" (pair probabilities)."""
-    check_outputs([records] if isinstance(records, str | os.PathLike) else [], [path])
+    check_outputs([cast(Path, records)] * is_path(records), [path])
     with replacing(path) as file:
         write_records(file, as_records(records), format)
 
 
-def as_records(given: Records) -> list[Record]:
-    if isinstance(given, str | os.PathLike):
-        return read(given)
-    records = [given] if isinstance(given, Record) else list(given)
-    for record in records:
-        if not isinstance(record, Record):
-            raise TypeError(
-                f"expected jaxrna.Record objects or a path, not {type(record).__name__}"
-            )
-    return records
+def as_records(given: Records, name: str = "sequence") -> list[Record]:
+    """`name` is for RNAs that have none."""
+    return read(cast(Path, given)) if is_path(given) else list(as_stream(given, name))
 
 
-def as_foldings(given: Records) -> list[Record]:
+def as_foldings(given: Records, name: str) -> list[Record]:
     """One RNA: a record, or several structures of one sequence."""
-    records = as_records(given)
+    records = as_records(given, name)
     if (count := len({record.sequence for record in records})) != 1:
         raise InputError(
             f"expected one RNA, or several structures of it, but found {count} sequences"
@@ -94,8 +90,8 @@ def note_pseudoknots(
     counts = [n for records in groups for record in records if (n := record.pseudoknot_pairs)]
     if (counts or known[0]) and settings.declared.reads == "structure":
         log.warning(
-            "%s compares nested structures: set aside %d pseudoknotted pairs in %d records",
+            "%s compares nested structures: set aside %s in %s",
             settings.method,
-            sum(counts) + known[0],
-            len(counts) + known[1],
+            counting("{} pseudoknotted pair{s}", sum(counts) + known[0]),
+            counting("{} record{s}", len(counts) + known[1]),
         )

@@ -1,18 +1,13 @@
 """Several local hits between two RNAs, over several foldings of each."""
 
-import heapq
-from collections.abc import Iterator
 from itertools import islice, takewhile
-
-import numpy as np
 
 from jaxrna.api.inputs import CostsLike, Records, as_foldings, as_settings, note_pseudoknots
 from jaxrna.api.pairwise import Alignment, finished
 from jaxrna.errors import InputError
-from jaxrna.host.batch import Batch
+from jaxrna.host.forest.disjoint import disjoint_hits
 from jaxrna.host.forest.method import Forest
 from jaxrna.methods import FOREST
-from jaxrna.records.alignment import Trace
 from jaxrna.records.record import Record, restructured, structure_of
 from jaxrna.system import vienna
 
@@ -25,22 +20,6 @@ def _with_suboptimal(records: list[Record], count: int) -> list[Record]:
     (found,) = vienna.fold_all(vienna.suboptimal, [(first.sequence, count + len(known))])
     fresh = [structure for structure in found if structure not in known]
     return records + [restructured(first, s) for s in fresh[: max(0, count - len(records))]]
-
-
-def _disjoint(engine: Forest, queries: list[Record], targets: list[Record]) -> Iterator[Trace]:
-    """Best first. Using up bases only lowers a score, so an earlier score is a bound."""
-    used = np.zeros(len(queries[0]), bool), np.zeros(len(targets[0]), bool)
-    bounds = engine.cross(Batch(queries), Batch(targets))
-    heap = [(-float(score), (i, j)) for (i, j), score in np.ndenumerate(bounds)]
-    heapq.heapify(heap)
-    while heap[0][0] < 0:
-        bound, (i, j) = heap[0]
-        trace = engine.trace(queries[i], targets[j], used)
-        heapq.heapreplace(heap, (-trace.score, (i, j)))
-        if trace.rows and trace.score == -bound:
-            for mask, span in zip(used, trace.rows.spans, strict=True):
-                mask[span.start : span.stop] = True
-            yield trace
 
 
 def local_hits(
@@ -61,10 +40,11 @@ def local_hits(
         raise InputError("the hits and foldings must be at least 1, and the share between 0 and 1")
     engine = Forest(as_settings(FOREST.name, None, "local", costs))
     sides = [
-        _with_suboptimal(engine.prepare(as_foldings(side)), foldings) for side in (query, target)
+        _with_suboptimal(engine.prepare(as_foldings(side, name)), foldings)
+        for side, name in ((query, "query"), (target, "target"))
     ]
     note_pseudoknots(engine.settings, *sides)
-    hits = islice(_disjoint(engine, *sides), top)
+    hits = islice(disjoint_hits(engine, *sides), top)
     best = list(islice(hits, 1))
     rest = takewhile(lambda hit: hit.score >= share * best[0].score - 1e-9, hits)
     return [finished(engine, trace) for trace in (*best, *rest)]

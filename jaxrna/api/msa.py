@@ -1,11 +1,8 @@
 """Multiple alignments: of a family, and of a query's hits."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from typing import Any
-
-import numpy as np
 
 from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings, note_pseudoknots
 from jaxrna.draw import multiple as picture
@@ -13,20 +10,13 @@ from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError, LimitError
 from jaxrna.host.method import Method, method_for
 from jaxrna.host.multiple import family
-from jaxrna.host.multiple.merging import UNPLACED
+from jaxrna.host.multiple.family import MAX_LENGTH, MAX_RECORDS
 from jaxrna.io.reports import multiple_rows
-from jaxrna.records.alignment import Trace
 from jaxrna.records.multiple import Columns
 from jaxrna.records.record import Record
-from jaxrna.scan.hits import Hit
-from jaxrna.system.progress import Progress
+from jaxrna.system.counting import counting
 from jaxrna.views.pictures import Pictured
-from jaxrna.views.rendering import PICTURES, render_picture
-
-MAX_RECORDS, MAX_LENGTH = 20_000, 2_000
-_MOST = 0.7  # of a query: a hit that spans so much is aligned anew
-_MARGIN = 5  # since the scan may have misplaced the ends
-FORMATS = (*multiple_rows.FORMATS, *PICTURES)
+from jaxrna.views.rendering import render_columns
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,7 +31,7 @@ class MultipleAlignment(Columns, Pictured):
         """As `jaxrna msa --format` prints it."""
         if name in ("png", "pdf"):
             raise InputError(f"{name} is not text; use save_picture")
-        return rendered(self, name).decode()
+        return render_columns(self, name).decode()
 
     def _canvas(self) -> Canvas:
         return picture.draw(self)
@@ -50,15 +40,8 @@ class MultipleAlignment(Columns, Pictured):
         return multiple_rows.as_stockholm(self)
 
     def __repr__(self) -> str:
-        return f"<MultipleAlignment of {len(self.rows)} RNAs in {len(self.consensus)} columns>"
-
-
-def rendered(columns: Columns, form: str) -> bytes:
-    if form not in FORMATS:
-        raise InputError(f"unknown format {form!r}; choose from {', '.join(FORMATS)}")
-    if form in PICTURES:
-        return render_picture(picture.draw(columns), form)
-    return multiple_rows.FORMATS[form](columns).encode()
+        rnas = counting("{} RNA{s}", len(self.rows))
+        return f"<MultipleAlignment of {rnas} in {len(self.consensus)} columns>"
 
 
 def check_records(records: Sequence[Record]) -> None:
@@ -77,13 +60,11 @@ def pair_engine(method: str | None, costs: CostsLike) -> Method | None:
     return method_for(as_settings(method, "RO", "global", costs))
 
 
-def msa_with(
-    engine: Method | None, records: Sequence[Record], progress: Progress | None = None
-) -> MultipleAlignment:
+def msa_with(engine: Method | None, records: Sequence[Record]) -> MultipleAlignment:
     check_records(records)
     if engine:
         note_pseudoknots(engine.settings, records)
-    return MultipleAlignment(**vars(family.aligned(records, engine, progress)))
+    return MultipleAlignment(**vars(family.aligned(records, engine)))
 
 
 def msa(
@@ -94,48 +75,3 @@ def msa(
     Pairs are compared by their match probabilities, or else by the alignments of a `method`.
     """
     return msa_with(pair_engine(method, costs), as_records(records))
-
-
-def _stretch(target: Record, span: range, name: str = "", description: str = "") -> Record:
-    inside = (x for x in target.probabilities or () if x[0] in span and x[1] in span)
-    return Record(
-        name,
-        target.sequence[span.start : span.stop],
-        "." * len(span),
-        probabilities=[(i - span.start, j - span.start, p) for i, j, p in inside],
-        description=description,
-    )
-
-
-def _spans(trace: Trace) -> tuple[range, range | None]:
-    """The hit in its target; and, if it is to be aligned anew, with room for the whole query."""
-    assert trace.rows
-    (own, span), length = trace.rows.spans, len(trace.query)
-    if len(own) < _MOST * length or max(length, len(span)) > MAX_LENGTH:
-        return span, None
-    stop = min(span.stop + length - own.stop + _MARGIN, len(trace.target))
-    return span, range(max(span.start - own.start - _MARGIN, 0), stop)
-
-
-def _with_hits(hits: Sequence[Hit]) -> Columns:
-    traces = [hit.alignment for hit in hits if hit.alignment]
-    spans, rows = [*map(_spans, traces)], []
-    widened = [_stretch(x.target, wide) for x, (_, wide) in zip(traces, spans, strict=True) if wide]
-    anew = family.partners_in(traces[0].query, widened)
-    for hit, trace, (span, wide) in zip(hits, traces, spans, strict=True):
-        partners = np.full(len(trace.target), UNPLACED)
-        if wide:
-            partners[wide.start : wide.stop] = next(anew)
-        else:
-            partners[[j for _, j in trace.bases]] = [i for i, _ in trace.bases]
-        start, end = (hit.target_start, hit.target_end)[:: -1 if hit.strand == "-" else 1]
-        record = _stretch(trace.target, span, f"{hit.target}/{start}-{end}", hit.description)
-        rows.append((record, partners[span.start : span.stop]))
-    return family.around(traces[0].query, rows)
-
-
-def hits_as_stockholm(hits: Iterable[Hit]) -> Iterator[str]:
-    """An alignment for each query that has hits, which must have been aligned."""
-    for _, group in groupby(hits, lambda hit: hit.query_index):
-        columns = _with_hits([*group])
-        yield multiple_rows.as_stockholm(columns, "the query and its hits, by jaxrna homologs")

@@ -82,7 +82,7 @@ def align(
 ) -> Alignment:
     """Align two RNAs. A side may be several structures of one sequence, to choose among."""
     engine = method_for(as_settings(method, mode, scope, costs, path))
-    return align_with(engine, as_foldings(query), as_foldings(target))
+    return align_with(engine, as_foldings(query, "query"), as_foldings(target, "target"))
 
 
 def scores(

@@ -10,6 +10,7 @@ from typing import Any
 from jaxrna.api.inputs import note_pseudoknots
 from jaxrna.api.pairwise import Alignment
 from jaxrna.host.method import method_for
+from jaxrna.io.reading.objects import as_stream, is_path
 from jaxrna.scan import oversized
 from jaxrna.scan.hits import Hit, Row
 from jaxrna.scan.homologs import HomologScan
@@ -121,8 +122,16 @@ def run(
         os.unlink(checkpoint)
 
 
+def _are_sources(given: Any) -> bool:
+    first = given[0] if isinstance(given, list | tuple) and given else None
+    return is_path(first) or hasattr(first, "read")
+
+
 def hits(
     request: Request, queries: Sequence[Any], targets: Any, alignments: bool, how: Execution
 ) -> list[Hit]:
+    """`targets` are as a caller of the functions gives them."""
+    if not is_path(targets) and not _are_sources(targets):
+        targets = as_stream(targets, "target", isinstance(request, HomologSearch))
     with run(request, queries, targets, how) as results:
         return [row.hit for row in results.rows(alignments)]

@@ -63,4 +63,4 @@ def search(
         as_settings(method, mode, scope, costs), common, calibration, rescore, null
     )
     how = pipeline.Execution(scheduler=scheduler)
-    return pipeline.hits(request, as_records(queries), targets, alignments, how)
+    return pipeline.hits(request, as_records(queries, "query"), targets, alignments, how)

@@ -40,5 +40,5 @@ def train(
     if len(paths) == len(given):
         found = read_families(paths, objective != "families")
     else:
-        found = group(as_records(given))  # type: ignore[arg-type]
+        found = group(as_records(given))
     return Trainer(settings, usable(found, exclude, max_length), plan).run(report)

@@ -15,6 +15,7 @@ from jaxrna.io.trees.cost_matrix import read_matrix
 from jaxrna.io.trees.loci import parse_loci
 from jaxrna.io.trees.newick import WRAP, parse_trees
 from jaxrna.records.phylogeny import Clade, EditCosts
+from jaxrna.system.counting import counting
 
 Substitution = float | Path | Sequence[Sequence[float]]
 
@@ -106,5 +107,7 @@ def topologies(trees: Path | Sequence[str], leaves: Leaves) -> list[Topology]:
         source, given = "the trees", ";\n".join(trees)
     found = [leaves.topology(tree, source) for tree in parse_trees(given, source)]
     if added := sum(tree.resolved for tree in found):
-        log.warning("resolved polytomies in the order given, with %d more ancestors", added)
+        log.warning(
+            counting("resolved polytomies in the order given, with {} more ancestor{s}", added)
+        )
     return found

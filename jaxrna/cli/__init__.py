@@ -28,13 +28,15 @@ from jaxrna.cli import (
     tree_align,
 )
 from jaxrna.cli.guard import guarded
+from jaxrna.cli.help import Command, Commands
 from jaxrna.cli.terminal import progress_bar
 from jaxrna.errors import JaxrnaError
 from jaxrna.io.reports.table import printable
 from jaxrna.system import progress
 
 app = typer.Typer(
-    help="Exact RNA structure comparison at database scale.",
+    cls=Commands,
+    help="Find, align and compare RNAs by sequence and structure.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -58,8 +60,8 @@ for command in (
     serve.serve,
     info.info,
 ):
-    app.command()(guarded(command))
-app.command(context_settings=forester.SETTINGS)(forester.forester)
+    app.command(cls=Command)(guarded(command))
+app.command(cls=Command, context_settings=forester.SETTINGS)(forester.forester)
 
 
 def _print_version(wanted: bool) -> None:
@@ -93,7 +95,7 @@ def main() -> None:
     logging.getLogger("jaxrna").addHandler(notes)
     logging.getLogger("jaxrna").propagate = False
     stopping.install()
-    progress.display = progress_bar
+    progress.display(progress_bar)
     try:
         app(prog_name="jaxrna")
     except JaxrnaError as error:

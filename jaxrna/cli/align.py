@@ -13,6 +13,7 @@ from jaxrna.errors import InputError
 from jaxrna.host import compile_cache
 from jaxrna.io.files.text import label
 from jaxrna.records.record import Record
+from jaxrna.system.counting import counting
 from jaxrna.views.rendering import FORMATS, render
 
 
@@ -23,7 +24,8 @@ def _rnas(path: str, wanted: int, skip_invalid: bool) -> list[list[Record]]:
         return [[record] for record in records]
     groups = [list(group) for _, group in groupby(records, lambda record: record.sequence)]
     if len(groups) != wanted:
-        cause = f"align needs {wanted} here but found {len(records)} records; try search or matrix"
+        found = counting("{} record{s}", len(records))
+        cause = f"align needs {wanted} here but found {found}; try search or matrix"
         raise InputError(cause, label(path))
     return groups
 

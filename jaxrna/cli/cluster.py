@@ -5,11 +5,13 @@ from typing import Annotated
 from typer import Option
 
 import jaxrna
-from jaxrna.api.inputs import as_settings
 from jaxrna.cli import options
 from jaxrna.cli.terminal import progress_bar, results
 from jaxrna.host import compile_cache
 from jaxrna.io.reports.table import WRITERS
+from jaxrna.methods import DEFAULT, METHODS, PROFILE
+from jaxrna.views.pictures import picture_format
+from jaxrna.views.rendering import PICTURES
 
 FORMATS = (*WRITERS, "newick")
 
@@ -17,15 +19,29 @@ FORMATS = (*WRITERS, "newick")
 def cluster(
     sources: options.Inputs,
     threshold: Annotated[
-        float, Option(metavar="R", help="Join groups whose mean relative score is at least this.")
-    ] = 0.2,
+        float | None,
+        Option(
+            metavar="R",
+            help="Join groups whose mean relative score is at least this.  "
+            "[default: 0.2; for profile, the widest gap in the dendrogram]",
+        ),
+    ] = None,
     groups: Annotated[
         int | None, Option(metavar="K", help="Make this many groups instead.")
     ] = None,
     tree: Annotated[
         str | None, Option(metavar="FILE", help="Write the dendrogram here too.")
     ] = None,
-    method: options.Method = None,
+    picture: Annotated[
+        str | None, Option(metavar="FILE", help="Draw the groups: .svg, .html, .png or .pdf.")
+    ] = None,
+    method: Annotated[
+        str | None,
+        Option(
+            metavar="|".join(METHODS),
+            help=f"The method.  [default: {DEFAULT}, or {PROFILE.name} for bare sequences]",
+        ),
+    ] = None,
     mode: options.Mode = None,
     scope: options.Scope = "global",
     costs: options.Costs = None,
@@ -33,18 +49,19 @@ def cluster(
     output: options.Output = None,
     skip_invalid: options.SkipInvalid = False,
 ) -> None:
-    """Group records by average linkage, and give their dendrogram as Newick."""
+    """Sort RNAs into groups, by average linkage."""
     options.check_format(form, FORMATS)
-    settings, records = (
-        as_settings(method, mode, scope, costs),
-        jaxrna.read(*sources, skip_invalid=skip_invalid),
-    )
+    if picture:
+        options.check_format(picture_format(picture), PICTURES)
+    records = jaxrna.read(*sources, skip_invalid=skip_invalid)
     compile_cache.enable()
-    from jaxrna.api.all_pairs import cluster_with
+    from jaxrna.api.cluster import check_heat_map, cluster_settings, cluster_with
     from jaxrna.host.method import method_for
     from jaxrna.scan.oversized import fitting
 
-    engine = method_for(settings)
+    if picture:
+        check_heat_map(len(records))
+    engine = method_for(cluster_settings(records, method, mode, scope, costs))
     records = fitting(engine, records, skip=True, mutual=True)[1] if skip_invalid else records
     with results(output) as out:
         with progress_bar(len(records) * (len(records) + 1) // 2) as progress:
@@ -56,3 +73,5 @@ def cluster(
     if tree:
         with results(tree) as out:
             out.write(found.newick())
+    if picture:
+        found.save_picture(picture)

@@ -13,6 +13,7 @@ from jaxrna.errors import InputError
 from jaxrna.host import compile_cache
 from jaxrna.io.files.text import is_database
 from jaxrna.io.reading.reader import stream
+from jaxrna.system.counting import counting
 from jaxrna.system.progress import counted
 
 
@@ -32,9 +33,10 @@ def createdb(
     scheduler: scanning.Scheduler = None,
     local_cluster: scanning.LocalCluster = None,
 ) -> None:
-    """Make a database of targets. It is fastest for the settings given.
+    """Make a database of targets.
 
-    For homologs, give --method profile. After a kill, the same command resumes.
+    It is fastest for the settings given: for homologs, give --method profile.
+    After a kill, the same command resumes.
     """
     # With a shell pattern and no DB, the last input would be lost.
     if os.path.isfile(database) and os.path.getsize(database) and not is_database(database):
@@ -49,4 +51,4 @@ def createdb(
     records = counted(stream(sources, skip_invalid, takes_long(settings)), "records read")
     how = Execution(scheduler=scheduler, local_cluster=local_cluster, progress=progress_bar)
     count = write_database(records, database, settings, strand, how)
-    logging.getLogger("jaxrna").warning("wrote %s records to %s", f"{count:,}", database)
+    logging.getLogger("jaxrna").warning("wrote %s to %s", counting("{} record{s}", count), database)

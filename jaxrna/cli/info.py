@@ -73,7 +73,10 @@ def info(
         bool, Option("--check", help="Run each kernel on each device, beside the CPU.")
     ] = False,
 ) -> None:
-    """Show versions, devices and presets. With --costs or --method, print those costs as TOML."""
+    """Show versions, devices and presets.
+
+    With --costs or --method, print those costs as TOML.
+    """
     text = format_costs(load_costs(costs, method)) if costs or method else _report()
     with results(output) as out:
         out.write(text)

@@ -31,9 +31,9 @@ def matrix(
     skip_invalid: options.SkipInvalid = False,
     memory: options.Memory = None,
 ) -> None:
-    """Score every pair of records once, each with itself too. PHYLIP holds 1 - relative.
+    """Score every pair of records once, each with itself too.
 
-    The picture formats give a heat map with its dendrogram.
+    PHYLIP holds 1 - relative. The picture formats give a heat map with its dendrogram.
     """
     options.check_format(form, FORMATS)
     settings, records = (
@@ -42,7 +42,8 @@ def matrix(
     )
     compile_cache.enable()
     options.set_memory(memory)
-    from jaxrna.api.all_pairs import check_heat_map, cluster_with, square_rows, stripes
+    from jaxrna.api.all_pairs import square_rows, stripes
+    from jaxrna.api.cluster import check_heat_map, cluster_with
     from jaxrna.host.method import method_for
     from jaxrna.scan.oversized import fitting
 

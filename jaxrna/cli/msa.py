@@ -12,9 +12,8 @@ from jaxrna.host import compile_cache
 from jaxrna.io.reports import multiple_rows
 from jaxrna.methods import METHODS
 from jaxrna.views.pictures import picture_format
-from jaxrna.views.rendering import PICTURES
-
-FORMATS = (*multiple_rows.FORMATS, *PICTURES)
+from jaxrna.views.rendering import COLUMN_FORMATS as FORMATS
+from jaxrna.views.rendering import render_columns
 
 
 def _format_for(path: str | None) -> str:
@@ -42,20 +41,19 @@ def msa(
     skip_invalid: options.SkipInvalid = False,
     memory: options.Memory = None,
 ) -> None:
-    """Align a family, with its consensus structure: as Stockholm, or by -o's extension.
+    """Align a family, with its consensus structure.
 
     This is a heuristic: pairs are compared, made consistent, merged and refined.
+    The format is Stockholm, or goes by -o's extension.
     """
     options.check_format(form := form or _format_for(output), FORMATS)
     if picture:
-        picture_format(picture)
+        options.check_format(picture_format(picture), FORMATS)
     records = jaxrna.read(*sources, skip_invalid=skip_invalid)
     compile_cache.enable()
     options.set_memory(memory)
-    from jaxrna.api.msa import rendered
-
     with results(output, binary=True) as out:
         found = jaxrna.msa(records, method=method, costs=costs)
-        out.write(rendered(found, form))
+        out.write(render_columns(found, form))
     if picture:
         found.save_picture(picture)

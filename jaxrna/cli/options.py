@@ -47,7 +47,7 @@ Output = Annotated[
 
 
 def format_option(choices: Collection[str]) -> object:
-    return Option("--format", metavar="|".join(choices), help="The output format.")
+    return Option("--format", metavar="NAME", help=f"One of {', '.join(choices)}.")
 
 
 def leave_gpus_to_workers(scheduler: str | None, local_cluster: int | None) -> None:

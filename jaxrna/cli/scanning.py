@@ -75,11 +75,11 @@ def scan(
     spread: Spread,
 ) -> None:
     from jaxrna.api import pipeline
-    from jaxrna.api.hits_page import hits_page
-    from jaxrna.api.msa import hits_as_stockholm
     from jaxrna.scan import shards
+    from jaxrna.scan.hit_family import hits_as_stockholm
     from jaxrna.scan.hits import hit_dict
     from jaxrna.scan.request import HomologSearch
+    from jaxrna.views.hits_page import hits_page
 
     options.leave_gpus_to_workers(spread.scheduler, spread.local_cluster)
     placed = isinstance(request, HomologSearch)
@@ -111,8 +111,17 @@ def scan(
                     out, found.scan.identity, found.scan.selection, aligned, how.shard, rows
                 )
         elif report.form == "html":
+            page = hits_page(
+                found.scan.title,
+                [query.name for query in queries],
+                list(rows),
+                found.aligned,
+                [column for column in columns if column != "alignment"],
+                chosen=bool(report.columns),
+                placed=placed,
+            )
             with results(report.output) as out:
-                out.writelines(hits_page(found, rows, [c for c in columns if c != "alignment"]))
+                out.writelines(page)
         elif is_family:
             with results(report.output) as out:
                 out.writelines(hits_as_stockholm(row.hit for row in rows))

@@ -47,14 +47,17 @@ def serve(
         ),
     ] = None,
 ) -> None:
-    """Serve the HTTP API and a web page. SIGTERM finishes open requests first."""
+    """Serve the HTTP API and a web page.
+
+    SIGTERM finishes open requests first.
+    """
     need_extra("fastapi", "serve", "the service")
     uvicorn, log = need_extra("uvicorn", "serve", "the service"), logging.getLogger("jaxrna")
     if token == "":
         raise InputError("the token is empty")
     compile_cache.enable()
     options.set_memory(memory)
-    from jaxrna.scan.parts import STRUCTURES
+    from jaxrna.scan.parts import PLUS, STRUCTURES
     from jaxrna.scan.preparation import Preparation
     from jaxrna.scan.targets import open_targets
     from jaxrna.service.app import create_app
@@ -62,8 +65,10 @@ def serve(
 
     with ExitStack() as stack:
         database = None if db is None else stack.enter_context(open_targets(db, [STRUCTURES]))
-        if database is not None:
-            database.holding((STRUCTURES,), Preparation(bar=progress_bar))
+        # A database that was made for `homologs` alone would take far longer to fold again.
+        if database is not None and any(database.missing([PLUS])):
+            for part in (STRUCTURES, PLUS) if database.is_temporary else (STRUCTURES,):
+                database.holding((part,), Preparation(bar=progress_bar))
         listener = stack.enter_context(_listen(host, port))
         address, port = listener.getsockname()[:2]
         names = [*(allow_host or ()), *[host] * (host != address)]

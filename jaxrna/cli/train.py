@@ -10,11 +10,12 @@ from jaxrna.cli import options
 from jaxrna.cli.terminal import results
 from jaxrna.host import compile_cache
 from jaxrna.io.costs_file import format_costs
+from jaxrna.system.counting import counting
 
 
 def _report(done: int, measures: dict[str, float]) -> None:
     figures = ", ".join(f"{name} {value:.3f}" for name, value in measures.items())
-    print(f"validation after {done} rounds: {figures}", file=sys.stderr)
+    print(counting("validation after {} round{s}:", done), figures, file=sys.stderr)
 
 
 def train(

@@ -23,7 +23,9 @@ def tree_align(
     trees: Annotated[str, Argument(help="One or more trees: Newick, NEXUS or POY.")],
     substitution: Annotated[str, Option(metavar="S|FILE", help="A cost, or a matrix.")] = "1",
     gap_open: Annotated[float, Option(metavar="A", help="A gap of length k costs A + Bk.")] = 0,
-    gap_extend: Annotated[float | None, Option(metavar="B", help="[default: 1]")] = None,
+    gap_extend: Annotated[
+        float | None, Option(metavar="B", help="For each base of a gap.  [default: 1]")
+    ] = None,
     algorithm: Annotated[
         str,
         Option(
@@ -43,15 +45,15 @@ def tree_align(
     options.check_format(form, FORMATS)
     if algorithm == "one-pass" and form in ("fasta", "ancestors"):
         raise InputError("one pass gives a bound alone, with no alignment or ancestors")
-    from jaxrna.api.tree_align import Recipe, TreeAligner
     from jaxrna.api.tree_inputs import Leaves, edit_costs, topologies
+    from jaxrna.host.phylogeny.recipe import Recipe, TreeAligner
 
     recipe, leaves = Recipe(algorithm, iterate, rounds, lp_bound), Leaves(sequences)
     costs = edit_costs(_number_or_file(substitution), gap_open, gap_extend)
     candidates = topologies(trees, leaves)
     compile_cache.enable()
     with results(output) as out, progress_bar(len(candidates), "trees") as progress:
-        for result in TreeAligner(leaves, costs, recipe).align(candidates):
+        for result in TreeAligner(leaves.fragments, costs, recipe).align(candidates):
             out.write(FORMATS[form](result))
             if progress:
                 progress(1)

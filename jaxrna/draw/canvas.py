@@ -12,7 +12,7 @@ from jaxrna.records.alignment import Trace
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 ORANGE, SKY, GREEN, YELLOW = "#e69f00", "#56b4e9", "#009e73", "#f0e442"
 BLUE, VERMILION, PURPLE = "#0072b2", "#d55e00", "#cc79a7"
-INK, GREY, PALE, WHITE = "#1a1a1a", "#8c8c8c", "#e4e4e4", "#ffffff"
+INK, SOFT, GREY, PALE, WHITE = "#1a1a1a", "#595959", "#8c8c8c", "#e4e4e4", "#ffffff"
 MARGIN = 24
 
 Point = Sequence[float] | NDArray[Any]
@@ -49,7 +49,19 @@ class Image(NamedTuple):
     pixels: NDArray[Any]  # [row, column, RGB] bytes
 
 
-Shape = Line | Disc | Text | Image
+class Box(NamedTuple):
+    centre: Point
+    size: Point
+
+
+class Spot(NamedTuple):
+    """Places that light up together when one is pointed at. Paper shows nothing of them."""
+
+    boxes: Sequence[Box]
+    text: str
+
+
+Shape = Line | Disc | Text | Image | Spot
 
 
 @dataclass

@@ -3,6 +3,7 @@
 from jaxrna.draw import canvas as c
 from jaxrna.draw.canvas import Canvas, Text
 from jaxrna.records.alignment import Rows, Trace
+from jaxrna.records.record import Record
 
 LEGEND = [
     ("disc", c.PALE, "conserved"),
@@ -17,6 +18,17 @@ def column_colours(rows: Rows) -> list[str]:
         c.PALE if a == b else c.BLUE if b == "-" else c.PURPLE if a == "-" else c.ORANGE
         for a, b in zip(*rows.sequences, strict=True)
     ]
+
+
+def column_numbers(rows: Rows) -> list[dict[int, int]]:
+    """For each side, the column of each position."""
+    columns = ([k for k, base in enumerate(row) if base != "-"] for row in rows.sequences)
+    return [dict(zip(*both, strict=True)) for both in zip(rows.spans, columns, strict=True)]
+
+
+def break_columns(record: Record, columns: dict[int, int]) -> list[int]:
+    """Those in which a further strand starts."""
+    return [columns[k] for k in record.breaks if k in columns and k - 1 in columns]
 
 
 def nothing_aligned(trace: Trace) -> Canvas:

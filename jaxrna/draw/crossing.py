@@ -3,29 +3,37 @@
 import numpy as np
 
 from jaxrna.draw import canvas as c
-from jaxrna.draw.canvas import Canvas, Line, Text
-from jaxrna.draw.columns import LEGEND, column_colours, nothing_aligned
+from jaxrna.draw.canvas import Box, Canvas, Line, Text
+from jaxrna.draw.columns import (
+    LEGEND,
+    break_columns,
+    column_colours,
+    column_numbers,
+    nothing_aligned,
+)
+from jaxrna.draw.spots import base_spots
 from jaxrna.records.alignment import Rows, Trace
 from jaxrna.records.brackets import parse_pairs
 from jaxrna.records.record import pairs_of
 
-_LEFT, _ROW, _ARCS = 76, 16, 190
+_LEFT, _ROW, _NUMBERS, _ARCS = 76, 16, 19, 190
 _FAINTEST = 5  # percent, for a method with no threshold of its own
+_ARC_LEGEND = ("line", c.GREEN, "consensus arc"), ("thin", c.GREY, "other arc")
 
 
 def draw(trace: Trace, rows: Rows) -> Canvas:
     if not (count := len(rows.consensus)):
         return nothing_aligned(trace)
-    step = float(np.clip(1300 / count, 0.5, 13))
+    step = float(np.clip(1100 / count, 0.5, 13))
     canvas = c.alignment_canvas(trace, _LEFT + count * step + c.MARGIN)
     height = min(_ARCS, count * step / 2.6)
-    middle = canvas.height + height + _ROW + 26
+    middle = canvas.height + height + _ROW + _NUMBERS + 8
     for k, colour in enumerate(colours := column_colours(rows)):
         for side in (0, 1):
             if rows.sequences[side][k] != "-":
                 canvas.add(c.box(_LEFT + k * step, middle + (side - 1) * _ROW, step, _ROW, colour))
 
-    angles = np.linspace(0, np.pi, 33)
+    angles, columns, entries = np.linspace(0, np.pi, 33), column_numbers(rows), [*_ARC_LEGEND]
     threshold = trace.settings.costs.values.get("threshold_percent", _FAINTEST) / 100
     for side, record in enumerate((trace.query, trace.target)):
         sign, row = 2 * side - 1, rows.sequences[side]
@@ -54,7 +62,10 @@ def draw(trace: Trace, rows: Rows) -> Canvas:
                 left, radius = x[i - span.start], (x[j - span.start] - x[i - span.start]) / 2
                 rise = height * (2 * radius / (count * step)) ** 0.8
                 points = np.column_stack(
-                    [left + radius * (1 - np.cos(angles)), y + sign * rise * np.sin(angles)]
+                    [
+                        left + radius * (1 - np.cos(angles)),
+                        y + sign * (_NUMBERS + rise * np.sin(angles)),
+                    ]
                 )
                 style = (
                     (c.GREEN, min(2.2, 0.55 * step))
@@ -62,9 +73,20 @@ def draw(trace: Trace, rows: Rows) -> Canvas:
                     else (c.GREY, 0.25 + 0.55 * chance)
                 )
                 canvas.add(Line(points, *style))
-        for position in range(0, len(span), 10 * max(1, round(10 / step))):
-            place = x[max(position - 1, 0)], middle + sign * (_ROW + height + 14)
-            canvas.add(Text(place, str(span.start + max(position, 1)), 11, colour=c.GREY))
-    canvas.height = middle + _ROW + height + 26
-    canvas.legend([("line", c.GREEN, "consensus arc"), ("thin", c.GREY, "other arc"), *LEGEND])
+        for edge in (_LEFT + k * step for k in break_columns(record, columns[side])):
+            canvas.add(Line([(edge, middle), (edge, y + sign * _ROW)], c.VERMILION, 3))
+            entries.append(("line", c.VERMILION, "strand break"))
+        every = 10 * max(1, round(10 / step))
+        for k, position in enumerate(range(span.start + 1, span.stop + 1)):
+            if k == 0 or (position % every == 0 and k >= every / 3):
+                canvas.add(Line([(x[k], y), (x[k], y + sign * 4)], c.SOFT))
+                canvas.add(Text((x[k], y + sign * 11), str(position), 11, colour=c.INK))
+
+    def box(side: int, position: int) -> Box:
+        centre = _LEFT + (columns[side][position] + 0.5) * step, middle + (side - 0.5) * _ROW
+        return Box(centre, (step, _ROW))
+
+    canvas.add(*base_spots(trace, rows.spans, box))
+    canvas.height = middle + _ROW + _NUMBERS + height + 8
+    canvas.legend([*dict.fromkeys(entries), *LEGEND])
     return canvas

@@ -4,7 +4,7 @@ import io
 
 import numpy as np
 
-from jaxrna.draw.canvas import Canvas, Disc, Image, Line
+from jaxrna.draw.canvas import Canvas, Disc, Image, Line, Spot
 from jaxrna.errors import need_extra
 
 _ANCHORS = {"start": "left", "middle": "center", "end": "right"}
@@ -23,7 +23,7 @@ def as_figure(canvas: Canvas, form: str) -> bytes:
         (0, 0, 1, 1), xlim=(0, canvas.width), ylim=(canvas.height, 0), autoscale_on=False
     )
     axes.set_axis_off()
-    for order, shape in enumerate(canvas.shapes):
+    for order, shape in enumerate(x for x in canvas.shapes if not isinstance(x, Spot)):
         if isinstance(shape, Line):
             style = {"ec": shape.colour, "lw": shape.width, "ls": "--" if shape.dashed else "-"}
             points = np.array(shape.points)

@@ -2,19 +2,28 @@
 
 from jaxrna.draw import canvas as c
 from jaxrna.draw.canvas import Canvas, Line, Text
-from jaxrna.draw.columns import LEGEND, column_colours, nothing_aligned
+from jaxrna.draw.columns import (
+    LEGEND,
+    break_columns,
+    column_colours,
+    column_numbers,
+    nothing_aligned,
+)
 from jaxrna.draw.layout import Drawing, round_pairs
+from jaxrna.draw.spots import base_spots
 from jaxrna.records.alignment import Rows, Trace
 
 
 def draw(trace: Trace, rows: Rows) -> Canvas:
     if not rows.consensus:
         return nothing_aligned(trace)
-    drawing = Drawing(rows.structures[0])
-    canvas = c.alignment_canvas(trace, drawing.width)
+    columns = column_numbers(rows)
+    breaks = {*break_columns(trace.query, columns[0]), *break_columns(trace.target, columns[1])}
+    drawing = Drawing(rows.structures[0], sorted(breaks))
+    canvas = c.alignment_canvas(trace, max(drawing.width, 820))
     first, second = (f"{span.start + 1}-{span.stop}" for span in rows.spans)
     caption = f"The target's {second} at the structure of the query's {first}."
-    caption += " A substitution shows both bases."
+    caption += " A substitution shows both bases, and numbers are the query's."
     canvas.add(Text((c.MARGIN, 64), caption, anchor="start"))
     drawing.move((canvas.width - drawing.width) / 2, canvas.height + 10)
     query, target = (set(round_pairs(structure)) for structure in rows.structures)
@@ -26,8 +35,11 @@ def draw(trace: Trace, rows: Rows) -> Canvas:
             )
         )
     drawing.backbone(canvas)
+    positions = {column: k + 1 for k, column in columns[0].items()}
+    drawing.numbers(canvas, [*map(positions.get, range(len(rows.consensus)))])
     letters = [a if a == b else (a + b).strip("-") for a, b in zip(*rows.sequences, strict=True)]
     drawing.bases(canvas, letters, column_colours(rows))
+    canvas.add(*base_spots(trace, rows.spans, lambda side, k: drawing.box(columns[side][k])))
     canvas.height += drawing.height + 10
     pairs = [
         ("line", c.INK, "pair in both"),

@@ -1,6 +1,7 @@
 """Relative scores as a heat map, in the order of their dendrogram."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,14 @@ from numpy.typing import NDArray
 
 from jaxrna.draw import canvas as c
 from jaxrna.draw.canvas import Canvas, Image, Line, Text
+from jaxrna.system.counting import counting
 
 MAX_RECORDS = 4000
 # Points along viridis, which is even in lightness and safe for colour blindness.
 _RAMP = np.array(
     [[68, 1, 84], [65, 68, 135], [42, 120, 142], [34, 168, 132], [122, 209, 81], [253, 231, 37]]
 )
-_TREE, _TOP = 150, 66
+_TREE, _TOP = 150, 80
 
 
 def _colours(values: NDArray[Any], low: float) -> NDArray[Any]:
@@ -22,8 +24,26 @@ def _colours(values: NDArray[Any], low: float) -> NDArray[Any]:
     return np.stack([np.interp(values, stops, part).astype(np.uint8) for part in _RAMP.T], axis=-1)
 
 
+def _groups(canvas: Canvas, groups: Sequence[int], left: float, cell: float) -> None:
+    """A frame and a number for each. `groups` is in the order of the rows."""
+    start = 0.0
+    for group, members in groupby(groups):
+        side = cell * len([*members])
+        x, y = left + start, _TOP + start
+        canvas.add(
+            Line([(x, y), (x + side, y), (x + side, y + side), (x, y + side), (x, y)], c.WHITE, 1.5)
+        )
+        if side >= 14:
+            canvas.add(Text((x + side / 2, _TOP - 9), str(group), bold=True))
+        start += side
+
+
 def draw(
-    names: Sequence[str], relative: NDArray[Any], linkage: NDArray[Any], caption: str
+    names: Sequence[str],
+    relative: NDArray[Any],
+    linkage: NDArray[Any],
+    caption: str,
+    groups: Sequence[int],
 ) -> Canvas:
     count, order, pending = len(names), [], [2 * len(names) - 2]
     while pending:
@@ -35,11 +55,15 @@ def draw(
     side, left, size = cell * count, c.MARGIN + _TREE, min(12, cell * 0.95)
     labels = [c.short(names[k], 30) for k in order] if cell >= 5 else []
     room = 0.6 * size * max(map(len, labels), default=0) + 12
-    canvas = Canvas(f"Relative scores of {count:,} RNAs", max(600, left + side + room + c.MARGIN))
+    title = counting("Relative scores of {} RNA{s}", count)
+    title += f" in {max(groups):,} groups" * (max(groups) > 1)
+    canvas = Canvas(title, max(600, left + side + room + c.MARGIN))
     canvas.add(Text((c.MARGIN, 24), canvas.title, 16, "start", bold=True))
     canvas.add(Text((c.MARGIN, 45), c.short(caption, 90) + "; average linkage", anchor="start"))
     low = max(-1.0, min(0.0, float(np.floor(relative.min() * 10) / 10)))
     canvas.add(Image((left, _TOP), (side, side), _colours(relative[np.ix_(order, order)], low)))
+    if max(groups) > 1:
+        _groups(canvas, [groups[k] for k in order], left, cell)
     for k, label in enumerate(labels):
         canvas.add(Text((left + side + 6, _TOP + (k + 0.5) * cell), label, size, "start"))
         canvas.add(

@@ -5,10 +5,10 @@ import numpy as np
 from jaxrna.draw import canvas as c
 from jaxrna.draw.canvas import Canvas, Disc, Line, Text
 from jaxrna.draw.layout import Drawing, Points, round_pairs
+from jaxrna.draw.motif_colours import COLOURS, motif_colours
+from jaxrna.draw.spots import base_spots
 from jaxrna.records.alignment import Node, Trace, TreeMapping, motifs
 from jaxrna.records.record import Record, structure_of
-
-_COLOURS = (c.ORANGE, c.SKY, c.GREEN, c.YELLOW, c.BLUE, c.VERMILION, c.PURPLE)
 
 
 def _loop_bases(record: Record, node: Node) -> list[int]:
@@ -34,11 +34,12 @@ def _root_place(drawing: Drawing, record: Record, node: Node) -> Points:
 
 def draw(trace: Trace, tree: TreeMapping) -> Canvas:
     records = trace.query, trace.target
-    drawings = [Drawing(structure_of(record)) for record in records]
+    drawings = [Drawing(structure_of(record), record.breaks) for record in records]
     widths = [max(drawing.width, 380) for drawing in drawings]
     stacked = sum(widths) > 2.2 * max(drawing.height for drawing in drawings) > 900
     canvas = c.alignment_canvas(trace, max(widths) if stacked else sum(widths))
     found = motifs(trace)
+    colours = motif_colours(found, [drawing.points for drawing in drawings])
 
     left, top = 0.0, canvas.height
     for side, (record, drawing) in enumerate(zip(records, drawings, strict=True)):
@@ -51,27 +52,27 @@ def draw(trace: Trace, tree: TreeMapping) -> Canvas:
         root = _root_place(drawing, record, tree.roots[side])
         drawing.backbone(canvas)
         labels: list[c.Shape] = []
-        for number in range(len(found)):
+        for number, colour in enumerate(colours):
             members = [position for position in sorted(motif) if motif[position] == number]
             spot, anchor = drawing.free_place(
-                drawing.points[members[:: 1 + len(members) // 24]], 26
+                drawing.points[members[:: 1 + len(members) // 24]], 15 + 11 * drawing.scale
             )
-            colour = _COLOURS[number % len(_COLOURS)]
             canvas.add(Line([anchor, spot], c.GREY, 0.8))
             labels += [
-                Disc(spot, 11, colour, c.INK),
-                Text(spot, str(number + 1), 13, colour=c.ink_on(colour), bold=True),
+                Disc(spot, 11 * drawing.scale, colour, c.INK),
+                Text(spot, str(number + 1), 13 * drawing.scale, colour=c.ink_on(colour), bold=True),
             ]
-        fills = [
-            _COLOURS[motif[k] % len(_COLOURS)] if k in motif else c.PALE for k in range(len(record))
-        ]
+        drawing.numbers(canvas, range(1, len(record) + 1))
+        fills = [colours[motif[k]] if k in motif else c.PALE for k in range(len(record))]
         drawing.bases(canvas, list(record.sequence), fills)
         canvas.add(*labels, c.star(root, 10))
         canvas.height = max(canvas.height, top + 24 + drawing.height)
         left, top = (0, canvas.height) if stacked else (widths[0], top)
+    spans = range(len(trace.query)), range(len(trace.target))
+    canvas.add(*base_spots(trace, spans, lambda side, position: drawings[side].box(position)))
     canvas.legend(
         [
-            ("disc", _COLOURS[0], "matched motif: the same colour and number in both"),
+            ("disc", COLOURS[0], "matched motif: the same colour and number in both"),
             ("disc", c.PALE, "not aligned"),
             ("star", c.INK, "chosen root"),
         ]

@@ -1,12 +1,14 @@
 """Where each base of a structure goes in a 2D picture."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrna.draw.canvas import GREY, Canvas, Disc, Line, Text, ink_on
+from jaxrna.draw.canvas import GREY, SOFT, Box, Canvas, Disc, Line, Text, ink_on
 from jaxrna.errors import JaxrnaError
 from jaxrna.records.brackets import Pair, nested_brackets, parse_pairs
 from jaxrna.system import vienna
@@ -14,6 +16,8 @@ from jaxrna.system import vienna
 STEP = 17  # between neighbouring bases
 RADIUS = 7.2
 _BORDER = 46  # room for labels
+_BETWEEN = 4  # unseen bases between two strands
+_PLAIN_SIZE = 550
 
 Points = NDArray[Any]
 
@@ -43,10 +47,16 @@ def _coordinates(structure: str) -> Points:
 class Drawing:
     """One structure's place on a canvas, with room kept for labels."""
 
-    def __init__(self, structure: str) -> None:
-        points = _coordinates(structure) * STEP
-        self.points = points - points.min(axis=0) + _BORDER
-        self.width, self.height = self.points.max(axis=0) + _BORDER
+    def __init__(self, structure: str, breaks: Sequence[int] = ()) -> None:
+        self.strands = [slice(*ends) for ends in pairwise((0, *breaks, len(structure)))]
+        spaced = ("." * _BETWEEN).join(structure[strand] for strand in self.strands)
+        places = np.arange(len(structure))
+        points = _coordinates(spaced)[places + _BETWEEN * np.searchsorted(breaks, places, "right")]
+        points = points * STEP
+        # A large picture is seen shrunk, so its labels are larger.
+        self.scale = float(np.clip(np.ptp(points, axis=0).max() / _PLAIN_SIZE, 1, 2))
+        self.points = points - points.min(axis=0) + _BORDER * self.scale
+        self.width, self.height = self.points.max(axis=0) + _BORDER * self.scale
         self.taken: list[Points] = []
 
     def move(self, x: float, y: float) -> None:
@@ -61,13 +71,30 @@ class Drawing:
         others = np.vstack([self.points, (self.points[1:] + self.points[:-1]) / 2, *self.taken])
         clearance = np.linalg.norm(spots[:, None] - others, axis=2).min(axis=1)
         best = int(np.round(clearance).argmax())
-        self.taken.append(spots[best] + 6 * np.array([[0, 1], [0, -1], [1, 0], [-1, 0]]))
+        self.taken.append(
+            spots[best] + 6 * self.scale * np.array([[0, 1], [0, -1], [1, 0], [-1, 0]])
+        )
         return spots[best], near[best // len(angles)]
 
     def backbone(self, canvas: Canvas) -> None:
-        canvas.add(Line(self.points, GREY))
-        for end, text in ((self.points[:1], "5′"), (self.points[-1:], "3′")):
-            canvas.add(Text(self.free_place(end, 17)[0], text))
+        """Each strand, with its ends."""
+        for points in (self.points[strand] for strand in self.strands):
+            canvas.add(Line(points, GREY))
+            for end, text in ((points[:1], "5′"), (points[-1:], "3′")):
+                place = self.free_place(end, 10 + 7 * self.scale)[0]
+                canvas.add(Text(place, text, 13 * self.scale))
+
+    def numbers(self, canvas: Canvas, positions: Sequence[int | None]) -> None:
+        """`positions` count from 1, and are None for a base that has none."""
+        every = next((k for k in (10, 20, 50) if len(positions) <= 20 * k), 100)
+        for point, position in zip(self.points, positions, strict=True):
+            if position and position % every == 0:
+                place, size = self.free_place(point[None], 11 + 13 * self.scale)[0], 10 * self.scale
+                canvas.add(Line([point, (point + place) / 2], SOFT, 0.8))
+                canvas.add(Text(place, str(position), size, colour=SOFT))
+
+    def box(self, base: int) -> Box:
+        return Box(self.points[base], (STEP, STEP))
 
     def bases(self, canvas: Canvas, letters: list[str], fills: list[str]) -> None:
         for point, letter, fill in zip(self.points, letters, fills, strict=True):

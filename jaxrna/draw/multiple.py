@@ -7,9 +7,10 @@ from jaxrna.draw.canvas import Canvas, Line, Text
 from jaxrna.draw.layout import Drawing
 from jaxrna.records.brackets import Pair
 from jaxrna.records.multiple import CANONICAL, Columns, commonest, pair_counts
+from jaxrna.system.counting import counting
 
 MOST_ROWS = 40
-_WIDTH, _STEP, _ROW, _BAR, _LEFT = 100, 11, 15, 22, 190
+_WIDTH, _STEP, _ROW, _BAR, _LEFT = 80, 11, 15, 22, 190
 _BY_TYPES = {"1": c.PALE, "2": c.YELLOW, "3": c.ORANGE, "4 or more": c.VERMILION}
 
 
@@ -59,13 +60,22 @@ def _structure(canvas: Canvas, columns: Columns, colours: dict[Pair, str]) -> No
         Drawing("".join(columns.consensus[k] for k in kept)),
         {k: n for n, k in enumerate(kept)},
     )
-    canvas.add(Text((c.MARGIN, canvas.height + 12), "Consensus structure", 14, "start", bold=True))
+    canvas.add(
+        Text(
+            (c.MARGIN, canvas.height + 12),
+            "Consensus structure, numbered by column",
+            14,
+            "start",
+            bold=True,
+        )
+    )
     canvas.width = max(canvas.width, drawing.width)
     drawing.move((canvas.width - drawing.width) / 2, canvas.height + 12)
     for i, j in colours:
         is_knot = columns.consensus[i] != "("
         canvas.add(Line(drawing.points[[place[i], place[j]]], c.INK, 1.5, is_knot))
     drawing.backbone(canvas)
+    drawing.numbers(canvas, [k + 1 for k in kept])
     fills, bases = {k: x for pair, x in colours.items() for k in pair}, commonest(columns.rows)
     letters = [base if share > 0.5 else base.lower() for base, share in (bases[k] for k in kept)]
     drawing.bases(canvas, letters, [fills.get(k, c.WHITE) for k in kept])
@@ -74,7 +84,7 @@ def _structure(canvas: Canvas, columns: Columns, colours: dict[Pair, str]) -> No
 
 def draw(columns: Columns) -> Canvas:
     count, width = len(columns.rows), len(columns.consensus)
-    title = f"An alignment of {count:,} RNA{'s' * (count > 1)} in {width:,} columns"
+    title = counting("An alignment of {} RNA{s}", count) + counting(" in {} column{s}", width)
     canvas = Canvas(title, max(_LEFT + min(width, _WIDTH) * _STEP + c.MARGIN, 760), 44)
     title += f"; the first {MOST_ROWS} are shown" * (count > MOST_ROWS)
     canvas.add(Text((c.MARGIN, 24), title, 16, "start", bold=True))

@@ -8,7 +8,10 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from jaxrna.draw.canvas import Canvas, Disc, Image, Line, Shape
+from jaxrna.draw.canvas import Box, Canvas, Disc, Image, Line, Shape, Spot
+
+_WIDEST = 1200  # a larger picture is shown shrunk to this
+_STYLE = "g.spot:hover,g.spot.on{stroke:#000;stroke-width:3px}"
 
 
 def _png(pixels: NDArray[Any]) -> bytes:
@@ -24,7 +27,17 @@ def _png(pixels: NDArray[Any]) -> bytes:
     )
 
 
+def _outline(box: Box) -> str:
+    (x, y), (width, height) = box
+    place = f'x="{x - width / 2:.1f}" y="{y - height / 2:.1f}" rx="{min(width, height) / 2:.1f}"'
+    steady = 'vector-effect="non-scaling-stroke"'
+    return f'<rect {place} width="{width:.1f}" height="{height:.1f}" {steady}/>'
+
+
 def _element(shape: Shape) -> str:
+    if isinstance(shape, Spot):
+        inside = f"<title>{escape(shape.text)}</title>" + "".join(map(_outline, shape.boxes))
+        return f'<g class="spot" fill="none" pointer-events="all">{inside}</g>'
     if isinstance(shape, Line):
         points = " ".join(f"{x:.1f},{y:.1f}" for x, y in shape.points)
         stroke = f'stroke="{shape.colour}" stroke-width="{shape.width:.3g}"'
@@ -48,10 +61,13 @@ def _element(shape: Shape) -> str:
 
 def as_svg(canvas: Canvas) -> str:
     width, height = round(canvas.width), round(canvas.height)
+    scale = min(1, _WIDEST / width)
     return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" role="img" width="{width}" height="{height}" '
+        '<svg xmlns="http://www.w3.org/2000/svg" role="img" style="max-width:100%;height:auto" '
+        f'width="{round(scale * width)}" height="{round(scale * height)}" '
         f'viewBox="0 0 {width} {height}" font-family="Helvetica, Arial, sans-serif">\n'
-        f'<title>{escape(canvas.title)}</title>\n<rect width="100%" height="100%" fill="#fff"/>\n'
+        f"<title>{escape(canvas.title)}</title>\n<style>{_STYLE}</style>\n"
+        '<rect width="100%" height="100%" fill="#fff"/>\n'
         + "\n".join(map(_element, canvas.shapes))
         + "\n</svg>\n"
     )

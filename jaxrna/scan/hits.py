@@ -62,6 +62,11 @@ def hit_dict(hit: Hit) -> dict[str, Any]:
     return row
 
 
+def trace_of(hit: Hit) -> Trace:
+    assert hit.alignment, "the hit has not been aligned"
+    return hit.alignment
+
+
 class Row(NamedTuple):
     """A hit before the final choice. Within a query, the lowest `key` comes first."""
 

@@ -13,6 +13,7 @@ from jaxrna.host.method import Method
 from jaxrna.io.reports.table import printable
 from jaxrna.records.record import Record
 from jaxrna.scan.targets import Targets
+from jaxrna.system.counting import counting
 from jaxrna.system.progress import phase
 
 _SHORT = 256  # if these do not fit, the budget is at fault and no record is
@@ -69,11 +70,13 @@ def report(problems: Sequence[tuple[str, str]], source: str | None, skip: bool) 
     log = logging.getLogger("jaxrna")
     for name, cause in problems:
         if not skip:
-            more = f"; so are {len(problems) - 1:,} more" * (len(problems) > 1)
+            more = counting("; so {is|are} {} more", len(problems) - 1) * (len(problems) > 1)
             raise LimitError(f"{name} is too large: {cause}{more}", source)
         log.warning("skipped %s", printable(f"{name}, which is too large: {cause}"))
     if problems:
-        log.warning("skipped %s records that are too large", f"{len(problems):,}")
+        log.warning(
+            counting("skipped {} {record that is|records that are} too large", len(problems))
+        )
 
 
 def places_that_fit(

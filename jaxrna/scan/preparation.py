@@ -22,6 +22,7 @@ from jaxrna.scan import parts as stored_parts
 from jaxrna.scan.journal import Journal, open_journal, own_checkpoint
 from jaxrna.scan.runners import Runner, wide_tasks
 from jaxrna.scan.stored import completed, with_self_scores
+from jaxrna.system.counting import counting
 from jaxrna.system.progress import Bar, Progress, counted, no_bar
 
 
@@ -54,7 +55,7 @@ class Preparation:
         with open_journal(path, identity, np.dtype(np.uint8)) as journal:
             if journal.frames:
                 logging.getLogger("jaxrna").warning(
-                    "resuming with %d units of folding done", len(journal.frames)
+                    counting("resuming with {} unit{s} of folding done", len(journal.frames))
                 )
             units = self._fold(segment, missing, journal)
 

@@ -36,6 +36,7 @@ from jaxrna.scan.preparation import Preparation
 from jaxrna.scan.stored import to_arrays, with_stored_ensembles
 from jaxrna.significance.null import choose_sources
 from jaxrna.significance.shuffle import shuffle_sequence, shuffle_tree
+from jaxrna.system.counting import counting
 from jaxrna.system.progress import counted
 
 # A segment is about what one call of the HSA kernel takes in its lanes.
@@ -167,8 +168,9 @@ class Targets:
         if not any(missing := self.missing(parts)):
             return self
         if not self.is_temporary and (count := max(len(self.unfolded(p)) for p in parts)):
-            note = "%s lacks what this search needs, so %s sequences are folded; see createdb"
-            logging.getLogger("jaxrna").warning(note, self.name, f"{count:,}")
+            note = "%s lacks what this search needs, so %s folded; see createdb"
+            many = counting("{} {sequence is|sequences are}", count)
+            logging.getLogger("jaxrna").warning(note, self.name, many)
         file = self.copies.enter_context(tempfile.TemporaryFile(prefix="jaxrna-"))  # noqa: SIM115
         with _in_temporary_folder():
             _, copy = self.written(file, how.segments(self.segment, missing, self.index["digest"]))

@@ -1,39 +1,28 @@
 """The routes."""
 
 import asyncio
-import json
 import logging
 import threading
 from collections.abc import Callable
 from functools import partial
-from importlib.resources import files
-from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
 
 from jaxrna import __version__
-from jaxrna.costs import presets
-from jaxrna.costs.settings import MODES
-from jaxrna.errors import JaxrnaError, LimitError
+from jaxrna.errors import JaxrnaError
 from jaxrna.methods import METHODS
 from jaxrna.scan.targets import Targets
 from jaxrna.service import jobs, models, reference, searches
 from jaxrna.service.batcher import Batcher, Overloaded
-from jaxrna.service.gate import HUNG_UP, Gate, too_busy
+from jaxrna.service.following import as_json, follow, status_of
+from jaxrna.service.gate import Gate, too_busy
 from jaxrna.service.metrics import Metrics
 from jaxrna.service.origins import Origins
+from jaxrna.service.page import home_page
 
-_POLICY = (
-    "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; "
-    "img-src data: blob:; connect-src 'self'"
-)
 _SMALL_BODY = 1 << 14
-
-
-def _json(content: Any, status: int = 200) -> Response:
-    return Response(json.dumps(content), status, media_type="application/json")
 
 
 def _warm_up(batcher: Batcher, ready: threading.Event) -> None:
@@ -47,7 +36,7 @@ def _warm_up(batcher: Batcher, ready: threading.Event) -> None:
                 request = models.ScoreRequest.model_validate(
                     {"pairs": [{"a": rna, "b": rna}], **option}
                 )
-                batcher.submit(jobs.score(request), []).result()
+                batcher.submit(jobs.score(request), []).future.result()
     except Exception:
         logging.getLogger("jaxrna").exception(
             "warming up failed, so /healthz will not report ready"
@@ -76,16 +65,9 @@ def create_app(
             with jobs.noting(notes):
                 small = len(await request.body()) <= _SMALL_BODY
                 job = prepare() if small else await asyncio.to_thread(prepare)
-            result = asyncio.wrap_future(batcher.submit(job, notes))
-            if job.seconds > 0.01:  # worth stopping if the client goes away
-                gone: asyncio.Future[Any] = asyncio.ensure_future(request.receive())
-                await asyncio.wait([result, gone], return_when=asyncio.FIRST_COMPLETED)
-                gone.cancel()
-                if result.cancel():
-                    return Response(status_code=HUNG_UP)
-            return _json(await result | ({"notes": notes} if notes else {}))
+            return await follow(request, batcher.submit(job, notes))
         except JaxrnaError as error:
-            return _json({"detail": str(error)}, 413 if isinstance(error, LimitError) else 422)
+            return as_json({"detail": str(error)}, status_of(error))
         except Overloaded as error:
             return too_busy(error.seconds).response
 
@@ -98,7 +80,7 @@ def create_app(
             if first["type"] == "json_invalid"
             else f"{place}: {first['msg']}"
         )
-        return _json({"detail": cause}, 422)
+        return as_json({"detail": cause}, 422)
 
     @app.post("/v1/score", response_model=models.ScoreResponse)
     async def score(body: models.ScoreRequest, request: Request) -> Response:
@@ -131,9 +113,12 @@ def create_app(
         return await answer(request, partial(jobs.tree_align, body))
 
     @app.post("/v1/read")
-    async def read(request: Request) -> Response:
-        """The body is a file in any format that jaxrna reads. The result is its `records`."""
-        return await answer(request, partial(jobs.read, await request.body()))
+    async def read(request: Request, name: str = "sequence") -> Response:
+        """The body is a file in any format that jaxrna reads. The result is its `records`.
+
+        `?name=` names the file in messages, and an RNA that has no name of its own.
+        """
+        return await answer(request, partial(jobs.read, await request.body(), name))
 
     @app.get("/healthz")
     async def healthz() -> JSONResponse:
@@ -148,29 +133,11 @@ def create_app(
             waiting_jobs=batcher.waiting, open_requests=gate.open, ready=int(ready.is_set())
         )
 
-    facts = {
-        "methods": {
-            name: {
-                "scopes": method.scopes,
-                "modes": method.has_modes,
-                "presets": [*presets(name)],
-            }
-            for name, method in METHODS.items()
-        },
-        "modes": MODES,
-        "database": None if database is None else len(database),
-        "token": bool(token),
-    }
-    page = (
-        files("jaxrna.service")
-        .joinpath("page.html")
-        .read_text("utf-8")
-        .replace("FACTS", json.dumps(facts))
-    )
+    page = home_page(None if database is None else len(database), bool(token))
 
     @app.get("/", include_in_schema=False)
     async def home() -> Response:
-        return HTMLResponse(page, headers={"Content-Security-Policy": _POLICY})
+        return HTMLResponse(page)
 
     @app.get("/docs", include_in_schema=False)
     async def docs() -> Response:

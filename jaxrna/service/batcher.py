@@ -2,13 +2,15 @@
 
 import threading
 from collections import deque
+from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future, InvalidStateError
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 from jaxrna.host import workers
 from jaxrna.service.jobs import Answer, Job, noting, score_answers
 from jaxrna.service.metrics import Metrics
+from jaxrna.system.progress import Progress, display, no_bar
 
 # The longest job in each queue but the last, and the most work that may wait in each, in seconds.
 _LONGEST, _BACKLOG = (0.05, 3.0), (20.0, 120.0, 600.0)
@@ -21,11 +23,37 @@ class Overloaded(Exception):
         self.seconds = seconds
 
 
+@dataclass(eq=False)
+class _Phase:
+    unit: str
+    total: int | None
+    done: int = 0
+
+
 @dataclass
-class _Entry:
+class Entry:
     job: Job
     notes: list[str]
     future: Future[Answer] = field(default_factory=Future)
+    is_waiting: bool = True
+    phases: list[_Phase] = field(default_factory=list)
+
+    @contextmanager
+    def bar(self, total: int | None, unit: str) -> Iterator[Progress]:
+        def advance(count: int) -> None:
+            self.check_wanted()
+            phase.done += int(count)
+
+        self.phases.append(phase := _Phase(unit, None if total is None else int(total)))
+        try:
+            yield advance
+        finally:
+            self.phases.remove(phase)
+
+    def progress(self) -> Answer:
+        """Of the innermost phase that knows its total, if one does."""
+        phases = sorted(self.phases, key=lambda phase: phase.total is not None)
+        return vars(phases[-1]).copy() if phases else {"waiting": self.is_waiting}
 
     def check_wanted(self, _: int = 0) -> None:
         if self.future.cancelled():
@@ -42,10 +70,10 @@ class _Entry:
 class _Queue:
     def __init__(self, backlog: float, batch: int, metrics: Metrics) -> None:
         self.backlog, self.batch, self.metrics = backlog, batch, metrics
-        self.entries: deque[_Entry] = deque()
+        self.entries: deque[Entry] = deque()
         self.seconds, self.changed = 0.0, threading.Condition()
 
-    def put(self, entry: _Entry) -> None:
+    def put(self, entry: Entry) -> None:
         with self.changed:
             if self.entries and self.seconds + entry.job.seconds > self.backlog:
                 raise Overloaded(self.seconds / 4)
@@ -53,11 +81,11 @@ class _Queue:
             self.seconds += entry.job.seconds
             self.changed.notify()
 
-    def take(self) -> list[_Entry]:
+    def take(self) -> list[Entry]:
         """The oldest job, and all that can share its batch. Nothing waits for a batch to fill."""
         with self.changed:
             self.changed.wait_for(lambda: self.entries)
-            taken, rest = [self.entries.popleft()], deque[_Entry]()
+            taken, rest = [self.entries.popleft()], deque[Entry]()
             settings, seconds = taken[0].job.settings, taken[0].job.seconds
             while (
                 settings and self.entries and len(taken) < self.batch and seconds < _BATCH_SECONDS
@@ -80,7 +108,9 @@ class _Queue:
                 )
                 self._run(entries)
 
-    def _run(self, entries: list[_Entry]) -> None:
+    def _run(self, entries: list[Entry]) -> None:
+        for entry in entries:
+            entry.is_waiting = False
         if len(entries) > 1:
             try:
                 answers = score_answers([entry.job for entry in entries])
@@ -90,11 +120,13 @@ class _Queue:
                 entry.finish(answer)
         for entry in entries:
             if not entry.future.done():
+                display(entry.bar)
                 try:
                     with noting(entry.notes):
                         entry.finish(entry.job.run(entry.check_wanted))
                 except Exception as error:
                     entry.finish(error)
+                display(no_bar)
 
 
 class Batcher:
@@ -107,10 +139,10 @@ class Batcher:
             for is_alone in threads:
                 threading.Thread(target=queue.serve, args=(is_alone,), daemon=True).start()
 
-    def submit(self, job: Job, notes: list[str]) -> Future[Answer]:
-        entry = _Entry(job, notes)
+    def submit(self, job: Job, notes: list[str]) -> Entry:
+        entry = Entry(job, notes)
         self.queues[sum(job.seconds > longest for longest in _LONGEST)].put(entry)
-        return entry.future
+        return entry
 
     @property
     def waiting(self) -> int:

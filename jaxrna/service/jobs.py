@@ -2,7 +2,7 @@
 
 import io
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from jaxrna.api.inputs import as_settings, note_pseudoknots
-from jaxrna.api.msa import check_records, msa_with, pair_engine
-from jaxrna.api.pairwise import align_with, score_pairs
-from jaxrna.api.tree_align import Recipe, TreeAligner
+from jaxrna.api.msa import MultipleAlignment, check_records, msa_with, pair_engine
+from jaxrna.api.pairwise import Alignment, align_with, score_pairs
 from jaxrna.api.tree_inputs import Leaves, edit_costs, topologies
 from jaxrna.costs import preset
 from jaxrna.costs.settings import Settings
@@ -21,14 +20,17 @@ from jaxrna.errors import InputError
 from jaxrna.host.effort import size_of
 from jaxrna.host.method import method_for
 from jaxrna.host.multiple.guide import pair_count
+from jaxrna.host.phylogeny.recipe import Recipe, TreeAligner
 from jaxrna.io.reading.reader import stream
 from jaxrna.io.reports import multiple_rows
+from jaxrna.io.reports.table import printable
 from jaxrna.io.trees import tree_report
 from jaxrna.records.record import Record
 from jaxrna.scan.targets import Targets
 from jaxrna.service import limits, models
 from jaxrna.service.limits import check_count, check_seconds, folding_seconds
 from jaxrna.system.progress import Progress
+from jaxrna.views.rendering import TEXT_FORMATS
 
 Answer = dict[str, Any]
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
@@ -91,7 +93,14 @@ def _record(rna: models.Rna, place: str) -> Record:
     )
     try:
         check_count(len(rna.sequence), limits.MAX_LENGTH, "nt an RNA")
-        return Record(rna.name or place, rna.sequence, rna.structure, probabilities=entries)
+        return Record(
+            rna.name or place,
+            rna.sequence,
+            rna.structure,
+            probabilities=entries,
+            breaks=rna.breaks,
+            description=rna.description,
+        )
     except InputError as error:
         raise type(error)(error.cause, place) from None
 
@@ -120,7 +129,18 @@ def score(request: models.ScoreRequest) -> Job:
     return job
 
 
+def _check_format(request: models.Shown, choices: Collection[str]) -> None:
+    if request.format is not None and request.format not in choices:
+        raise InputError(f"choose from {', '.join(choices)}", "format")
+
+
+def _shown(found: Alignment | MultipleAlignment, request: models.Shown) -> Answer:
+    text = {"text": found.format(request.format)} if request.format else {}
+    return found.to_dict() | text | ({"svg": found.svg()} if request.picture else {})
+
+
 def align(request: models.AlignRequest, database: Targets | None) -> Job:
+    _check_format(request, TEXT_FORMATS)
     if isinstance(request.b, models.Rna):
         target = _record(request.b, "b")
     elif database is not None and request.b.database_index < len(database):
@@ -131,8 +151,7 @@ def align(request: models.AlignRequest, database: Targets | None) -> Job:
     settings, pair = checked_settings(request), (_record(request.a, "a"), target)
 
     def run(_: Progress) -> Answer:
-        found = align_with(method_for(settings), [pair[0]], [pair[1]])
-        return found.to_dict() | ({"svg": found.svg()} if request.picture else {})
+        return _shown(align_with(method_for(settings), [pair[0]], [pair[1]]), request)
 
     return Job(
         check_seconds(2 * _pairs_seconds(settings, [pair]) + 0.01 + 0.5 * request.picture), run
@@ -140,20 +159,16 @@ def align(request: models.AlignRequest, database: Targets | None) -> Job:
 
 
 def msa(request: models.MsaRequest) -> Job:
-    records, form = checked_records(request.rnas, "rnas"), request.format
-    check_records(records)
-    if form is not None and form not in multiple_rows.FORMATS:
-        raise InputError(f"choose from {', '.join(multiple_rows.FORMATS)}", "format")
+    check_records(records := checked_records(request.rnas, "rnas"))
+    _check_format(request, multiple_rows.FORMATS)
     engine = pair_engine(request.method, checked_costs(request.costs, request.method))
     lengths, typical = np.array([*map(len, records)]), size_of(max(records, key=len))
     each = 2 * engine.seconds(typical, typical) if engine else 1e-6 * float(np.mean(lengths**2))
     reads = engine.settings.declared.reads if engine else "ensemble"
     seconds = pair_count(lengths) * (each + 1e-3) + folding_seconds(records, reads)
 
-    def run(progress: Progress) -> Answer:
-        found = msa_with(engine, records, progress)
-        text = {"text": found.format(form)} if form else {}
-        return found.to_dict() | text | ({"svg": found.svg()} if request.picture else {})
+    def run(_: Progress) -> Answer:
+        return _shown(msa_with(engine, records), request)
 
     return Job(check_seconds(seconds + 0.5 * request.picture), run)
 
@@ -164,7 +179,7 @@ def tree_align(request: models.TreeRequest) -> Job:
     costs = edit_costs(request.substitution, request.gap_open, request.gap_extend)
     # As a list, so that the text is never taken for a path.
     trees = topologies([request.trees] if isinstance(request.trees, str) else request.trees, leaves)
-    aligner, count = TreeAligner(leaves, costs, recipe), len(leaves.names)
+    aligner, count = TreeAligner(leaves.fragments, costs, recipe), len(leaves.names)
     longest = np.array([[*map(len, fragments)] for fragments in leaves.fragments]).max(axis=0)
     check_count(int(longest.max()), limits.MAX_LENGTH, "nt a locus")
     rounds = min(request.rounds, 20) * bool(request.iterate)
@@ -186,10 +201,10 @@ def tree_align(request: models.TreeRequest) -> Job:
     return Job(check_seconds(seconds * len(trees)), run)
 
 
-def read(body: bytes) -> Job:
+def read(body: bytes, name: str) -> Job:
     def run(_: Progress) -> Answer:
         source, found, size = io.BytesIO(body), [], 0
-        source.name = "the upload"
+        source.name = printable(name[:200])
         for record in stream([source]):
             rna: Answer = {
                 "name": record.name,
@@ -198,8 +213,17 @@ def read(body: bytes) -> Job:
             }
             if record.probabilities is not None:
                 rna["probabilities"] = [[i + 1, j + 1, p] for i, j, p in record.probabilities]
+            rna |= {
+                key: getattr(record, key)
+                for key in ("description", "breaks")
+                if getattr(record, key)
+            }
             found.append(rna)
-            size += len(record.name) + 2 * len(record) + 20 * len(record.probabilities or ())
+            size += (
+                len(record.name + record.description)
+                + 2 * len(record)
+                + 20 * len(record.probabilities or ())
+            )
             check_count(len(found), limits.MAX_RECORDS, "records")
             check_count(size, limits.MAX_BODY, "bytes once unpacked")
         return {"records": found}

@@ -19,6 +19,8 @@ class Rna(_Strict):
     probabilities: list[tuple[int, int, float]] | None = Field(
         None, description="[i, j, p] with positions from 1, for crossing, profile and homologs."
     )
+    breaks: list[int] = Field([], description="For each strand break, the bases before it.")
+    description: str = ""
 
 
 class Pair(_Strict):
@@ -47,10 +49,14 @@ class Stored(_Strict):
     )
 
 
-class AlignRequest(Options):
+class Shown(_Strict):
+    format: str | None = Field(None, description="Add the result in this text format, as `text`.")
+    picture: bool = Field(False, description="Add the picture, as `svg`.")
+
+
+class AlignRequest(Shown, Options):
     a: Rna
     b: Rna | Stored
-    picture: bool = Field(False, description="Add the picture, as `svg`.")
 
 
 class HitsRequest(_Strict):
@@ -64,11 +70,18 @@ class HitsRequest(_Strict):
     seed: int = 0
     alignments: bool = False
     pictures: bool = Field(False, description="Add each hit's alignment, with its `svg`.")
+    view: bool = Field(
+        False,
+        description="Add what the web page shows of each hit: its alignment, also as `text`, the "
+        "matched `rna`, and for the 50 best of homologs the `svg`.",
+    )
+    candidates: int | None = Field(None, description="How many of a query's hits are rescored.")
 
 
 class SearchRequest(HitsRequest, Options):
     top: int = Field(10, ge=1)
     null: str = Field("relative", description="Or length: p-values given the target's length.")
+    rescore: str | None = Field(None, description="A method that ranks the best hits again.")
 
 
 class HomologsRequest(HitsRequest):
@@ -79,17 +92,12 @@ class HomologsRequest(HitsRequest):
     iterations: int = 1
     costs: str | dict[str, Any] | None = Field(None, description="Of the profile method.")
     rescore: str | None = Field(CROSSING.name, description="crossing or none.")
-    candidates: int | None = None
 
 
-class MsaRequest(_Strict):
+class MsaRequest(Shown):
     rnas: list[Rna]
     method: str | None = Field(None, description="By default, pairs have match probabilities.")
     costs: str | dict[str, Any] | None = Field(None, description="Of that method.")
-    format: str | None = Field(
-        None, description="Add it as `text`: stockholm, fasta, clustal or a3m."
-    )
-    picture: bool = Field(False, description="Add the picture, as `svg`.")
 
 
 class TreeRequest(_Strict):

@@ -4,7 +4,7 @@ import json
 from html import escape
 from typing import Any
 
-from jaxrna.draw import page
+from jaxrna.views import page
 
 
 def _type(schema: dict[str, Any]) -> str:

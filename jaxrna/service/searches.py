@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Sequence
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from jaxrna.api import pipeline
 from jaxrna.api.homologs import homolog_search
 from jaxrna.api.search import pair_search
+from jaxrna.draw.svg import as_svg
 from jaxrna.errors import InputError
 from jaxrna.host.effort import Size, size_of, typical
 from jaxrna.host.ensembles import WHOLE, WINDOW
@@ -18,15 +18,17 @@ from jaxrna.host.ragged import Ints
 from jaxrna.io.reading.reader import Aligned, read_grouped
 from jaxrna.methods import PROFILE
 from jaxrna.records.record import Record
-from jaxrna.scan.hits import hit_dict
+from jaxrna.scan.hits import hit_dict, trace_of
 from jaxrna.scan.parts import MINUS, PLUS, served
-from jaxrna.scan.request import Common, Request
+from jaxrna.scan.request import Common, HomologSearch, Request, Search
 from jaxrna.scan.selection import Thresholds
 from jaxrna.scan.targets import Targets
 from jaxrna.service import limits, models
 from jaxrna.service.jobs import Answer, Job, checked_costs, checked_records, checked_settings
 from jaxrna.service.limits import check_count, check_seconds, fold_seconds, folding_seconds
-from jaxrna.system.progress import Progress
+from jaxrna.system.progress import Progress, counted, phase
+from jaxrna.views.hits_page import best_ranked, for_page
+from jaxrna.views.rendering import picture_of
 
 
 class _Among:
@@ -57,9 +59,13 @@ class _Among:
         return sum(map(seconds, request.parts))
 
 
-def _common(body: models.HitsRequest, candidates: int | None = None) -> Common:
+def _common(body: models.HitsRequest) -> Common:
     thresholds = Thresholds(body.min_score, body.min_relative, body.max_evalue)
-    return body.top, thresholds, body.decoys, body.seed, candidates
+    return body.top, thresholds, body.decoys, body.seed, body.candidates
+
+
+def _aligns(body: models.HitsRequest) -> bool:
+    return body.alignments or body.pictures or body.view
 
 
 def _check_hits(body: models.HitsRequest, count: int) -> None:
@@ -75,27 +81,39 @@ def _job(
     among: _Among,
     seconds: float,
 ) -> Job:
-    def run(progress: Progress) -> Answer:
-        how = pipeline.Execution(progress=lambda *_: nullcontext(progress))
+    def run(_: Progress) -> Answer:
+        how, aligns = pipeline.Execution(progress=phase), _aligns(body)
         with pipeline.run(request, queries, among.inline or among.database, how) as results:
             rows = list(results.rows(False))
             _check_hits(body, len(rows))
-            hits = [
-                row.hit
-                for row in (results.aligned(rows) if body.alignments or body.pictures else rows)
-            ]
-        return {"hits": [hit_dict(hit) | picture(hit.alignment) for hit in hits]}
-
-    def picture(alignment: Any) -> Answer:
-        return {"svg": alignment.svg()} if body.pictures else {}
+            found = counted(results.aligned(rows), "hits aligned", len(rows)) if aligns else rows
+            hits = [row.hit for row in found]
+        answers = [hit_dict(hit) | (for_page(hit) if body.view else {}) for hit in hits]
+        # The page can have any other alignment drawn by /v1/align.
+        draws = body.pictures or (body.view and isinstance(request, HomologSearch))
+        drawn = best_ranked(hits, limits.MAX_PICTURES * draws)
+        for k in counted(drawn, "hits drawn", len(drawn)):
+            answers[k]["svg"] = as_svg(picture_of(trace_of(hits[k])))
+        return {"hits": answers}
 
     return Job(check_seconds(seconds + among.folding_seconds(request)), run)
+
+
+def _rescoring_seconds(request: Search, queries: Sequence[Record], among: _Among) -> float:
+    """A query's candidates are taken to be about as long as it is."""
+    assert request.rescore
+    engine, count = method_for(request.rescore), min(request.kept or 0, len(among.lengths))
+    lengths = np.minimum([*map(len, queries)], among.lengths.max())
+    pairs = sum(
+        engine.seconds(size_of(q), typical(float(n))) for q, n in zip(queries, lengths, strict=True)
+    )
+    return count * (pairs + fold_seconds(lengths, request.rescore.declared.reads))
 
 
 def search(body: models.SearchRequest, database: Targets | None) -> Job:
     settings, queries = checked_settings(body), checked_records(body.queries, "queries")
     request, among = (
-        pair_search(settings, _common(body), None, None, body.null),
+        pair_search(settings, _common(body), None, body.rescore, body.null),
         _Among(body, database),
     )
     engine, total = method_for(settings), len(among.lengths)
@@ -109,10 +127,12 @@ def search(body: models.SearchRequest, database: Targets | None) -> Job:
     reads = settings.declared.reads
     seconds = 0.1 + folding_seconds(queries, reads) + 3e-4 * decoys
     seconds += folding_seconds(among.inline, reads) * decoys / total * (reads == "ensemble")
-    seconds += hits * (0.02 * (body.alignments or body.pictures) + 0.5 * body.pictures)
+    seconds += hits * (0.02 * _aligns(body) + 0.5 * body.pictures)
     for query in queries:
         each = engine.seconds(size_of(query), sizes, alone=False)
         seconds = check_seconds(seconds + float(np.sum(each * counts)) * (1 + decoys / total))
+    if request.rescore:
+        seconds += _rescoring_seconds(request, queries, among)
     return _job(body, request, queries, among, seconds)
 
 
@@ -125,9 +145,7 @@ def homologs(body: models.HomologsRequest, database: Targets | None) -> Job:
     if not queries:
         raise InputError("give some queries, or an alignment as stockholm")
     costs, among = checked_costs(body.costs, PROFILE.name), _Among(body, database)
-    request = homolog_search(
-        costs, _common(body, body.candidates), body.strand, body.iterations, body.rescore
-    )
+    request = homolog_search(costs, _common(body), body.strand, body.iterations, body.rescore)
     rnas = [q.records if isinstance(q, Aligned) else [q] for q in queries]
     bases, mean = sum(len(members[0]) for members in rnas), min(float(among.lengths.mean()), 2000)
     summed = (

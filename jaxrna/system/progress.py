@@ -16,14 +16,17 @@ def no_bar(total: int | None, unit: str) -> AbstractContextManager[None]:
     return nullcontext()
 
 
-display: Bar = no_bar
+_thread = threading.local()
+
+
+def display(bar: Bar) -> None:
+    """For this thread's phases. A worker's share is reported by the thread that handed it out."""
+    _thread.bar = bar
 
 
 @contextmanager
 def phase(total: int | None, unit: str) -> Iterator[Progress]:
-    """A worker's share of a phase is reported by the thread that handed it out."""
-    is_main = threading.current_thread() is threading.main_thread()
-    with (display if is_main and total != 0 else no_bar)(total, unit) as progress:
+    with (getattr(_thread, "bar", no_bar) if total != 0 else no_bar)(total, unit) as progress:
         yield progress or (lambda _: None)
 
 

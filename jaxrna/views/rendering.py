@@ -3,17 +3,20 @@
 import json
 from collections.abc import Callable, Sequence
 
-from jaxrna.draw import crossing, forest, hsa, page
+from jaxrna.draw import crossing, forest, hsa, multiple
 from jaxrna.draw.canvas import Canvas
 from jaxrna.draw.figure import as_figure
 from jaxrna.draw.svg import as_svg
 from jaxrna.errors import InputError
+from jaxrna.io.reports import multiple_rows
 from jaxrna.io.reports.alignment_json import as_dict
 from jaxrna.io.reports.alignment_rows import as_clustal, as_fasta, as_stockholm
 from jaxrna.io.reports.alignment_text import as_text
 from jaxrna.records.alignment import Trace
+from jaxrna.records.multiple import Columns
+from jaxrna.views import page
 
-_TEXT: dict[str, Callable[[Trace], str]] = {
+TEXT_FORMATS: dict[str, Callable[[Trace], str]] = {
     "text": as_text,
     "json": lambda trace: json.dumps(as_dict(trace)) + "\n",
     "fasta": as_fasta,
@@ -26,7 +29,8 @@ _DRAWERS: dict[str, Callable[..., Canvas]] = {
     "arcs": crossing.draw,
 }
 PICTURES = ("svg", "html", "png", "pdf")
-FORMATS = (*_TEXT, *PICTURES)
+FORMATS = (*TEXT_FORMATS, *PICTURES)
+COLUMN_FORMATS = (*multiple_rows.FORMATS, *PICTURES)
 
 
 def picture_of(trace: Trace) -> Canvas:
@@ -37,21 +41,33 @@ def render_picture(canvas: Canvas, form: str) -> bytes:
     if form in ("png", "pdf"):
         return as_figure(canvas, form)
     return (
-        as_svg(canvas) if form == "svg" else page.head(canvas.title) + page.picture(canvas)
+        as_svg(canvas) if form == "svg" else page.file_head(canvas.title) + page.figure(canvas)
     ).encode()
-
-
-def html_figure(trace: Trace) -> str:
-    return page.picture(picture_of(trace), as_text(trace))
 
 
 def render(traces: Sequence[Trace], form: str) -> bytes:
     if form not in FORMATS:
         raise InputError(f"unknown format {form!r}; choose from {', '.join(FORMATS)}")
-    if form in _TEXT:
-        return ("\n" if form in ("text", "clustal") else "").join(map(_TEXT[form], traces)).encode()
+    if form in TEXT_FORMATS:
+        return (
+            ("\n" if form in ("text", "clustal") else "")
+            .join(map(TEXT_FORMATS[form], traces))
+            .encode()
+        )
     if form == "html":
-        return (page.head("Alignment") + "".join(map(html_figure, traces))).encode()
+        figures = (page.figure(picture_of(trace), as_text(trace)) for trace in traces)
+        return (page.file_head("Alignment") + "".join(figures)).encode()
     if len(traces) > 1:
         raise InputError(f"{form} holds one picture; for several hits, use html")
     return render_picture(picture_of(traces[0]), form)
+
+
+def render_columns(columns: Columns, form: str) -> bytes:
+    if form not in COLUMN_FORMATS:
+        raise InputError(f"unknown format {form!r}; choose from {', '.join(COLUMN_FORMATS)}")
+    if form == "html":
+        figure = page.figure(multiple.draw(columns), multiple_rows.as_stockholm(columns))
+        return (page.file_head("Multiple alignment") + figure).encode()
+    if form in PICTURES:
+        return render_picture(multiple.draw(columns), form)
+    return multiple_rows.FORMATS[form](columns).encode()

@@ -26,6 +26,7 @@ from jaxrna.system.progress import Progress, phase
 Comparison = Callable[[Sequence[Pair]], list[Ints]]
 """For pairs of members: how likely each two bases are to be aligned, in percent."""
 
+MAX_RECORDS, MAX_LENGTH = 20_000, 2_000
 _ADDED_CELLS = 1 << 22  # of the RNAs that are added at a time, each against one member of the core
 _FILLING_PAIRS = 256
 _FINENESS = 16
@@ -137,13 +138,13 @@ def distinct(records: Sequence[Record]) -> tuple[list[Record], list[int]]:
     return [by_key[key] for key in rank], [rank[_key(record)] for record in records]
 
 
-def aligned(records: Sequence[Record], engine: Method | None, progress: Progress | None) -> Columns:
+def aligned(records: Sequence[Record], engine: Method | None) -> Columns:
     """With no `engine`, the pairs' evidence is their match probabilities."""
     each, numbers = distinct(records)
     family = Family(members := members_of(each))
     compare = partial(_by_method, engine, engine.prepare(each)) if engine else by_model(members)
-    with phase(guide.pair_count(np.array([*map(len, each)])), "pairs") as shown:
-        family.align(compare, progress or shown)
+    with phase(guide.pair_count(np.array([*map(len, each)])), "pairs") as progress:
+        family.align(compare, progress)
     evidence, columns = Evidence(members, family.places), np.concatenate(family.places)
     weights = np.repeat(evidence.weights, [*map(len, family.places)])
     values = weights * np.concatenate([family.reliability[k] for k in range(len(each))])

@@ -19,11 +19,13 @@ from jaxrna.io.reading.words import (
     may_continue_a_structure,
 )
 
-SUMMARIES = "passed over {} centroid and MEA structures from RNAfold; the MFE structure is used"
-ENSEMBLES = "passed over {} lines that describe an ensemble, and no one structure"
-NOTES = "passed over the text after {} sequences or structures"
-LOCAL = "read {} local structures from RNALfold, each on its own part of the sequence"
-LOGS = "passed over {} lines of a program's log"
+SUMMARIES = "passed over {} centroid or MEA structure{s} from RNAfold; the MFE structure is used"
+ENSEMBLES = (
+    "passed over {} {line that describes|lines that describe} an ensemble, and no one structure"
+)
+NOTES = "passed over the text after {} sequence{s} or structure{s}"
+LOCAL = "read {} local structure{s} from RNALfold, {|each }on its own part of the sequence"
+LOGS = "passed over {} line{s} of a program's log"
 _AMBIGUOUS = "this line is ambiguous: gaps in the sequence, or a structure with no pairs?"
 _NARROWEST_WRAP = 50
 

@@ -9,8 +9,8 @@ from jaxrna.io.dot_bracket.entry import is_open
 from jaxrna.io.reading.draft import Draft, Parsed, problem
 from jaxrna.records.record import MAX_LENGTH
 
-ATTACHED = "{} structures have a header of their own, and go with the sequence beside them"
-JOINED = "{} RNAs have a record for each strand, and their strands are joined"
+ATTACHED = "joined {} {structure with its|structures with their} own header to a sequence"
+JOINED = "{} {RNA has|RNAs have} a record for each strand, and {its|their} strands are joined"
 _LABEL = re.compile(
     r"(?i)(.*[_.|:-])?(structures?\d*|struct|str|ss|mfe|dbn|dot[_-]?bracket|secondary\w*)"
 )

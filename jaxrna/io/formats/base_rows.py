@@ -7,6 +7,7 @@ from jaxrna.io.reading.draft import Draft, problem
 from jaxrna.io.reading.words import is_structure
 from jaxrna.records.pseudoknots import brackets_for
 from jaxrna.records.record import Record, check_length, pairs_of
+from jaxrna.system.counting import counting
 
 
 @dataclass
@@ -56,7 +57,8 @@ class BaseRows:
         if partner == index:
             return f"base {index} pairs with itself"
         if partner > len(self.bases):
-            return f"base {index} pairs with {partner}, but there are only {len(self.bases)} bases"
+            there = counting("there {is|are} only {} base{s}", len(self.bases))
+            return f"base {index} pairs with {partner}, but {there}"
         other = self.partners[partner - 1]
         return f"base {index} pairs with {partner}, but {partner} pairs with {other or 'nothing'}"
 

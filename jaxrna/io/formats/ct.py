@@ -8,6 +8,7 @@ from jaxrna.io.files.text import Line
 from jaxrna.io.formats.base_rows import BaseRows, check_free_text, partners_of
 from jaxrna.io.reading.draft import Draft, Parsed, comment_name, problem, title_name
 from jaxrna.records.record import Record
+from jaxrna.system.counting import counting
 
 # Index, base, previous, next, partner; then the original number and mfold's stacking columns.
 ROW = re.compile(r"\s*(\d{1,9})\s+(\S{1,4})\s+(-?\d{1,9})\s+-?\d+\s+(-?\d{1,9})(?:\s+-?\d\S*)*$")
@@ -16,7 +17,11 @@ _TITLE = re.compile(r"\s*(\d{1,9})(?:\s+(.*))?$")
 
 def _finish(rows: BaseRows, length: int | None) -> Draft | InputError:
     if length is not None and length != len(rows.bases):
-        rows.fail(f"the title says {length} bases, but {len(rows.bases)} follow", rows.line)
+        rows.fail(
+            counting("the title says {} base{s}", length)
+            + counting(", but {} follow{s|}", len(rows.bases)),
+            rows.line,
+        )
     return rows.finish()
 
 

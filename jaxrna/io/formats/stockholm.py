@@ -14,7 +14,7 @@ from jaxrna.io.reading.words import looks_like_rna
 from jaxrna.records.brackets import Pair, parse_pairs
 from jaxrna.records.pseudoknots import brackets_for
 
-CLASHES = "left out {} pairs of further SS_cons lines, whose bases are already paired"
+CLASHES = "left out {} pair{s} of further SS_cons lines, whose bases are already paired"
 GAPS = b"-._~"
 _IS_BASE = np.array([code not in GAPS for code in range(256)])
 

@@ -10,6 +10,7 @@ from jaxrna.io.dot_bracket import dotbracket
 from jaxrna.io.formats import bpseq, ct, locarna_pp
 from jaxrna.io.reports.table import printable
 from jaxrna.records.record import Record, predict_structures, predicting
+from jaxrna.system.counting import counting
 
 FORMATS = {"dbn": dotbracket.write, "ct": ct.write, "bpseq": bpseq.write, "pp": locarna_pp.write}
 
@@ -36,5 +37,7 @@ def write_records(out: IO[str], records: Iterable[Record], form: str, folded: bo
         words = [header_name(record.name), *record.description.split() * (folded and form == "dbn")]
         out.write(FORMATS[form](printable(" ".join(words)), record))
     if ensembles and not folded and form != "pp":
-        message = "wrote one structure each for %d records; %s cannot hold their probabilities"
-        logging.getLogger("jaxrna").warning(message, ensembles, form)
+        message = (
+            "wrote one structure {|each }for {} record{s}; %s cannot hold {its|their} probabilities"
+        )
+        logging.getLogger("jaxrna").warning(counting(message, ensembles), form)

@@ -12,7 +12,7 @@ _ENERGY = re.compile(r"(?i)\b(energy|dg)\s*=\s*\S+(\s*kcal/mol)?(\s*\[initially[
 _NAMED = re.compile(r"(?i)#*\s*(?:(name)\s*:|(?:file ?name\s*:|file\s))\s*(\S+)")
 _EXTENSION = re.compile(r"(?i)(_dp)?(\.(ct|bpseq|dp|dbn?|txt|gz|st|pp|ps|fa|fasta|[ct]sv|dot))+$")
 
-CONSTRAINTS = "passed over {} lines of constraints, which are not structures"
+CONSTRAINTS = "passed over {} line{s} of constraints, which are not structures"
 
 
 @dataclass

@@ -21,11 +21,11 @@ _TURN = str.maketrans("<>", "><")
 _LINKER = re.compile(r"(?<=[^I])III(?=[^I])")  # RNAstructure's, between two strands
 
 # Notes are counted over all records, then filled in.
-SYMBOLS = "read {} symbols for modified or unknown bases as N"
-GAPS = "removed {} gap characters"
-GAPPED_PAIRS = "left {} bases unpaired because their partner is a gap"
-NO_SEQUENCE = "{} structures have no sequence; their bases are read as N"
-LINKERS = "read {} linkers, III, as breaks between strands"
+SYMBOLS = "read {} symbol{s} for {a modified or unknown base|modified or unknown bases} as N"
+GAPS = "removed {} gap character{s}"
+GAPPED_PAIRS = "left {} base{s} unpaired because {its|their} partner is a gap"
+NO_SEQUENCE = "{} {structure has|structures have} no sequence; {its|their} bases are read as N"
+LINKERS = "read {} linker{s}, III, as {a break|breaks} between strands"
 
 
 class _Columns(NamedTuple):

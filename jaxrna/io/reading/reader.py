@@ -15,12 +15,13 @@ from jaxrna.io.reading.draft import AlignedRow, Draft, file_name
 from jaxrna.io.reading.notation import to_record
 from jaxrna.io.reports.table import printable
 from jaxrna.records.record import MAX_LENGTH, MAX_TARGET_LENGTH, Record, renamed
+from jaxrna.system.counting import counting
 
 log = logging.getLogger("jaxrna")
 
-RENAMED = "{} records repeat a name, and are told apart by #2, #3 and so on"
-FOLDED = "{} sequences have no structure, and are folded"
-SKIPPED = "skipped {} invalid records"
+RENAMED = "{} {record repeats|records repeat} a name, and {is|are} told apart by #2, #3 and so on"
+FOLDED = "{} {sequence has|sequences have} no structure, and {is|are} folded"
+SKIPPED = "skipped {} invalid record{s}"
 _LINE_COST = 32  # so that a flood of empty lines reaches the limit too
 
 
@@ -131,10 +132,11 @@ class _Reading:
             else:
                 yield from self.file(source)
 
-    def log_notes(self) -> None:
-        for note, count in self.notes.items():
-            if count:
-                log.warning(note.format(f"{count:,}"))
+
+def log_notes(notes: Counter[str]) -> None:
+    for note, count in notes.items():
+        if count:
+            log.warning(counting(note, count))
 
 
 def stream(
@@ -146,7 +148,7 @@ def stream(
     """
     reading = _Reading(skip_invalid, long)
     yield from reading.sources(sources)
-    reading.log_notes()
+    log_notes(reading.notes)
 
 
 class Aligned(NamedTuple):
@@ -178,5 +180,5 @@ def read_grouped(source: Source, skip_invalid: bool = False) -> list[Record | Al
             found.append(group)
         group.records.append(record)
         group.present.append(row.present)
-    reading.log_notes()
+    log_notes(reading.notes)
     return found

@@ -9,6 +9,7 @@ from jaxrna.io.reports.table import format_score, printable
 from jaxrna.records.alignment import Node, Removal, Rows, Trace, TreeMapping, gapped_rows, motifs
 from jaxrna.records.brackets import Pair
 from jaxrna.records.record import Record, structure_of
+from jaxrna.system.counting import counting
 
 WIDTH = 80
 _BETWEEN = "  "  # the strands of a motif
@@ -97,7 +98,7 @@ def _tree_lines(trace: Trace, tree: TreeMapping) -> Iterator[str]:
         for side, removals in enumerate(sides):
             for removal in removals:
                 text, more = _node(removal.nodes[0], records[side]), len(removal.nodes) - 1
-                text += f" +{more} nodes" if more else ""
+                text += counting(" +{} node{s}", more) if more else ""
                 yield row(what, removal.cost, *(("", text) if side else (text, "")))
 
 

@@ -7,6 +7,7 @@ from urllib.parse import quote
 
 from jaxrna.io.formats.writer import header_name
 from jaxrna.io.reports.table import tsv_text
+from jaxrna.system.counting import counting
 
 Hit = Mapping[str, Any]
 _GFF_NAME, _GFF_VALUE = ".:^*$@!+_?-|", " !\"#$'()*+-./:<>?@[]^_`{|}~"
@@ -78,4 +79,6 @@ def write_intervals(out: IO[str], form: str, hits: Iterable[Hit]) -> None:
         else:
             out.write("\t".join(map(str, FORMATS[form](hit))) + "\n")
     if unplaced:
-        logging.getLogger("jaxrna").warning("left out %d hits in which no bases align", unplaced)
+        logging.getLogger("jaxrna").warning(
+            counting("left out {} hit{s} in which no bases align", unplaced)
+        )

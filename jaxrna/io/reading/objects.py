@@ -1,0 +1,64 @@
+"""RNAs that a program holds: plain sequences, and Biopython's objects."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from jaxrna.errors import InputError
+from jaxrna.io.reading.draft import Draft
+from jaxrna.io.reading.notation import to_record
+from jaxrna.io.reading.reader import log_notes
+from jaxrna.io.reading.words import is_iupac, plain_share
+from jaxrna.records.record import Record
+
+_MOSTLY = 0.8  # ordinary bases: "data" and "trna" are IUPAC letters too, and likelier to be files
+_NO_NAME, _NO_DESCRIPTION = "<unknown id>", "<unknown description>"  # Biopython's
+
+
+def _is_biopython(item: object) -> bool:
+    """Without importing it."""
+    kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(item).__mro__}
+    return any(("Bio", name) in kinds for name in ("Seq", "MutableSeq", "SeqRecord"))
+
+
+def is_rna(item: object) -> bool:
+    """Text is a sequence if it looks like one, and names no file."""
+    if not isinstance(item, str):
+        return isinstance(item, Record) or _is_biopython(item)
+    bases = "".join(item.split())
+    is_plain = any(map(str.isalpha, bases)) and is_iupac(bases) and plain_share(bases) >= _MOSTLY
+    return is_plain and not os.path.lexists(item)
+
+
+def is_path(item: object) -> bool:
+    return isinstance(item, str | os.PathLike) and not is_rna(item)
+
+
+def _draft(item: Any) -> Draft:
+    if not isinstance(item, str) and not _is_biopython(item):
+        raise TypeError(f"expected records, sequences or a path, not {type(item).__name__}")
+    if not hasattr(item, "seq"):
+        return Draft(0, "", "".join(str(item).split()), None)
+    name = "" if item.id in (None, _NO_NAME) else item.id
+    structure = "".join(item.letter_annotations.get("secondary_structure", ())) or None
+    description = item.description.removeprefix(_NO_DESCRIPTION).removeprefix(name).strip()
+    return Draft(0, name, str(item.seq or ""), structure, description=description)
+
+
+def as_stream(given: Any, name: str = "sequence", long: bool = False) -> Iterator[Record]:
+    """One RNA or several. An RNA with no name gets this one, with its number among several."""
+    items: Iterable[Any] = [given] if (is_one := is_rna(given)) else given
+    notes: Counter[str] = Counter()
+    for number, item in enumerate(items, 1):
+        if not isinstance(item, Record):
+            draft = _draft(item)
+            draft.name = draft.name or (name if is_one else f"{name}_{number}")
+            try:
+                if isinstance(item, str) and os.path.isfile(item):
+                    raise InputError(f"{item!r} is a file; for several files, use jaxrna.read")
+                item = to_record(draft, draft.name, notes, long)
+            except InputError as error:
+                raise type(error)(error.cause, draft.name) from None
+        yield item
+    log_notes(notes)

@@ -1,0 +1,79 @@
+"""A search's hits as the web page shows them: in one HTML file, or as data for that page."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from html import escape
+from itertools import groupby
+from typing import Any
+
+from jaxrna.draw import multiple
+from jaxrna.io.reports.alignment_text import as_text
+from jaxrna.io.reports.multiple_rows import as_stockholm
+from jaxrna.scan import hit_family
+from jaxrna.scan.hits import Hit, Row, hit_dict, trace_of
+from jaxrna.scan.request import SIGNIFICANT
+from jaxrna.views import page
+from jaxrna.views.rendering import picture_of
+
+MAX_PICTURES = 200
+
+
+def best_ranked(hits: Sequence[Hit], most: int) -> list[int]:
+    """Their places, in order. Each query's first hit comes before any query's second."""
+    return sorted(sorted(range(len(hits)), key=lambda k: hits[k].rank)[:most])
+
+
+def for_page(hit: Hit) -> dict[str, Any]:
+    """What the page needs of an aligned hit, beside its columns."""
+    record = hit_family.matched_part(trace := trace_of(hit))
+    rna = {"name": record.name, "sequence": record.sequence, "structure": record.given_structure}
+    return {"text": as_text(trace), "rna": rna}
+
+
+def _cell(value: object) -> str:
+    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _families(hits: Sequence[Hit], placed: bool) -> Iterator[str]:
+    sure = (x for x in hits if x.alignment and x.evalue is not None and x.evalue <= SIGNIFICANT)
+    for query, group in groupby(sure, lambda hit: hit.query_index):
+        align = hit_family.query_with_hits if placed else hit_family.query_with_targets
+        if columns := align([*group]):
+            yield page.figure(multiple.draw(columns), as_stockholm(columns), f"family-{query}")
+
+
+def hits_page(
+    title: str,
+    queries: Sequence[str],
+    rows: Sequence[Row],
+    aligned: Callable[[Iterable[Row]], Iterator[Row]],
+    columns: Sequence[str],
+    *,
+    chosen: bool,
+    placed: bool,
+) -> Iterator[str]:
+    """Every hit is in the table, and the best are drawn.
+
+    The view has columns of its own, unless these were `chosen`. `placed` hits are of `homologs`.
+    """
+    hits = [row.hit for row in rows]
+    drawn = best_ranked(hits, MAX_PICTURES)
+    for k, row in zip(drawn, aligned([rows[k] for k in drawn]), strict=True):
+        hits[k] = row.hit
+    data = {
+        "queries": queries,
+        "hits": [hit_dict(replace(hit, alignment=None)) for hit in hits],
+        "columns": columns if chosen else None,
+        "placed": placed,
+    }
+    yield page.file_head(f"Hits: {title}")
+    if len(drawn) < len(hits):
+        yield f"<p>The {len(drawn)} best-ranked hits of {len(hits):,} are aligned here.</p>\n"
+    yield f'<main id="hits" data-view="{escape(json.dumps(data))}">\n'
+    yield page.table(columns, ([_cell(getattr(hit, name)) for name in columns] for hit in hits))
+    for k in drawn:
+        trace = trace_of(hits[k])
+        yield page.figure(picture_of(trace), as_text(trace), f"hit-{k}")
+    yield from _families([hits[k] for k in drawn], placed)
+    yield "</main>\n"
