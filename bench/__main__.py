@@ -3,6 +3,7 @@
 import argparse
 import shutil
 import tempfile
+import time
 from pathlib import Path
 
 from bench import (
@@ -80,8 +81,10 @@ def main() -> None:
             args.scratch or Path(temporary), args.data, args.queries, args.targets, args.rnaforester
         )
         for name in args.names or BENCHMARKS:
+            start = time.perf_counter()
             try:
                 BENCHMARKS[name](setting)
+                print(f"\n{name} took {time.perf_counter() - start:,.0f} s.", flush=True)
             except Missing as missing:
                 print(f"\nSkipped {name}: it needs {missing}.")
 

@@ -42,7 +42,7 @@ def assert_like_vienna(records, span=None):
 @pytest.fixture
 def fallbacks(caplog):
     caplog.set_level(logging.INFO, "jaxrna")
-    return lambda: sum(r.args[0] for r in caplog.records if r.msg.startswith("ViennaRNA folds"))
+    return lambda: sum(r.args[0] for r in caplog.records if "ViennaRNA folds" in r.msg)
 
 
 @pytest.fixture(scope="module")
@@ -171,7 +171,7 @@ def test_createdb_resumes_after_a_kill(cli, many, examples, tmp_path):
             time.sleep(0.005)
         process.send_signal(signal.SIGKILL)
     assert "is kept" in cli(words[0], examples / "queries.fa", *words[2:]).stderr
-    assert "units of folding done" in cli(*words).stderr
+    assert "of folding done" in cli(*words).stderr
     assert (tmp_path / "db").read_bytes() == many[1] and not checkpoint.exists()
 
 

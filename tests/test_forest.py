@@ -115,7 +115,7 @@ def test_forester_where_rnaforester_fails(cli):
     assert (
         cli("forester", *flags, stdin="AAA\n...\nCCC\n...\nGNC\n(.)\nGNC\n(.)").stdout == "0\n11\n"
     )
-    assert "-m is not supported" in cli("forester", "-m", status=2).stderr
+    assert "-2d is not supported" in cli("forester", "-2d", status=2).stderr
     assert "line 2: the last structure" in cli("forester", stdin="A\n.\n", status=2).stderr
 
 

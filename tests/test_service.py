@@ -148,7 +148,8 @@ def test_homologs(client, examples):
 
 def test_msa(client, examples):
     records = jaxrna.read(examples / "hammerheads.dbn")
-    body, expected = {"rnas": [*map(rna, records)]}, jaxrna.msa(records)
+    rnas = client.post("/v1/read", content=(examples / "hammerheads.dbn").read_bytes()).json()
+    body, expected = {"rnas": rnas["records"]}, jaxrna.msa(records)
     found = client.post("/v1/msa", json=body | {"format": "a3m", "picture": True}).json()
     assert found == expected.to_dict() | {"text": expected.format("a3m"), "svg": expected.svg()}
     for bad in ({"rnas": []}, body | {"format": "png"}, body | {"costs": "/etc/costs.toml"}):
@@ -191,6 +192,9 @@ def test_search_takes_a_second_method(client, examples):
     expected = jaxrna.search(query, examples / "targets.dbn", **options)
     assert [(h["target"], h["score"]) for h in hits] == [(h.target, h.score) for h in expected]
     assert hits[0]["score"] != hits[0]["scan_score"]
+    long = [{"sequence": "A" * 4000, "structure": "." * 4000}] * 50
+    body = {"queries": [SMALL], "targets": long, "rescore": "crossing"}
+    assert "s of work" in client.post("/v1/search", json=body).json()["detail"]
 
 
 def test_what_is_read_can_be_sent_back(client):
@@ -208,12 +212,10 @@ def test_progress_comes_as_lines_until_the_client_goes(client):
     headers = {"Accept": "application/x-ndjson"}
     last = client.post("/v1/score", json=ONE, headers=headers).text.splitlines()[-1]
     assert json.loads(last) == client.post("/v1/score", json=ONE).json()
-    rnas = [pair["a"] for pair in LONG["pairs"]]
-    body = {"queries": rnas[:12], "targets": rnas[:50], "method": "crossing", "decoys": 0}
-    with client.stream("POST", "/v1/search", json=body, headers=headers) as response:
+    with client.stream("POST", "/v1/score", json=LONG, headers=headers) as response:
         reports = (json.loads(line)["progress"] for line in response.iter_lines())
         report = next(x for x in reports if x.get("unit") == "pairs" and x["done"])
-    assert report["done"] < report["total"] == 600
+    assert report["done"] < report["total"] == 300
     until(lambda: metric(client, "open_requests") == 0)
     late = {"pairs": [{"a": {"sequence": "A" * 400, "structure": "." * 400}, "b": SMALL}]}
     failed = client.post(

@@ -40,8 +40,11 @@ class Entry:
 
     @contextmanager
     def bar(self, total: int | None, unit: str) -> Iterator[Progress]:
+        """A job that is no longer wanted stops at its next report."""
+
         def advance(count: int) -> None:
-            self.check_wanted()
+            if self.future.cancelled():
+                raise CancelledError
             phase.done += int(count)
 
         self.phases.append(phase := _Phase(unit, None if total is None else int(total)))
@@ -54,10 +57,6 @@ class Entry:
         """Of the innermost phase that knows its total, if one does."""
         phases = sorted(self.phases, key=lambda phase: phase.total is not None)
         return vars(phases[-1]).copy() if phases else {"waiting": self.is_waiting}
-
-    def check_wanted(self, _: int = 0) -> None:
-        if self.future.cancelled():
-            raise CancelledError
 
     def finish(self, result: Answer | Exception) -> None:
         with suppress(InvalidStateError):  # the client has hung up
@@ -123,7 +122,7 @@ class _Queue:
                 display(entry.bar)
                 try:
                     with noting(entry.notes):
-                        entry.finish(entry.job.run(entry.check_wanted))
+                        entry.finish(entry.job.run())
                 except Exception as error:
                     entry.finish(error)
                 display(no_bar)

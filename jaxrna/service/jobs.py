@@ -29,7 +29,7 @@ from jaxrna.records.record import Record
 from jaxrna.scan.targets import Targets
 from jaxrna.service import limits, models
 from jaxrna.service.limits import check_count, check_seconds, folding_seconds
-from jaxrna.system.progress import Progress
+from jaxrna.system.progress import Progress, counted, phase
 from jaxrna.views.rendering import TEXT_FORMATS
 
 Answer = dict[str, Any]
@@ -58,7 +58,7 @@ def noting(notes: list[str]) -> Iterator[None]:
 @dataclass
 class Job:
     seconds: float
-    run: Callable[[Progress], Answer]
+    run: Callable[[], Answer]
     # Jobs that score pairs under the same settings can run as one.
     settings: Settings | None = None
     pairs: list[tuple[Record, Record]] = field(default_factory=list)
@@ -124,8 +124,12 @@ def score(request: models.ScoreRequest) -> Job:
         for k, p in enumerate(request.pairs)
     ]
     note_pseudoknots(settings, *pairs)
-    seconds = check_seconds(_pairs_seconds(settings, pairs))
-    job: Job = Job(seconds, lambda progress: score_answers([job], progress)[0], settings, pairs)
+
+    def run() -> Answer:
+        with phase(len(pairs), "pairs") as progress:
+            return score_answers([job], progress)[0]
+
+    job = Job(check_seconds(_pairs_seconds(settings, pairs)), run, settings, pairs)
     return job
 
 
@@ -150,7 +154,7 @@ def align(request: models.AlignRequest, database: Targets | None) -> Job:
         raise InputError("this server has no such record", "b.database_index")
     settings, pair = checked_settings(request), (_record(request.a, "a"), target)
 
-    def run(_: Progress) -> Answer:
+    def run() -> Answer:
         return _shown(align_with(method_for(settings), [pair[0]], [pair[1]]), request)
 
     return Job(
@@ -167,7 +171,7 @@ def msa(request: models.MsaRequest) -> Job:
     reads = engine.settings.declared.reads if engine else "ensemble"
     seconds = pair_count(lengths) * (each + 1e-3) + folding_seconds(records, reads)
 
-    def run(_: Progress) -> Answer:
+    def run() -> Answer:
         return _shown(msa_with(engine, records), request)
 
     return Job(check_seconds(seconds + 0.5 * request.picture), run)
@@ -195,14 +199,15 @@ def tree_align(request: models.TreeRequest) -> Job:
         * (request.iterate == "exact")
     )
 
-    def run(progress: Progress) -> Answer:
-        return {"results": [tree_report.as_dict(result) for result in aligner.align(trees)]}
+    def run() -> Answer:
+        found = counted(aligner.align(trees), "trees", len(trees))
+        return {"results": [*map(tree_report.as_dict, found)]}
 
     return Job(check_seconds(seconds * len(trees)), run)
 
 
 def read(body: bytes, name: str) -> Job:
-    def run(_: Progress) -> Answer:
+    def run() -> Answer:
         source, found, size = io.BytesIO(body), [], 0
         source.name = printable(name[:200])
         for record in stream([source]):
@@ -213,17 +218,13 @@ def read(body: bytes, name: str) -> Job:
             }
             if record.probabilities is not None:
                 rna["probabilities"] = [[i + 1, j + 1, p] for i, j, p in record.probabilities]
-            rna |= {
-                key: getattr(record, key)
-                for key in ("description", "breaks")
-                if getattr(record, key)
-            }
+            if record.breaks:
+                rna["breaks"] = record.breaks
+            if description := record.description[: models.MAX_TEXT]:
+                rna["description"] = description
             found.append(rna)
-            size += (
-                len(record.name + record.description)
-                + 2 * len(record)
-                + 20 * len(record.probabilities or ())
-            )
+            size += len(record.name + description) + 2 * len(record)
+            size += 20 * len(record.probabilities or ())
             check_count(len(found), limits.MAX_RECORDS, "records")
             check_count(size, limits.MAX_BODY, "bytes once unpacked")
         return {"records": found}

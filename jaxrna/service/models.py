@@ -7,20 +7,22 @@ from pydantic import BaseModel, ConfigDict, Field
 from jaxrna.methods import CROSSING, DEFAULT, METHODS
 from jaxrna.scan.request import SIGNIFICANT
 
+MAX_TEXT = 1000  # characters of a name or description, which each hit repeats
+
 
 class _Strict(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
 
 class Rna(_Strict):
-    name: str | None = Field(None, max_length=1000)
+    name: str | None = Field(None, max_length=MAX_TEXT)
     sequence: str
     structure: str | None = Field(None, description="Dot-bracket. Without it the RNA is folded.")
     probabilities: list[tuple[int, int, float]] | None = Field(
         None, description="[i, j, p] with positions from 1, for crossing, profile and homologs."
     )
-    breaks: list[int] = Field([], description="For each strand break, the bases before it.")
-    description: str = ""
+    breaks: tuple[int, ...] = Field((), description="For each strand break, the bases before it.")
+    description: str = Field("", max_length=MAX_TEXT)
 
 
 class Pair(_Strict):

@@ -26,7 +26,7 @@ from jaxrna.scan.targets import Targets
 from jaxrna.service import limits, models
 from jaxrna.service.jobs import Answer, Job, checked_costs, checked_records, checked_settings
 from jaxrna.service.limits import check_count, check_seconds, fold_seconds, folding_seconds
-from jaxrna.system.progress import Progress, counted, phase
+from jaxrna.system.progress import counted, phase
 from jaxrna.views.hits_page import best_ranked, for_page
 from jaxrna.views.rendering import picture_of
 
@@ -81,7 +81,7 @@ def _job(
     among: _Among,
     seconds: float,
 ) -> Job:
-    def run(_: Progress) -> Answer:
+    def run() -> Answer:
         how, aligns = pipeline.Execution(progress=phase), _aligns(body)
         with pipeline.run(request, queries, among.inline or among.database, how) as results:
             rows = list(results.rows(False))
@@ -100,14 +100,19 @@ def _job(
 
 
 def _rescoring_seconds(request: Search, queries: Sequence[Record], among: _Among) -> float:
-    """A query's candidates are taken to be about as long as it is."""
-    assert request.rescore
-    engine, count = method_for(request.rescore), min(request.kept or 0, len(among.lengths))
-    lengths = np.minimum([*map(len, queries)], among.lengths.max())
-    pairs = sum(
-        engine.seconds(size_of(q), typical(float(n))) for q, n in zip(queries, lengths, strict=True)
-    )
-    return count * (pairs + fold_seconds(lengths, request.rescore.declared.reads))
+    """The candidates are taken to be the targets of the query's length or next above it; or under
+    another scope than global, the longest."""
+    assert request.rescore and request.kept
+    engine, lengths, seconds = method_for(request.rescore), np.sort(among.lengths), 0.0
+    last = max(len(lengths) - request.kept, 0)
+    for query in queries:
+        is_global = request.settings.scope == "global"
+        first = min(int(np.searchsorted(lengths, len(query))), last) if is_global else last
+        chosen = lengths[first : first + request.kept]
+        each = engine.seconds(size_of(query), typical(chosen.astype(float)), alone=False)
+        folding = fold_seconds(chosen, request.rescore.declared.reads)
+        seconds = check_seconds(seconds + float(np.sum(each)) + folding)
+    return seconds
 
 
 def search(body: models.SearchRequest, database: Targets | None) -> Job:

@@ -15,7 +15,6 @@ from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.ragged import Ints, cut
 from jaxrna.records.record import MAX_LENGTH, PairProbability
 from jaxrna.system import vienna
-from jaxrna.system.counting import counting
 from jaxrna.system.progress import phase
 
 SMALLEST = 1e-6
@@ -67,7 +66,7 @@ def _by_vienna(sequences: Sequence[str], threshold: float, span: int) -> list[Pa
     longest = max(len(sequence) - sequence.count("&") for sequence in sequences)
     if longest > vienna.MAX_FOLD_LENGTH:
         raise LimitError(f"a sequence of {longest:,} nt is too uneven to fold whole; use windows")
-    logging.getLogger("jaxrna").info(counting("ViennaRNA folds {} sequence{s}", len(sequences)))
+    logging.getLogger("jaxrna").info("sequences that ViennaRNA folds: %d", len(sequences))
     calls = [(sequence, threshold, span) for sequence in sequences]
     found = vienna.fold_all(vienna.probabilities, calls, workers.own_cores(), apart=True)
     return [as_pairs(entries, threshold) for entries in found]
