@@ -185,8 +185,7 @@ def test_narrow_and_by_keyboard(page, client, five_s):
     until(lambda: page.driver.switch_to.active_element.tag_name == "textarea")
     page.keys(five_s)
     page.shoot("narrow-start")
-    page.tab_to("Find relatives")
-    page.keys(KEYS.ENTER)
+    page.one("#rnas").send_keys(KEYS.CONTROL, KEYS.ENTER)
     page.one(".hit")
     page.tab_to("5S_B.subtilis")
     page.keys(KEYS.ENTER)
@@ -225,5 +224,7 @@ def test_a_file_has_the_same_view(page, cli, examples, tmp_path):
     row.click()
     assert NAME in page.one("pre").text and not page.all("img")
     page.shoot("file")
+    page.click("tRNA-Phe_E.coli")
+    assert "aligned   1-76 with 1-76" in page.one("pre").text
     page.click("Align with its significant hits")
     assert "SS_cons" in page.one("pre").text

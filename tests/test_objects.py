@@ -50,3 +50,21 @@ def test_biopython(examples, tmp_path):
     (tmp_path / "a.sto").write_text("# STOCKHOLM 1.0\na GG-AAACC\n#=GR a SS <<.___>>\n//\n")
     found = jaxrna.align(bio.read(tmp_path / "a.sto", "stockholm"), A).query
     assert (found.sequence, found.given_structure) == (B, "((...))")
+
+
+def test_mappings_and_pasted_text():
+    assert jaxrna.msa({"x": A, "y": B}).rows[0] == A
+    assert jaxrna.search(A, {"x": B, "y": A}, decoys=0)[0].target == "y"
+    found = jaxrna.align(f">mine\n{A}\n.((...)).", f">b\n{B}\n{B}")
+    assert (found.query.name, found.query.structure, len(found.target)) == ("mine", ".((...)).", 14)
+
+
+def test_an_alignment_is_one_query(examples, tmp_path):
+    family = jaxrna.msa(jaxrna.read(examples / "5s.fa")[::3])
+    (tmp_path / "alignment").write_text(str(family))
+    theirs = pytest.importorskip("Bio.AlignIO").read(tmp_path / "alignment", "stockholm")
+    stored, *others = (
+        [(hit.query, hit.target) for hit in jaxrna.homologs(x, examples / "targets.fa")]
+        for x in (tmp_path / "alignment", family, theirs)
+    )
+    assert others == [stored, stored] and len(stored) == 2

@@ -142,6 +142,12 @@ def test_homologs(client, examples):
     rows = f"# STOCKHOLM 1.0\n#=GF ID two\na {query.sequence}\nb -{query.sequence[1:]}\n//\n"
     hits = client.post("/v1/homologs", json={"stockholm": rows}).json()["hits"]
     assert (hits[0]["query"], hits[0]["target"]) == ("two", expected[0].target)
+    flank = "".join(random.Random(0).choices("ACGU", k=5500))
+    genome = client.post("/v1/read", content=flank + query.sequence).json()["records"]
+    (hit,) = client.post("/v1/homologs", json=body | {"targets": genome, "view": True}).json()[
+        "hits"
+    ]
+    assert (hit["target_start"], hit["rna"]["sequence"]) == (5501, query.sequence)
     for bad in ({}, body | {"strand": "up"}, body | {"costs": "/etc/costs.toml"}):
         assert client.post("/v1/homologs", json=bad).status_code == 422
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings, note_pseudoknots
+from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings, log, note_pseudoknots
 from jaxrna.draw import multiple as picture
 from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError, LimitError
@@ -62,6 +62,8 @@ def pair_engine(method: str | None, costs: CostsLike) -> Method | None:
 
 def msa_with(engine: Method | None, records: Sequence[Record]) -> MultipleAlignment:
     check_records(records)
+    if count := sum(bool(record.breaks) for record in records):
+        log.warning(counting("joined the strands of {} RNA{s}: a family has no breaks", count))
     if engine:
         note_pseudoknots(engine.settings, records)
     return MultipleAlignment(**vars(family.aligned(records, engine)))

@@ -10,7 +10,7 @@ from typing import Any
 from jaxrna.api.inputs import note_pseudoknots
 from jaxrna.api.pairwise import Alignment
 from jaxrna.host.method import method_for
-from jaxrna.io.reading.objects import as_stream, is_path, is_rna
+from jaxrna.io.reading.objects import as_stream, is_path
 from jaxrna.scan import oversized
 from jaxrna.scan.hits import Hit, Row
 from jaxrna.scan.homologs import HomologScan
@@ -123,7 +123,9 @@ def run(
 
 
 def _are_sources(given: Any) -> bool:
-    first = given[0] if isinstance(given, Sequence) and given and not is_rna(given) else None
+    first = (
+        given[0] if isinstance(given, Sequence) and given and not isinstance(given, str) else None
+    )
     return is_path(first) or hasattr(first, "read")
 
 

@@ -1,13 +1,19 @@
-"""A query and its hits as one multiple alignment."""
+"""Hits aligned anew: each with its query, or all together."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
+from jaxrna.costs import preset
+from jaxrna.costs.settings import Settings
+from jaxrna.host.ensembles import with_entries
+from jaxrna.host.method import method_for
 from jaxrna.host.multiple import family
 from jaxrna.host.multiple.merging import UNPLACED
 from jaxrna.io.reports import multiple_rows
+from jaxrna.methods import CROSSING
 from jaxrna.records.alignment import Trace
 from jaxrna.records.multiple import Columns
 from jaxrna.records.record import Record
@@ -15,6 +21,7 @@ from jaxrna.scan.hits import Hit, trace_of
 
 _MOST = 0.7  # of a query: a hit that spans so much is aligned anew
 _MARGIN = 5  # since the scan may have misplaced the ends
+_LONGEST_CROSSING = 300  # nt: a fifth of a second
 _LONGEST_UNASKED = 500  # nt: a family of longer RNAs could take more time than the search
 
 
@@ -55,6 +62,19 @@ def query_with_hits(hits: Sequence[Hit]) -> Columns:
         record = _stretch(trace.target, span, f"{hit.target}/{start}-{end}", hit.description)
         rows.append((record, partners[span.start : span.stop]))
     return family.around(traces[0].query, rows)
+
+
+def realigned(hit: Hit) -> Hit:
+    """For people to look at. The scan aligns base by base, and so may shift one side of a helix."""
+    trace = trace_of(hit)
+    target, wide = trace.target, _spans(trace)[1]
+    if not wide or max(len(trace.query), len(wide)) > _LONGEST_CROSSING:
+        return hit
+    if len(wide) < len(target):
+        part = _stretch(target, wide, f"{target.name}/{wide.start + 1}-{wide.stop}")
+        target = with_entries(part, part.probabilities or ())
+    engine = method_for(Settings(preset(CROSSING.name), "RO", "global"))
+    return replace(hit, alignment=engine.with_relative(engine.trace(trace.query, target)))
 
 
 def matched_part(trace: Trace) -> Record:

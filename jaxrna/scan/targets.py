@@ -169,6 +169,7 @@ class Targets:
             return self
         if not self.is_temporary and (count := max(len(self.unfolded(p)) for p in parts)):
             note = "%s lacks what this search needs, so %s folded; see createdb"
+            note += " --strand both" * (MINUS in parts)
             many = counting("{} {sequence is|sequences are}", count)
             logging.getLogger("jaxrna").warning(note, self.name, many)
         file = self.copies.enter_context(tempfile.TemporaryFile(prefix="jaxrna-"))  # noqa: SIM115

@@ -25,7 +25,7 @@ from jaxrna.io.reading.reader import stream
 from jaxrna.io.reports import multiple_rows
 from jaxrna.io.reports.table import printable
 from jaxrna.io.trees import tree_report
-from jaxrna.records.record import Record
+from jaxrna.records.record import Record, record_type
 from jaxrna.scan.targets import Targets
 from jaxrna.service import limits, models
 from jaxrna.service.limits import check_count, check_seconds, folding_seconds
@@ -87,13 +87,15 @@ def checked_settings(options: models.Options) -> Settings:
     return settings
 
 
-def _record(rna: models.Rna, place: str) -> Record:
+def _record(rna: models.Rna, place: str, long: bool = False) -> Record:
     entries = (
         None if rna.probabilities is None else [(i - 1, j - 1, p) for i, j, p in rna.probabilities]
     )
     try:
-        check_count(len(rna.sequence), limits.MAX_LENGTH, "nt an RNA")
-        return Record(
+        is_bare = rna.structure is None and entries is None and not rna.breaks
+        if (kind := record_type(len(rna.sequence), is_bare, long)) is Record:
+            check_count(len(rna.sequence), limits.MAX_LENGTH, "nt an RNA")
+        return kind(
             rna.name or place,
             rna.sequence,
             rna.structure,
@@ -105,9 +107,10 @@ def _record(rna: models.Rna, place: str) -> Record:
         raise type(error)(error.cause, place) from None
 
 
-def checked_records(rnas: list[models.Rna], place: str) -> list[Record]:
+def checked_records(rnas: list[models.Rna], place: str, long: bool = False) -> list[Record]:
+    """With `long`, a bare sequence is limited only by the work that it takes."""
     check_count(len(rnas), limits.MAX_RECORDS, place)
-    return [_record(rna, f"{place}[{k}]") for k, rna in enumerate(rnas)]
+    return [_record(rna, f"{place}[{k}]", long) for k, rna in enumerate(rnas)]
 
 
 def _pairs_seconds(settings: Settings, pairs: list[tuple[Record, Record]]) -> float:
@@ -210,7 +213,7 @@ def read(body: bytes, name: str) -> Job:
     def run() -> Answer:
         source, found, size = io.BytesIO(body), [], 0
         source.name = printable(name[:200])
-        for record in stream([source]):
+        for record in stream([source], long=True):
             rna: Answer = {
                 "name": record.name,
                 "sequence": record.sequence,

@@ -35,5 +35,5 @@ def check_count(count: int, most: int, what: str) -> None:
 def check_seconds(seconds: float) -> float:
     if seconds > MAX_SECONDS:
         cause = f"this is about {seconds:,.0f} s of work, and the limit is {MAX_SECONDS:.0f} s"
-        raise LimitError(f"{cause}; split it, or use the command line")
+        raise LimitError(f"{cause}; ask for less, or use the command line")
     return seconds

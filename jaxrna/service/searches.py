@@ -1,6 +1,5 @@
 """The jobs of /v1/search and /v1/homologs."""
 
-import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,14 +9,16 @@ from jaxrna.api import pipeline
 from jaxrna.api.homologs import homolog_search
 from jaxrna.api.search import pair_search
 from jaxrna.draw.svg import as_svg
-from jaxrna.errors import InputError
+from jaxrna.errors import InputError, LimitError
 from jaxrna.host.effort import Size, size_of, typical
 from jaxrna.host.ensembles import WHOLE, WINDOW
 from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Ints
+from jaxrna.io.reading.objects import as_source
 from jaxrna.io.reading.reader import Aligned, read_grouped
 from jaxrna.methods import PROFILE
 from jaxrna.records.record import Record
+from jaxrna.scan.hit_family import realigned
 from jaxrna.scan.hits import hit_dict, trace_of
 from jaxrna.scan.parts import MINUS, PLUS, served
 from jaxrna.scan.request import Common, HomologSearch, Request, Search
@@ -27,6 +28,7 @@ from jaxrna.service import limits, models
 from jaxrna.service.jobs import Answer, Job, checked_costs, checked_records, checked_settings
 from jaxrna.service.limits import check_count, check_seconds, fold_seconds, folding_seconds
 from jaxrna.system.progress import counted, phase
+from jaxrna.system.vienna import MAX_FOLD_LENGTH
 from jaxrna.views.hits_page import best_ranked, for_page
 from jaxrna.views.rendering import picture_of
 
@@ -35,7 +37,8 @@ class _Among:
     """The targets that a request brings, or else the server's."""
 
     def __init__(self, request: models.HitsRequest, database: Targets | None) -> None:
-        self.inline = checked_records(request.targets or [], "targets")
+        long = isinstance(request, models.HomologsRequest)
+        self.inline = checked_records(request.targets or [], "targets", long)
         if not self.inline and (database is None or request.targets is not None):
             raise InputError(
                 "give some targets" + "; this server has no database" * (database is None)
@@ -88,13 +91,14 @@ def _job(
             _check_hits(body, len(rows))
             found = counted(results.aligned(rows), "hits aligned", len(rows)) if aligns else rows
             hits = [row.hit for row in found]
-        answers = [hit_dict(hit) | (for_page(hit) if body.view else {}) for hit in hits]
         # The page can have any other alignment drawn by /v1/align.
-        draws = body.pictures or (body.view and isinstance(request, HomologSearch))
-        drawn = best_ranked(hits, limits.MAX_PICTURES * draws)
+        is_viewed = body.view and isinstance(request, HomologSearch)
+        drawn, pictures = best_ranked(hits, limits.MAX_PICTURES * (body.pictures or is_viewed)), {}
         for k in counted(drawn, "hits drawn", len(drawn)):
-            answers[k]["svg"] = as_svg(picture_of(trace_of(hits[k])))
-        return {"hits": answers}
+            hits[k] = realigned(hits[k]) if is_viewed else hits[k]
+            pictures[k] = {"svg": as_svg(picture_of(trace_of(hits[k])))}
+        answers = (hit_dict(hit) | (for_page(hit) if body.view else {}) for hit in hits)
+        return {"hits": [answer | pictures.get(k, {}) for k, answer in enumerate(answers)]}
 
     return Job(check_seconds(seconds + among.folding_seconds(request)), run)
 
@@ -122,6 +126,9 @@ def search(body: models.SearchRequest, database: Targets | None) -> Job:
         _Among(body, database),
     )
     engine, total = method_for(settings), len(among.lengths)
+    if among.database and among.lengths.max() > MAX_FOLD_LENGTH:
+        for cause in among.database.too_long_to_fold().values():
+            raise LimitError(f"the server's database holds {cause}")
     if among.inline:
         sizes, counts = Size(*np.array([*map(size_of, among.inline)]).T), np.ones(total, np.int64)
     else:
@@ -144,9 +151,7 @@ def search(body: models.SearchRequest, database: Targets | None) -> Job:
 def homologs(body: models.HomologsRequest, database: Targets | None) -> Job:
     queries: list[Record | Aligned] = [*checked_records(body.queries, "queries")]
     if body.stockholm is not None:
-        source = io.BytesIO(body.stockholm.encode("utf-8", "replace"))
-        source.name = "stockholm"
-        queries += read_grouped(source)
+        queries += read_grouped(as_source(body.stockholm, "stockholm"))
     if not queries:
         raise InputError("give some queries, or an alignment as stockholm")
     costs, among = checked_costs(body.costs, PROFILE.name), _Among(body, database)
@@ -161,5 +166,5 @@ def homologs(body: models.HomologsRequest, database: Targets | None) -> Job:
         2e-10 * float(among.lengths.sum(dtype=float)) * len(request.parts) + 6e-9 * summed * mean
     )
     seconds = 0.2 + sum(folding_seconds(members, PROFILE.reads) for members in rnas)
-    seconds += body.iterations * (cells + 0.1 * len(queries))
+    seconds += body.iterations * (cells + 0.1 * len(queries)) + 2 * body.view
     return _job(body, request, queries, among, seconds + 0.5 * limits.MAX_PICTURES * body.pictures)

@@ -13,6 +13,7 @@ from jaxrna.io.reports.multiple_rows import as_stockholm
 from jaxrna.scan import hit_family
 from jaxrna.scan.hits import Hit, Row, hit_dict, trace_of
 from jaxrna.scan.request import SIGNIFICANT
+from jaxrna.system.progress import counted
 from jaxrna.views import page
 from jaxrna.views.rendering import picture_of
 
@@ -27,7 +28,8 @@ def best_ranked(hits: Sequence[Hit], most: int) -> list[int]:
 def for_page(hit: Hit) -> dict[str, Any]:
     """What the page needs of an aligned hit, beside its columns."""
     record = hit_family.matched_part(trace := trace_of(hit))
-    rna = {"name": record.name, "sequence": record.sequence, "structure": record.given_structure}
+    structure = record.given_structure if record.probabilities is None else None  # no centroid
+    rna = {"name": record.name, "sequence": record.sequence, "structure": structure}
     return {"text": as_text(trace), "rna": rna}
 
 
@@ -72,8 +74,8 @@ def hits_page(
         yield f"<p>The {len(drawn)} best-ranked hits of {len(hits):,} are aligned here.</p>\n"
     yield f'<main id="hits" data-view="{escape(json.dumps(data))}">\n'
     yield page.table(columns, ([_cell(getattr(hit, name)) for name in columns] for hit in hits))
-    for k in drawn:
-        trace = trace_of(hits[k])
+    for k in counted(drawn, "hits drawn", len(drawn)):
+        trace = trace_of(hit_family.realigned(hits[k]) if placed else hits[k])
         yield page.figure(picture_of(trace), as_text(trace), f"hit-{k}")
     yield from _families([hits[k] for k in drawn], placed)
     yield "</main>\n"

@@ -31,7 +31,8 @@ def named_rows(trace: Trace) -> tuple[list[str], Rows]:
     """Distinct names, with 1-based coordinates where a row is not the whole record."""
     if trace.rows is None:
         raise InputError(
-            "an HSA need not keep the order of bases, so it has no rows; use text or json"
+            "an HSA need not keep the order of bases, so it has no rows; use text or json, "
+            "or the method crossing"
         )
     names = (
         (record.name or "unnamed")

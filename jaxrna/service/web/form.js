@@ -80,17 +80,24 @@ function put(id, text) {
   $(`${id}-file`).value = "";
 }
 
+const typed = () => ["rnas", "targets", "targets-file"].map(id => $(id).value).join();
+let example = null;
+
 function loadExample() {
   const records = facts.example.split(/(?=>)/);
   const [first, ...rest] = task() !== "relatives" ? records : records.map(record => record.replace(/^[.(].*\n/m, ""));
   put("rnas", task() === "align" ? first + rest[0] + rest[1] : first);
   if (task() !== "align" && !facts.database) put("targets", rest.join(""));
+  example = typed();
   $("among").open = Boolean($("targets").value);
 }
 
 fill("mode", Object.values(facts.modes).reverse());
 chooseTask();
-$("tasks").onchange = chooseTask;
+$("tasks").onchange = () => {
+  chooseTask();
+  if (typed() === example) loadExample();
+};
 $("method").onchange = chooseMethod;
 for (const id of ["mode", "scope", "costs"]) $(id).onchange = () => explain(id);
 for (const id of ["rnas", "targets"]) {

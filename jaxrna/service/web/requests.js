@@ -44,13 +44,13 @@ class Work {
     return {detail: "the server stopped before it had answered"};
   }
 
-  async post(route, body) {
+  async post(route, body, noted = note => note) {
     const sent = typeof body === "string" || body instanceof Blob ? body : JSON.stringify(body);
     const {detail, notes, ...answer} = await this.answer(route, sent).catch(() => (
       {detail: this.control.signal.aborted ? "Cancelled." : "The server cannot be reached."}
     ));
     if (detail) throw new Error(detail);
-    for (const note of notes ?? []) this.notes.add(note);
+    for (const note of (notes ?? []).map(noted).filter(Boolean)) this.notes.add(note);
     return answer;
   }
 }

@@ -9,7 +9,11 @@ function content({svg, text, ...json}) {
 
 async function read(work, id, name) {
   const file = $(`${id}-file`).files[0], given = file ?? $(id).value.trim();
-  return given ? (await work.post(`read?name=${encodeURIComponent(file?.name ?? name)}`, given)).records : null;
+  if (!given) return null;
+  const source = file?.name ?? name;
+  // Only shapes rest on a single predicted structure.
+  const noted = note => task() !== "shapes" && note.includes("no structure") ? null : `${source}: ${note}`;
+  return (await work.post(`read?name=${encodeURIComponent(source)}`, given, noted)).records;
 }
 
 async function search(work, queries) {
@@ -80,5 +84,7 @@ async function submit(event) {
 $("form").onsubmit = submit;
 document.addEventListener("keydown", event => {
   if (event.key === "Escape") running?.control.abort();
-  if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) $("form").requestSubmit();
+  if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;
+  event.preventDefault();  // or the same keystroke would press Cancel
+  $("form").requestSubmit();
 });
