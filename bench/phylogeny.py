@@ -2,6 +2,7 @@
 
 import csv
 import random
+import re
 import shutil
 import subprocess
 import time
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import jaxrna
-from bench.measure import in_process, table
+from bench.measure import in_process, pin, table
 from bench.setting import Missing, Setting
 from jaxrna.host.phylogeny.topology import clades
 from jaxrna.io.trees.newick import parse_trees
@@ -66,26 +67,42 @@ def _rearrangements(fasta: Path, tree: Path, algorithm: str) -> float:
     return len(trees) / (time.perf_counter() - start)
 
 
+def _in_poy(setting: Setting, row: dict[str, str]) -> tuple[float, float]:
+    """The cost, and the seconds that the tree took: POY's timer counts from its last report."""
+    sequences, tree = (setting.file("poy").resolve() / row[key] for key in ("sequences", "tree"))
+    costs = f"tcm:({row['substitution']},{row['gap_extend']})"
+    costs += f", gap_opening:{row['gap_open']}" * (row["gap_open"] != "0")
+    (setting.scratch / "tree.poy").write_text(
+        f'read("{sequences}")\ntransform({costs})\nreport(timer:"start")\n'
+        f'read("{tree}")\nreport(timer:"end")\nreport(treecosts)\nexit()\n'
+    )
+    printed = subprocess.check_output(
+        [setting.program("poy"), "tree.poy"],
+        cwd=setting.scratch,  # it leaves a log there
+        stdin=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        preexec_fn=lambda: pin(1),
+    )
+    _, seconds, cost = map(float, re.findall(rb"\d+\.?\d*", printed))
+    return cost, seconds
+
+
 def poy(setting: Setting) -> None:
-    folder, slowness = setting.file("poy"), setting.slowness
+    folder = setting.file("poy")
     with open(setting.file("expected/poy.tsv")) as file:
         rows = list(csv.DictReader(file, delimiter="\t"))
+    theirs = [_in_poy(setting, row) for row in rows]
     lines = []
-    for row, (cost, seconds, improved, bound, fast) in zip(
-        rows, in_process(1, _poy_rows, folder, rows), strict=True
+    for row, peer, (cost, seconds, improved, bound, fast) in zip(
+        rows, theirs, in_process(1, _poy_rows, folder, rows), strict=True
     ):
-        costs = [", ".join(row[key] for key in COSTS), row["cost"], cost, improved]
-        one_pass = [row["one_pass_cost"], bound, float(row["one_pass_seconds"]) * slowness, fast]
+        costs = [", ".join(row[key] for key in COSTS), peer[0], cost, improved]
         lines.append(
-            [row["sequences"], *costs, float(row["seconds"]) * slowness, seconds, *one_pass]
+            [row["sequences"], *costs, peer[1], seconds, row["one_pass_cost"], bound, fast]
         )
     header = ["Data", "S, A, B", "POY", "jaxrna", "Iterated", "POY, s", "jaxrna, s"]
-    header += ["One pass: POY", "jaxrna", "POY, s", "jaxrna, s"]
-    table(
-        f"Tree alignment, warm, on one core; POY's times are scaled by {slowness:.2f}",
-        header,
-        lines,
-    )
+    header += ["One pass: POY", "jaxrna", "jaxrna, s"]
+    table("Tree alignment, warm, on one core", header, lines)
     files = folder / "5.fas", folder / "5.fas.2.tree"
     rates = [
         [name, in_process(1, _rearrangements, *files, name)] for name in ("one-pass", "affine-do")

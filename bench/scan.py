@@ -147,9 +147,12 @@ def budgets(setting: Setting) -> None:
     # Not in this process, whose memory would count towards each child's peak.
     database = setting.scratch / "budgets.db"
     command([*JAXRNA, "createdb", setting.file("rfam-seed.sto.gz"), database])
+    some = write_dbn(
+        setting.scratch / "some.dbn", jaxrna.read(setting.file("rfam-targets.dbn"))[::25]
+    )
     jobs = {
         "HSA": ["search", few, database],
-        "Forest": ["search", few, setting.file("rfam-targets.dbn"), "--method", "forest"],
+        "Forest": ["search", few, some, "--method", "forest", "--decoys", 0],
         "`homologs`, with folding": ["homologs", few, setting.file("homologs/targets.fa")],
     }
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 import jaxrna
-from bench.measure import command, write_dbn
+from bench.measure import write_dbn
 from bench.peers import ScalarHsa
 
 
@@ -17,8 +17,6 @@ class Missing(Exception):
 
 @dataclass
 class Setting:
-    SCALAR_MS = 0.26  # `hsa_scalar` RO on an RNase P pair, on that core
-
     scratch: Path
     data: Path | None
     queries: Path | None
@@ -48,14 +46,6 @@ class Setting:
             return ScalarHsa(self.scratch / "scalar")
         except FileNotFoundError:
             raise Missing("g++, to build the scalar baseline") from None
-
-    @cached_property
-    def slowness(self) -> float:
-        """How much slower this core is than the one on which POY was timed."""
-        records = jaxrna.read(self.file("rnasep.dbn"))
-        words = self.scalar.command("RO", "global", self.file("rnasep.dbn"))
-        pairs = len(records) * (len(records) + 1) // 2
-        return 1e3 * command(words, cores=1).seconds / pairs / self.SCALAR_MS
 
     @cached_property
     def workloads(self) -> dict[str, tuple[Path, Path]]:

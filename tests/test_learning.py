@@ -116,7 +116,9 @@ def test_rescoring_ranks_the_candidates_by_their_ensembles(examples):
         jaxrna.Record(r.name, r.sequence)
         for r in (query, *(targets[h.target_index] for h in first))
     ]
-    expected = jaxrna.scores(bare[0], bare[1:], method="crossing", relative=True)[0]
+    expected = jaxrna.scores(bare[0], bare[1:], method="crossing", costs="learned", relative=True)[
+        0
+    ]
     assert [hit.relative for hit in hits] == sorted(expected, reverse=True)[:3]
     assert [hit.alignment.score for hit in hits] == [hit.score for hit in hits]
     assert {hit.scan_score for hit in hits} <= {hit.score for hit in first}

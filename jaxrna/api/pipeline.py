@@ -66,10 +66,7 @@ def _as_stored(search: Search, queries: Sequence[Any], targets: Targets, checkpo
     nulls = [search.null, *["length"] * (stored.get("version") == 1)]
     earlier = [search]
     if not search.calibration:
-        rescore = search.rescore and search.rescore.as_first_released()
-        earlier.append(
-            replace(search, settings=search.settings.as_first_released(), rescore=rescore)
-        )
+        earlier.append(replace(search, settings=search.settings.as_first_released()))
     for one in (replace(one, null=null) for one in earlier for null in nulls):
         if digest(*one.identity) == stored.get("settings"):
             if one.settings != search.settings:

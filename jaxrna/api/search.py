@@ -4,6 +4,7 @@ import os
 
 from jaxrna.api import pipeline
 from jaxrna.api.inputs import CostsLike, Path, Records, as_records, as_settings, log
+from jaxrna.costs.model import LEARNED
 from jaxrna.costs.settings import Settings
 from jaxrna.scan.hits import Hit
 from jaxrna.scan.request import Common, Search
@@ -26,7 +27,8 @@ def pair_search(
                 "the calibration is for --costs %s, so this search is too", earlier.costs.name
             )
         settings = earlier
-    second = None if rescore is None else as_settings(rescore, None, "global", None)
+    # The costs that were trained to rank, which crossing's default does less well.
+    second = None if rescore is None else as_settings(rescore, None, "global", LEARNED)
     return Search(settings, *common, calibration, second, null)
 
 
