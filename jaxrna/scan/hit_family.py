@@ -85,11 +85,13 @@ def matched_part(trace: Trace) -> Record:
     return Record(target.name, target.sequence[min(places) : max(places) + 1])
 
 
-def query_with_targets(hits: Sequence[Hit]) -> Columns | None:
-    """For the hits of `search`, which need not keep the order of the bases: aligned anew."""
+def quick_family(hits: Sequence[Hit], placed: bool) -> Columns | None:
+    """The hits of `search`, which are not `placed`, need not keep the order of the bases."""
     traces = [*map(trace_of, hits)]
     records = [traces[0].query, *map(matched_part, traces)]
-    return family.aligned(records, None) if max(map(len, records)) <= _LONGEST_UNASKED else None
+    if max(map(len, records)) > _LONGEST_UNASKED:
+        return None
+    return query_with_hits(hits) if placed else family.aligned(records, None)
 
 
 def hits_as_stockholm(hits: Iterable[Hit]) -> Iterator[str]:

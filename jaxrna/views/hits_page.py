@@ -40,8 +40,7 @@ def _cell(value: object) -> str:
 def _families(hits: Sequence[Hit], placed: bool) -> Iterator[str]:
     sure = (x for x in hits if x.alignment and x.evalue is not None and x.evalue <= SIGNIFICANT)
     for query, group in groupby(sure, lambda hit: hit.query_index):
-        align = hit_family.query_with_hits if placed else hit_family.query_with_targets
-        if columns := align([*group]):
+        if columns := hit_family.quick_family([*group], placed):
             yield page.figure(multiple.draw(columns), as_stockholm(columns), f"family-{query}")
 
 
