@@ -8,6 +8,7 @@ from typing import cast
 
 from jaxrna.api.inputs import CostsLike, Path, Records, as_settings
 from jaxrna.api.pipeline import Execution
+from jaxrna.costs.model import LEARNED
 from jaxrna.costs.settings import MODES, Settings
 from jaxrna.errors import InputError
 from jaxrna.host.hsa.method import Hsa
@@ -46,7 +47,9 @@ def write_database(
     usual = [as_settings(HSA.name, mode, "global", None) for mode in MODES]
     prepared = [] if takes_long(settings) else list(dict.fromkeys([*usual, settings]))
     parts |= {part for one in prepared for part in needs(one)}
-    spare = {*needs(as_settings(CROSSING.name, None, "global", None))} if prepared else set()
+    # A search by crossing has its default costs, and rescoring the learned ones.
+    crossing = [as_settings(CROSSING.name, None, "global", costs) for costs in (None, LEARNED)]
+    spare = {part for one in crossing for part in needs(one)} if prepared else set()
     if os.path.exists(path) and not os.path.isfile(path):
         raise InputError("a database must be an ordinary file", os.fspath(path))
     checkpoint = f"{os.fspath(path)}.checkpoint"
