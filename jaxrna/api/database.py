@@ -15,7 +15,6 @@ from jaxrna.host.hsa.method import Hsa
 from jaxrna.io.files.atomic import replacing
 from jaxrna.io.files.overwriting import check_outputs
 from jaxrna.io.reading.objects import as_stream, is_path
-from jaxrna.io.reading.reader import stream
 from jaxrna.methods import CROSSING, HSA, PROFILE
 from jaxrna.records.record import Record
 from jaxrna.scan.parts import MINUS, PLUS, STRUCTURES, needs, strand_parts, to_fold
@@ -91,8 +90,6 @@ def createdb(
     """
     settings = as_settings(method, mode, scope, costs)
     if is_path(records):
-        check_outputs([source := cast(Path, records)], [path])
-        each = stream([source], long=takes_long(settings))
-    else:
-        each = as_stream(records, long=takes_long(settings))
+        check_outputs([cast(Path, records)], [path])
+    each = as_stream(records, long=takes_long(settings))
     return write_database(each, path, settings, strand, Execution(scheduler=scheduler))

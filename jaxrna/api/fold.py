@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import cast
 
-from jaxrna.api.inputs import Path, Records
+from jaxrna.api.inputs import Records
 from jaxrna.errors import InputError, LimitError
 from jaxrna.host import devices
 from jaxrna.host.folding.accuracy import most_accurate
@@ -12,8 +11,7 @@ from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.folding.probabilities import ANY_SPAN, FILLING_BASES, as_entries, probabilities
 from jaxrna.host.folding.windows import in_windows
 from jaxrna.host.ragged import batched
-from jaxrna.io.reading.objects import as_stream, is_path
-from jaxrna.io.reading.reader import stream
+from jaxrna.io.reading.objects import as_stream
 from jaxrna.records.pseudoknots import likely_structure
 from jaxrna.records.record import MAX_LENGTH, Record, with_breaks, with_folding
 from jaxrna.system.vienna import MAX_FOLD_LENGTH
@@ -103,6 +101,4 @@ def fold(
     with a `span` or `window` its centroid.
     """
     folding = Folding(threshold, span, window, structure)
-    if is_path(records):
-        return list(folding(stream([cast(Path, records)], long=True)))
     return list(folding(as_stream(records, long=True)))

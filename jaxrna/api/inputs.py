@@ -42,7 +42,7 @@ def write(records: Records, path: Path, format: str = "dbn") -> None:
 
 def as_records(given: Records, name: str = "sequence") -> list[Record]:
     """`name` is for RNAs that have none."""
-    return read(cast(Path, given)) if is_path(given) else list(as_stream(given, name))
+    return list(as_stream(given, name))
 
 
 def as_foldings(given: Records, name: str) -> list[Record]:

@@ -1,4 +1,4 @@
-"""Multiple alignments: of a family, and of a query's hits."""
+"""The multiple alignment of a family."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -8,8 +8,8 @@ from typer import Argument, Option
 
 from jaxrna.costs.settings import PATHS
 from jaxrna.draw.figure import check_figure
-from jaxrna.errors import InputError
 from jaxrna.methods import DEFAULT, METHODS
+from jaxrna.views.rendering import check_known
 
 Inputs = Annotated[
     list[str], Argument(metavar="INPUT...", help="Files or folders of any format; - is stdin.")
@@ -67,7 +67,6 @@ def set_memory(size: str | None) -> None:
 
 
 def check_format(name: str, choices: Collection[str]) -> None:
-    if name not in choices:
-        raise InputError(f"unknown format {name!r}; choose from {', '.join(choices)}")
+    check_known(name, choices)
     if name in ("png", "pdf"):
         check_figure()

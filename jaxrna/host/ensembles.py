@@ -84,7 +84,7 @@ def is_bare(record: Record) -> bool:
     return not record.given_structure and not record.probabilities
 
 
-def _given(record: Record) -> Pairs:
+def given_pairs(record: Record) -> Pairs:
     if record.probabilities is None:
         return as_pairs([(i, j, 1.0) for i, j in pairs_of(record)], THRESHOLD)
     return as_pairs(record.probabilities, THRESHOLD)
@@ -168,7 +168,9 @@ def tasks(records: Sequence[Record]) -> Iterator[Task]:
     bare = np.array([*map(is_bare, records)], bool)
     long = [k for k, r in enumerate(records) if bare[k] and len(r) > WHOLE and not r.breaks]
     for start, stop in zip([-1, *long], [*long, len(records)], strict=True):
-        yield from whole_tasks(records[start + 1 : stop], bare[start + 1 : stop], THRESHOLD, _given)
+        yield from whole_tasks(
+            records[start + 1 : stop], bare[start + 1 : stop], THRESHOLD, given_pairs
+        )
         if stop < len(records):
             yield from _window_tasks(records[stop].sequence)
 

@@ -83,3 +83,10 @@ def padded(array: Ints, length: int, fill: int = 0) -> Ints:
     result = np.full((length, *array.shape[1:]), fill, array.dtype)
     result[: len(array)] = array
     return result
+
+
+def gapped(sequence: str, places: Ints, width: int) -> str:
+    """A row of an alignment, with each base in its column."""
+    row = np.full(width, ord("-"), np.uint8)
+    row[places] = np.frombuffer(sequence.encode(), np.uint8)
+    return row.tobytes().decode()

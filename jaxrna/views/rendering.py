@@ -1,7 +1,7 @@
 """Every output format of an alignment, for every method; and of any picture."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from jaxrna.draw import crossing, forest, hsa, multiple
 from jaxrna.draw.canvas import Canvas
@@ -33,6 +33,11 @@ FORMATS = (*TEXT_FORMATS, *PICTURES)
 COLUMN_FORMATS = (*multiple_rows.FORMATS, *PICTURES)
 
 
+def check_known(form: str, choices: Collection[str]) -> None:
+    if form not in choices:
+        raise InputError(f"unknown format {form!r}; choose from {', '.join(choices)}")
+
+
 def picture_of(trace: Trace) -> Canvas:
     return _DRAWERS[trace.settings.declared.picture](trace, trace.tree or trace.rows)
 
@@ -46,8 +51,7 @@ def render_picture(canvas: Canvas, form: str) -> bytes:
 
 
 def render(traces: Sequence[Trace], form: str) -> bytes:
-    if form not in FORMATS:
-        raise InputError(f"unknown format {form!r}; choose from {', '.join(FORMATS)}")
+    check_known(form, FORMATS)
     if form in TEXT_FORMATS:
         return (
             ("\n" if form in ("text", "clustal") else "")
@@ -63,8 +67,7 @@ def render(traces: Sequence[Trace], form: str) -> bytes:
 
 
 def render_columns(columns: Columns, form: str) -> bytes:
-    if form not in COLUMN_FORMATS:
-        raise InputError(f"unknown format {form!r}; choose from {', '.join(COLUMN_FORMATS)}")
+    check_known(form, COLUMN_FORMATS)
     if form == "html":
         figure = page.figure(multiple.draw(columns), multiple_rows.as_stockholm(columns))
         return (page.file_head("Multiple alignment") + figure).encode()

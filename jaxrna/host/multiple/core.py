@@ -7,7 +7,7 @@ import numpy as np
 from jaxrna.host import memory
 from jaxrna.host.batch import encode, identical
 from jaxrna.host.executables import compiled
-from jaxrna.host.multiple.merging import best_partners, with_insertions
+from jaxrna.host.multiple.merging import FINENESS, best_partners, with_insertions
 from jaxrna.host.ragged import Floats, Ints, bounds, padded
 from jaxrna.kernels import multiple
 from jaxrna.records.brackets import Pair
@@ -16,7 +16,6 @@ _PASSES, _SWEEPS = 2, 1  # of consistency, and of refinement
 _HEAVIEST = 16  # the weight of an RNA with no close relative
 _CLOSE = 0.6  # from this identity, RNAs share their weight
 _BLOCK = 256  # of bases, so that few sizes are compiled
-_FINENESS = 16  # of a merge's scores, in parts of a percent
 
 
 class Core:
@@ -62,7 +61,7 @@ class Core:
         first, second = sorted((first, second), key=len)  # the first sum is the dear one
         sums = self._by_column(second, self._by_column(first, self.chances).T).T
         weight = self.weights[first].sum() * self.weights[second].sum()
-        partners = best_partners(_FINENESS * sums // weight)
+        partners = best_partners(FINENESS * sums // weight)
         theirs, (own,) = with_insertions([partners], sums.shape[1])
         for members, moved in ((first, own), (second, theirs)):
             for k in members:

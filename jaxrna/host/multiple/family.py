@@ -7,20 +7,20 @@ from itertools import combinations
 import numpy as np
 
 from jaxrna.host import devices, workers
-from jaxrna.host.ensembles import THRESHOLD, is_bare
-from jaxrna.host.folding.probabilities import as_pairs, probabilities
+from jaxrna.host.ensembles import THRESHOLD, given_pairs, is_bare
+from jaxrna.host.folding.probabilities import probabilities
 from jaxrna.host.matches import launch as matches
 from jaxrna.host.matches.sites import Sites
 from jaxrna.host.method import Method
 from jaxrna.host.multiple import guide
 from jaxrna.host.multiple.consensus import Evidence, Member
 from jaxrna.host.multiple.core import Core
-from jaxrna.host.multiple.merging import best_partners, with_insertions
-from jaxrna.host.ragged import Floats, Ints, cut
+from jaxrna.host.multiple.merging import FINENESS, best_partners, with_insertions
+from jaxrna.host.ragged import Floats, Ints, cut, gapped
 from jaxrna.methods import CROSSING
 from jaxrna.records.brackets import Pair
 from jaxrna.records.multiple import Columns
-from jaxrna.records.record import Record, pairs_of, with_breaks
+from jaxrna.records.record import Record, with_breaks
 from jaxrna.system.progress import Progress, phase
 
 Comparison = Callable[[Sequence[Pair]], list[Ints]]
@@ -29,7 +29,6 @@ Comparison = Callable[[Sequence[Pair]], list[Ints]]
 MAX_RECORDS, MAX_LENGTH = 20_000, 2_000
 _ADDED_CELLS = 1 << 22  # of the RNAs that are added at a time, each against one member of the core
 _FILLING_PAIRS = 256
-_FINENESS = 16
 
 
 def members_of(records: Sequence[Record]) -> list[Member]:
@@ -39,9 +38,7 @@ def members_of(records: Sequence[Record]) -> list[Member]:
     def member(record: Record) -> Member:
         if is_bare(record):
             return Member(record.sequence, next(folded), False)
-        is_certain = record.probabilities is None
-        entries = [(i, j, 1.0) for i, j in pairs_of(record)] if is_certain else record.probabilities
-        return Member(record.sequence, as_pairs(entries or (), THRESHOLD), is_certain)
+        return Member(record.sequence, given_pairs(record), record.probabilities is None)
 
     return [*map(member, records)]
 
@@ -107,7 +104,7 @@ class Family:
                 scores = np.zeros((len(tables[0]), width), np.int64)
                 for b, table in zip(near, tables, strict=True):
                     scores[:, places[b]] += weights[b] * table.astype(np.int64)
-                partners.append(best_partners(_FINENESS * scores // weights[near].sum()))
+                partners.append(best_partners(FINENESS * scores // weights[near].sum()))
                 each = [
                     _agreement(x, partners[-1], places[b])
                     for b, x in zip(near, tables, strict=True)
@@ -119,12 +116,6 @@ class Family:
             zip(self.core + added, [columns[own] for own in places] + theirs, strict=True)
         )
         self.places = [by_member[k] for k in range(len(self.members))]
-
-
-def gapped(sequence: str, places: Ints, width: int) -> str:
-    row = np.full(width, ord("-"), np.uint8)
-    row[places] = np.frombuffer(sequence.encode(), np.uint8)
-    return row.tobytes().decode()
 
 
 def _key(record: Record) -> tuple[object, ...]:
@@ -166,7 +157,7 @@ def partners_in(query: Record, records: Sequence[Record]) -> Iterator[Ints]:
     compare = by_model(members_of([query, *records]))
     for some in cut([len(record) * len(query) for record in records], _ADDED_CELLS):
         tables = compare([(k + 1, 0) for k in range(len(records))[some]])
-        yield from (best_partners(_FINENESS * table.astype(np.int32)) for table in tables)
+        yield from (best_partners(FINENESS * table.astype(np.int32)) for table in tables)
 
 
 def around(query: Record, hits: Sequence[tuple[Record, Ints]]) -> Columns:

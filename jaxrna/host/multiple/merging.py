@@ -11,6 +11,7 @@ from jaxrna.kernels import multiple
 
 _FEWEST = 128
 UNPLACED = -1
+FINENESS = 16  # of a merge's scores, in parts of a percent
 
 
 def best_partners(scores: Ints) -> Ints:

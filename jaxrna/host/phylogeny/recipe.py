@@ -13,7 +13,7 @@ from jaxrna.host.phylogeny.direct import Locus
 from jaxrna.host.phylogeny.improve import improve
 from jaxrna.host.phylogeny.three_way import check_exact
 from jaxrna.host.phylogeny.topology import Topology
-from jaxrna.host.ragged import Ints
+from jaxrna.host.ragged import Ints, gapped
 from jaxrna.records.phylogeny import EditCosts, TreeAlignment
 
 ALGORITHMS = ("affine-do", "one-pass", "lifted", "fixed-states")
@@ -70,9 +70,7 @@ class TreeAligner:
         for k, (locus, proof) in enumerate(zip(loci, proofs, strict=True)):
             columns, width = implied.leaf_columns(locus, [path for _, path in proof])
             for vertex, index in tree.leaf.items():
-                row = np.full(width, ord("-"), np.uint8)
-                row[columns[vertex]] = np.frombuffer(self.fragments[index][k].encode(), np.uint8)
-                rows[vertex].append(row.tobytes().decode())
+                rows[vertex].append(gapped(self.fragments[index][k], columns[vertex], width))
         ancestors = {
             name: "#".join(graphs.decode(locus.sequences[vertex], self.letters) for locus in loci)
             for vertex, name in enumerate(tree.names)

@@ -73,9 +73,9 @@ def as_source(text: str, name: str) -> io.BytesIO:
 
 
 def as_stream(given: Any, name: str = "sequence", long: bool = False) -> Iterator[Record]:
-    """One RNA or several. An RNA with no name gets this one, with its number among several."""
-    if _is_text(given):
-        yield from stream([as_source(given, name)], long=long)
+    """A path, or one RNA or several. One with no name gets this, and a number among several."""
+    if is_path(given) or _is_text(given):
+        yield from stream([as_source(given, name) if _is_text(given) else given], long=long)
         return
     notes: Counter[str] = Counter()
     for fallback, item in _named(given, name):
