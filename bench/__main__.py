@@ -2,8 +2,12 @@
 
 import argparse
 import shutil
+import subprocess
+import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
+from itertools import compress
 from pathlib import Path
 
 from bench import (
@@ -25,41 +29,75 @@ from bench import (
 from bench.measure import quiet
 from bench.setting import Missing, Setting
 
-BENCHMARKS = {
-    "homologs": homologs.accuracy,
-    "homologs-awkward": homologs.awkward,
+# These have the machine to themselves.
+TIMED = {
+    "folding": folding.speed,
+    "folding-database": folding.database,
     "homologs-speed": homologs.speed,
     "homologs-genome": homologs.genome,
-    "folding": folding.speed,
-    "folding-agreement": folding.agreement,
-    "folding-database": folding.database,
     "hsa": hsa.speed,
     "hsa-process": hsa.whole_process,
     "kernels": kernels.utilisation,
-    "wide-planned": wide.planned,
-    "wide-counted": wide.counted,
-    "wide-agreement": wide.agreement,
     "forest": forest.speed,
     "forest-memory": forest.memory,
     "crossing": crossing.growth,
     "bralibase": alignments.bralibase,
     "rfam-pairs": alignments.from_sequences,
-    "rfam-structures": alignments.from_structures,
     "msa": families.bralibase,
     "msa-consensus": families.consensus,
     "msa-size": families.growth,
     "poy": phylogeny.poy,
-    "tree-ratios": phylogeny.comparison,
     "database": scan.database,
+    "large-matrix": scan.large_matrix,
     "budgets": scan.budgets,
     "lock": lock.shares,
-    "significance": scan.significance,
-    "large-matrix": scan.large_matrix,
-    "retrieval": ranking.retrieval,
-    "hammerhead": ranking.hammerhead,
-    "rnasep-swaps": ranking.rnasep_swaps,
     "service": service.load,
 }
+# No figure of these depends on the load, so they run side by side, the longest first.
+UNTIMED = {
+    "wide-agreement": wide.agreement,
+    "wide-counted": wide.counted,
+    "retrieval": ranking.retrieval,
+    "wide-planned": wide.planned,
+    "folding-agreement": folding.agreement,
+    "homologs": homologs.accuracy,
+    "rfam-structures": alignments.from_structures,
+    "tree-ratios": phylogeny.comparison,
+    "significance": scan.significance,
+    "homologs-awkward": homologs.awkward,
+    "rnasep-swaps": ranking.rnasep_swaps,
+    "hammerhead": ranking.hammerhead,
+}
+BENCHMARKS = TIMED | UNTIMED
+_SIDE_BY_SIDE = 2
+
+
+def run_here(name: str, args: argparse.Namespace) -> None:
+    quiet()
+    start = time.perf_counter()
+    with tempfile.TemporaryDirectory(dir=args.scratch) as scratch:
+        given = args.data, args.queries, args.targets, args.rnaforester
+        try:
+            BENCHMARKS[name](Setting(Path(scratch), args.scratch, *given))
+            print(f"\n{name} took {time.perf_counter() - start:,.0f} s.")
+        except Missing as missing:
+            print(f"\nSkipped {name}: it needs {missing}.")
+
+
+def run_apart(names: list[str], args: argparse.Namespace) -> list[str]:
+    """Each in a new process, so that none inherits another's state. Returns those that failed."""
+    options = [f"--{key}={value}" for key, value in vars(args).items() if value and key != "names"]
+
+    def fails(name: str) -> bool:
+        words = [sys.executable, "-m", "bench", name, *options]
+        run = subprocess.run(words, stdout=subprocess.PIPE if name in UNTIMED else None, text=True)
+        print(run.stdout or "", end="", flush=True)
+        return run.returncode != 0
+
+    failed = [name for name in names if name in TIMED and fails(name)]
+    others = [name for name in names if name in UNTIMED]
+    with ThreadPoolExecutor(_SIDE_BY_SIDE) as pool:
+        return [*failed, *compress(others, pool.map(fails, others))]
 
 
 def main() -> None:
@@ -75,18 +113,13 @@ def main() -> None:
         parser.error(f"no benchmark {', '.join(unknown)}")
     if bool(args.queries) != bool(args.targets) or not (args.data or args.queries):
         parser.error("give --data, or --queries and --targets")
-    quiet()
     with tempfile.TemporaryDirectory() as temporary:
-        setting = Setting(
-            args.scratch or Path(temporary), args.data, args.queries, args.targets, args.rnaforester
-        )
-        for name in args.names or BENCHMARKS:
-            start = time.perf_counter()
-            try:
-                BENCHMARKS[name](setting)
-                print(f"\n{name} took {time.perf_counter() - start:,.0f} s.", flush=True)
-            except Missing as missing:
-                print(f"\nSkipped {name}: it needs {missing}.")
+        args.scratch = (args.scratch or Path(temporary)).resolve()
+        args.scratch.mkdir(parents=True, exist_ok=True)
+        if len(args.names) == 1:
+            run_here(args.names[0], args)
+        elif failed := run_apart(args.names or [*BENCHMARKS], args):
+            sys.exit(f"These failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

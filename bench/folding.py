@@ -79,7 +79,11 @@ def _both(sequences: list[str]) -> list[object]:
 
 
 def speed(setting: Setting) -> None:
-    sets = {"`homologs/targets.fa`": _sequences(setting.file("homologs/targets.fa"))}
+    seed = sorted(_sequences(seed_fasta(setting)), key=len)
+    sets = {
+        "`homologs/targets.fa`": _sequences(setting.file("homologs/targets.fa")),
+        "Every 50th seed sequence, by length": seed[25::50],
+    }
     for count, length in ((640, 70), (160, 150), (32, 300), (2, 1000), (1, 30), (1, 70), (1, 150)):
         sets[f"{count} random of {length:,} nt"] = _random(count, length)
     rows = ([name, *in_process(1, _both, sequences)] for name, sequences in sets.items())
@@ -89,14 +93,6 @@ def speed(setting: Setting) -> None:
 
 def database(setting: Setting) -> None:
     path = seed_fasta(setting)
-    sequences = _sequences(path)
-    run = command(
-        [*JAXRNA, "createdb", path, setting.scratch / "seed.db", "--method", "profile"], 1
-    )
-    sample = sorted(sequences, key=len)[25::50]
-    theirs = in_process(1, _vienna, sample) * len(sequences) / len(sample)
-    table(
-        f"`createdb --method profile` on {len(sequences):,} sequences, on one core",
-        ["ViennaRNA, s (from every 50th by length)", "Whole process, s", "Ratio", "Peak MB"],
-        [[theirs, run.seconds, theirs / run.seconds, run.megabytes]],
-    )
+    run = command([*JAXRNA, "createdb", path, setting.kept / "seed.db", "--method", "profile"], 1)
+    title = f"`createdb --method profile` on {len(_sequences(path)):,} sequences, on one core"
+    table(title, ["Whole process, s", "Peak MB"], [run[:2]])

@@ -169,7 +169,7 @@ def awkward(setting: Setting) -> None:
 
 
 def speed(setting: Setting) -> None:
-    scratch, database = setting.scratch, setting.scratch / "seed.db"
+    scratch, database = setting.scratch, setting.kept / "seed.db"
     targets = seed_fasta(setting)
     queries = write_fasta(
         scratch / "q.fa",

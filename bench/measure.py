@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 
 JAXRNA = [sys.executable, "-m", "jaxrna"]
 REPEATS = 5
+_LAUNCH = [sys.executable, "-IS", str(Path(__file__).with_name("launch.py"))]
 
 
 class Run(NamedTuple):
@@ -41,24 +43,19 @@ def command(
     words: Sequence[object], cores: int | None = None, stdin: Path | None = None, **env: str
 ) -> Run:
     """A whole process: wall time, peak resident memory and standard output."""
-    start = time.perf_counter()
-    with (
-        open(stdin or os.devnull) as source,
-        subprocess.Popen(
-            [*map(str, words)],
+    given = [*map(str, words)]
+    with open(stdin or os.devnull) as source, tempfile.NamedTemporaryFile("r") as report:
+        output = subprocess.check_output(
+            [*_LAUNCH, report.name, *given],
             stdin=source,
-            stdout=subprocess.PIPE,
             text=True,
             env=os.environ | env,
             preexec_fn=lambda: pin(cores),
-        ) as process,
-    ):
-        assert process.stdout
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
+        )
+        status, seconds, kilobytes = map(float, report.read().split())
     if status:
-        raise RuntimeError(f"{' '.join(map(str, words))} failed")
-    return Run(time.perf_counter() - start, usage.ru_maxrss / 1024, output)
+        raise RuntimeError(f"{' '.join(given)} failed")
+    return Run(seconds, kilobytes / 1024, output)
 
 
 def warm(prepare: Callable[[], Any], work: Callable[[Any], Any]) -> tuple[float, Any]:

@@ -135,7 +135,7 @@ def short_seed(setting: Setting) -> list[jaxrna.Record]:
 
 def large_database(setting: Setting, method: str) -> Path:
     """`LARGE` mutated copies of the Rfam seed records."""
-    path = setting.scratch / f"{method}.db"
+    path = setting.kept / f"{method}.db"
     if not path.exists():
         jaxrna.createdb(islice(mutants(short_seed(setting), 10), LARGE), path, method=method)
     return path
@@ -144,7 +144,6 @@ def large_database(setting: Setting, method: str) -> Path:
 def budgets(setting: Setting) -> None:
     """Peak memory of searches with several workers, which may be more than there are cores."""
     few = write_dbn(setting.scratch / "few.dbn", jaxrna.read(setting.file("rfam-queries.dbn"))[:4])
-    # Not in this process, whose memory would count towards each child's peak.
     database = setting.scratch / "budgets.db"
     command([*JAXRNA, "createdb", setting.file("rfam-seed.sto.gz"), database])
     some = write_dbn(

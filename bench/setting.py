@@ -17,7 +17,8 @@ class Missing(Exception):
 
 @dataclass
 class Setting:
-    scratch: Path
+    scratch: Path  # of one benchmark
+    kept: Path  # of them all, for databases that take long to make
     data: Path | None
     queries: Path | None
     targets: Path | None

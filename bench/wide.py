@@ -2,7 +2,6 @@
 
 import os
 import random
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -116,16 +115,14 @@ def counted(setting: Setting) -> None:
 
     def rows() -> Iterator[list[object]]:
         for method, (first, second) in jobs.items():
-            start, job = time.perf_counter(), partial(jaxrna.scores, first, second, method=method)
+            job = partial(jaxrna.scores, first, second, method=method)
             with tallied(real=True) as tally:
                 found = job()
-            seconds = time.perf_counter() - start
             np.testing.assert_array_equal(found, job())
             name = f"`{method}`, {len(first)} × {len(second):,}"
-            yield [*_row(name, tally, found.size)[:-1], seconds]
+            yield _row(name, tally, found.size)[:-1]
 
-    header = [*_HEADER[:-1], "s here, with compiling"]
-    table("The wide schedule, run and counted; every score is compared", header, rows())
+    table("The wide schedule, run and counted; every score is compared", _HEADER[:-1], rows())
 
 
 def agreement(setting: Setting) -> None:
