@@ -94,10 +94,10 @@ def run_apart(names: list[str], args: argparse.Namespace) -> list[str]:
         print(run.stdout or "", end="", flush=True)
         return run.returncode != 0
 
-    failed = [name for name in names if name in TIMED and fails(name)]
-    others = [name for name in names if name in UNTIMED]
+    untimed = [name for name in names if name in UNTIMED]
     with ThreadPoolExecutor(_SIDE_BY_SIDE) as pool:
-        return [*failed, *compress(others, pool.map(fails, others))]
+        failed = [*compress(untimed, pool.map(fails, untimed))]
+    return failed + [name for name in names if name in TIMED and fails(name)]
 
 
 def main() -> None:
