@@ -5,6 +5,7 @@ import random
 import subprocess
 import sys
 import threading
+from concurrent.futures import CancelledError
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,7 @@ import pytest
 import jaxrna
 from jaxrna.host import budget, compile_cache, workers, workspaces
 from jaxrna.scan.runners import open_runner
-from jaxrna.system import cgroups
+from jaxrna.system import cancelling, cgroups
 from tests.random_rna import random_records, with_bases, write_dbn
 
 GB = 1 << 30
@@ -116,6 +117,21 @@ def test_workers_share_one_budget(monkeypatch):
 
     list(workers.run(partial(work, k) for k in range(8)))
     assert max(most) == 2
+
+
+@pytest.mark.parametrize("threads", ["1", "2"])
+def test_a_cancelled_job_starts_no_further_task_at_any_depth(monkeypatch, threads):
+    monkeypatch.setenv("JAXRNA_THREADS", threads)
+    done = []
+
+    def unit():
+        return list(workers.run(partial(done.append, k) for k in range(100)))
+
+    with pytest.raises(CancelledError), cancelling.until(lambda: len(done) >= 5):
+        list(workers.run([unit] * 4))
+    assert 5 <= len(done) < 5 + int(threads)
+    # The threads serve the next job in full.
+    assert [len(found) for found in workers.run([unit] * 4)] == [100] * 4
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ import numpy as np
 
 from jaxrna.host import budget, devices
 from jaxrna.host.ragged import Ints
+from jaxrna.system.cancelling import cancellable
 from jaxrna.system.cores import cores
 
 Result = TypeVar("Result")
@@ -87,7 +88,7 @@ def _pool(threads: int) -> ThreadPoolExecutor:
 
 def run(tasks: Iterable[Callable[[], Result]], most: int | None = None) -> Iterator[Result]:
     """Results in order. At `most` a few tasks are in flight, so a stream takes bounded memory."""
-    tasks = iter(tasks)
+    tasks = map(cancellable, tasks)
     first = list(islice(tasks, 2))
     if idle() == 1 or len(first) == 1:
         yield from (task() for task in chain(first, tasks))

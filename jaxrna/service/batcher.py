@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from jaxrna.host import workers
 from jaxrna.service.jobs import Answer, Job, noting, score_answers
 from jaxrna.service.metrics import Metrics
+from jaxrna.system import cancelling
 from jaxrna.system.progress import Progress, display, no_bar
 
 # The longest job in each queue but the last, and the most work that may wait in each, in seconds.
@@ -121,7 +122,7 @@ class _Queue:
             if not entry.future.done():
                 display(entry.bar)
                 try:
-                    with noting(entry.notes):
+                    with noting(entry.notes), cancelling.until(entry.future.cancelled):
                         entry.finish(entry.job.run())
                 except Exception as error:
                     entry.finish(error)

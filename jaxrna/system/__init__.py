@@ -1,1 +1,1 @@
-"""What lies outside the package: cores, processes, the display of progress, and ViennaRNA."""
+"""What lies outside the package: cores, processes, progress, cancelling and ViennaRNA."""

@@ -1,0 +1,34 @@
+"""A job that is no longer wanted ends before its next task, on whichever thread that would run."""
+
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from typing import TypeVar
+
+Result = TypeVar("Result")
+_thread = threading.local()
+
+
+@contextmanager
+def until(is_unwanted: Callable[[], bool]) -> Iterator[None]:
+    """For the tasks that this thread hands out."""
+    outer, _thread.is_unwanted = getattr(_thread, "is_unwanted", None), is_unwanted
+    try:
+        yield
+    finally:
+        _thread.is_unwanted = outer
+
+
+def cancellable(task: Callable[[], Result]) -> Callable[[], Result]:
+    """The task takes this thread's condition along, for itself and for its own tasks."""
+    if (is_unwanted := getattr(_thread, "is_unwanted", None)) is None:
+        return task
+
+    def run() -> Result:
+        if is_unwanted():
+            raise CancelledError
+        with until(is_unwanted):
+            return task()
+
+    return run
