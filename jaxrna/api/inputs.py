@@ -11,9 +11,10 @@ from jaxrna.costs.settings import Settings, mode_code
 from jaxrna.errors import InputError
 from jaxrna.io.costs_file import costs_from_table, read_costs
 from jaxrna.io.files.atomic import replacing
+from jaxrna.io.files.extensions import note_mismatch
 from jaxrna.io.files.overwriting import check_outputs
 from jaxrna.io.files.text import Source
-from jaxrna.io.formats.writer import write_records
+from jaxrna.io.formats.writer import FORMATS, write_records
 from jaxrna.io.reading.objects import as_stream, is_path
 from jaxrna.io.reading.reader import stream
 from jaxrna.methods import declared
@@ -36,6 +37,7 @@ def read(source: Source, *more: Source, skip_invalid: bool = False) -> list[Reco
 def write(records: Records, path: Path, format: str = "dbn") -> None:
     """Save records as "dbn" (dot-bracket), "ct", "bpseq" or "pp" (pair probabilities)."""
     check_outputs([cast(Path, records)] * is_path(records), [path])
+    note_mismatch(path, format, FORMATS, 'format="{}"')
     with replacing(path) as file:
         write_records(file, as_records(records), format)
 

@@ -49,7 +49,7 @@ def align(
     skip_invalid: options.SkipInvalid = False,
 ) -> None:
     """Align two RNAs and show how they correspond."""
-    options.check_format(form, FORMATS)
+    options.check_format(form, FORMATS, output)
     settings, motifs = as_settings(method, mode, scope, costs, path), hits > 1 or foldings > 1
     if motifs and not (settings.declared.has_motifs and scope == "local"):
         raise InputError("--hits and --foldings need --method forest --scope local")

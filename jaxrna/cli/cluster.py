@@ -50,7 +50,7 @@ def cluster(
     skip_invalid: options.SkipInvalid = False,
 ) -> None:
     """Sort RNAs into groups, by average linkage."""
-    options.check_format(form, FORMATS)
+    options.check_format(form, FORMATS, output)
     if picture:
         options.check_format(picture_format(picture), PICTURES)
     records = jaxrna.read(*sources, skip_invalid=skip_invalid)

@@ -35,7 +35,7 @@ def matrix(
 
     PHYLIP holds 1 - relative. The picture formats give a heat map with its dendrogram.
     """
-    options.check_format(form, FORMATS)
+    options.check_format(form, FORMATS, output)
     settings, records = (
         as_settings(method, mode, scope, costs, path),
         jaxrna.read(*sources, skip_invalid=skip_invalid),

@@ -19,6 +19,7 @@ def merge(
     output: options.Output = None,
 ) -> None:
     """Merge shards into what one whole search would have printed."""
+    options.check_format(form, hit_table.FORMATS, output)
     selection, aligned, rows = merge_shards(shards)
     placed = selection.thresholds is not None
     chosen = hit_table.choose_columns(columns, form, selection.pvalues, aligned, placed)

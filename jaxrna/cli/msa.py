@@ -1,6 +1,5 @@
 """`jaxrna msa`."""
 
-from pathlib import PurePath
 from typing import Annotated
 
 from typer import Option
@@ -9,6 +8,7 @@ import jaxrna
 from jaxrna.cli import options
 from jaxrna.cli.terminal import results
 from jaxrna.host import compile_cache
+from jaxrna.io.files.extensions import extension
 from jaxrna.io.reports import multiple_rows
 from jaxrna.methods import METHODS
 from jaxrna.views.pictures import picture_format
@@ -17,10 +17,8 @@ from jaxrna.views.rendering import render_columns
 
 
 def _format_for(path: str | None) -> str:
-    extension = PurePath(path or "").suffix[1:].lower()
-    return (
-        extension if extension in FORMATS else multiple_rows.EXTENSIONS.get(extension, FORMATS[0])
-    )
+    named = extension(path)
+    return named if named in FORMATS else multiple_rows.EXTENSIONS.get(named, FORMATS[0])
 
 
 def msa(

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from jaxrna.costs.settings import PATHS
 from jaxrna.draw.figure import check_figure
+from jaxrna.io.files.extensions import note_mismatch
 from jaxrna.methods import DEFAULT, METHODS
 from jaxrna.views.rendering import check_known
 
@@ -66,7 +67,8 @@ def set_memory(size: str | None) -> None:
         os.environ["JAXRNA_MEMORY"] = size
 
 
-def check_format(name: str, choices: Collection[str]) -> None:
+def check_format(name: str, choices: Collection[str], output: str | None = None) -> None:
     check_known(name, choices)
+    note_mismatch(output, name, choices, "--format {}")
     if name in ("png", "pdf"):
         check_figure()

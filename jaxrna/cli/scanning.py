@@ -83,7 +83,8 @@ def scan(
 
     options.leave_gpus_to_workers(spread.scheduler, spread.local_cluster)
     placed = isinstance(request, HomologSearch)
-    options.check_format(report.form, (*FORMATS, *["stockholm"] * placed))
+    forms = *FORMATS, *["stockholm"] * placed
+    options.check_format(report.form, forms, None if spread.shard else report.output)
     is_table, is_family = report.form in hit_table.FORMATS, report.form == "stockholm"
     if spread.shard and not is_table:
         raise InputError(f"a shard has its own format; {report.form} needs a whole search")

@@ -6,11 +6,12 @@ from abc import ABC, abstractmethod
 from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError
 from jaxrna.io.files.atomic import replacing
+from jaxrna.io.files.extensions import extension
 from jaxrna.views.rendering import PICTURES, render_picture
 
 
 def picture_format(path: str | os.PathLike[str]) -> str:
-    form = os.path.splitext(path)[1][1:].lower()
+    form = extension(path)
     if form not in PICTURES:
         raise InputError(f"a picture's name must end in .{', .'.join(PICTURES)}", os.fspath(path))
     return form

@@ -2,11 +2,11 @@
 
 import logging
 from collections.abc import Iterable
-from pathlib import PurePath
 from typing import IO
 
 from jaxrna.errors import InputError
 from jaxrna.io.dot_bracket import dotbracket
+from jaxrna.io.files.extensions import extension
 from jaxrna.io.formats import bpseq, ct, locarna_pp
 from jaxrna.io.reports.table import printable
 from jaxrna.records.record import Record, predict_structures, predicting
@@ -21,8 +21,7 @@ def header_name(name: str) -> str:
 
 
 def format_for(path: str | None) -> str:
-    extension = PurePath(path or "").suffix[1:].lower()
-    return extension if extension in FORMATS else "dbn"
+    return extension(path) if extension(path) in FORMATS else "dbn"
 
 
 def write_records(out: IO[str], records: Iterable[Record], form: str, folded: bool = False) -> None:
