@@ -29,29 +29,29 @@ from bench import (
 from bench.measure import quiet
 from bench.setting import Missing, Setting
 
-# These have the machine to themselves.
+# These have the machine to themselves. Compiled peers come first, to show a bad build early.
 TIMED = {
+    "forest": forest.speed,
+    "bralibase": alignments.bralibase,
+    "rfam-pairs": alignments.from_sequences,
+    "msa": families.bralibase,
+    "msa-consensus": families.consensus,
+    "poy": phylogeny.poy,
+    "forest-memory": forest.memory,
+    "crossing": crossing.growth,
+    "msa-size": families.growth,
+    "kernels": kernels.utilisation,
+    "service": service.load,
+    "database": scan.database,
+    "large-matrix": scan.large_matrix,
+    "budgets": scan.budgets,
+    "lock": lock.shares,
     "folding": folding.speed,
     "folding-database": folding.database,
     "homologs-speed": homologs.speed,
     "homologs-genome": homologs.genome,
     "hsa": hsa.speed,
     "hsa-process": hsa.whole_process,
-    "kernels": kernels.utilisation,
-    "forest": forest.speed,
-    "forest-memory": forest.memory,
-    "crossing": crossing.growth,
-    "bralibase": alignments.bralibase,
-    "rfam-pairs": alignments.from_sequences,
-    "msa": families.bralibase,
-    "msa-consensus": families.consensus,
-    "msa-size": families.growth,
-    "poy": phylogeny.poy,
-    "database": scan.database,
-    "large-matrix": scan.large_matrix,
-    "budgets": scan.budgets,
-    "lock": lock.shares,
-    "service": service.load,
 }
 # No figure of these depends on the load, so they run side by side, the longest first.
 UNTIMED = {
@@ -94,10 +94,10 @@ def run_apart(names: list[str], args: argparse.Namespace) -> list[str]:
         print(run.stdout or "", end="", flush=True)
         return run.returncode != 0
 
-    untimed = [name for name in names if name in UNTIMED]
+    failed = [name for name in names if name in TIMED and fails(name)]
+    others = [name for name in names if name in UNTIMED]
     with ThreadPoolExecutor(_SIDE_BY_SIDE) as pool:
-        failed = [*compress(untimed, pool.map(fails, untimed))]
-    return failed + [name for name in names if name in TIMED and fails(name)]
+        return [*failed, *compress(others, pool.map(fails, others))]
 
 
 def main() -> None:
