@@ -114,8 +114,8 @@ def from_structures(setting: Setting) -> None:
             options = {"method": method, "costs": costs}
             shares = np.array(aligned(references, False, options))[:, 0]
             means = [shares[classes == k].mean() for k in range(len(CLASSES))]
-            ranks = [precision(short, options)] if method in ("hsa", "forest") else []
-            yield [method, f"`{costs}`", *(f"{x:.3f}" for x in (*means, shares.mean(), *ranks))]
+            rank = f"{precision(short, options):.3f}" if method in ("hsa", "forest") else ""
+            yield [method, f"`{costs}`", *(f"{x:.3f}" for x in (*means, shares.mean())), rank]
 
     header = ["Method", "Costs", *CLASSES, "All", "MAP among 100 short pairs"]
     table(f"{len(references)} Rfam pairs with their curated structures", header, rows())
