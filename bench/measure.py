@@ -7,8 +7,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,6 +34,17 @@ def pin(cores: int | None) -> None:
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
 
 
+@contextmanager
+def pinned(cores: int | None) -> Iterator[None]:
+    """For the processes that this thread starts. A `preexec_fn` can deadlock beside JAX."""
+    before = os.sched_getaffinity(0)
+    pin(cores)
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
+
+
 def in_process(cores: int | None, job: Callable[..., Any], *args: Any) -> Any:
     """Run `job` in a new process that has only ever seen that many cores."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), pin, (cores,)) as pool:
@@ -45,13 +57,10 @@ def command(
     """A whole process: wall time, peak resident memory and standard output."""
     given = [*map(str, words)]
     with open(stdin or os.devnull) as source, tempfile.NamedTemporaryFile("r") as report:
-        output = subprocess.check_output(
-            [*_LAUNCH, report.name, *given],
-            stdin=source,
-            text=True,
-            env=os.environ | env,
-            preexec_fn=lambda: pin(cores),
-        )
+        with pinned(cores):
+            output = subprocess.check_output(
+                [*_LAUNCH, report.name, *given], stdin=source, text=True, env=os.environ | env
+            )
         status, seconds, kilobytes = map(float, report.read().split())
     if status:
         raise RuntimeError(f"{' '.join(given)} failed")

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import jaxrna
-from bench.measure import in_process, pin, table
+from bench.measure import in_process, pinned, table
 from bench.setting import Missing, Setting
 from jaxrna.host.phylogeny.topology import clades
 from jaxrna.io.trees.newick import parse_trees
@@ -76,13 +76,13 @@ def _in_poy(setting: Setting, row: dict[str, str]) -> tuple[float, float]:
         f'read("{sequences}")\ntransform({costs})\nreport(timer:"start")\n'
         f'read("{tree}")\nreport(timer:"end")\nreport(treecosts)\nexit()\n'
     )
-    printed = subprocess.check_output(
-        [setting.program("poy"), "tree.poy"],
-        cwd=setting.scratch,  # it leaves a log there
-        stdin=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        preexec_fn=lambda: pin(1),
-    )
+    with pinned(1):
+        printed = subprocess.check_output(
+            [setting.program("poy"), "tree.poy"],
+            cwd=setting.scratch,  # it leaves a log there
+            stdin=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
     _, seconds, cost = map(float, re.findall(rb"\d+\.?\d*", printed))
     return cost, seconds
 
