@@ -53,7 +53,7 @@ TIMED = {
     "hsa": hsa.speed,
     "hsa-process": hsa.whole_process,
 }
-# No figure of these depends on the load, so they run side by side, the longest first.
+# No figure of these depends on the load, so they run side by side, the long ones first.
 UNTIMED = {
     "wide-agreement": wide.agreement,
     "wide-counted": wide.counted,
