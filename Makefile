@@ -6,7 +6,7 @@ WIDE = tests/test_schedules.py tests/test_devices.py
 .PHONY: demo test test-gpu test-kernels lint clean
 
 demo: $(VENV)/.installed
-	$(BIN)/jaxrna homologs examples/queries.fa examples/targets.fa
+	$(BIN)/jaxrna homologs examples/trna.sto examples/trna-cluster.fa
 	$(BIN)/jaxrna search examples/queries.dbn examples/targets.dbn --top 3
 
 test: $(VENV)/.dev-installed
@@ -16,7 +16,7 @@ test: $(VENV)/.dev-installed
 test-kernels: $(VENV)/.dev-installed
 	$(BIN)/python -m pytest -q --numprocesses 2 tests/test_lowering.py tests/test_matching.py \
 		tests/test_hsa.py tests/test_forest.py tests/test_crossing.py tests/test_profile.py \
-		tests/test_fold.py tests/test_tree_align.py tests/test_homology_score.py \
+		tests/test_fold.py tests/test_tree_align.py tests/test_pair_hmm.py tests/test_family_kernels.py \
 		-k "compiled_whole or equal or optimum"
 
 # The GPU compiler lives apart, so that no other test looks for a GPU.

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import compress
 from pathlib import Path
 
@@ -16,11 +17,13 @@ from bench import (
     families,
     folding,
     forest,
+    genomes,
     homologs,
     hsa,
     kernels,
     lock,
     phylogeny,
+    planted,
     ranking,
     scan,
     service,
@@ -49,13 +52,18 @@ TIMED = {
     "folding": folding.speed,
     "folding-database": folding.database,
     "homologs-speed": homologs.speed,
-    "homologs-genome": homologs.genome,
+    "homologs-genome": planted.beside_nhmmer,
+    "homologs-cmsearch": partial(planted.cmsearch, kind="Alignments"),
+    "homologs-tutorial": genomes.tutorial,
+    "homologs-rrna": genomes.ribosomal,
+    "homologs-size": genomes.growth,
     "hsa": hsa.speed,
     "hsa-process": hsa.whole_process,
 }
 # No figure of these depends on the load, so they run side by side, the long ones first.
 UNTIMED = {
     "wide-agreement": wide.agreement,
+    "homologs-cmsearch-singles": partial(planted.cmsearch, kind="Single sequences"),
     "wide-counted": wide.counted,
     "retrieval": ranking.retrieval,
     "wide-planned": wide.planned,
@@ -76,7 +84,7 @@ def run_here(name: str, args: argparse.Namespace) -> None:
     quiet()
     start = time.perf_counter()
     with tempfile.TemporaryDirectory(dir=args.scratch) as scratch:
-        given = args.data, args.queries, args.targets, args.rnaforester
+        given = args.data, args.queries, args.targets, args.rnaforester, args.genomes
         try:
             BENCHMARKS[name](Setting(Path(scratch), args.scratch, *given))
             print(f"\n{name} took {time.perf_counter() - start:,.0f} s.")
@@ -107,6 +115,7 @@ def main() -> None:
     parser.add_argument("--queries", type=Path, help="your own structures, with --targets")
     parser.add_argument("--targets", type=Path)
     parser.add_argument("--rnaforester", default=shutil.which("RNAforester"), help="its path")
+    parser.add_argument("--genomes", type=Path, help="Infernal's tutorial folder, with E. coli")
     parser.add_argument("--scratch", type=Path, help="a folder that keeps databases between runs")
     args = parser.parse_args()
     if unknown := set(args.names) - set(BENCHMARKS):

@@ -1,4 +1,4 @@
-"""`homologs` beside three sequence searchers: accuracy, awkward queries, time and genomes."""
+"""`homologs` beside three sequence searchers: accuracy, awkward queries and time."""
 
 import random
 import shutil
@@ -80,13 +80,13 @@ def _peer(
     return run.seconds, [(row[columns[0]], row[columns[1]], float(row[columns[2]])) for row in rows]
 
 
-def _rows(output: str) -> list[dict[str, str]]:
+def rows_of(output: str) -> list[dict[str, str]]:
     header, *lines = (line.split("\t") for line in output.splitlines())
     return [dict(zip(header, line, strict=True)) for line in lines]
 
 
 def _ours(*words: object) -> list[Found]:
-    rows = _rows(command([*JAXRNA, *words]).output)
+    rows = rows_of(command([*JAXRNA, *words]).output)
     return [(row["query"], row["target"], float(row.get("evalue", "inf"))) for row in rows]
 
 
@@ -99,19 +99,9 @@ def accuracy(setting: Setting) -> None:
 
         for name in PEERS:
             yield row(f"`{name}`", _peer(name, queries, targets, 1000, setting.scratch)[1])
-        command(
-            [
-                *JAXRNA,
-                "createdb",
-                targets,
-                database := setting.scratch / "h.db",
-                "--method",
-                "profile",
-            ]
-        )
-        for more in ("", " --rescore none", " --iterations 2"):
+        for more in ("", " --iterations 2"):
             yield row(
-                f"`homologs{more}`", _ours("homologs", queries, database, *EVERY_HIT, *more.split())
+                f"`homologs{more}`", _ours("homologs", queries, targets, *EVERY_HIT, *more.split())
             )
         for more in ("", " --decoys 0", " --null length") * ("flanked" not in targets.name):
             yield row(
@@ -151,9 +141,7 @@ def awkward(setting: Setting) -> None:
             (stem := bases(rng.randint(40, 100))) + "GAAA" + reverse_complement(stem)
         ),
     }
-    jaxrna.createdb(
-        setting.file("homologs/targets.fa"), real := setting.scratch / "h.db", method="profile"
-    )
+    real = setting.file("homologs/targets.fa")
 
     def rows() -> Iterator[list[object]]:
         for name, make in kinds.items():
@@ -169,15 +157,12 @@ def awkward(setting: Setting) -> None:
 
 
 def speed(setting: Setting) -> None:
-    scratch, database = setting.scratch, setting.kept / "seed.db"
-    targets = seed_fasta(setting)
+    scratch, targets = setting.scratch, seed_fasta(setting)
     queries = write_fasta(
         scratch / "q.fa",
         ((r.name, r.sequence) for r in jaxrna.read(setting.file("rfam-queries.dbn"))),
     )
-    if not database.exists():
-        command([*JAXRNA, "createdb", targets, database, "--method", "profile"])
-    words = [*JAXRNA, "homologs", queries, database]
+    words = [*JAXRNA, "homologs", queries, targets]
     cold = command(words, cores=1, JAXRNA_CACHE=str(scratch / "cache"))
     ours, theirs = [], []
     for _ in range(3):
@@ -186,7 +171,7 @@ def speed(setting: Setting) -> None:
     times = {f"`{name}`": _peer(name, queries, targets, 0.01, scratch) for name in PEERS[:2]}
     times["`ssearch36`"], hits = (
         min(theirs),
-        [(r["query"], r["target"], 0.0) for r in _rows(cold.output)],
+        [(r["query"], r["target"], 0.0) for r in rows_of(cold.output)],
     )
     times |= {
         "`homologs`": (min(ours), hits),
@@ -198,41 +183,3 @@ def speed(setting: Setting) -> None:
     ]
     title = f"32 queries against {len(_names(targets)):,} seed sequences, processes on one core"
     table(title, ["Program", "s", "Times `ssearch36`", "Hits with E < 0.01"], rows)
-
-
-def genome(setting: Setting) -> None:
-    """A relative of each of 20 queries, planted in random sequence on alternate strands."""
-    rng, scratch = random.Random(0), setting.scratch
-    queries = rng.sample(jaxrna.read(setting.file("homologs/queries.fa")), 20)
-    targets = jaxrna.read(setting.file("homologs/targets.fa"))
-    relatives = [
-        rng.choice([t for t in targets if t.name[:8] == q.name[:8]]).sequence for q in queries
-    ]
-    write_fasta(scratch / "q.fa", ((query.name, query.sequence) for query in queries))
-
-    def row(length: int) -> list[object]:
-        letters, places = rng.choices("ACGU", k=length), {}
-        for k, (query, bases) in enumerate(zip(queries, relatives, strict=True)):
-            start = k * length // 20 + rng.randrange(length // 21)
-            letters[start : start + len(bases)] = reverse_complement(bases) if k % 2 else bases
-            places[query.name] = start + 1, start + len(bases), "+-"[k % 2]
-        text = "".join(letters)
-        write_fasta(
-            scratch / "g.fa",
-            [("genome", "\n".join(text[k : k + 80] for k in range(0, length, 80)))],
-        )
-        run = command([*JAXRNA, "homologs", scratch / "q.fa", scratch / "g.fa", "--strand", "both"])
-        errors, hits = [], _rows(run.output)
-        for hit in hits:
-            (start, end, strand), low, high = (
-                places[hit["query"]],
-                int(hit["target_start"]),
-                int(hit["target_end"]),
-            )
-            if strand == hit["strand"] and low < end and high > start:
-                errors.append((abs(low - start), abs(high - end)))
-        missed_by = f"{np.median(errors):.0f}, {np.max(errors)}"
-        return [length, len(errors), len(hits) - len(errors), missed_by, run.seconds, run.megabytes]
-
-    header = ["nt", "Found of 20", "Other hits", "Ends off by: median, most", "s", "Peak MB"]
-    table("Planted relatives, both strands, folding included", header, map(row, (10**6, 10**7)))

@@ -152,7 +152,7 @@ def budgets(setting: Setting) -> None:
     jobs = {
         "HSA": ["search", few, database],
         "Forest": ["search", few, some, "--method", "forest", "--decoys", 0],
-        "`homologs`, with folding": ["homologs", few, setting.file("homologs/targets.fa")],
+        "`homologs`": ["homologs", few, setting.file("homologs/targets.fa")],
     }
 
     def rows() -> Iterator[list[object]]:

@@ -23,11 +23,17 @@ class Setting:
     queries: Path | None
     targets: Path | None
     rnaforester: str | None
+    genomes: Path | None
 
     def file(self, name: str) -> Path:
         if self.data is None or not (self.data / name).exists():
             raise Missing(f"{name} in the --data folder")
         return self.data / name
+
+    def genome_file(self, name: str) -> Path:
+        if self.genomes is None or not (self.genomes / name).exists():
+            raise Missing(f"{name} in the --genomes folder")
+        return self.genomes / name
 
     def program(self, name: str) -> str:
         if not (path := shutil.which(name)):

@@ -11,16 +11,17 @@ import numpy as np
 
 import jaxrna
 from jaxrna.api.tree_inputs import edit_costs
+from jaxrna.homology.regions import shipped, transitions
+from jaxrna.homology.stages import pair_hmm
 from jaxrna.host import devices, memory
 from jaxrna.host.executables import Kernel
 from jaxrna.host.folding.probabilities import ANY_SPAN, by_kernel
-from jaxrna.host.homology import launch as forward
-from jaxrna.host.homology.model import shipped, transitions
 from jaxrna.host.phylogeny import graphs
 from jaxrna.host.phylogeny.aligner import Aligner
 from jaxrna.host.phylogeny.three_way import exact_median
 from tests.random_rna import random_records, with_bases
 
+_RUN = Kernel.__call__
 SCORES = graphs.Scores(edit_costs(2, 1, 1))
 
 
@@ -89,10 +90,21 @@ def scheduled_jobs(queries, targets):
     }
 
 
-def _forward():
+def _pair_hmm():
     tables = (np.zeros((1, parts)) for parts in (20, 16))
     places = np.zeros((1, 2), int), np.ones((1, 2), int)
-    forward.log_totals(*tables, transitions(shipped().weights), *places)
+    pair_hmm.log_totals(*tables, transitions(shipped()), *places)
+
+
+def _family_search(name):
+    """Only the kernel of this name is caught."""
+
+    def call(kernel, *args):
+        return (caught if kernel.name == name else _RUN)(kernel, *args)
+
+    caught, rna = Kernel.__call__, jaxrna.Record("a", "GGCUAGAAACUAGCCAU", "((((((...))))))..")
+    with mock.patch.object(Kernel, "__call__", call):
+        jaxrna.homologs(rna, rna)
 
 
 PAIR = jaxrna.Record("a", "GGGAAACC", "((....))"), jaxrna.Record("b", "GGAAAACC", "((....))")
@@ -100,6 +112,7 @@ SMALL_JOBS = scheduled_jobs(PAIR[:1], PAIR[1:])
 NARROW_JOBS = {
     "crossing-staged": partial(jaxrna.align, *PAIR, method="crossing", costs="edit", path="staged"),
     "profile-traced": partial(jaxrna.align, *PAIR, method="profile"),
-    "forward": _forward,
+    "pair-hmm": _pair_hmm,
+    **{name: partial(_family_search, name) for name in ("margins", "forward", "bands", "inside")},
 }
 THREE_WAY = partial(exact_median, SCORES, [b"\1"] * 3)

@@ -35,3 +35,20 @@ def random_records(rng, count, shortest, longest, pairing=0.5):
 def write_dbn(path, records):
     path.write_text("".join(f">{r.name}\n{r.sequence}\n{r.structure}\n" for r in records))
     return path
+
+
+def random_bases(rng, count):
+    return "".join(rng.choices("ACGU", k=count))
+
+
+def mutant(rng, sequence, share):
+    return "".join(rng.choice("ACGU") if rng.random() < share else base for base in sequence)
+
+
+def other_strand(sequence):
+    return sequence[::-1].translate(str.maketrans("ACGU", "UGCA"))
+
+
+def write_fasta(path, entries):
+    path.write_text("".join(f">{name}\n{sequence}\n" for name, sequence in entries))
+    return path

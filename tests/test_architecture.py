@@ -13,7 +13,7 @@ LAYERS = [
     {"__init__", "api", "matching", "arcs"},
     {"views"},
     {"scan", "learning"},
-    {"significance"},
+    {"significance", "homology"},
     {"io", "draw"},
     {"host"},
     {"kernels"},

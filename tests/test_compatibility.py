@@ -81,7 +81,7 @@ def test_costs_version_1():
     assert jaxrna.load_costs(STORED / "costs-1.toml").values == jaxrna.load_costs("oriented").values
 
 
-@pytest.mark.parametrize("name", ["database-1.db", "database-2.db"])
+@pytest.mark.parametrize("name", ["database-1.db", "database-2.db", "database-3.db"])
 def test_database(cli, hits, name):
     assert jaxrna.read(STORED / name) == jaxrna.read(STORED / "records.dbn")
     assert cli("search", STORED / "records.dbn", STORED / name, *SEARCH).stdout == hits
@@ -92,7 +92,7 @@ def test_database(cli, hits, name):
     [
         ("checkpoint-1", ("search", *SEARCH), "hits.tsv"),
         ("checkpoint-1-pvalues", ("search", "--top", 2), "hits-pvalues.tsv"),
-        ("checkpoint-2", ("homologs",), "homologs.tsv"),
+        ("checkpoint-3", ("homologs",), "homologs-3.tsv"),
     ],
 )
 def test_checkpoint(cli, tmp_path, name, words, expected):
@@ -100,6 +100,13 @@ def test_checkpoint(cli, tmp_path, name, words, expected):
     done = cli(*words, STORED / "records.dbn", STORED / "records.dbn", *resume)
     assert "1 of 1 units done" in done.stderr
     assert done.stdout == (STORED / expected).read_text()
+
+
+def test_a_checkpoint_of_the_earlier_homologs_ends_in_today_s_hits(cli, tmp_path):
+    words = "homologs", STORED / "records.dbn", STORED / "records.dbn"
+    done = cli(*words, "--resume", "--checkpoint", shutil.copy(STORED / "checkpoint-2", tmp_path))
+    assert "scores of an earlier model" in done.stderr
+    assert done.stdout == cli(*words).stdout
 
 
 @pytest.mark.parametrize(("version", "expected"), [(1, "hits.tsv"), (2, "homologs.tsv")])

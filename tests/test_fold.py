@@ -196,4 +196,3 @@ def test_no_search_of_a_database_folds_a_target(examples, tmp_path, monkeypatch)
     monkeypatch.setattr("jaxrna.host.folding.launch.lay_tiles", None)
     monkeypatch.setattr("jaxrna.system.vienna.minimum_energy", None)
     assert results(tmp_path / "db") == expected
-    assert jaxrna.homologs(query, tmp_path / "db", max_evalue=None, iterations=2)

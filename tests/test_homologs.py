@@ -2,6 +2,7 @@ import json
 import os
 import random
 import shutil
+from dataclasses import replace
 from urllib.parse import unquote
 
 import numpy as np
@@ -11,28 +12,13 @@ import jaxrna
 from jaxrna import Record
 from jaxrna.api import pipeline
 from jaxrna.api.homologs import homolog_search
+from jaxrna.homology.chunks import PIECE
 from jaxrna.scan.selection import Thresholds
 from tests.conftest import ROOT
+from tests.random_rna import mutant, other_strand, random_bases, write_fasta
 
 STORED = ROOT / "tests" / "stored"
 WEAK = ("--max-evalue", 5, "--top", 6, "--strand", "both")
-
-
-def random_bases(rng, count):
-    return "".join(rng.choices("ACGU", k=count))
-
-
-def mutant(rng, sequence, share):
-    return "".join(rng.choice("ACGU") if rng.random() < share else base for base in sequence)
-
-
-def other_strand(sequence):
-    return sequence[::-1].translate(str.maketrans("ACGU", "UGCA"))
-
-
-def write_fasta(path, entries):
-    path.write_text("".join(f">{name}\n{sequence}\n" for name, sequence in entries))
-    return path
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +45,7 @@ def data(tmp_path_factory, rnas):
     files = write_fasta(folder / "q.fa", queries), write_fasta(folder / "t.fa", targets)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("jaxrna.scan.targets._SEGMENT_RECORDS", 20)
-        jaxrna.createdb(files[1], folder / "t.db", method="profile", strand="both")
+        jaxrna.createdb(files[1], folder / "t.db", method="profile")
     return *files, folder / "t.db"
 
 
@@ -70,7 +56,7 @@ def expected(cli, data):
 
 @pytest.fixture(scope="module")
 def genome(tmp_path_factory, rnas):
-    """Copies side by side, across a window's edge, on the other strand, and at the very end."""
+    """Copies side by side, alone, on the other strand, and at the very end."""
     rng, trna = random.Random(1), rnas["tRNA-Phe_E.coli"]
     sequence, places = (
         random_bases(rng, 5200),
@@ -86,7 +72,7 @@ def genome(tmp_path_factory, rnas):
     path = write_fasta(
         folder / "g.fa", [("chr;1 =a genome, tab\there", sequence.replace("U", "T").lower())]
     )
-    jaxrna.createdb(path, folder / "g.db", method="profile", strand="both")
+    jaxrna.createdb(path, folder / "g.db", method="profile")
     query = write_fasta(folder / "q.fa", [("#trna", trna)])
     return query, folder / "g.db", [(start + 1, start + 76, strand) for start, strand in places]
 
@@ -101,17 +87,18 @@ def test_the_examples_find_their_own_kind_and_nothing_else(examples):
 def test_every_significant_hit_is_shown_from_files_and_databases_alike(data):
     hits = jaxrna.homologs(data[0], data[2])
     assert hits == jaxrna.homologs(data[0], data[1])
+    bases = sum(map(len, jaxrna.read(data[1])))
     for query in (0, 1):
         own = [hit for hit in hits if hit.query_index == query]
         assert len(own) > 10 and all(hit.target.startswith(hit.query) for hit in own)
         assert [hit.evalue for hit in own] == sorted(hit.evalue for hit in own)
         assert (own[0].identity, own[0].coverage, own[0].relative) == (1, 1, 1)
-        assert own[0].evalue == pytest.approx(88 * 2 ** -own[0].bit_score, rel=0.01)
+        assert own[0].evalue == pytest.approx(bases * 2 ** -own[0].bit_score, rel=0.01)
 
 
 def test_thresholds_and_top_only_cut_the_list(data):
     every = jaxrna.homologs(data[0], data[2], max_evalue=None)
-    assert len(every) > 150
+    assert len(every) > 100
     assert jaxrna.homologs(data[0], data[2], max_evalue=1) == [h for h in every if h.evalue <= 1]
     assert jaxrna.homologs(data[0], data[2], top=3) == [h for h in every if h.rank <= 3]
     kept = jaxrna.homologs(data[0], data[2], min_relative=0.6, min_score=20)
@@ -120,27 +107,42 @@ def test_thresholds_and_top_only_cut_the_list(data):
     ]
 
 
-def test_crossing_revises_only_a_few_doubtful_hits(data):
-    with_it, without = (
-        {
-            (h.query, h.target): h
-            for h in jaxrna.homologs(data[0], data[2], max_evalue=None, rescore=how)
-        }
-        for how in ("crossing", "none")
-    )
-    changed = [hit for key, hit in without.items() if hit.score != with_it[key].score]
-    assert 8 < len(changed) <= 16 and min(hit.evalue for hit in changed) > 1e-4
+def test_options_with_nothing_left_to_do_get_a_note(cli, data):
+    idle = "--decoys", 100000, "--seed", 3, "--rescore", "crossing", "--costs", "learned"
+    plain, done = (cli("homologs", *data[:2], *more) for more in ((), (*idle, "--memory", "500M")))
+    assert done.stdout == plain.stdout and "no effect" not in plain.stderr
+    assert all(f"{flag} has no effect" in done.stderr for flag in idle[::2])
+
+
+def test_e_values_depend_on_no_order_and_no_other_query(data):
+    def found(queries, targets, **options):
+        hits = jaxrna.homologs(queries, targets, max_evalue=10, **options)
+        return {(h.query, h.target, h.target_start, h.score, h.evalue) for h in hits}
+
+    queries, targets = jaxrna.read(data[0]), jaxrna.read(data[1])
+    whole, bases = found(queries, targets), sum(map(len, targets))
+    assert len(whole) > 30 and whole == found(queries[::-1], targets[::-1])
+    assert whole == found(queries[:1], targets) | found(queries[1:], targets)
+    parts = (found(queries, some, target_bases=bases) for some in (targets[:30], targets[30:]))
+    assert whole == set.union(*parts)
+
+
+def test_stats_show_each_stage(cli, genome):
+    lines = cli("homologs", *genome[:2], "--stats").stderr.splitlines()
+    table = {x[0]: x[1:] for x in (line.split("\t") for line in lines if "\t" in line)}
+    assert table["stage"] == ["took", "passed", "seconds"] and table["filter"][0] == "10400"
+    assert table["forward"][1] == table["inside"][0] and table["pair HMM"][1] >= "5"
 
 
 def test_each_copy_in_a_long_target_is_found_once_at_its_place(genome):
     query, database, places = genome
-    hits = jaxrna.homologs(query, database, strand="both", alignments=True)
+    hits = jaxrna.homologs(query, database, alignments=True)
     assert sorted((hit.target_start, hit.target_end, hit.strand) for hit in hits) == places
     for hit in hits:
         first, second = hit.alignment.rows.sequences
         assert first == second and hit.identity == 1
     # A reverse complement keeps the stems, and so is a weak hit.
-    hits = jaxrna.homologs(query, database, max_evalue=1e-6)
+    hits = jaxrna.homologs(query, database, strand="plus", max_evalue=1e-6)
     assert sorted(hit.target_start for hit in hits) == [101, 186, 991]
     with pytest.raises(jaxrna.LimitError, match=r"chr;1 is .* a bare sequence of 5,200 nt"):
         jaxrna.search(query, database)
@@ -164,13 +166,6 @@ def test_blast_bed_and_gff3(cli, genome):
     assert sorted((int(r[3]), int(r[4]), r[6]) for r in gff3) == places
     attributes = dict(item.split("=") for item in gff3[0][8].split(";"))
     assert (unquote(gff3[0][0]), unquote(attributes["Note"])) == ("chr;1", "=a genome, tab here")
-
-
-def test_a_target_past_the_limit_is_refused(data, tmp_path, monkeypatch):
-    for module in ("records.record", "io.reading.reader"):
-        monkeypatch.setattr(f"jaxrna.{module}.MAX_TARGET_LENGTH", 6000)
-    with pytest.raises(jaxrna.LimitError, match=r"t.fa, line 1: .* limit of 6,000 nt"):
-        jaxrna.homologs(data[0], write_fasta(tmp_path / "t.fa", [("t", "ACGU" * 1501)]))
 
 
 def test_a_profile_and_iterations_reach_further(tmp_path):
@@ -221,13 +216,41 @@ def test_repeats_and_hairpins_do_not_match_their_like(caplog):
     assert "tandem repeats" in caplog.text
 
 
+@pytest.fixture(scope="module")
+def long_genome(tmp_path_factory, rnas, data):
+    """Three chunks: relatives on a long contig, one of them where it is cut; and a plasmid."""
+    rng = random.Random(4)
+    letters = np.random.default_rng(4).choice([*"ACGU"], PIECE + 20_000)
+    for k, start in enumerate([*range(500, PIECE, 60_000), PIECE - 40, PIECE + 9000]):
+        bases = mutant(rng, rnas[("tRNA-Phe_yeast", "riboswitch_adenine")[k % 2]], 0.1)
+        letters[start : start + len(bases)] = [*(other_strand(bases) if k % 3 else bases)]
+    entries = [
+        ("chr", "".join(letters)),
+        ("plasmid", random_bases(rng, 900) + rnas["tRNA-Phe_yeast"]),
+    ]
+    path = tmp_path_factory.mktemp("long") / "g.fa"
+    return write_fasta(path, [(name, bases.replace("U", "T")) for name, bases in entries])
+
+
 @pytest.mark.parametrize("more", [(), ("--iterations", 2, "--alignments", "--format", "jsonl")])
-def test_merged_shards(cli, data, expected, tmp_path, more):
-    words = "homologs", data[0], data[2], *WEAK, *more
-    for shard in (1, 2, 3):
-        cli(*words, "--shard", f"{shard}/3", "-o", tmp_path / str(shard))
-    merged = cli("merge", *(tmp_path / name for name in "312"), *more[3:]).stdout
-    assert merged == (cli(*words).stdout if more else expected)
+def test_merged_shards(cli, data, long_genome, tmp_path, more):
+    words = "homologs", data[0], long_genome, *WEAK, *more
+    for shard in (1, 2):
+        cli(*words, "--shard", f"{shard}/2", "-o", tmp_path / str(shard))
+    merged = cli("merge", *(tmp_path / name for name in "21"), *more[3:]).stdout
+    assert merged == cli(*words).stdout and merged.count("chr") >= 10
+
+
+def test_shards_share_no_work(data, long_genome):
+    def bases(shard):
+        request = homolog_search(
+            None, (None, Thresholds(max_evalue=1), None, 0, None), None, 1, None
+        )
+        how = pipeline.Execution(shard=shard)
+        with pipeline.run(request, jaxrna.read(data[0])[:1], long_genome, how) as found:
+            return found.scan.stages()["filter"][0]
+
+    assert [bases((k, 3)) for k in range(3)] == [2 * PIECE, 2 * 20_000, 2 * 976]
 
 
 def test_local_cluster(cli, data, expected):
@@ -235,30 +258,30 @@ def test_local_cluster(cli, data, expected):
     assert cli("homologs", data[0], data[2], *WEAK, "--local-cluster", 2).stdout == expected
 
 
-def test_resuming_within_the_second_iteration(cli, data, tmp_path):
-    request = homolog_search(
-        None, (6, Thresholds(max_evalue=5.0), None, 0, None), "both", 2, "crossing"
-    )
-    checkpoint = tmp_path / "out.checkpoint"
-    with pipeline.run(
-        request, jaxrna.read(data[0]), data[2], pipeline.Execution(str(tmp_path / "whole"))
-    ) as found:
+def test_resuming_within_the_second_iteration(cli, data, long_genome, tmp_path):
+    request = homolog_search(None, (6, Thresholds(max_evalue=5.0), None, 0, None), "both", 2, None)
+    checkpoint, how = tmp_path / "out.checkpoint", pipeline.Execution(str(tmp_path / "whole"))
+    with pipeline.run(request, jaxrna.read(data[0]), long_genome, how) as found:
         shutil.copy(tmp_path / "whole", checkpoint)
-        os.truncate(checkpoint, found.journal.frames[14][0] - 3)
-    words = "homologs", data[0], data[2], *WEAK, "--iterations", 2
+        os.truncate(checkpoint, found.journal.frames[4][0] - 3)
+    words = "homologs", data[0], long_genome, *WEAK, "--iterations", 2
     assert "other settings" in cli(*words[:-2], "--resume", "-o", tmp_path / "out", status=2).stderr
-    assert "14 of 20 units done" in cli(*words, "--resume", "-o", tmp_path / "out").stderr
+    assert "4 of 6 units done" in cli(*words, "--resume", "-o", tmp_path / "out").stderr
     assert (tmp_path / "out").read_text() == cli(*words).stdout
 
 
-def test_a_version_1_database_is_folded(caplog):
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_a_database_of_any_version_gives_the_hits_of_its_records(version):
     records = STORED / "records.dbn"
-    options = {"strand": "both", "max_evalue": 1}
     found, plain = (
-        jaxrna.homologs(records, t, **options) for t in (STORED / "database-1.db", records)
+        jaxrna.homologs(records, targets, strand="both", max_evalue=1)
+        for targets in (STORED / f"database-{version}.db", records)
     )
-    assert [(h.target, h.evalue) for h in found] == [(h.target, h.evalue) for h in plain] != []
-    assert "are folded" in caplog.text
+    assert (
+        [replace(hit, description="") for hit in found]
+        == [replace(hit, description="") for hit in plain]
+        != []
+    )
 
 
 def test_a_profile_database_serves_every_method_and_is_not_folded_again(data, monkeypatch):
@@ -268,7 +291,6 @@ def test_a_profile_database_serves_every_method_and_is_not_folded_again(data, mo
     for method, hits in zip(methods, plain, strict=True):
         assert jaxrna.search(queries, data[2], method=method, decoys=0, alignments=True) == hits
         monkeypatch.setattr("jaxrna.host.folding.launch.lay_tiles", None)
-    assert jaxrna.homologs(queries, data[2], strand="both", iterations=2, alignments=True)
 
 
 def test_search_gives_places_when_asked_and_points_to_homologs(cli, data, examples):
@@ -302,7 +324,8 @@ def test_odd_inputs_and_bad_options(data):
     for bad in (
         {"strand": "up"},
         {"iterations": 0},
-        {"decoys": 0},
+        {"decoys": 1},
+        {"target_bases": 0},
         {"rescore": "hsa"},
         {"costs": "paper"},
     ):

@@ -243,3 +243,12 @@ def test_other_sites_are_kept_out():
             assert status(origin=origin) == 403
         assert status(host="other.example", origin="http://other.example") == 403
         assert client.get("/", headers={"host": "127.0.0.1.example"}).status_code == 403
+
+
+def test_dna_that_was_read_is_still_searched_on_both_strands(client, examples):
+    queries, targets = (
+        client.post("/v1/read", content=(examples / name).read_bytes()).json()["records"]
+        for name in ("trna-phe.fa", "trna-cluster.fa")
+    )
+    hits = client.post("/v1/homologs", json={"queries": queries, "targets": targets}).json()["hits"]
+    assert len(hits) > 15 and hits[0]["strand"] == "-"

@@ -17,14 +17,15 @@ from jaxrna.io.files.overwriting import check_outputs
 from jaxrna.io.reading.objects import as_stream, is_path
 from jaxrna.methods import CROSSING, HSA, PROFILE
 from jaxrna.records.record import Record
-from jaxrna.scan.parts import MINUS, PLUS, STRUCTURES, needs, strand_parts, to_fold
+from jaxrna.scan.parts import STRUCTURES, needs, to_fold
 from jaxrna.scan.preparation import Preparation
+from jaxrna.scan.request import check_strand, note_idle
 from jaxrna.scan.runners import open_runner
 from jaxrna.scan.targets import Targets, stage
 
 
 def takes_long(settings: Settings) -> bool:
-    """A database for `profile` is one for `homologs` too."""
+    """A database for `profile` may hold genomes, for `homologs`."""
     return settings.declared is PROFILE
 
 
@@ -40,9 +41,10 @@ def write_database(
     records: Iterable[Record], path: Path, settings: Settings, strand: str, how: Execution
 ) -> int:
     """All input is read and checked first. What is then folded goes to a checkpoint."""
-    parts = {*strand_parts(strand)} - {PLUS} | {*needs(settings)}
-    if MINUS in parts and not takes_long(settings):
-        raise InputError(f"only a database for the method {PROFILE.name} holds both strands")
+    check_strand(strand)
+    if strand != "plus":
+        note_idle("strand", "homologs folds no target, and takes either strand of any database")
+    parts = {*needs(settings)}
     usual = [as_settings(HSA.name, mode, "global", None) for mode in MODES]
     prepared = [] if takes_long(settings) else list(dict.fromkeys([*usual, settings]))
     parts |= {part for one in prepared for part in needs(one)}
@@ -84,8 +86,8 @@ def createdb(
 ) -> int:
     """Write a database, and return how many records it holds.
 
-    It serves every method, and is fastest for the settings given. For `homologs`, give the method
-    "profile", and the `strand` "both" if searches will. A call that was cut off resumes.
+    It serves every method, and is fastest for the settings given. `homologs` takes one too, but
+    needs none, and so `strand` has no effect. A call that was cut off resumes.
     `scheduler` is the address of a Dask cluster that folds.
     """
     settings = as_settings(method, mode, scope, costs)

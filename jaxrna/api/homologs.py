@@ -13,17 +13,31 @@ from jaxrna.methods import CROSSING, PROFILE
 from jaxrna.records.multiple import Columns
 from jaxrna.records.record import Record
 from jaxrna.scan.hits import Hit
-from jaxrna.scan.request import SIGNIFICANT, Common, HomologSearch
+from jaxrna.scan.request import SIGNIFICANT, Common, HomologSearch, note_idle
 from jaxrna.scan.selection import Thresholds
 
 
 def homolog_search(
-    costs: CostsLike, common: Common, strand: str, iterations: int, rescore: str | None
+    costs: CostsLike,
+    common: Common,
+    strand: str | None,
+    iterations: int,
+    rescore: str | None,
+    target_bases: int | None = None,
 ) -> HomologSearch:
     if rescore not in (CROSSING.name, "none", None):
-        raise InputError(f"homologs rescores by {CROSSING.name} or none, not {rescore!r}")
-    settings, crossing = as_settings(PROFILE.name, None, "local", costs), rescore == CROSSING.name
-    return HomologSearch(settings, *common, strand, iterations, crossing)
+        raise InputError(f"rescore may be {CROSSING.name} or none, not {rescore!r}")
+    settings = as_settings(PROFILE.name, None, "local", costs)
+    search = HomologSearch(settings, *common, strand, iterations, target_bases)
+    for option, is_given, why in (
+        ("costs", costs is not None, "each query's model has its own scores"),
+        ("rescore", rescore is not None, "the model scores the structure itself"),
+        ("decoys", search.decoys is not None, "E-values need no decoys"),
+        ("seed", search.seed != 0, "nothing in this search is random"),
+    ):
+        if is_given:
+            note_idle(option, why)
+    return search
 
 
 def _queries(given: Any) -> Sequence[Record | Aligned]:
@@ -42,7 +56,7 @@ def homologs(
     *,
     top: int | None = None,
     max_evalue: float | None = SIGNIFICANT,
-    strand: str = "plus",
+    strand: str | None = None,
     iterations: int = 1,
     costs: CostsLike = None,
     min_score: float | None = None,
@@ -50,20 +64,24 @@ def homologs(
     alignments: bool = False,
     decoys: int | None = None,
     seed: int = 0,
-    rescore: str | None = CROSSING.name,
+    rescore: str | None = None,
     candidates: int | None = None,
     scheduler: str | None = None,
+    target_bases: int | None = None,
 ) -> list[Hit]:
     """Each query's relatives, whole or within longer targets, most significant first.
 
-    This is a heuristic: a quick first pass picks the `candidates` that are scored in full.
+    This is a heuristic: filters pick the `candidates` that a covariance model scores in full.
     An alignment is one query: in a Stockholm file, from `msa`, or from Biopython.
-    `targets` may be a database, or a file of genomes.
-    `strand` is "plus", "minus" or "both". After the first of the `iterations`,
-    a query is a profile of its sure hits. `scheduler` is the address of a Dask cluster.
+    `targets` may be files of genomes or reads, of any size, or a database.
+    `strand` is "plus", "minus" or "both"; by default, both for a bare target spelled with T.
+    After the first of the `iterations`, a query's model holds its included hits too.
+    `target_bases` is the size of the whole search, with each strand counted, if this is a part.
+    `scheduler` is the address of a Dask cluster.
+    `costs`, `decoys`, `seed` and `rescore` have no effect.
     """
     common = top, Thresholds(min_score, min_relative, max_evalue), decoys, seed, candidates
-    request = homolog_search(costs, common, strand, iterations, rescore)
+    request = homolog_search(costs, common, strand, iterations, rescore, target_bases)
     return pipeline.hits(
         request, _queries(queries), targets, alignments, pipeline.Execution(scheduler=scheduler)
     )

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from jaxrna.api.inputs import note_pseudoknots
@@ -12,6 +13,7 @@ from jaxrna.api.pairwise import Alignment
 from jaxrna.host.method import method_for
 from jaxrna.io.reading.objects import as_stream, is_path
 from jaxrna.scan import oversized
+from jaxrna.scan.contigs import open_contigs
 from jaxrna.scan.hits import Hit, Row
 from jaxrna.scan.homologs import HomologScan
 from jaxrna.scan.journal import Journal, open_journal, own_checkpoint, stored_identity
@@ -81,21 +83,42 @@ def _as_stored(search: Search, queries: Sequence[Any], targets: Targets, checkpo
     return search
 
 
-def _start(
-    request: Request, queries: Sequence[Any], targets: Targets, how: Execution, runner: Runner
-) -> Scan:
-    shard, folding = how.shard or WHOLE, Preparation(runner, how.progress)
-    if isinstance(request, HomologSearch):
-        return HomologScan(request, queries, targets.holding(request.parts, folding), shard)
-    assert isinstance(request, Search)
-    request = _as_stored(request, queries, targets, how.checkpoint) if how.checkpoint else request
-    note_pseudoknots(request.settings, queries, known=targets.index["pseudoknots"])
-    engine, skip = method_for(request.settings), how.skip_invalid
-    queries, prepared = oversized.fitting(engine, queries, skip, mutual=False)
-    targets = oversized.fitting_targets(
-        engine, prepared, targets, lambda some: some.holding(request.parts, folding), skip
-    )
-    return PairScan(request, queries, prepared, targets, shard, skip)
+@contextmanager
+def _pair_scan(
+    request: Search, queries: Sequence[Any], targets: Any, how: Execution
+) -> Iterator[tuple[Scan, Runner]]:
+    with (
+        open_targets(targets, request.parts, how.skip_invalid) as opened,
+        open_runner(how.scheduler, how.local_cluster) as runner,
+    ):
+        request = (
+            _as_stored(request, queries, opened, how.checkpoint) if how.checkpoint else request
+        )
+        note_pseudoknots(request.settings, queries, known=opened.index["pseudoknots"])
+        engine, skip = method_for(request.settings), how.skip_invalid
+        fold = partial(Targets.holding, parts=request.parts, how=Preparation(runner, how.progress))
+        queries, prepared = oversized.fitting(engine, queries, skip, mutual=False)
+        fitting = oversized.fitting_targets(engine, prepared, opened, fold, skip)
+        yield PairScan(request, queries, prepared, fitting, how.shard or WHOLE, skip), runner
+
+
+@contextmanager
+def _homolog_scan(
+    request: HomologSearch, queries: Sequence[Any], targets: Any, how: Execution
+) -> Iterator[tuple[Scan, Runner]]:
+    with (
+        open_contigs(targets, how.skip_invalid) as contigs,
+        open_runner(how.scheduler, how.local_cluster) as runner,
+    ):
+        scan = HomologScan(request, queries, contigs, how.shard or WHOLE)
+        if how.checkpoint and scan.outdates(stored_identity(how.checkpoint)):
+            note = "%s holds the scores of an earlier model, so the search starts afresh"
+            log.warning(note, how.checkpoint)
+            os.unlink(how.checkpoint)
+        yield scan, runner
+
+
+_SCANS: dict[type, Any] = {Search: _pair_scan, HomologSearch: _homolog_scan}
 
 
 @contextmanager
@@ -104,15 +127,12 @@ def run(
 ) -> Iterator[Results]:
     """`targets` are sources, records or open `Targets`. The checkpoint goes once the block ends."""
     with ExitStack() as stack:
-        long = isinstance(request, HomologSearch)
-        opened = stack.enter_context(open_targets(targets, request.parts, how.skip_invalid, long))
-        runner = stack.enter_context(open_runner(how.scheduler, how.local_cluster))
-        scan = _start(request, queries, opened, how, runner)
+        scan, runner = stack.enter_context(_SCANS[type(request)](request, queries, targets, how))
         checkpoint = how.checkpoint and own_checkpoint(how.checkpoint, scan.identity, how.resume)
         journal = stack.enter_context(open_journal(checkpoint, scan.identity, scan.row))
         if journal.frames:
             log.warning("resuming with %d of %d units done", len(journal.frames), scan.unit_count)
-        with how.progress(scan.total_pairs, "pairs") as progress:
+        with how.progress(scan.total_work, scan.work) as progress:
             scan.run(journal, runner, progress or (lambda _: None))
         yield Results(scan, journal, how.shard is None)
     if checkpoint:
@@ -131,6 +151,7 @@ def hits(
 ) -> list[Hit]:
     """`targets` are as a caller of the functions gives them."""
     if not is_path(targets) and not _are_sources(targets):
-        targets = as_stream(targets, "target", isinstance(request, HomologSearch))
+        are_contigs = isinstance(request, HomologSearch)
+        targets = as_stream(targets, "target", long=are_contigs, folds=not are_contigs)
     with run(request, queries, targets, how) as results:
         return [row.hit for row in results.rows(alignments)]

@@ -24,7 +24,7 @@ def createdb(
     mode: options.Mode = None,
     scope: options.Scope = "global",
     costs: options.Costs = None,
-    strand: options.Strand = "plus",
+    strand: Annotated[str, Option(metavar="plus|minus|both", help="Has no effect.")] = "plus",
     skip_invalid: options.SkipInvalid = False,
     memory: options.Memory = None,
     resume: Annotated[
@@ -35,7 +35,7 @@ def createdb(
 ) -> None:
     """Make a database of targets.
 
-    It is fastest for the settings given: for homologs, give --method profile.
+    It is fastest for the settings given; homologs needs none.
     After a kill, the same command resumes.
     """
     # With a shell pattern and no DB, the last input would be lost.

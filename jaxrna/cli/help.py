@@ -13,15 +13,15 @@ _GROUPS = {
     "Edit costs": "substitution gap_open gap_extend",
     "Which hits are kept": "top every max_evalue min_score min_relative",
     "How hard to look": "strand iterations rescore candidates hits foldings",
-    "Chance": "decoys null calibration samples seed",
+    "Chance": "target_bases decoys null calibration samples seed",
     "Access": "host port token allow_host",
-    "Output": "form output columns alignments picture tree relative lp_bound",
+    "Output": "form output columns alignments picture tree relative lp_bound stats",
     "Large jobs": "memory resume checkpoint shard scheduler local_cluster",
 }
 EXAMPLES = {
     "homologs": [
         "homologs query.fa targets.fa",
-        "homologs family.sto genome.fa --strand both --format gff3 -o hits.gff3",
+        "homologs family.sto genome.fa --format gff3 -o hits.gff3",
     ],
     "align": ["align a.fa b.fa --method crossing", "align pair.dbn --format svg -o pair.svg"],
     "msa": ["msa family.fa -o family.sto --picture family.svg"],

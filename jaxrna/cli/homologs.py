@@ -1,13 +1,21 @@
 """`jaxrna homologs`."""
 
-from typing import Annotated
+import sys
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from jaxrna.cli import hit_table, options, scanning
 from jaxrna.host import compile_cache
 from jaxrna.io.reading.reader import read_grouped
-from jaxrna.methods import CROSSING
+from jaxrna.io.reports.table import write_tsv
+
+_IDLE = "Has no effect."
+
+
+def _write_stats(stages: dict[str, Any]) -> None:
+    rows = ([name, int(x[0]), int(x[1]), f"{x[2]:.2f}"] for name, x in stages.items())
+    write_tsv(sys.stderr, ("stage", "took", "passed", "seconds"), rows)
 
 
 def homologs(
@@ -22,29 +30,33 @@ def homologs(
     max_evalue: Annotated[
         float | None, Option(metavar="E", help="Keep no higher E-value.  [default: 0.01]")
     ] = None,
-    strand: options.Strand = "plus",
+    strand: Annotated[
+        str | None,
+        Option(
+            metavar="plus|minus|both",
+            help="Of the targets.  [default: both if spelled with T and bare, or else plus]",
+        ),
+    ] = None,
     iterations: Annotated[
         int,
-        Option(metavar="N", help="Searches in all; each next one by a profile of the sure hits."),
+        Option(metavar="N", help="Searches in all; each next model holds the included hits too."),
     ] = 1,
-    costs: Annotated[
-        str | None, Option(metavar="PRESET|FILE", help="Of the profile method, for the scan.")
+    target_bases: Annotated[
+        int | None,
+        Option(metavar="N", help="Of the whole search, counting each strand, if this is a part."),
     ] = None,
     min_score: scanning.MinScore = None,
     min_relative: scanning.MinRelative = None,
-    decoys: Annotated[
-        int | None, Option(metavar="N", help="Shuffled targets for E-values.  [default: 512]")
-    ] = None,
-    seed: options.Seed = 0,
-    rescore: Annotated[
-        str, Option(metavar="crossing|none", help="The second opinion on doubtful hits.")
-    ] = CROSSING.name,
     candidates: Annotated[
         int | None,
         Option(
-            metavar="N", help="About how many strangers pass the scan, per query.  [default: 100]"
+            metavar="N",
+            help="About how many unrelated windows are scored in full, per query.  [default: 100]",
         ),
     ] = None,
+    stats: Annotated[
+        bool, Option("--stats", help="Report what each stage took in, let through and cost.")
+    ] = False,
     alignments: scanning.Alignments = False,
     columns: hit_table.Columns = None,
     form: Annotated[str, options.format_option((*scanning.FORMATS, "stockholm"))] = "tsv",
@@ -56,10 +68,14 @@ def homologs(
     shard: scanning.Shard = None,
     scheduler: scanning.Scheduler = None,
     local_cluster: scanning.LocalCluster = None,
+    costs: Annotated[str | None, Option(metavar="PRESET|FILE", help=_IDLE)] = None,
+    decoys: Annotated[int | None, Option(metavar="N", help=_IDLE)] = None,
+    seed: Annotated[int, Option(metavar="N", help=_IDLE)] = 0,
+    rescore: Annotated[str | None, Option(metavar="crossing|none", help=_IDLE)] = None,
 ) -> None:
-    """Find each query's relatives, whole or within transcripts and genomes.
+    """Find each query's relatives, whole or within reads, transcripts and genomes.
 
-    This is a heuristic: a quick scan picks the candidates that are scored in full.
+    This is a heuristic: filters pick the candidates that a covariance model scores in full.
     """
     given = read_grouped(queries, skip_invalid)
     compile_cache.enable()
@@ -77,10 +93,11 @@ def homologs(
         candidates,
     )
     scanning.scan(
-        homolog_search(costs, common, strand, iterations, rescore),
+        homolog_search(costs, common, strand, iterations, rescore, target_bases),
         given,
         targets,
         skip_invalid,
         scanning.Report(form, columns, alignments, output),
         scanning.Spread(resume, checkpoint, shard, scheduler, local_cluster),
+        (lambda scan: _write_stats(scan.stages())) if stats else None,
     )

@@ -37,7 +37,6 @@ Path = Annotated[
     str,
     Option(metavar="|".join(PATHS), help="For crossing: force one of the exact algorithms."),
 ]
-Strand = Annotated[str, Option(metavar="plus|minus|both", help="Of the targets, for homologs.")]
 Seed = Annotated[int, Option(metavar="N", help="The seed of the random numbers.")]
 Memory = Annotated[
     str | None, Option(metavar="SIZE", help="A budget such as 2G, beside JAX's own 0.4 GB.")

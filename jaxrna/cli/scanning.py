@@ -3,7 +3,7 @@
 import glob
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option
@@ -73,7 +73,9 @@ def scan(
     skip_invalid: bool,
     report: Report,
     spread: Spread,
+    after: Callable[[Any], None] | None = None,
 ) -> None:
+    """`after` sees the scan once its units are done."""
     from jaxrna.api import pipeline
     from jaxrna.scan import shards
     from jaxrna.scan.hit_family import hits_as_stockholm
@@ -105,6 +107,8 @@ def scan(
         progress_bar,
     )
     with pipeline.run(request, queries, targets, how) as found:
+        if after:
+            after(found.scan)
         rows = found.rows(aligned)
         if how.shard:
             with results(report.output) as out:

@@ -4,6 +4,7 @@
 
 Arrays are little-endian and start at multiples of 64 bytes. Each segment has a checksum of its own.
 Version 2 adds descriptions, pair probabilities and long sequences, and may lack folded structures.
+Version 3 adds which records have two strands, and no longer holds the folding of minus strands.
 """
 
 import json
@@ -19,10 +20,17 @@ from numpy.typing import NDArray
 
 from jaxrna.errors import InputError, LimitError
 from jaxrna.io.files.text import DATABASE_MAGIC as MAGIC
-from jaxrna.records.record import Record, known_structure, record_type, with_prediction
+from jaxrna.records.record import (
+    Record,
+    as_dna,
+    has_two_strands,
+    known_structure,
+    record_type,
+    with_prediction,
+)
 from jaxrna.system.vienna import MAX_FOLD_LENGTH
 
-VERSION = 2
+VERSION = 3
 _HEAD, _TAIL = struct.Struct("<8sI"), struct.Struct("<QI8s")
 GIVEN, PREDICTED, UNFOLDED = range(3)
 
@@ -58,6 +66,7 @@ def record_arrays(records: Sequence[Record]) -> dict[str, NDArray[Any]]:
         "sequences": _bytes("".join(record.sequence for record in records)),
         "structures": _bytes("".join(structures)),
         "origins": np.array(origins, np.uint8),
+        "two_strands": np.array([*map(has_two_strands, records)], np.uint8),
         "extras": _bytes(json.dumps(extras)),
     }
 
@@ -72,6 +81,13 @@ def labels(arrays: Arrays) -> tuple[list[str], list[str | None], list[str]]:
     return names, _json(arrays["families"]), descriptions
 
 
+def two_strands(arrays: Arrays) -> NDArray[np.bool_]:
+    """By record. Before version 3: in a database that was made for both strands."""
+    if "two_strands" in arrays:
+        return arrays["two_strands"] > 0
+    return (arrays["origins"] != GIVEN) & ("minus.counts" in arrays)
+
+
 def unlabelled(arrays: Arrays) -> Arrays:
     """For a few records of every segment, whose labels would take most of the time."""
     return {key: array for key, array in arrays.items() if key != "names"}
@@ -82,7 +98,7 @@ def records_in(
 ) -> Iterator[Record]:
     (names, families, descriptions), extras = labels(arrays), _json(arrays["extras"])
     sequences, structures = (arrays[key].tobytes().decode() for key in ("sequences", "structures"))
-    ends = [0, *np.cumsum(arrays["lengths"]).tolist()]
+    ends, is_dna = [0, *np.cumsum(arrays["lengths"]).tolist()], two_strands(arrays)
     for k in range(len(names)) if chosen is None else chosen:
         breaks, probabilities = extras.get(str(k), ((), None))
         origin, structure = arrays["origins"][k], structures[ends[k] : ends[k + 1]]
@@ -96,6 +112,7 @@ def records_in(
             probabilities=probabilities,
             description=descriptions[k],
         )
+        record = as_dna(record) if is_dna[k] else record
         yield with_prediction(record, structure) if origin == PREDICTED else record
 
 

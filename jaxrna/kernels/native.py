@@ -30,6 +30,8 @@ ROUND = 32
 
 # At level 3, LLVM unrolls a 64-lane loop into scalar code before it would vectorise it.
 CPU_OPTIONS = {"xla_backend_optimization_level": 2, "xla_cpu_prefer_vector_width": 512}
+# One function cannot hand work to other threads, and does not link if XLA plans that it should.
+_ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 
 def as_one_function(kernel: Callable[..., Carry], *args: Any) -> Carry:
@@ -53,7 +55,7 @@ def jitted(
         return as_one_function(body, *args) if whole and not in_parts else body(*args)
 
     entry.__name__ = name or kernel.__name__
-    options = CPU_OPTIONS if whole else None
+    options = (CPU_OPTIONS if in_parts else CPU_OPTIONS | _ONE_THREAD) if whole else None
     return jax.jit(entry, donate_argnums=(0,) if donate else (), compiler_options=options)
 
 

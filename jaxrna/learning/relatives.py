@@ -1,23 +1,21 @@
-"""What the homology model learns from: distant relatives, and the strangers most like them."""
+"""What the pair HMM learns from: distant relatives, and the strangers most like them."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxrna.costs import preset
+from jaxrna.homology import regions
 from jaxrna.host.ensembles import ensembles_of
-from jaxrna.host.homology import model
-from jaxrna.host.homology.first_pass import FirstPass
-from jaxrna.host.profile.launch import Query
 from jaxrna.host.ragged import Floats, Ints, expand
-from jaxrna.io.files import text
 from jaxrna.io.formats import stockholm
-from jaxrna.methods import PROFILE
+from jaxrna.learning.likeness import likeness
+from jaxrna.learning.seeds import training_blocks
 from jaxrna.records.record import Record
 
 _SHORTEST, _LONGEST, _FLANKS = 40, 300, 100
 _DISTANT, _REDUNDANT = 0.68, 0.85  # identities
+_UNFOLDED = 0.25  # the share of draws whose targets are not folded, as in a large search
 _MEMBERS, _LOOKED_AT = 10, 200
 # Each RNA comes whole, within random flanks, and with ragged ends. These are the shares of each
 # as a query, and as a target.
@@ -65,12 +63,8 @@ def _family(block: stockholm.Block, rng: np.random.RandomState) -> Family | None
     )
 
 
-def read_families(
-    path: str, exclude: Collection[str], rng: np.random.RandomState
-) -> Iterator[Family]:
-    for block in stockholm.blocks(text.lines(path)):
-        if block.family not in exclude and not block.error and (family := _family(block, rng)):
-            yield family
+def read_families(path: str, rng: np.random.RandomState) -> Iterator[Family]:
+    return filter(None, (_family(block, rng) for block in training_blocks(path)))
 
 
 def _forms(sequence: str, rng: np.random.RandomState) -> tuple[str, str, str]:
@@ -101,14 +95,14 @@ class Relatives:
         self.sequences = [sequence for form in zip(*forms, strict=True) for sequence in form]
         self.ensembles = ensembles_of([Record("", sequence) for sequence in self.sequences])
         self.tracks = self.ensembles.tracks
-        self.sites = model.sites(self.tracks)
+        unfolded = regions.unfolded(self.tracks.codes, self.tracks.lengths)
+        self._both = regions.sites(self.tracks), regions.sites(unfolded)
+        self.sites = self._both[0], self._both[0]  # of the last draw's queries, and its targets
         self._likeness = [self._scan(form) for form in (WHOLE, FLANKED)]
 
     def _scan(self, form: int) -> Ints:
-        first_pass, tracks = FirstPass(preset(PROFILE.name)), self.tracks.take(self.queries)
-        rows = np.split(tracks.letters, tracks.offsets[1:-1])
-        queries = [Query(letters, first_pass.coarse.table) for letters in rows]
-        return first_pass.scan(queries, self.tracks.take(self.strangers + form * self.count))
+        strangers = self.tracks.take(self.strangers + form * self.count)
+        return likeness(self.tracks.take(self.queries), strangers)
 
     def ranked(self, query: int, form: int) -> Ints:
         """Members of other clans, the most like the query first."""
@@ -121,6 +115,7 @@ class Relatives:
         rng, members = self.rng, np.bincount(self.family[self.queries])[self.family[self.queries]]
         chances = np.minimum(members, 5) / members  # large families would drown the rest
         pairs, stands_for = [], []
+        self.sites = self._both[0], self._both[int(rng.rand() < _UNFOLDED)]
         for query in rng.choice(self.queries, queries, p=chances / chances.sum()):
             own, form = [*_FORMS][rng.choice(len(_FORMS), p=[*_FORMS.values()])]
             ranked, true = self.ranked(query, form), self.relatives[query]

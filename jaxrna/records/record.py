@@ -11,7 +11,7 @@ from jaxrna.records.brackets import Pair, check_structure, parse_pairs
 from jaxrna.system import vienna
 
 MAX_LENGTH = 20_000
-MAX_TARGET_LENGTH = 20_000_000  # of a bare sequence that `homologs` scans
+MAX_TARGET_LENGTH = 20_000_000  # of a bare sequence for `homologs`, unless in plain FASTA
 _NOT_A_BASE = re.compile(r"[^A-Za-z]")
 _COMPLEMENTS = str.maketrans("ACGURYKMBDHV", "UGCAYRMKVHDB")
 
@@ -39,6 +39,7 @@ class Record:
     probabilities: tuple[PairProbability, ...] | None  # (i, j, p) with i < j
     description: str = field(compare=False)  # the rest of its header
     _predicted: str | None = field(repr=False, compare=False)
+    _is_dna: bool = field(repr=False, compare=False)  # it was spelled with T
 
     def __init__(
         self,
@@ -68,8 +69,8 @@ class Record:
         for left, right, probability in entries or ():
             if not (0 <= left < right < length and 0 <= probability <= 1):
                 raise InputError(f"{(left, right, probability)} is not a pair with a probability")
-        sequence = sequence.upper().replace("T", "U")
-        values = name, sequence, structure, family, breaks, entries, description, None
+        is_dna, sequence = "T" in sequence or "t" in sequence, sequence.upper().replace("T", "U")
+        values = name, sequence, structure, family, breaks, entries, description, None, is_dna
         for slot, value in zip(Record.__slots__, values, strict=True):
             object.__setattr__(self, slot, value)
 
@@ -101,7 +102,7 @@ class Record:
 
 
 class LongRecord(Record):
-    """A bare sequence that is too long to fold whole, and is only ever seen through windows."""
+    """A bare sequence that is too long to fold whole, and that only `homologs` searches."""
 
     __slots__ = ()
 
@@ -118,6 +119,16 @@ def record_type(length: int, bare: bool, long: bool) -> type[Record]:
 
 def reverse_complement(sequence: str) -> str:
     return sequence.translate(_COMPLEMENTS)[::-1]
+
+
+def has_two_strands(record: Record) -> bool:
+    """Is it taken for DNA, of which either strand may hold a gene?"""
+    return record._is_dna and not record.given_structure and record.probabilities is None
+
+
+def as_dna(record: Record) -> Record:
+    object.__setattr__(record, "_is_dna", True)
+    return record
 
 
 def known_structure(record: Record) -> str | None:

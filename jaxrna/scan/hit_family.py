@@ -1,80 +1,33 @@
-"""Hits aligned anew: each with its query, or all together."""
+"""A query and its hits as one alignment."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
-from jaxrna.costs import preset
-from jaxrna.costs.settings import Settings
-from jaxrna.host.ensembles import with_entries
-from jaxrna.host.method import method_for
 from jaxrna.host.multiple import family
 from jaxrna.host.multiple.merging import UNPLACED
 from jaxrna.io.reports import multiple_rows
-from jaxrna.methods import CROSSING
 from jaxrna.records.alignment import Trace
 from jaxrna.records.multiple import Columns
 from jaxrna.records.record import Record
 from jaxrna.scan.hits import Hit, trace_of
 
-_MOST = 0.7  # of a query: a hit that spans so much is aligned anew
-_MARGIN = 5  # since the scan may have misplaced the ends
-_LONGEST_CROSSING = 300  # nt: a fifth of a second
 _LONGEST_UNASKED = 500  # nt: a family of longer RNAs could take more time than the search
-
-
-def _stretch(target: Record, span: range, name: str = "", description: str = "") -> Record:
-    inside = (x for x in target.probabilities or () if x[0] in span and x[1] in span)
-    return Record(
-        name,
-        target.sequence[span.start : span.stop],
-        "." * len(span),
-        probabilities=[(i - span.start, j - span.start, p) for i, j, p in inside],
-        description=description,
-    )
-
-
-def _spans(trace: Trace) -> tuple[range, range | None]:
-    """The hit in its target; and, if it is to be aligned anew, with room for the whole query."""
-    assert trace.rows
-    (own, span), length = trace.rows.spans, len(trace.query)
-    if len(own) < _MOST * length or max(length, len(span)) > family.MAX_LENGTH:
-        return span, None
-    stop = min(span.stop + length - own.stop + _MARGIN, len(trace.target))
-    return span, range(max(span.start - own.start - _MARGIN, 0), stop)
 
 
 def query_with_hits(hits: Sequence[Hit]) -> Columns:
     """The hits are of one query, and have been aligned."""
-    traces = [*map(trace_of, hits)]
-    spans, rows = [*map(_spans, traces)], []
-    widened = [_stretch(x.target, wide) for x, (_, wide) in zip(traces, spans, strict=True) if wide]
-    anew = family.partners_in(traces[0].query, widened)
-    for hit, trace, (span, wide) in zip(hits, traces, spans, strict=True):
-        partners = np.full(len(trace.target), UNPLACED)
-        if wide:
-            partners[wide.start : wide.stop] = next(anew)
-        else:
-            partners[[j for _, j in trace.bases]] = [i for i, _ in trace.bases]
+    traces, rows = [*map(trace_of, hits)], []
+    for hit, trace in zip(hits, traces, strict=True):
+        assert trace.rows
+        span, partners = trace.rows.spans[1], np.full(len(trace.target), UNPLACED)
+        partners[[j for _, j in trace.bases]] = [i for i, _ in trace.bases]
         start, end = (hit.target_start, hit.target_end)[:: -1 if hit.strand == "-" else 1]
-        record = _stretch(trace.target, span, f"{hit.target}/{start}-{end}", hit.description)
+        sequence = trace.target.sequence[span.start : span.stop]
+        record = Record(f"{hit.target}/{start}-{end}", sequence, description=hit.description)
         rows.append((record, partners[span.start : span.stop]))
     return family.around(traces[0].query, rows)
-
-
-def realigned(hit: Hit) -> Hit:
-    """For people to look at. The scan aligns base by base, and so may shift one side of a helix."""
-    trace = trace_of(hit)
-    target, wide = trace.target, _spans(trace)[1]
-    if not wide or max(len(trace.query), len(wide)) > _LONGEST_CROSSING:
-        return hit
-    if len(wide) < len(target):
-        part = _stretch(target, wide, f"{target.name}/{wide.start + 1}-{wide.stop}")
-        target = with_entries(part, part.probabilities or ())
-    engine = method_for(Settings(preset(CROSSING.name), "RO", "global"))
-    return replace(hit, alignment=engine.with_relative(engine.trace(trace.query, target)))
 
 
 def matched_part(trace: Trace) -> Record:

@@ -5,9 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from jaxrna.host.ragged import Ints
 from jaxrna.io.reports.alignment_json import as_dict
 from jaxrna.records.alignment import Trace
 
@@ -72,8 +69,10 @@ class Row(NamedTuple):
 
     key: float
     hit: Hit
-    revision: Mapping[str, Any] | None = None  # the fields that a second opinion changes
-    window: tuple[int, int] | None = None  # of the target, where the hit was found
+    revision: Mapping[str, Any] | None = (
+        None  # fields that change, in a shard of an earlier release
+    )
+    stored: tuple[int, ...] | None = None  # where the journal has its alignment
 
 
 def significance(log_p: float, trials: int, queries: int) -> dict[str, Any]:
@@ -84,45 +83,3 @@ def significance(log_p: float, trials: int, queries: int) -> dict[str, Any]:
         "bonferroni": min(1.0, p * trials * queries),
         "bit_score": round(-min(log_p, 0) / math.log(2), 2) + 0.0,
     }
-
-
-class Extent(NamedTuple):
-    """An alignment from its first matched bases to its last. Stops are not included."""
-
-    query_start: int
-    query_stop: int
-    target_start: int
-    target_stop: int
-    matched: int
-    identical: int
-    gap_opens: int
-
-    @staticmethod
-    def rows(firsts: Ints, i: Ints, j: Ints, identical: Ints) -> Ints:
-        """From the matched positions of some alignments, which start at `firsts`."""
-        opens = sum((np.diff(side, prepend=0) != 1).astype(int) for side in (i, j))
-        opens = np.where(np.isin(np.arange(len(i)), firsts), 0, opens)
-        ends = [
-            extreme.reduceat(side, firsts) + past
-            for side in (i, j)
-            for extreme, past in ((np.minimum, 0), (np.maximum, 1))
-        ]
-        counts = (
-            np.add.reduceat(x, firsts, dtype=int) for x in (np.ones_like(i), identical, opens)
-        )
-        return np.column_stack([*ends, *counts])
-
-    def columns(self, query_length: int) -> dict[str, Any]:
-        covered = self.query_stop - self.query_start
-        length = covered + self.target_stop - self.target_start - self.matched
-        return {
-            "query_start": self.query_start + 1,
-            "query_end": self.query_stop,
-            "target_start": self.target_start + 1,
-            "target_end": self.target_stop,
-            "identity": round(self.identical / length, 5),
-            "coverage": round(covered / query_length, 5),
-            "alignment_length": length,
-            "mismatches": self.matched - self.identical,
-            "gap_opens": self.gap_opens,
-        }

@@ -1,296 +1,190 @@
-"""The scan of `homologs`: windows on the targets pass the cascade, once for each iteration."""
+"""The scan of `homologs`: each chunk of target passes the pipeline, once for each iteration."""
 
 import logging
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple, replace
-from functools import cached_property, partial
-from itertools import groupby, islice
-from typing import NamedTuple
+from functools import partial
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 
-from jaxrna.host.homology import rescoring
-from jaxrna.host.homology.cascade import Cascade
-from jaxrna.host.homology.model import shipped
-from jaxrna.host.homology.pieces import Pieces, all_of, overlap_for, window_counts, windows
-from jaxrna.host.homology.query import QueryProfile
-from jaxrna.host.ragged import Ints, bounds, cut
+from jaxrna.homology import pipeline, significance
+from jaxrna.homology.chunks import MINUS, PLUS, Plan, strand_counts
+from jaxrna.homology.family import families_of, with_members
+from jaxrna.homology.library import Library
+from jaxrna.homology.model import model_of
+from jaxrna.host.extent import Extent
+from jaxrna.host.ragged import Floats, Ints
 from jaxrna.io.reading.reader import Aligned
 from jaxrna.io.reports.table import printable
 from jaxrna.records.record import Record
-from jaxrna.scan import homolog_queries
-from jaxrna.scan.hits import Extent, Hit, Row, significance
-from jaxrna.scan.homolog_regions import Regions
-from jaxrna.scan.homolog_unit import PLACED, HomologUnit
+from jaxrna.scan import homolog_hits
+from jaxrna.scan.contigs import Contigs
+from jaxrna.scan.hits import Hit, Row
+from jaxrna.scan.hits import significance as significance_columns
 from jaxrna.scan.journal import Journal
-from jaxrna.scan.parts import MINUS, stored_ensembles
-from jaxrna.scan.request import SIGNIFICANT, HomologSearch
+from jaxrna.scan.request import HomologSearch
 from jaxrna.scan.runners import Runner
-from jaxrna.scan.scan import WHOLE, Scan, Shard, facts, merged, query_blocks
-from jaxrna.scan.selection import Selection, Thresholds, place_order
-from jaxrna.scan.targets import Targets
-from jaxrna.significance import homologs as nulls
-from jaxrna.significance.homologs import HomologNull
+from jaxrna.scan.scan import WHOLE, Scan, Shard, facts
+from jaxrna.scan.selection import Selection, Thresholds
+from jaxrna.system.counting import counting
 from jaxrna.system.progress import Progress
 
-_CERTAIN, _SURE = 1e-4, 1e-3  # E-values: beyond doubt, and good enough to join a profile
-_UNIT_BASES = 1 << 20
-_SIGHTINGS = 4  # of one hit, at most: in two windows, and split in two
+log = logging.getLogger("jaxrna")
+
+_INCLUDED = 1e-3  # the E-value of a hit that joins the next iteration's model
+_MOST_INCLUDED = 200  # more would add little
+_STRANDS = {"plus": PLUS, "minus": MINUS, "both": PLUS | MINUS}
 
 
-class _Group(NamedTuple):
-    """The queries of a block that share their windows."""
-
-    block: slice
-    overlap: int
-    queries: Ints
-
-
-class _Place(NamedTuple):
-    group: int
-    segment: int
-    strand: str
-    windows: slice
-
-
-def _fitted(
-    search: HomologSearch, queries: list[QueryProfile], decoys: Pieces, passing: float
-) -> HomologNull:
-    cascade = Cascade(search.settings.costs, shipped().weights, queries)
-    return nulls.fit(cascade, decoys, passing, shipped())
+def _strands(chosen: str | None, is_dna: Ints) -> Ints:
+    if chosen:
+        return np.full(len(is_dna), _STRANDS[chosen], np.int8)
+    notes = (
+        (is_dna.sum(), "both strands of {} target{s} spelled with T"),
+        (
+            (~is_dna).sum(),
+            "the plus strand of {} target{s} spelled with U or given with a structure",
+        ),
+    )
+    if searched := " and ".join(counting(note, int(count)) for count, note in notes if count):
+        log.warning("searching %s; --strand chooses otherwise", searched)
+    return np.where(is_dna, PLUS | MINUS, PLUS).astype(np.int8)
 
 
 class HomologScan(Scan):
-    row, title = PLACED, "homologs"
+    row, title, work = np.dtype(np.uint8), "homologs", "bases"
 
     def __init__(
         self,
         search: HomologSearch,
         queries: Sequence[Record | Aligned],
-        targets: Targets,
+        contigs: Contigs,
         shard: Shard = WHOLE,
     ) -> None:
-        super().__init__(targets, shard)
-        self.search, self.members = search, homolog_queries.members_of(queries)
-        self.profiles = [
-            homolog_queries.profile_of(query.name, members)
-            for query, members in zip(queries, self.members, strict=True)
-        ]
-        for profile in (profile for profile in self.profiles if profile.masked):
+        self.search, self.contigs, self.shard = search, contigs, shard
+        self.families = families_of(queries)
+        self.libraries = [Library([*map(model_of, self.families)])]
+        for model in (model for model in self.libraries[0].models if model.masked):
             note = "%s has %d bases in tandem repeats, which are not counted as matches"
-            logging.getLogger("jaxrna").warning(note, printable(profile.name), profile.masked)
-        longest = int(targets.lengths.max(initial=1))
-        overlaps = np.array([overlap_for(len(profile), longest) for profile in self.profiles])
-        self.groups = [
-            _Group(block, overlap, block.start + np.flatnonzero(overlaps[block] == overlap))
-            for block in query_blocks(len(queries))
-            for overlap in np.unique(overlaps[block]).tolist()
-        ]
-        counts = {k: int(window_counts(targets.lengths, k).sum()) for k in set(overlaps.tolist())}
-        self.trials = [max(1, counts[k] * len(search.parts)) for k in overlaps.tolist()]
-        self.places = list(self._places())
-        # Each shard needs the profiles that the earlier iterations make, and so runs those whole.
-        last = (search.iterations - 1) * len(self.places)
-        self.units = [*range(last), *range(last + shard[0], last + len(self.places), shard[1])]
-        self.unit_count, self.total_pairs = len(self.units), sum(map(self._pairs, self.units))
-        self.decoys = search.decoys or nulls.DECOYS
-        self.revisions = rescoring.REVISIONS * search.crossing
-        self.selection = Selection(search.top, None, None, True, self.revisions, search.thresholds)
+            log.warning(note, printable(model.name), model.masked)
+        strands = _strands(search.strand, contigs.is_dna)
+        self.plan = Plan(
+            contigs.lengths[: None if queries else 0], strands[: None if queries else 0]
+        )
+        self.bases = search.target_bases or max(int(contigs.lengths @ strand_counts(strands)), 1)
+        # Each shard needs the models that the earlier iterations make, and so runs those whole.
+        chunks, last = len(self.plan), (search.iterations - 1) * len(self.plan)
+        self.units = [*range(last), *range(last + shard[0], last + chunks, shard[1])]
+        self.unit_count, self.total_work = len(self.units), sum(map(self._size, self.units))
+        self.selection = Selection(search.top, None, None, True, None, search.thresholds)
         given = [
             (q.name, facts(q.records), q.present) if isinstance(q, Aligned) else facts([q])
             for q in queries
         ]
-        choices = (
-            search.top,
-            astuple(search.thresholds),
-            search.candidates,
-            self.decoys,
-            search.seed,
-        )
-        stages = (
-            search.settings.digest,
-            shipped().digest,
-            search.strand,
-            search.iterations,
-            search.crossing,
-        )
-        self._identify(given, [choices, stages], len(self.places))
+        choices = search.top, astuple(search.thresholds), search.candidates, search.iterations
+        structures = [q.consensus for q in queries if isinstance(q, Aligned)]
+        space = self.bases, search.strand or int(contigs.is_dna.sum())
+        self._identify(given, contigs.digest, [choices, structures, space], chunks)
+        self.identity["model"] = significance.learned_digest()
 
-    def _windows(self, segment: int, overlap: int) -> tuple[Ints, Ints, Ints]:
-        first, last = self.targets.first[segment : segment + 2]
-        return windows(self.targets.lengths[first:last], overlap)
+    def outdates(self, stored: Mapping[str, object]) -> bool:
+        """Is that the header of a checkpoint for these queries, with another model's scores?"""
+        same = (stored.get(key) == self.identity[key] for key in ("queries", "model"))
+        return next(same) and not next(same)
 
-    def _places(self) -> Iterator[_Place]:
-        for number, group in enumerate(self.groups):
-            for segment in range(len(self.targets.first) - 1):
-                _, starts, stops = self._windows(segment, group.overlap)
-                for part in cut(stops - starts, _UNIT_BASES):
-                    yield from (_Place(number, segment, s, part) for s in self.search.parts)
-
-    def _place(self, unit: int) -> _Place:
-        return self.places[unit % len(self.places)]
-
-    def _pairs(self, unit: int) -> int:
-        place = self._place(unit)
-        return len(self.groups[place.group].queries) * (place.windows.stop - place.windows.start)
-
-    def _pieces(
-        self, segment: int, strand: str, overlap: int, chosen: slice | Ints
-    ) -> tuple[Pieces, Ints]:
-        """Some of a segment's windows, and their targets' numbers."""
-        rnas, starts, stops = (array[chosen] for array in self._windows(segment, overlap))
-        tracks = stored_ensembles(self.targets.segment(segment), strand).tracks
-        return Pieces.of(tracks, rnas, starts, stops), rnas + self.targets.first[segment]
-
-    def _decoy_pieces(self, overlap: int) -> Pieces:
-        rng, strand = np.random.RandomState(self.search.seed), self.search.parts[0]
-        first = bounds(window_counts(self.targets.lengths, overlap))[self.targets.first]
-        chosen = (
-            (np.arange(self.decoys) + rng.rand(self.decoys)) * first[-1] / self.decoys
-        ).astype(int)
-        segments = np.searchsorted(first, chosen, "right") - 1
-        parts = (
-            self._pieces(k, strand, overlap, chosen[segments == k] - first[k])[0]
-            for k in np.unique(segments)
-        )
-        return all_of(list(parts)).decoys(rng)
-
-    def _selection(self, iteration: int) -> Selection:
-        if iteration == self.search.iterations - 1:
-            return self.selection
-        return Selection(None, None, None, True, 0, Thresholds(max_evalue=_SURE))
-
-    def _tasks(self, units: list[int], wanted: Selection, runner: Runner) -> Iterator[HomologUnit]:
-        """For units of one group and one iteration."""
-        group, search = self.groups[self._place(units[0]).group], self.search
-        queries, trials = [self.profiles[k] for k in group.queries], self.trials[group.queries[0]]
-        assert wanted.thresholds
-        most = wanted.thresholds.max_evalue or math.inf
-        candidates = search.expected_candidates
-        fit = partial(
-            _fitted, search, queries, self._decoy_pieces(group.overlap), candidates / trials
-        )
-        (null,) = runner([fit])
-        # A revision may yet lift a hit over the threshold.
-        log_p = math.log(most / trials) + null.slope * rescoring.LARGEST_GAIN * bool(
-            wanted.revisions
-        )
-        limited = wanted.top and wanted.thresholds.min_relative is None
-        kept = _SIGHTINGS * (wanted.top or 0) + rescoring.REVISIONS if limited else None
-        for place in map(self._place, units):
-            pieces = self._pieces(place.segment, place.strand, group.overlap, place.windows)
-            yield HomologUnit(
-                search.settings.costs,
-                queries,
-                group.queries,
-                null,
-                *pieces,
-                place.strand == MINUS,
-                kept,
-                log_p,
-                math.log(SIGNIFICANT / trials),
-            )
+    def _size(self, unit: int) -> int:
+        pieces = self.plan.pieces(unit % len(self.plan))
+        return int((pieces.own_stop - pieces.own_start).sum())
 
     def _units_of(self, iteration: int) -> list[int]:
-        return [unit for unit in self.units if unit // len(self.places) == iteration]
+        return [unit for unit in self.units if unit // len(self.plan) == iteration]
 
     def run(self, journal: Journal, runner: Runner, progress: Progress) -> None:
-        progress(sum(map(self._pairs, journal.frames)))
+        self.journal = journal
+        progress(sum(map(self._size, journal.frames)))
         for iteration in range(self.search.iterations):
             if iteration:
-                self._add_sure_hits(self._selection(0)(self._rows(journal, iteration - 1)))
-            left = (unit for unit in self._units_of(iteration) if unit not in journal.frames)
-            for _, some in groupby(left, lambda unit: self._place(unit).group):
-                todo = list(some)
-                tasks = (
-                    unit.hits for unit in self._tasks(todo, self._selection(iteration), runner)
-                )
-                for unit, found in zip(todo, runner(tasks), strict=True):
-                    journal.add(unit, found)
-                    progress(self._pairs(unit))
+                self.libraries.append(self._next_library(iteration - 1))
+            most = self.search.thresholds.max_evalue or math.inf
+            most = most if iteration == self.search.iterations - 1 else _INCLUDED
+            left = [unit for unit in self._units_of(iteration) if unit not in journal.frames]
+            if left:
+                self._run(left, most, runner, progress)
 
-    def _add_sure_hits(self, rows: Iterable[Row]) -> None:
-        found = {}
-        for query, some in groupby(rows, lambda row: row.hit.query_index):
-            sure = list(some)
-            sure = sure[:: -(-len(sure) // homolog_queries.MAX_MEMBERS)]
-            found[query] = self._regions.members(self.profiles[query], sure)
-        self.profiles = [
-            replace(
-                homolog_queries.profile_of(profile.name, self.members[k] + found.get(k, [])),
-                shown=profile.shown,
-            )
-            for k, profile in enumerate(self.profiles)
-        ]
+    def _run(self, units: list[int], most: float, runner: Runner, progress: Progress) -> None:
+        library, running = self.libraries[-1], deque[Any]()
+        least = pipeline.Least.of(library, self.bases, self.search.expected_candidates, most)
 
-    @cached_property
-    def _regions(self) -> Regions:
-        return Regions(self.targets, self.search.settings)
+        def tasks() -> Iterator[Any]:
+            for chunk, label in self.contigs.chunks(self.plan, (k % len(self.plan) for k in units)):
+                running.append((chunk, label))
+                yield partial(homolog_hits.search, chunk, library, least)
 
-    def _found(self, journal: Journal, iteration: int) -> Iterator[Ints]:
-        for block, some in groupby(
-            self._units_of(iteration), lambda k: self.groups[self._place(k).group].block
-        ):
-            yield from merged(journal, block, list(some), None)
+        for unit, found in zip(units, runner(tasks()), strict=True):
+            self.journal.add(unit, homolog_hits.frame(unit, found, *running.popleft()))
+            progress(self._size(unit))
 
-    def _rows(self, journal: Journal, iteration: int) -> Iterator[Row]:
-        for found in self._found(journal, iteration):
-            yield from self._described(found)
+    def _next_library(self, iteration: int) -> Library:
+        included = Selection(None, None, None, True, None, Thresholds(max_evalue=_INCLUDED))
+        models = [model_of(family) for family in self.families]
+        for query, group in groupby(included(self._rows(iteration)), lambda x: x.hit.query_index):
+            rows = list(group)
+            rows = rows[:: -(-len(rows) // _MOST_INCLUDED)]
+            texts = [self._text(row) for row in rows]
+            members = [
+                ((row.hit.query_start or 1) - 1, text.sequence[text.before :], text.matches)
+                for row, text in zip(rows, texts, strict=True)
+            ]
+            models[query] = model_of(with_members(self.families[query], members))
+        return Library(models)
 
-    def _described(self, found: Ints) -> Iterator[Row]:
-        for values, label in zip(found.tolist(), self.targets.labels(found["target"]), strict=True):
-            query, target, key, log_p, _, scan_score, relative, minus, *places = values
-            profile, extent, length = (
-                self.profiles[query],
-                Extent(*places[2:]),
-                label["target_length"],
-            )
-            if minus:
-                extent = extent._replace(
-                    target_start=length - extent.target_stop,
-                    target_stop=length - extent.target_start,
-                )
+    def _text(self, row: Row) -> homolog_hits.Text:
+        assert row.stored
+        return homolog_hits.text_in(self.journal, *row.stored)
+
+    def _rows(self, iteration: int) -> Iterator[Row]:
+        parts = (homolog_hits.rows_in(self.journal, unit) for unit in self._units_of(iteration))
+        found = np.concatenate([np.zeros(0, homolog_hits.ROW), *parts])
+        found = found[np.lexsort((found["target"], -found["score"], found["query"]))]
+        tail = self.libraries[iteration].tails.final
+        log_ps = np.log(2) * tail.log_rate(found["query"], found["score"])
+        ranks = np.arange(1, len(found) + 1) - np.searchsorted(found["query"], found["query"])
+        for values, log_p, rank in zip(map(np.void.item, found), log_ps, ranks, strict=True):
+            query, target, length, minus, score, scan_score, relative, *rest = values
+            family, extent, stored = self.families[query], Extent(*rest[:-3]), tuple(rest[-3:])
+            name, its_family, description = homolog_hits.label_in(self.journal, *stored)
             hit = Hit(
-                query=profile.name,
-                score=0.0 - key,
+                query=family.name,
+                target=name,
+                score=score,
                 relative=relative,
-                rank=0,
-                query_length=len(profile),
+                rank=int(rank),
+                family=its_family,
+                query_length=len(family),
+                target_length=length,
                 query_index=query,
                 target_index=target,
                 scan_score=scan_score,
+                description=description,
                 strand="-" if minus else "+",
-                **label,
-                **significance(log_p, self.trials[query], len(self.profiles)),
-                **extent.columns(len(profile)),
+                **significance_columns(float(log_p), self.bases, len(self.families)),
+                **extent.columns(len(family)),
             )
-            yield Row(key, hit, window=(places[0], places[1]))
+            yield Row(-score, hit, stored=stored)
 
     def rows(self, journal: Journal) -> Iterator[Row]:
-        for found in self._found(journal, self.search.iterations - 1):
-            anchors = np.zeros(len(self.profiles))
-            anchors[found["query"]] = found["anchor"]
-            null = HomologNull(anchors, anchors, shipped().slope)
-            for _, some in groupby(self._described(found), lambda row: row.hit.query_index):
-                yield from self._with_revisions(sorted(some, key=place_order), null)
-
-    def _with_revisions(self, rows: list[Row], null: HomologNull) -> list[Row]:
-        query = rows[0].hit.query_index
-        doubtful = (k for k, row in enumerate(rows) if (row.hit.evalue or 0) > _CERTAIN)
-        chosen = list(islice(doubtful, self.revisions))
-        gains = self._regions.gains(self.profiles[query], [rows[k] for k in chosen])
-        for k, gain in zip(chosen, gains.tolist(), strict=True):
-            score = round(rows[k].hit.score + gain, 2) + 0.0
-            log_p = float(null.log_p(np.array(query), np.array(score)))
-            changes = {"score": score} | significance(log_p, self.trials[query], len(self.profiles))
-            rows[k] = rows[k]._replace(revision=changes)
-        return rows
+        return self._rows(self.search.iterations - 1)
 
     def aligned(self, rows: Iterable[Row]) -> Iterator[Row]:
-        for query, group in groupby(rows, lambda row: row.hit.query_index):
-            some = list(group)
-            for row, trace in zip(
-                some, self._regions.traces(self.profiles[query], some), strict=True
-            ):
-                yield row._replace(hit=replace(row.hit, alignment=trace))
+        for row in rows:
+            trace = homolog_hits.trace(row.hit, self._text(row), self.families[row.hit.query_index])
+            yield row._replace(hit=replace(row.hit, alignment=trace))
+
+    def stages(self) -> dict[str, Floats]:
+        """What each took in, what it let through, and its seconds, over all units."""
+        tallies = (homolog_hits.tally_in(self.journal, unit) for unit in self.units)
+        return dict(zip(pipeline.STAGES, sum(tallies, pipeline.Tally().table), strict=True))

@@ -3,6 +3,7 @@
 a line of JSON: format, version and what the search was | frames: unit, rows, checksum, rows
 
 Version 2 adds the rows of `homologs`; and for `createdb`, rows that are the bytes of a .npz file.
+In version 3, the rows of `homologs` are bytes too, and its scores are those of family models.
 """
 
 import fcntl
@@ -21,13 +22,13 @@ import numpy as np
 from jaxrna.errors import InputError, JaxrnaError
 from jaxrna.host.ragged import Ints
 
-VERSION = 2
+VERSION = 3
 _KIND = "jaxrna checkpoint"
 _FRAME = struct.Struct("<QQI")
 
 
 def _differing(stored: Mapping[str, object], wanted: Mapping[str, object]) -> list[str]:
-    current = {**stored, "version": VERSION} if stored.get("version") == 1 else stored
+    current = {**stored, "version": VERSION} if stored.get("version") in (1, 2) else stored
     return [key for key in wanted if current.get(key) != wanted[key]]
 
 
@@ -85,9 +86,11 @@ class Journal:
         self._append(_FRAME.pack(unit, len(found), checksum) + rows)
         self.frames[unit] = start, len(found)
 
-    def read(self, unit: int) -> bytes:
-        start, count = self.frames[unit]
-        return os.pread(self.descriptor, count * self.row.itemsize, start)
+    def read(self, unit: int, start: int = 0, stop: int | None = None) -> bytes:
+        """These bytes of its rows."""
+        first, count = self.frames[unit]
+        size = (count * self.row.itemsize if stop is None else stop) - start
+        return os.pread(self.descriptor, size, first + start)
 
     def rows(self, unit: int, queries: range) -> Ints:
         found = np.frombuffer(self.read(unit), self.row)

@@ -12,12 +12,13 @@ import numpy as np
 from jaxrna.errors import LimitError
 from jaxrna.host import workers
 from jaxrna.host.batch import Batch, encode, identical
+from jaxrna.host.extent import Extent
 from jaxrna.host.method import WORTH_A_CARD, method_for
 from jaxrna.host.ragged import Floats, Ints, batched
 from jaxrna.io.database import Arrays
 from jaxrna.methods import CROSSING
 from jaxrna.records.record import Record
-from jaxrna.scan.hits import Extent, Hit, Row, significance
+from jaxrna.scan.hits import Hit, Row, significance
 from jaxrna.scan.journal import Journal
 from jaxrna.scan.oversized import Limits, places_that_fit
 from jaxrna.scan.request import Search
@@ -49,7 +50,7 @@ class PairScan(Scan):
         skip: bool = False,
     ) -> None:
         """With `skip`, a hit that is too large to rescore is reported and left out."""
-        super().__init__(targets, shard)
+        self.targets, self.shard, self.work = targets, shard, "pairs"
         self.skip = skip
         self.search, self.given, self.title = search, queries, str(search.settings)
         self.engine, self.queries = method_for(search.settings), prepared
@@ -72,9 +73,9 @@ class PairScan(Scan):
         self.units = dict(list(enumerate(units))[shard[0] :: shard[1]])
         self.unit_count, self.fits = len(self.units), search.fits_null
         self.sample = relative.sample_size(self.decoys, len(targets)) * search.pools_null
-        self.total_pairs = sum(map(self._pairs, self.units))
-        self.total_pairs += len(queries) * (self.decoys + self.sample) * self.fits
-        self._identify(facts(queries), search.identity, len(units))
+        self.total_work = sum(map(self._pairs, self.units))
+        self.total_work += len(queries) * (self.decoys + self.sample) * self.fits
+        self._identify(facts(queries), targets.index["digest"], search.identity, len(units))
         rescore = search.rescore.digest if search.rescore else None
         self.selection = Selection(search.top, search.kept, rescore, search.has_pvalues)
 

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from jaxrna.costs.settings import Settings
-from jaxrna.errors import InputError
 from jaxrna.host import ensembles, workers
 from jaxrna.host.ensembles import Ensembles, Task, is_bare
 from jaxrna.host.folding.attempts import Pairs
@@ -14,11 +13,11 @@ from jaxrna.host.ragged import Ints, bounds, cut
 from jaxrna.host.tracks import Tracks
 from jaxrna.io.database import GIVEN, Arrays
 from jaxrna.methods import CROSSING
-from jaxrna.records.record import Record, known_structure, reverse_complement, with_breaks
+from jaxrna.records.record import Record, known_structure, with_breaks
 from jaxrna.system import vienna
 
-# A structure for each record, with HSA's trees; and the ensemble of either strand.
-STRUCTURES, PLUS, MINUS = "structures", "plus", "minus"
+# A structure for each record, with HSA's trees; and the ensemble of its plus strand.
+STRUCTURES, PLUS = "structures", "plus"
 # With a threshold, for crossing: whole folds, where PLUS has windows or lacks rare pairs.
 _WHOLE = "whole "
 _TRACK_FIELDS, _PAIR_FIELDS = ("codes", "opening", "closing"), ("counts", "spans", "probabilities")
@@ -31,13 +30,6 @@ def needs(settings: Settings) -> tuple[str, ...]:
     return (STRUCTURES if settings.declared.reads == "structure" else PLUS,)
 
 
-def strand_parts(strand: str) -> tuple[str, ...]:
-    choices = {PLUS: (PLUS,), MINUS: (MINUS,), "both": (PLUS, MINUS)}
-    if strand not in choices:
-        raise InputError(f"unknown strand {strand!r}; choose from {', '.join(choices)}")
-    return choices[strand]
-
-
 def served(part: str, lengths: Ints) -> Ints:
     """Which bare sequences of these lengths have their fold in this part."""
     rare = not part.startswith(_WHOLE) or float(part.removeprefix(_WHOLE)) < ensembles.THRESHOLD
@@ -47,7 +39,7 @@ def served(part: str, lengths: Ints) -> Ints:
 def to_fold(arrays: Arrays, part: str) -> Ints:
     """The lengths of the records that it would fold, at most."""
     bare = (arrays["origins"] != GIVEN) & served(part, arrays["lengths"])
-    return arrays["lengths"][bare | (part == MINUS)]
+    return arrays["lengths"][bare]
 
 
 def holds(arrays: Arrays, part: str) -> bool:
@@ -56,12 +48,6 @@ def holds(arrays: Arrays, part: str) -> bool:
     return f"{part}.counts" in arrays or (
         part.startswith(_WHOLE) and not to_fold(arrays, part).size
     )
-
-
-def other_strand(record: Record) -> Record:
-    """Bare, since a structure says little of its complement's."""
-    breaks = (len(record) - start for start in reversed(record.breaks))
-    return type(record)(record.name, reverse_complement(record.sequence), breaks=breaks)
 
 
 def _structures(known: Sequence[str | None], sequences: Sequence[str], _: object) -> Arrays:
@@ -98,7 +84,7 @@ def tasks(records: Sequence[Record], part: str) -> Iterator[Task]:
         chosen = served(part, lengths) & [*map(is_bare, records)]
         found = ensembles.whole_tasks(records, chosen, float(part.removeprefix(_WHOLE)))
     else:
-        found = ensembles.tasks(records if part == PLUS else [*map(other_strand, records)])
+        found = ensembles.tasks(records)
     yield from (
         task._replace(finish=partial(_ensemble_arrays, part, task.finish)) for task in found
     )

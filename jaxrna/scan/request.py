@@ -1,12 +1,14 @@
 """Everything that decides a search's hits, besides its queries and targets."""
 
+import logging
 import math
 from dataclasses import astuple, dataclass
 
 from jaxrna.costs.settings import Settings
 from jaxrna.errors import InputError
+from jaxrna.homology.pipeline import CANDIDATES
 from jaxrna.host.method import method_for
-from jaxrna.scan.parts import needs, strand_parts
+from jaxrna.scan.parts import needs
 from jaxrna.scan.selection import Thresholds
 from jaxrna.significance.calibration import Calibration
 from jaxrna.significance.null import MIN_DECOYS
@@ -14,10 +16,20 @@ from jaxrna.significance.null import MIN_DECOYS
 NULLS = ("relative", "length")
 SIGNIFICANT = 0.01
 MAX_ITERATIONS = 20
-_CANDIDATES = 100
+STRANDS = ("plus", "minus", "both")
 
 Common = tuple[int | None, Thresholds, int | None, int, int | None]
 """The fields of a `Request` after its settings."""
+
+
+def check_strand(strand: str) -> None:
+    if strand not in STRANDS:
+        raise InputError(f"unknown strand {strand!r}; choose from {', '.join(STRANDS)}")
+
+
+def note_idle(option: str, why: str) -> None:
+    """Of an option that programs may still pass."""
+    logging.getLogger("jaxrna").warning("--%s has no effect: %s", option, why)
 
 
 @dataclass(frozen=True)
@@ -48,11 +60,6 @@ class Request:
     def has_pvalues(self) -> bool:
         return True
 
-    @property
-    def parts(self) -> tuple[str, ...]:
-        """What the targets must hold."""
-        return needs(self.settings)
-
 
 @dataclass(frozen=True)
 class Search(Request):
@@ -78,6 +85,11 @@ class Search(Request):
             raise InputError(
                 f"the calibration is for other settings: {self.calibration.description}"
             )
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """What the targets must hold."""
+        return needs(self.settings)
 
     @property
     def kept(self) -> int | None:
@@ -110,28 +122,24 @@ class Search(Request):
 
 @dataclass(frozen=True)
 class HomologSearch(Request):
-    """Relatives anywhere in the targets. `settings` has the profile method's costs."""
+    """Relatives anywhere in the targets. With no `strand`, each target's spelling decides."""
 
-    strand: str = "plus"
+    strand: str | None = None
     iterations: int = 1
-    crossing: bool = True
+    target_bases: int | None = None
 
     def __post_init__(self) -> None:
-        if self.decoys == 0:
-            raise InputError(f"homologs ranks by E-value, and needs at least {MIN_DECOYS} decoys")
         super().__post_init__()
-        strand_parts(self.strand)
+        if self.strand is not None:
+            check_strand(self.strand)
         if not 1 <= self.iterations <= MAX_ITERATIONS:
             raise InputError(f"iterations must be from 1 to {MAX_ITERATIONS}")
-        if self.candidates is not None and self.candidates < 1:
-            raise InputError(f"candidates must be at least 1, not {self.candidates}")
-
-    @property
-    def parts(self) -> tuple[str, ...]:
-        return strand_parts(self.strand)
+        for name, value in (("candidates", self.candidates), ("target bases", self.target_bases)):
+            if value is not None and not 1 <= value < 1e18:
+                raise InputError(f"{name} must be at least 1 and below 10¹⁸, not {value}")
 
     @property
     def expected_candidates(self) -> float:
-        """The unrelated windows that pass the first stage: more where weak hits are wanted too."""
+        """The unrelated windows that reach Inside: more where weak hits are wanted too."""
         weak = min(2 * (self.thresholds.max_evalue or math.inf), 10 * (self.top or math.inf))
-        return self.candidates or max(_CANDIDATES, weak)
+        return self.candidates or max(CANDIDATES, weak)

@@ -13,7 +13,6 @@ from jaxrna.scan.hits import Row
 from jaxrna.scan.journal import Journal
 from jaxrna.scan.runners import Runner
 from jaxrna.scan.selection import Selection
-from jaxrna.scan.targets import Targets
 from jaxrna.scan.unit import best
 from jaxrna.system.progress import Progress
 
@@ -52,16 +51,17 @@ class Scan(ABC):
     row: np.dtype  # what a unit finds, as the journal holds it
     selection: Selection
     title: str
-    total_pairs: int  # decoys included
+    work: str  # what progress is counted in
+    total_work: int
     unit_count: int  # in this shard
+    shard: Shard
 
-    def __init__(self, targets: Targets, shard: Shard) -> None:
-        self.targets, self.shard = targets, shard
-
-    def _identify(self, queries: object, settings: Sequence[object], units: int) -> None:
+    def _identify(
+        self, queries: object, targets: str, settings: Sequence[object], units: int
+    ) -> None:
         self.identity = {
             "queries": digest(queries),
-            "targets": self.targets.index["digest"],
+            "targets": targets,
             "settings": digest(*settings),
             "shards": f"{self.shard[0]} of {self.shard[1]}, {units} units",
         }

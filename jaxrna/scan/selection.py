@@ -1,10 +1,10 @@
 """The last step of every search, whole or merged from shards: which hits, and in what order."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby, islice
 
+from jaxrna.homology.overlaps import Taken
 from jaxrna.scan.hits import Hit, Row
 
 
@@ -30,9 +30,8 @@ class Selection:
     kept: int | None  # of the scan's hits for a query
     rescore: str | None  # the digest of the settings that rank those again
     pvalues: bool
-    # For `homologs`: how many of a query's revisions count, and the thresholds on the result.
-    revisions: int | None = None
-    thresholds: Thresholds | None = None
+    revisions: int | None = None  # that count for a query, in shards of an earlier release
+    thresholds: Thresholds | None = None  # of `homologs`
 
     def __call__(self, rows: Iterable[Row]) -> Iterator[Row]:
         """`rows` come by query, and then by key."""
@@ -63,14 +62,9 @@ def _revised(rows: Iterable[Row], most: int | None) -> Iterator[Row]:
 
 
 def _distinct(rows: Iterable[Row]) -> Iterator[Row]:
-    """Without what a better hit covers by half: seen from the next window, or the other strand."""
-    taken: dict[int, list[range]] = defaultdict(list)
+    """Without what a better hit covers by half: seen from the next piece, or the other strand."""
+    taken = Taken()
     for row in rows:
-        span = range((row.hit.target_start or 1) - 1, row.hit.target_end or 0)
-        if all(
-            2 * (min(span.stop, other.stop) - max(span.start, other.start))
-            <= min(len(span), len(other))
-            for other in taken[row.hit.target_index]
-        ):
-            taken[row.hit.target_index].append(span)
+        hit = row.hit
+        if taken.admit(hit.target_index, (hit.target_start or 1) - 1, hit.target_end or 0):
             yield row

@@ -1,7 +1,8 @@
 """A shard's hits as a file, and the merge of all shards.
 
 JSON Lines: a header with the format, version and search; `[key, hit]` in output order; a last line.
-Version 2 has more columns, and a row of `homologs` may have its revision as a third item.
+Version 2 has more columns, and a row of `homologs` may have a revision as a third item,
+which is still read but no longer written.
 """
 
 import heapq
@@ -48,8 +49,7 @@ def write_shard(
     out.write(json.dumps(header) + "\n")
     count = 0
     for row in rows:
-        revision = [] if row.revision is None else [row.revision]
-        out.write(json.dumps([row.key, hit_dict(row.hit), *revision]) + "\n")
+        out.write(json.dumps([row.key, hit_dict(row.hit)]) + "\n")
         count += 1
     out.write(json.dumps({"hits": count}) + "\n")
 

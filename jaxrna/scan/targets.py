@@ -31,7 +31,7 @@ from jaxrna.io.database import (
 from jaxrna.io.files.text import is_database, label
 from jaxrna.io.reading.reader import stream
 from jaxrna.records.record import Record, predict_structures
-from jaxrna.scan.parts import MINUS, holds, needs, to_fold
+from jaxrna.scan.parts import holds, needs, to_fold
 from jaxrna.scan.preparation import Preparation
 from jaxrna.scan.stored import to_arrays, with_stored_ensembles
 from jaxrna.significance.null import choose_sources
@@ -142,7 +142,7 @@ class Targets:
             return [to_arrays(list(records_in(arrays, chosen, True)), ())] if chosen else []
 
         file = self.copies.enter_context(tempfile.TemporaryFile(prefix="jaxrna-"))  # noqa: SIM115
-        with _in_temporary_folder():
+        with in_temporary_folder():
             filled = (arrays for k in range(len(self.first) - 1) for arrays in kept(k))
             copy = self.written(file, filled)[1]
         self.copies.enter_context(copy.copies)
@@ -169,11 +169,10 @@ class Targets:
             return self
         if not self.is_temporary and (count := max(len(self.unfolded(p)) for p in parts)):
             note = "%s lacks what this search needs, so %s folded; see createdb"
-            note += " --strand both" * (MINUS in parts)
             many = counting("{} {sequence is|sequences are}", count)
             logging.getLogger("jaxrna").warning(note, self.name, many)
         file = self.copies.enter_context(tempfile.TemporaryFile(prefix="jaxrna-"))  # noqa: SIM115
-        with _in_temporary_folder():
+        with in_temporary_folder():
             _, copy = self.written(file, how.segments(self.segment, missing, self.index["digest"]))
         self._copied.append(parts)
         self.copies.enter_context(copy.copies)
@@ -247,7 +246,7 @@ def stage(file: IO[bytes], records: Iterable[Record], parts: Collection[str]) ->
 
     def stored(some: list[Record]) -> tuple[list[Record], Arrays]:
         given = all(record.given_structure for record in some)
-        return some, to_arrays(some, [part for part in parts if given and part != MINUS])
+        return some, to_arrays(some, parts if given else ())
 
     writer, digest, entries, knots = Writer(file), hashlib.sha256(), [], np.zeros(2, int)
     for some, arrays in workers.run(partial(stored, some) for some in segments(records)):
@@ -263,7 +262,7 @@ def stage(file: IO[bytes], records: Iterable[Record], parts: Collection[str]) ->
 
 
 @contextmanager
-def _in_temporary_folder() -> Iterator[None]:
+def in_temporary_folder() -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -276,7 +275,7 @@ def _in_temporary_folder() -> Iterator[None]:
 
 @contextmanager
 def open_targets(
-    given: Any, parts: Collection[str], skip_invalid: bool = False, long: bool = False
+    given: Any, parts: Collection[str], skip_invalid: bool = False
 ) -> Iterator[Targets]:
     """A database as it is; or any sources or records, staged for `holding` these parts."""
     if isinstance(given, Targets):
@@ -290,9 +289,9 @@ def open_targets(
                 with targets.copies:
                     yield targets
             return
-        items = counted(stream(items, skip_invalid, long), "targets read")
+        items = counted(stream(items, skip_invalid), "targets read")
     with tempfile.TemporaryFile(prefix="jaxrna-") as file:
-        with _in_temporary_folder():
+        with in_temporary_folder():
             targets = stage(file, items, parts)
         with targets.copies:
             yield targets

@@ -25,7 +25,7 @@ from jaxrna.io.reading.reader import stream
 from jaxrna.io.reports import multiple_rows
 from jaxrna.io.reports.table import printable
 from jaxrna.io.trees import tree_report
-from jaxrna.records.record import Record, record_type
+from jaxrna.records.record import Record, has_two_strands, record_type
 from jaxrna.scan.targets import Targets
 from jaxrna.service import limits, models
 from jaxrna.service.limits import check_count, check_seconds, folding_seconds
@@ -97,7 +97,7 @@ def _record(rna: models.Rna, place: str, long: bool = False) -> Record:
             check_count(len(rna.sequence), limits.MAX_LENGTH, "nt an RNA")
         return kind(
             rna.name or place,
-            rna.sequence,
+            rna.sequence.upper().replace("U", "T") if rna.dna else rna.sequence,
             rna.structure,
             probabilities=entries,
             breaks=rna.breaks,
@@ -221,6 +221,8 @@ def read(body: bytes, name: str) -> Job:
             }
             if record.probabilities is not None:
                 rna["probabilities"] = [[i + 1, j + 1, p] for i, j, p in record.probabilities]
+            if has_two_strands(record):
+                rna["dna"] = True
             if record.breaks:
                 rna["breaks"] = record.breaks
             if description := record.description[: models.MAX_TEXT]:

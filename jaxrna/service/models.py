@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from jaxrna.methods import CROSSING, DEFAULT, METHODS
+from jaxrna.methods import DEFAULT, METHODS
 from jaxrna.scan.request import SIGNIFICANT
 
 MAX_TEXT = 1000  # characters of a name or description, which each hit repeats
@@ -21,6 +21,7 @@ class Rna(_Strict):
     probabilities: list[tuple[int, int, float]] | None = Field(
         None, description="[i, j, p] with positions from 1, for crossing, profile and homologs."
     )
+    dna: bool = Field(False, description="Take the sequence as spelled with T.")
     breaks: tuple[int, ...] = Field((), description="For each strand break, the bases before it.")
     description: str = Field("", max_length=MAX_TEXT)
 
@@ -90,10 +91,12 @@ class HomologsRequest(HitsRequest):
     queries: list[Rna] = []
     stockholm: str | None = Field(None, description="Alignments, each of which is one more query.")
     max_evalue: float | None = SIGNIFICANT
-    strand: str = Field("plus", description="plus, minus or both.")
+    strand: str | None = Field(
+        None, description="plus, minus or both; by default, both for a bare target spelled with T."
+    )
     iterations: int = 1
-    costs: str | dict[str, Any] | None = Field(None, description="Of the profile method.")
-    rescore: str | None = Field(CROSSING.name, description="crossing or none.")
+    costs: str | dict[str, Any] | None = Field(None, description="Has no effect.")
+    rescore: str | None = Field(None, description="Has no effect.")
 
 
 class MsaRequest(Shown):

@@ -10,6 +10,7 @@ from jaxrna.api.homologs import homolog_search
 from jaxrna.api.search import pair_search
 from jaxrna.draw.svg import as_svg
 from jaxrna.errors import InputError, LimitError
+from jaxrna.homology.family import FOLDED_ROWS
 from jaxrna.host.effort import Size, size_of, typical
 from jaxrna.host.ensembles import WHOLE, WINDOW
 from jaxrna.host.method import method_for
@@ -18,9 +19,8 @@ from jaxrna.io.reading.objects import as_source
 from jaxrna.io.reading.reader import Aligned, read_grouped
 from jaxrna.methods import PROFILE
 from jaxrna.records.record import Record
-from jaxrna.scan.hit_family import realigned
 from jaxrna.scan.hits import hit_dict, trace_of
-from jaxrna.scan.parts import MINUS, PLUS, served
+from jaxrna.scan.parts import PLUS, served
 from jaxrna.scan.request import Common, HomologSearch, Request, Search
 from jaxrna.scan.selection import Thresholds
 from jaxrna.scan.targets import Targets
@@ -48,14 +48,14 @@ class _Among:
             self.database.lengths if self.database else np.array([*map(len, self.inline)])
         )
 
-    def folding_seconds(self, request: Request) -> float:
+    def folding_seconds(self, request: Search) -> float:
         def seconds(part: str) -> float:
             if self.database:
                 lengths = self.database.unfolded(part)
             else:
-                bare = np.array([part == MINUS or not r.given_structure for r in self.inline])
+                bare = np.array([not record.given_structure for record in self.inline])
                 lengths = self.lengths[bare & served(part, self.lengths)]
-            long = (lengths > WHOLE) & (part in (PLUS, MINUS))
+            long = (lengths > WHOLE) & (part == PLUS)
             windows = np.full(2 * lengths[long].sum(dtype=int) // WINDOW, WINDOW)
             return fold_seconds(np.append(lengths[~long], windows), request.settings.declared.reads)
 
@@ -95,12 +95,11 @@ def _job(
         is_viewed = body.view and isinstance(request, HomologSearch)
         drawn, pictures = best_ranked(hits, limits.MAX_PICTURES * (body.pictures or is_viewed)), {}
         for k in counted(drawn, "hits drawn", len(drawn)):
-            hits[k] = realigned(hits[k]) if is_viewed else hits[k]
             pictures[k] = {"svg": as_svg(picture_of(trace_of(hits[k])))}
         answers = (hit_dict(hit) | (for_page(hit) if body.view else {}) for hit in hits)
         return {"hits": [answer | pictures.get(k, {}) for k, answer in enumerate(answers)]}
 
-    return Job(check_seconds(seconds + among.folding_seconds(request)), run)
+    return Job(check_seconds(seconds), run)
 
 
 def _rescoring_seconds(request: Search, queries: Sequence[Record], among: _Among) -> float:
@@ -145,7 +144,7 @@ def search(body: models.SearchRequest, database: Targets | None) -> Job:
         seconds = check_seconds(seconds + float(np.sum(each * counts)) * (1 + decoys / total))
     if request.rescore:
         seconds += _rescoring_seconds(request, queries, among)
-    return _job(body, request, queries, among, seconds)
+    return _job(body, request, queries, among, seconds + among.folding_seconds(request))
 
 
 def homologs(body: models.HomologsRequest, database: Targets | None) -> Job:
@@ -157,14 +156,12 @@ def homologs(body: models.HomologsRequest, database: Targets | None) -> Job:
     costs, among = checked_costs(body.costs, PROFILE.name), _Among(body, database)
     request = homolog_search(costs, _common(body), body.strand, body.iterations, body.rescore)
     rnas = [q.records if isinstance(q, Aligned) else [q] for q in queries]
-    bases, mean = sum(len(members[0]) for members in rnas), min(float(among.lengths.mean()), 2000)
-    summed = (
-        min(len(among.lengths) * len(request.parts) * 2, request.expected_candidates)
-        + (body.decoys or 512) / 4
+    columns, bases = (
+        sum(len(members[0]) for members in rnas),
+        2 * float(among.lengths.sum(dtype=float)),
     )
-    cells = bases * (
-        2e-10 * float(among.lengths.sum(dtype=float)) * len(request.parts) + 6e-9 * summed * mean
-    )
-    seconds = 0.2 + sum(folding_seconds(members, PROFILE.reads) for members in rnas)
-    seconds += body.iterations * (cells + 0.1 * len(queries)) + 2 * body.view
+    # Measured for a column: against a base, and against a candidate with those filtered for it.
+    cells = columns * (3e-11 * bases + 7e-6 * min(request.expected_candidates, 1 + bases / 50))
+    seconds = 0.2 + sum(folding_seconds(members[:FOLDED_ROWS], PROFILE.reads) for members in rnas)
+    seconds += body.iterations * (cells + 1e-7 * bases) + 2 * body.view
     return _job(body, request, queries, among, seconds + 0.5 * limits.MAX_PICTURES * body.pictures)

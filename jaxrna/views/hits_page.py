@@ -74,7 +74,7 @@ def hits_page(
     yield f'<main id="hits" data-view="{escape(json.dumps(data))}">\n'
     yield page.table(columns, ([_cell(getattr(hit, name)) for name in columns] for hit in hits))
     for k in counted(drawn, "hits drawn", len(drawn)):
-        trace = trace_of(hit_family.realigned(hits[k]) if placed else hits[k])
+        trace = trace_of(hits[k])
         yield page.figure(picture_of(trace), as_text(trace), f"hit-{k}")
     yield from _families([hits[k] for k in drawn], placed)
     yield "</main>\n"

@@ -1,6 +1,6 @@
 """From records to their multiple alignment: a core with all its pairs, and the rest added to it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import combinations
 
@@ -150,14 +150,6 @@ def aligned(records: Sequence[Record], engine: Method | None) -> Columns:
         evidence.structure(),
         tuple(np.round(np.minimum(reliability, 1), 2).tolist()),
     )
-
-
-def partners_in(query: Record, records: Sequence[Record]) -> Iterator[Ints]:
-    """For each base of each record: its partner in the query, or `UNPLACED`."""
-    compare = by_model(members_of([query, *records]))
-    for some in cut([len(record) * len(query) for record in records], _ADDED_CELLS):
-        tables = compare([(k + 1, 0) for k in range(len(records))[some]])
-        yield from (best_partners(FINENESS * table.astype(np.int32)) for table in tables)
 
 
 def around(query: Record, hits: Sequence[tuple[Record, Ints]]) -> Columns:

@@ -9,13 +9,14 @@ import re
 import sys
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import contextmanager
 from typing import IO, Any
 
 from jaxrna.errors import InputError, LimitError
 
 MAX_LINE = 1 << 20
 MAX_RECORD = 64 << 20
+DAMAGED_GZIP = "the gzip data is damaged or cut short"
 DATABASE_MAGIC = b"\x89JAXRNA\n"
 
 Line = tuple[int, str]
@@ -86,7 +87,32 @@ def _encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def _decoded(stream: Any, name: str) -> IO[str]:
+@contextmanager
+def opened(source: Source) -> Iterator[IO[bytes]]:
+    if not isinstance(source, str | os.PathLike) or source == "-":
+        yield sys.stdin.buffer if isinstance(source, str) else source
+        return
+    try:
+        file = open(source, "rb")  # noqa: SIM115
+    except OSError as error:
+        raise InputError(error.strerror or str(error), label(source)) from None
+    with file:
+        yield file
+
+
+def named(stream: IO[bytes], name: str) -> IO[bytes]:
+    """The rest of the stream, as a source with this label."""
+    raw: Any = _Rewound(b"", stream)
+    raw.name = name
+    return io.BufferedReader(raw)
+
+
+def unpacked(stream: Any) -> IO[bytes]:
+    """Its bytes, through gzip if need be."""
+    return io.BufferedReader(_Rewound(*_unpacked(stream, label(stream))), 1 << 16)
+
+
+def _unpacked(stream: Any, name: str) -> tuple[bytes, Any]:
     stream = stream if hasattr(stream, "read1") else io.BufferedReader(stream)
     # Take what is there, so that a program that writes a pair and waits gets its answer.
     head = stream.read(4)
@@ -97,6 +123,11 @@ def _decoded(stream: Any, name: str) -> IO[str]:
     for magic, kind in (*_ARCHIVES.items(), (head[:257] + b"ustar", "tar")):
         if head.startswith(magic):
             raise UnknownFormat(f"this is a {kind} file; unpack it, or save it as text", name)
+    return head, stream
+
+
+def _decoded(stream: Any, name: str) -> IO[str]:
+    head, stream = _unpacked(stream, name)
     encoding = _encoding(head)
     errors = "surrogateescape" if encoding == "utf-8" else "strict"
     return io.TextIOWrapper(io.BufferedReader(_Rewound(head, stream), 1 << 16), encoding, errors)
@@ -110,13 +141,7 @@ def lines(source: Source, longest: int = MAX_LINE) -> Iterator[Line]:
     """Lines without trailing white space."""
     name, number, guessed = label(source), 0, False
     try:
-        with ExitStack() as stack:
-            if isinstance(source, str | os.PathLike):
-                stream = (
-                    sys.stdin.buffer if source == "-" else stack.enter_context(open(source, "rb"))
-                )
-            else:
-                stream = source
+        with opened(source) as stream:
             text = _decoded(stream, name)
             while line := text.readline(longest + 2):
                 number += 1
@@ -135,7 +160,7 @@ def lines(source: Source, longest: int = MAX_LINE) -> Iterator[Line]:
                     line, guessed = line.translate(_INVISIBLE), guessed or guesses > 0
                 yield number, line.rstrip().rstrip("\x1a")
     except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError("the gzip data is damaged or cut short", name, number + 1) from None
+        raise InputError(DAMAGED_GZIP, name, number + 1) from None
     except UnicodeError:
         raise InputError("the UTF-16 or UTF-32 text is damaged", name, number + 1) from None
     except OSError as error:

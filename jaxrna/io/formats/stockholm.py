@@ -137,7 +137,7 @@ def drafts(block: Block) -> Parsed:
                 f"this structure is for {owner}, which is no row of the alignment", row.line
             )
     projections: dict[str | None, _Projection | InputError] = {}
-    further = list(block.further.values())
+    further, consensus = list(block.further.values()), None
     structures = (
         block.structures
         if None in block.structures or not further
@@ -147,6 +147,7 @@ def drafts(block: Block) -> Parsed:
         try:
             marks, clashes = _merged(row, further if owner is None else [])
             projections[owner] = _Projection(marks)
+            consensus = marks if owner is None and len(marks) == len(first.text) else consensus
             yield from [CLASHES] * clashes
         except InputError as error:
             projections[owner] = error
@@ -166,7 +167,8 @@ def drafts(block: Block) -> Parsed:
             )
             draft.description = " ".join(block.descriptions.get(name, ()))
             title = block.tags.get("ID") or block.family or ""
-            draft.aligned = AlignedRow(title, block.line, text.translate(_IS_BASE.tobytes()))
+            present = text.translate(_IS_BASE.tobytes())
+            draft.aligned = AlignedRow(title, block.line, present, consensus)
             yield draft
 
 

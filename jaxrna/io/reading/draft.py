@@ -35,6 +35,7 @@ class AlignedRow(NamedTuple):
     title: str  # of the alignment
     line: int  # where the alignment starts
     present: bytes  # per column: is there a base?
+    consensus: str | None  # the alignment's structure, in dot-bracket
 
 
 Parsed = Iterator[Draft | InputError | str]

@@ -72,10 +72,14 @@ def as_source(text: str, name: str) -> io.BytesIO:
     return source
 
 
-def as_stream(given: Any, name: str = "sequence", long: bool = False) -> Iterator[Record]:
+def as_stream(
+    given: Any, name: str = "sequence", long: bool = False, folds: bool = True
+) -> Iterator[Record]:
     """A path, or one RNA or several. One with no name gets this, and a number among several."""
     if is_path(given) or _is_text(given):
-        yield from stream([as_source(given, name) if _is_text(given) else given], long=long)
+        yield from stream(
+            [as_source(given, name) if _is_text(given) else given], False, long, folds
+        )
         return
     notes: Counter[str] = Counter()
     for fallback, item in _named(given, name):

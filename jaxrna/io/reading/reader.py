@@ -22,6 +22,7 @@ log = logging.getLogger("jaxrna")
 RENAMED = "{} {record repeats|records repeat} a name, and {is|are} told apart by #2, #3 and so on"
 FOLDED = "{} {sequence has|sequences have} no structure, and {is|are} folded"
 SKIPPED = "skipped {} invalid record{s}"
+EMPTY_FOLDER = "the folder holds no records"
 _LINE_COST = 32  # so that a flood of empty lines reaches the limit too
 
 
@@ -34,9 +35,13 @@ def files_in(folder: str) -> Iterator[str]:
         yield from (os.path.join(parent, name) for name in sorted(names) if name[0] != ".")
 
 
+def pass_over(path: str, error: UnknownFormat) -> None:
+    log.warning("passed over %s: %s", printable(path), error.cause)
+
+
 class _Reading:
-    def __init__(self, skip_invalid: bool, long: bool = False) -> None:
-        self.skip_invalid, self.long = skip_invalid, long
+    def __init__(self, skip_invalid: bool, long: bool = False, groups: bool = False) -> None:
+        self.skip_invalid, self.long, self.groups = skip_invalid, long, groups
         self.last_row: tuple[str, AlignedRow] | None = None  # with its file's name
         self.names: dict[str, int] = {}
         self.notes: Counter[str] = Counter()
@@ -80,7 +85,8 @@ class _Reading:
         self.last_row = draft.aligned and (fallback, draft.aligned)
         self.notes[FOLDED] += record.given_structure is None
         self.names[name], self.names[given] = 1, count
-        self.notes[RENAMED] += name != given and bool(draft.name)
+        is_shown = not (self.groups and draft.aligned)
+        self.notes[RENAMED] += name != given and bool(draft.name) and is_shown
         return record
 
     def file(self, source: Source, in_folder: bool = False) -> Iterator[Record]:
@@ -88,7 +94,7 @@ class _Reading:
         if text.is_database(source):
             yield from self.database(label)
             return
-        fallback = "stdin" if source == "-" else file_name(label) or "record"
+        fallback = "stdin" if label == text.label("-") else file_name(label) or "record"
         longest = MAX_TARGET_LENGTH if self.long else MAX_LENGTH
         try:
             lines = text.lines(source, max(text.MAX_LINE, 2 * longest))
@@ -114,7 +120,7 @@ class _Reading:
                 raise UnknownFormat("the file holds no records")
         except InputError as error:
             if in_folder and isinstance(error, UnknownFormat) and not found:
-                log.warning("passed over %s: %s", printable(label), error.cause)
+                pass_over(label, error)
             elif error.line is None and not isinstance(error, UnknownFormat):
                 raise  # a file that cannot be opened is no invalid record
             else:
@@ -128,7 +134,7 @@ class _Reading:
                 for path in files_in(os.fspath(source)):
                     yield from self.file(path, in_folder=True)
                 if len(self.names) + self.notes[SKIPPED] == before:
-                    raise InputError("the folder holds no records", os.fspath(source))
+                    raise InputError(EMPTY_FOLDER, os.fspath(source))
             else:
                 yield from self.file(source)
 
@@ -140,14 +146,15 @@ def log_notes(notes: Counter[str]) -> None:
 
 
 def stream(
-    sources: Iterable[Source], skip_invalid: bool = False, long: bool = False
+    sources: Iterable[Source], skip_invalid: bool = False, long: bool = False, folds: bool = True
 ) -> Iterator[Record]:
     """Records in file order. Notes on what was changed or passed over are logged at the end.
 
-    With `long`, a bare sequence may be a whole genome.
+    With `long`, a bare sequence may be a whole genome. `folds` says if the caller will fold it.
     """
     reading = _Reading(skip_invalid, long)
     yield from reading.sources(sources)
+    reading.notes[FOLDED] *= folds
     log_notes(reading.notes)
 
 
@@ -157,11 +164,12 @@ class Aligned(NamedTuple):
     name: str
     records: list[Record]
     present: list[bytes]  # per record and column: is there a base?
+    consensus: str | None = None  # its structure, in dot-bracket
 
 
 def read_grouped(source: Source, skip_invalid: bool = False) -> list[Record | Aligned]:
     """As `stream`, but the rows of an alignment stay together."""
-    reading, last = _Reading(skip_invalid), None
+    reading, last = _Reading(skip_invalid, groups=True), None
     found: list[Record | Aligned] = []
     for record in reading.sources([source]):
         if reading.last_row is None:
@@ -176,8 +184,8 @@ def read_grouped(source: Source, skip_invalid: bool = False) -> list[Record | Al
             )
         if (file, row.line) != last:
             name, _ = reading.next_name(row.title or file)
-            reading.names[name], last, group = 1, (file, row.line), Aligned(name, [], [])
-            found.append(group)
+            reading.names[name], last = 1, (file, row.line)
+            found.append(group := Aligned(name, [], [], row.consensus))
         group.records.append(record)
         group.present.append(row.present)
     log_notes(reading.notes)

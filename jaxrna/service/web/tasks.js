@@ -24,12 +24,12 @@ async function search(work, queries) {
   }
   const targets = isMutual ? queries : own, placed = task() === "relatives", top = number(placed ? "most" : "top");
   const settings = placed
-    ? {strand: $("strand").value, iterations: number("iterations"), max_evalue: number("max_evalue")}
+    ? {strand: $("strand").value || null, iterations: number("iterations"), max_evalue: number("max_evalue")}
     : {...comparison(), rescore: $("rescore").value || null};
   const answer = await work.post(placed ? "homologs" : "search", {queries, targets, top: top + isMutual, view: true, ...settings});
   const hits = answer.hits.filter(hit => !isMutual || hit.query_index !== hit.target_index);
   if (placed && hits.some(hit => hit.rank === top + isMutual)) work.notes.add(`Only the best ${counting(top, "hit")} of a query can be shown; see Settings.`);
-  if (placed && !hits.length) work.notes.add("No relative is significant. Under Settings, try both strands or a higher E-value.");
+  if (placed && !hits.length) work.notes.add("No relative is significant. Under Settings, try both strands of RNA or a higher E-value.");
 
   async function detail(hit, place) {
     if (hit.svg || placed) return content({...hit.alignment, svg: hit.svg, text: hit.text});

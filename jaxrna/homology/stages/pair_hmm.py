@@ -1,4 +1,4 @@
-"""Deal pairs of unequal lengths into tiles, and run the forward kernel."""
+"""Deal pairs of unequal lengths into tiles, and run the pair HMM's kernel."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,14 +8,14 @@ import numpy as np
 from jaxrna.host import workers
 from jaxrna.host.executables import compiled
 from jaxrna.host.ragged import Floats, Ints, capacity
-from jaxrna.kernels import forward
-from jaxrna.kernels.forward import Pairs, Transitions
+from jaxrna.kernels import pair_hmm
+from jaxrna.kernels.pair_hmm import Pairs, Transitions
 
 LANES, _TILES, _ROWS, _TABLE = 64, 64, 512, 1 << 18
 
 
 def kernel(rows: int) -> Callable[..., Any]:
-    return compiled(forward.log_totals, True, rows=capacity(rows, _ROWS))
+    return compiled(pair_hmm.log_totals, True, rows=capacity(rows, _ROWS))
 
 
 def _tiled(lengths: Ints) -> Ints:

@@ -1,5 +1,9 @@
-"""Learn the weights of the homology score with optax."""
+"""Learn the pair HMM of conserved and variable regions with optax.
 
+python -m jaxrna.learning.regions rfam-seed.sto.gz > regions.toml
+"""
+
+import json
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -9,15 +13,17 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from jaxrna.host.homology import launch, model
-from jaxrna.host.homology.model import FEATURES, Sites, Weights
+from jaxrna.homology import regions
+from jaxrna.homology.regions import FEATURES, Sites, Weights
+from jaxrna.homology.stages import pair_hmm
 from jaxrna.host.ragged import Floats, Ints, padded, spans
-from jaxrna.kernels.forward import CONTEXTS, differentiable_log_totals
-from jaxrna.learning.relatives import Relatives
+from jaxrna.kernels.pair_hmm import CONTEXTS, differentiable_log_totals
+from jaxrna.learning.relatives import Relatives, read_families
 
 _QUERIES, _RELATIVES, _STRANGERS = 32, 4, 12  # in a step, and for each of its queries
 _LANES, _GROUPS = 8, 8  # the pairs that are differentiated in a step, drawn by their gradient
 _SIZES = (80, 128, 208, 336, 480)
+_STEPS = 800
 _THRESHOLD = 7.0  # the score at which a hit is as likely true as false
 # Steps are smaller where there are many parameters, or where they act on every column.
 _PACE = Weights(0.35, 0.15, 0.5, 1, 2, 2, 1, 2, 3, 1, 1)
@@ -47,7 +53,7 @@ def _start(rng: np.random.RandomState) -> Weights:
 
 def _loss(weights: Weights, log_totals: Any, lengths: Ints, stands_for: Floats) -> Any:
     """Relatives above one threshold and ahead of strangers. Both terms forgive a wrong label."""
-    scores = model.score(weights, log_totals, lengths[:, 0], lengths[:, 1], jnp).reshape(
+    scores = regions.score(weights, log_totals, lengths[:, 0], lengths[:, 1], jnp).reshape(
         _QUERIES, -1
     )
     true, false = scores[:, :_RELATIVES], scores[:, _RELATIVES:]
@@ -63,12 +69,14 @@ _loss_and_slopes = jax.jit(jax.value_and_grad(_loss, (0, 1)))
 @jax.jit
 @jax.grad
 def _pull_back(weights: Weights, sides: Any, masks: Any, slopes: Floats) -> Any:
-    odds = model.base_odds(weights, sides[0].bases, jnp)
-    tables = model.vectors(weights, sides[0], odds, jnp), model.vectors(weights, sides[1], xp=jnp)
+    tables = (
+        regions.query_vectors(weights, sides[0], jnp),
+        regions.vectors(weights, sides[1], xp=jnp),
+    )
     a, b = (
         x.reshape(*mask.shape, -1) * mask[..., None] for x, mask in zip(tables, masks, strict=True)
     )
-    return differentiable_log_totals(a, b, model.transitions(weights, jnp)) @ slopes
+    return differentiable_log_totals(a, b, regions.transitions(weights, jnp)) @ slopes
 
 
 def log_totals(weights: Weights, data: Relatives, pairs: Ints) -> Floats:
@@ -79,13 +87,11 @@ def log_totals(weights: Weights, data: Relatives, pairs: Ints) -> Floats:
         distinct, place = np.unique(side, return_inverse=True)
         lengths = data.tracks.lengths[distinct]
         chosen = spans(data.tracks.offsets[distinct], lengths)
-        at = Sites(*(x[chosen] for x in data.sites))
-        tables.append(
-            model.vectors(weights, at, None if tables else model.base_odds(weights, at.bases))
-        )
+        at = Sites(*(x[chosen] for x in data.sites[len(tables)]))
+        tables.append((regions.vectors if tables else regions.query_vectors)(weights, at))
         starts.append((np.cumsum(lengths) - lengths)[place])
-    rules, lengths = model.transitions(weights), data.tracks.lengths[pairs]
-    return launch.log_totals(tables[0], tables[1], rules, np.column_stack(starts), lengths)
+    rules, lengths = regions.transitions(weights), data.tracks.lengths[pairs]
+    return pair_hmm.log_totals(tables[0], tables[1], rules, np.column_stack(starts), lengths)
 
 
 def _gradients(weights: Weights, data: Relatives, pairs: Ints, slopes: Floats) -> Iterator[Weights]:
@@ -97,13 +103,13 @@ def _gradients(weights: Weights, data: Relatives, pairs: Ints, slopes: Floats) -
     classes = np.searchsorted(_SIZES, data.tracks.lengths[pairs[chosen]])
     chosen = chosen[np.lexsort((classes[:, 1], classes[:, 0]))]
     for some in np.split(chosen, range(_LANES, len(chosen), _LANES)):
-        sides, masks = [], []
+        sides, masks = list[Sites](), []
         for rnas in np.resize(pairs[some], (_LANES, 2)).T:
             lengths = data.tracks.lengths[rnas]
             places = np.arange(_SIZES[np.searchsorted(_SIZES, lengths.max())])
             masks.append(places < lengths[:, None])
             bases = (data.tracks.offsets[rnas, None] + places * masks[-1]).ravel()
-            sides.append(Sites(*(x[bases] for x in data.sites)))
+            sides.append(Sites(*(x[bases] for x in data.sites[len(sides)])))
         yield _pull_back(weights, sides, masks, padded(slopes[some] / chances[some], _LANES))
 
 
@@ -132,3 +138,20 @@ def learn(data: Relatives, steps: int) -> Weights:
         if done % 100 == 0:
             print(f"loss after {done} steps: {np.mean(losses[-100:]):.3f}", file=sys.stderr)
     return jax.tree.map(lambda x: np.round(np.asarray(x), 4), weights)
+
+
+def as_toml(weights: Weights) -> str:
+    def value(array: Floats) -> str:
+        text = json.dumps(np.asarray(array, float).round(4).tolist())
+        return text if len(text) < 88 else text.replace("], [", "],\n    [")
+
+    return "".join(f"{name} = {value(array)}\n" for name, array in weights._asdict().items())
+
+
+def main(seeds: str) -> None:
+    rng = np.random.RandomState(0)
+    print(as_toml(learn(Relatives([*read_families(seeds, rng)], rng), _STEPS)), end="")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,9 +1,8 @@
-"""The learned model behind the homology score: from what is known of each base to its vector.
+"""The learned pair HMM of conserved and variable regions: from each base's features to its vector.
 
 The functions that take `xp` run under NumPy for a search, and under JAX for training.
 """
 
-import hashlib
 import tomllib
 from functools import cache
 from importlib.resources import files
@@ -11,15 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrna.host.ragged import Floats, Ints, expand
+from jaxrna.host.ragged import Floats, Ints, bounds, expand
 from jaxrna.host.tracks import CERTAIN, Tracks
-from jaxrna.kernels.forward import Transitions
+from jaxrna.kernels.pair_hmm import Transitions
 
 # How far to each side composition and pairing are averaged. Relatives are no surprise where both
 # RNAs are, say, rich in A and U, or paired throughout.
 _COMPOSITION_REACH, _PAIRING_REACH = 40, 25
 _USUAL_PAIRING, _USUAL_LENGTH = 0.3, 120  # centres, which keep the parameters apart in training
 _SHORT = 30  # training saw nothing shorter, so that earns no more
+LONGEST = 400
+"""Of a query, as training saw little longer."""
 FEATURES = 23
 SIGNS = np.array([1, 1, 1, -1, -1, -1], np.float32)  # likeness in a context counts for, or against
 FREQUENCIES = np.vstack([np.eye(4), np.full(4, 0.25)]).astype(np.float32)  # by a base's code
@@ -39,24 +40,19 @@ class Weights(NamedTuple):
     sharpness: Any  # the log of the factor from log odds to the score
 
 
-class Model(NamedTuple):
-    weights: Weights
-    crossing: Floats  # what a hit gains, by `rescoring.terms`
-    slope: float  # of log p in the score, among unrelated real RNAs
-    excess: float  # from the mean of the best decoys to where that line reaches p = 1
-    digest: str = ""  # checkpoints and shards hold it
-
-
 @cache
-def shipped() -> Model:
-    return parse((files("jaxrna.costs") / "learned" / "homologs.toml").read_text("utf-8"))
+def shipped() -> Weights:
+    return parse((files("jaxrna.costs") / "learned" / "regions.toml").read_text("utf-8"))
 
 
-def parse(text: str) -> Model:
-    table = tomllib.loads(text)
-    weights = Weights(**{key: np.array(x, np.float32) for key, x in table["weights"].items()})
-    digest = hashlib.sha256(repr(table).encode()).hexdigest()[:16]
-    return Model(weights, np.array(table["crossing"]), table["slope"], table["excess"], digest)
+def parse(text: str) -> Weights:
+    return Weights(**{key: np.array(x, np.float32) for key, x in tomllib.loads(text).items()})
+
+
+def unfolded(codes: Ints, lengths: Ints) -> Tracks:
+    """Targets in which each base is taken to pair as usual."""
+    usual = np.full(len(codes), round(_USUAL_PAIRING * CERTAIN), np.uint8)
+    return Tracks(bounds(lengths), codes, usual, usual.copy())
 
 
 class Sites(NamedTuple):
@@ -77,8 +73,8 @@ def _means(values: Floats, low: Ints, high: Ints, reach: int) -> Floats:
     return (sums.take(high, axis=1) - sums.take(low, axis=1)) / (high - low)
 
 
-def sites(tracks: Tracks, margins: Ints | None = None, bases: Floats | None = None) -> Sites:
-    """`margins` is [RNA, 2]: the bases cut off at each end. `bases` replaces the tracks' own."""
+def sites(tracks: Tracks, margins: Ints | None = None) -> Sites:
+    """`margins` is [RNA, 2]: the bases cut off at each end."""
     rna, before = expand(tracks.lengths)
     after, low, high = (
         tracks.lengths[rna] - 1 - before,
@@ -87,7 +83,7 @@ def sites(tracks: Tracks, margins: Ints | None = None, bases: Floats | None = No
     )
     if margins is not None:
         before, after = before + margins[rna, 0], after + margins[rna, 1]
-    bases = FREQUENCIES.take(tracks.codes, axis=0) if bases is None else bases
+    bases = FREQUENCIES.take(tracks.codes, axis=0)
     base = np.ascontiguousarray(bases.T) - np.float32(0.25)
     chance = np.stack([tracks.opening, tracks.closing]) / np.float32(CERTAIN)
     paired = chance - np.float32(_USUAL_PAIRING)
@@ -140,3 +136,7 @@ def score(weights: Weights, log_totals: Any, first: Ints, second: Ints, xp: Any 
         for k, n in enumerate((first, second))
     )
     return (log_totals - sizes) * xp.exp(weights.sharpness)
+
+
+def query_vectors(weights: Weights, at: Sites, xp: Any = np) -> Any:
+    return vectors(weights, at, base_odds(weights, at.bases, xp), xp)

@@ -5,18 +5,17 @@ import numpy as np
 import pytest
 
 import jaxrna
-from jaxrna.host.batch import encode
+from jaxrna.homology import regions
+from jaxrna.homology.stages import pair_hmm as launch
 from jaxrna.host.ensembles import ensembles_of
-from jaxrna.host.homology import launch, model
-from jaxrna.host.homology.first_pass import FirstPass
-from jaxrna.host.homology.pieces import overlap_for, windows
-from jaxrna.host.homology.repeats import in_repeats
 from jaxrna.host.profile import launch as profile
-from jaxrna.kernels.forward import Transitions, differentiable_log_totals
+from jaxrna.host.profile.scheme import Scheme
+from jaxrna.kernels.pair_hmm import Transitions, differentiable_log_totals
 from jaxrna.kernels.profile import CEILING
-from jaxrna.learning import homologs, homology_weights
-from jaxrna.learning.relatives import FLANKED, WHOLE, Family, Relatives
-from tests.oracles.forward import log_total
+from jaxrna.learning import regions as training
+from jaxrna.learning.likeness import likeness, scan_ends
+from jaxrna.learning.relatives import Family, Relatives
+from tests.oracles.pair_hmm import log_total
 from tests.random_rna import random_records
 
 
@@ -73,37 +72,20 @@ def test_the_differentiable_sweep_and_its_gradient_equal_the_oracle():
 
 def test_eight_bits_give_the_exact_sweep_up_to_the_ceiling():
     records = random_records(random.Random(0), 40, 5, 120)
-    tracks, scan = ensembles_of(records).tracks, FirstPass(jaxrna.load_costs(method="profile"))
+    tracks = ensembles_of(records).tracks
+    scheme = Scheme(jaxrna.load_costs(method="profile"), coarse=True)
     queries = [
-        profile.Query(x, scan.coarse.table) for x in np.split(tracks.letters, tracks.offsets[1:-1])
+        profile.Query(x, scheme.table) for x in np.split(tracks.letters, tracks.offsets[1:-1])
     ]
-    found, origin = scan.scan(queries, tracks).astype(int), scan.coarse.origin
-    scan.coarse.coarse, scan.coarse.origin = False, 0
+    found, origin = likeness(tracks, tracks).astype(int), scheme.origin
+    scheme.coarse, scheme.origin = False, 0
     order = np.argsort(tracks.lengths, kind="stable")
     exact = np.empty_like(found)
-    exact[:, order] = profile.score_units(scan.coarse, queries, scan.scan_ends, tracks, order)
-    low = exact + origin < CEILING - 2 * scan.coarse.gaps[0]
+    exact[:, order] = profile.score_units(scheme, queries, scan_ends(), tracks, order)
+    low = exact + origin < CEILING - 2 * scheme.gaps[0]
     assert 0 < (~low).sum() < low.sum()
     np.testing.assert_array_equal(found[low], exact[low] + origin)
-    assert found[~low].min() >= CEILING - 2 * scan.coarse.gaps[0]
-
-
-@pytest.mark.parametrize("query", [20, 170, 171, 900])
-def test_some_window_holds_any_relative_whole(query):
-    lengths = np.array([30, 1024, 1025, 9001])
-    rnas, starts, stops = windows(lengths, overlap_for(query, 9001))
-    for rna, length in enumerate(lengths):
-        size = min(3 * query // 2, length)
-        for start in range(length - size + 1):
-            assert ((rnas == rna) & (starts <= start) & (start + size <= stops)).any()
-
-
-def test_repeats_are_found_and_random_bases_are_not():
-    sides = ["".join(random.Random(k).choices("ACGU", k=300)) for k in (0, 1)]
-    for repeat in ("A" * 20, "CAG" * 9, "GGAUC" * 3 + "GGAAC" + "GGAUC" * 3):
-        found = in_repeats(encode(repeat.join(sides)))
-        assert found[300 : 300 + len(repeat)].all()
-        assert found.sum() < len(repeat) + 16
+    assert found[~low].min() >= CEILING - 2 * scheme.gaps[0]
 
 
 def test_training_makes_a_model_that_puts_relatives_first(monkeypatch):
@@ -116,11 +98,9 @@ def test_training_makes_a_model_that_puts_relatives_first(monkeypatch):
         ]
         families.append(Family(str(k), members, np.eye(3)))
     monkeypatch.setattr("jaxrna.learning.relatives._FLANKS", 20)
-    monkeypatch.setattr("jaxrna.host.homology.rescoring.REVISIONS", 3)
     data = Relatives(families, np.random.RandomState(0))
-    weights = homology_weights.learn(data, 4)
-    trials = [homologs.trial(data, weights, form) for form in (WHOLE, FLANKED)]
-    found = model.parse(homologs.as_toml(homologs.calibrated(weights, trials)))
-    assert found.weights.bias.any() and found.slope > 0
-    scores, true = trials[0].scores, trials[0].true
+    weights = regions.parse(training.as_toml(training.learn(data, 4)))
+    assert weights.bias.any()
+    pairs = np.array([(3 * k, other) for k in range(24) for other in range(1, 72, 3)])
+    scores, true = training.log_totals(weights, data, pairs), pairs[:, 0] == pairs[:, 1] - 1
     assert np.median(scores[true]) > np.quantile(scores[~true], 0.99)

@@ -1,0 +1,1 @@
+"""Family models, and the stages of a search with them."""

@@ -1,0 +1,98 @@
+"""How often unrelated DNA reaches a score, at each stage. There are no decoys to search.
+
+A score is a log odds, so its tail is close to 2 ** -score. The rest is learned: for each stage, the
+log rate for a base is linear in the score, with a height and a slope that are linear in a few
+features of the model. `jaxrna.learning.tails` fits them.
+"""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrna.homology.model import Model
+from jaxrna.host.ragged import Floats, Ints
+from jaxrna.kernels import hmm
+from jaxrna.kernels.covariance import BOTH
+
+Fit = dict[str, list[list[list[float]]]]
+"""By stage and line: the features' weights in the height, and in the slope."""
+CENTRE = 14
+"""Bits: where a tail's height is given."""
+# Real targets hold other RNAs, which the fit's DNA lacks. These bits are added to the heights of
+# Forward's tail and of the final one: for an alignment; and for a single sequence, whose profile
+# lets more of them through, but whose pair HMM then turns most down.
+_OTHER_RNAS = (0, 1.8), (0.5, 0.4)
+_FLATTEST = 0.4
+# Beyond the models of the fit, a feature stays as at their edge.
+_RANGES = np.array([[12, 3000], [0.15, 1.5], [0, 0.5], [0.01, 0.15]])
+
+
+class Tail(NamedTuple):
+    """[line, model]. The tail is the higher of two lines: one through the scores that a genome
+    reaches by chance, and a steeper one through those that a few thousand bases do."""
+
+    height: Floats
+    slope: Floats
+
+    def log_rate(self, models: Ints, bits: Floats) -> Floats:
+        """The binary log of how often a base of target starts a hit that scores as much."""
+        return (self.height[:, models] - self.slope[:, models] * (bits - CENTRE)).max(axis=0)
+
+    def bits(self, rate: float) -> Floats:
+        """By model: the score that is reached so often."""
+        return CENTRE + ((self.height - np.log2(rate)) / self.slope).max(axis=0)
+
+
+class Tails(NamedTuple):
+    filter: Tail
+    forward: Tail
+    final: Tail
+
+
+def features(model: Model) -> Floats:
+    """Of its length, its information in bases and in pairs, its gaps and its composition."""
+    pairs = model.nodes.main == BOTH
+    joint, singles = model.nodes.pairs[pairs], model.nodes.singles[pairs]
+    mutual = joint / 16 * np.log2(joint / (singles[:, 0, :, None] * singles[:, 1, None]) + 1e-9)
+    information = (model.odds / 4 * np.log2(model.odds)).sum(axis=1).mean()
+    values = len(model), information, mutual.sum() / len(model), 1 - model.columns[:, hmm.MM].mean()
+    length, information, paired, gaps = np.clip(np.array(values), *_RANGES.T)
+    logs = np.log2([length / 120, information / 0.5, gaps / 0.05])
+    composition = model.odds.mean(axis=0) - 1
+    strong, skew = composition[1:3].mean(), (composition**2).sum()
+    shape = logs[0] * logs[1], *logs[:2] ** 2, logs[1] * paired * 5
+    kind = np.array([1, logs[0], 5 * paired]) * (model.regions is not None)
+    return np.array([1, *logs, 5 * paired, *shape, *kind, *4 * np.clip([strong, skew], -0.5, 0.5)])
+
+
+@cache
+def shipped() -> Fit:
+    return json.loads((files("jaxrna.costs") / "learned" / "tails.json").read_text("ascii"))
+
+
+@cache
+def learned_digest() -> str:
+    """Of all that was learned for these scores. Checkpoints and shards hold it."""
+    names = "prior.npz", "regions.toml", "tails.json"
+    contents = ((files("jaxrna.costs") / "learned" / name).read_bytes() for name in names)
+    return hashlib.sha256(b"".join(contents)).hexdigest()[:16]
+
+
+def tails_of(models: Sequence[Model]) -> Tails:
+    def tail(weights: Floats) -> Tail:
+        # Model by model, so that no rounding depends on the other queries.
+        height, slope = np.array([weights @ x for x in each]).reshape(-1, len(weights), 2).T
+        return Tail(height, np.maximum(slope, _FLATTEST))
+
+    each = [*map(features, models)]
+    first, second, final = (tail(np.array(shipped()[stage])) for stage in Tails._fields)
+    more = np.array([_OTHER_RNAS[model.regions is not None] for model in models]).reshape(-1, 2).T
+    return Tails(
+        first,
+        *(x._replace(height=x.height + y) for x, y in zip((second, final), more, strict=True)),
+    )

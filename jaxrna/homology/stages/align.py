@@ -1,0 +1,92 @@
+"""From a window's parse to a hit: its ends, what its alignment holds, and its final score."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxrna.homology import null
+from jaxrna.homology.chunks import Strands
+from jaxrna.homology.library import Library
+from jaxrna.homology.stages.inside import NO_MATCH, UNSTRUCTURED_BITS, Parsed
+from jaxrna.homology.windows import WINDOW, WINDOW_FIELDS
+from jaxrna.host.batch import UNKNOWN, identical
+from jaxrna.host.extent import Extent
+from jaxrna.host.ragged import Floats, Ints, bounds, expand
+
+_FEWEST = 8  # known bases in a hit, unless the model has fewer columns
+HIT = np.dtype(
+    [
+        *WINDOW.descr,
+        *((name, "<i8") for name in Extent._fields),  # the target's are places
+        ("score", "<f8"),
+        ("loss", "<f8"),  # the bits that the score has lost to a hairpin or a lopsided contig
+        ("relative", "<f8"),
+        ("cut", "<i8"),  # columns that lie past the contig's ends
+        ("matches", object),  # by column, from query_start: its base from target_start, or -1
+    ]
+)
+
+
+def _axes(owner: Ints, sums: Ints, count: int) -> Ints:
+    """For each hit, the commonest sum of the two places of a pair."""
+    keys, counts = np.unique(owner << 32 | sums, return_counts=True)
+    keys, axes = keys[np.argsort(counts, kind="stable")], np.zeros(count, np.int64)
+    axes[keys >> 32] = keys & (1 << 32) - 1
+    return axes
+
+
+def _relative(found: Ints, shared: Floats, library: Library) -> Floats:
+    """A hit's stretch is taken to score against itself as the query does, base for base."""
+    each, model = library.bits[np.arange(len(library.codes)), library.codes], found["model"]
+    whole = np.add.reduceat(each, library.offsets[:-1], dtype=float)[model]
+    both = whole * (1 + (found["target_stop"] - found["target_start"]) / library.lengths[model])
+    return np.round(2 * shared / np.where(both > 0, both, np.inf), 6) + 0.0
+
+
+def hits(parsed: Parsed, strands: Strands, library: Library, least: Floats) -> Ints:
+    """Those that keep the `least` score of their model, and match some known bases."""
+    some, lengths = parsed.windows, library.lengths[parsed.windows["model"]]
+    (owner, column), place = expand(lengths), parsed.matches
+    strand = some["strand"][owner]
+    is_real = (place >= strands.starts[strand]) & (place < strands.stops[strand])
+    cut = np.bincount(owner, (place != NO_MATCH) & ~is_real, len(some))
+    matched = np.flatnonzero(is_real)
+    aligned, firsts, hit = np.unique(owner[matched], return_index=True, return_inverse=True)
+    found = np.zeros(len(aligned), HIT)
+    if not len(found):
+        return found
+    i, j = column[matched], place[matched]
+    own, bases = library.offsets[some["model"][aligned]][hit] + i, strands.codes[j]
+    extent: Any = Extent(*Extent.rows(firsts, i, j, identical(library.codes[own], bases)).T)
+    for name, values in (
+        *((x, some[x][aligned]) for x in WINDOW_FIELDS),
+        *extent._asdict().items(),
+    ):
+        found[name] = values
+
+    partner = library.partners[own]
+    other = np.where(partner > i, matched + partner - i, matched)
+    is_pair = (partner > i) & is_real[other]
+    axes = _axes(hit[is_pair], (j + place[other])[is_pair], len(found))
+    stretch = extent.target_start, extent.target_stop
+    sizes = (strands.last - strands.first)[found["strand"]]
+    score = parsed.bits[aligned] - null.end_loss(sizes)
+    score -= null.composition_loss(strands.codes, strands.bits, *stretch)
+    score = np.logaddexp2(score, found["bits"] - UNSTRUCTURED_BITS)
+    found["loss"] = null.hairpin_loss(strands.codes, *stretch, axes)
+    found["loss"] += null.bias_loss(strands.codes, *stretch, sizes)
+    found["score"] = np.round(score - found["loss"], 2) + 0.0
+
+    shared = np.add.reduceat(library.bits[own, bases], firsts, dtype=float)
+    found["relative"] = _relative(found, shared, library)
+    found["cut"] = cut[aligned]
+
+    known = np.add.reduceat(bases < UNKNOWN, firsts, dtype=int)
+    is_kept = known >= np.minimum(lengths[aligned], _FEWEST)
+    is_kept &= found["score"] >= least[found["model"]]
+    matches = np.full(len(place), -1, np.int32)
+    matches[matched] = j - extent.target_start[hit]
+    starts, stops = (bounds(lengths)[aligned] + x for x in (extent.query_start, extent.query_stop))
+    for k in np.flatnonzero(is_kept).tolist():
+        found["matches"][k] = matches[starts[k] : stops[k]].copy()
+    return found[is_kept]

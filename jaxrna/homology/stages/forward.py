@@ -1,0 +1,55 @@
+"""Forward: the sum over all alignments of the profile to a window."""
+
+import numpy as np
+
+from jaxrna.homology import null, windows
+from jaxrna.homology.chunks import Strands
+from jaxrna.homology.library import Library
+from jaxrna.homology.windows import WINDOW, Size
+from jaxrna.host.executables import compiled
+from jaxrna.host.ragged import Floats, Ints
+from jaxrna.host.workers import scalar
+from jaxrna.kernels import hmm
+
+_CALL_COLUMNS = 1 << 18
+
+
+def job(some: Ints, strands: Strands, library: Library, width: int) -> hmm.Job:
+    laid = windows.for_kernel(some, strands, some["diagonal"] - width // 2)
+    return hmm.Job(library.profiles, strands.target, laid, scalar(len(some)))
+
+
+def _distinct(some: Ints, lengths: Ints) -> Ints:
+    """Without a window that ends on almost the same diagonal as a better one."""
+    some = some[
+        np.lexsort([some[key] for key in ("bits", "diagonal", "high", "low", "strand", "model")])
+    ]
+    before, after = some[:-1], some[1:]
+    is_near = after["diagonal"] - before["diagonal"] <= windows.widths(lengths[after["model"]]) // 8
+    for key in ("model", "strand", "low", "high"):
+        is_near &= before[key] == after[key]
+    is_kept = np.ones(len(some), bool)
+    is_kept[:-1] &= ~(is_near & (before["bits"] <= after["bits"]))
+    is_kept[1:] &= ~(is_near & (before["bits"] > after["bits"]))
+    return some[is_kept]
+
+
+def survivors(given: Ints, strands: Strands, library: Library, least: Floats) -> Ints:
+    """The windows with at least so many bits, each moved to where its alignments end."""
+
+    def call(some: Ints, size: Size) -> Ints:
+        kernel = compiled(hmm.forward, True, width=size.width, longest=size.longest)
+        bits, ends = (
+            np.asarray(x)[: len(some)] for x in kernel(job(some, strands, library, size.width))
+        )
+        some["diagonal"] += ends - size.width // 2
+        some["bits"] = bits - null.end_loss((strands.last - strands.first)[some["strand"]])
+        some = some[some["bits"] >= least[some["model"]]]
+        stretch = some["diagonal"], some["diagonal"] + library.lengths[some["model"]]
+        limits = strands.starts[some["strand"]], strands.stops[some["strand"]]
+        starts, stops = (np.clip(end, *limits) for end in stretch)
+        some["bits"] -= null.composition_loss(strands.codes, strands.bits, starts, stops)
+        return some[some["bits"] >= least[some["model"]]]
+
+    found = [np.zeros(0, WINDOW), *windows.in_calls(given, library.lengths, call, _CALL_COLUMNS)]
+    return _distinct(np.concatenate(found), library.lengths)

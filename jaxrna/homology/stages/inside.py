@@ -1,0 +1,95 @@
+"""Inside: the covariance model's score of a window, in bands that the profile chooses."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrna.homology import windows
+from jaxrna.homology.chunks import Strands
+from jaxrna.homology.library import Library
+from jaxrna.homology.stages import forward
+from jaxrna.homology.windows import CALL_COLUMNS, SIZES, Size
+from jaxrna.host.executables import compiled
+from jaxrna.host.ragged import Floats, Ints, bounds, expand
+from jaxrna.host.workers import scalar, staged
+from jaxrna.kernels import covariance, hmm, inside
+
+BAND, WIDE_BAND = 16, 32  # places for each column
+# A long insertion is considered where the band moves so far within so many columns to either side.
+_JUMP, _JUMP_REACH = 8, 6
+_DOUBTFUL_BITS, _UNUSED_BITS = 5, 16  # a column may be, or is taken to be, outside the hit
+UNSTRUCTURED_BITS = 4
+"""Minus the log prior that the profile suits a relative better than the covariance model does."""
+# For each column, at most: a hairpin of two columns has five nodes with ten states between them.
+_NODES, _SLOTS = 3, 6
+
+
+class Parsed(NamedTuple):
+    windows: Ints
+    bits: Floats
+    matches: Ints  # for each column of each window: its base's place, or NO_MATCH
+
+
+NO_MATCH = np.iinfo(np.int32).min
+
+
+def _span(held: Ints, lengths: Ints, bits: int) -> tuple[Ints, Ints]:
+    """For each column of each window: the window's first and last that are within so many bits of
+    its likeliest."""
+    firsts, here = bounds(lengths)[:-1], np.arange(len(held))
+    is_used = held > np.maximum.reduceat(held, firsts).repeat(lengths) - bits
+    first = np.minimum.reduceat(np.where(is_used, here, len(here)), firsts)
+    return first.repeat(lengths), np.maximum.reduceat(here * is_used, firsts).repeat(lengths)
+
+
+def _bands(diagonals: Ints, held: Ints, lengths: Ints) -> tuple[Ints, Ints]:
+    """By column: its band's first place, and is there a jump near it?
+
+    The columns before and after a local hit get the bands of its ends, where they take up no base.
+    """
+    here, span = np.arange(len(held)), _span(held, lengths, _UNUSED_BITS)
+    before, own, after = (np.clip(here + k, *span) for k in (-_JUMP_REACH, 0, _JUMP_REACH))
+    return (diagonals + expand(lengths)[1])[own], diagonals[after] - diagonals[before] > _JUMP
+
+
+def _parsed(some: Ints, size: Size, strands: Strands, library: Library, wide: bool) -> Parsed:
+    width, band = (size.wide, WIDE_BAND) if wide else (size.width, BAND)
+    lengths = library.lengths[some["model"]]
+    shape = {"width": width, "longest": size.longest, "long": wide, "room": CALL_COLUMNS}
+    kernel = compiled(hmm.bands, True, band=band, **shape)
+    diagonals, held = (
+        np.asarray(x)[: lengths.sum()] for x in kernel(forward.job(some, strands, library, width))
+    )
+    bands, jumps = _bands(diagonals, held, lengths)
+    origins = some["diagonal"] - width // 2 - 1  # so that no band starts at place 0
+    job = covariance.Job(
+        library.covariance_models,
+        strands.target,
+        windows.for_kernel(some, strands, origins),
+        staged(bands + 1, CALL_COLUMNS),
+        staged(jumps & wide, CALL_COLUMNS),
+        scalar(len(some)),
+    )
+    most = SIZES[1] if size.longest <= SIZES[1].longest else SIZES[-1]  # fewer to compile
+    room = {"nodes": _NODES * most.longest, "slots": _SLOTS * most.longest}
+    bits, places = compiled(
+        inside.inside, True, band=band, places=most.longest + most.wide, **room
+    )(job)
+    bits, places = np.asarray(bits)[: len(some)], np.asarray(places)[: len(bands)]
+    # A hit that ends within a stem suits the profile better, and only the profile knows its ends.
+    here, (first, last) = np.arange(len(bands)), _span(held, lengths, _DOUBTFUL_BITS)
+    is_beyond = (bits < some["bits"] - UNSTRUCTURED_BITS).repeat(lengths) & (
+        (here < first) | (here > last)
+    )
+    return Parsed(
+        some, bits, np.where((places < 0) | is_beyond, NO_MATCH, places + origins.repeat(lengths))
+    )
+
+
+def parses(given: Ints, strands: Strands, library: Library, wide: bool) -> Parsed:
+    """A `wide` window has more diagonals, a wider band, and long insertions."""
+    parts = windows.in_calls(
+        given, library.lengths, lambda some, size: _parsed(some, size, strands, library, wide)
+    )
+    nothing = Parsed(given[:0], np.zeros(0), np.zeros(0, np.int64))
+    return Parsed(*map(np.concatenate, zip(nothing, *parts, strict=True)))

@@ -1,1 +1,0 @@
-"""The host side of the score that `homologs` ranks by."""

@@ -1,0 +1,59 @@
+"""Reductions and powers of 2, for kernels that keep odds within a float's range."""
+
+from collections.abc import Callable
+from functools import reduce
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike
+
+from jaxrna.kernels.native import apart, window
+
+_VECTOR = 8
+_SHORT = 32  # XLA cannot compile a longer reduction into one CPU function
+
+
+def _folded(
+    join: Callable[[Array, Array], Array], size: int, part: Callable[[int, int], Array]
+) -> Array:
+    """A short vector with the same reduction as the `size` values that `part` gives slices of."""
+    width = next(n for n in range(_SHORT, 0, -1) if size % n == 0)
+    folded = apart(lambda: reduce(join, (part(k, width) for k in range(0, size, width))))
+    return reduce(join, jnp.split(folded, _SHORT // _VECTOR)) if width == _SHORT else folded
+
+
+def _bits(values: Array) -> Array:
+    """Those of numbers that are not negative are in order too, and integers vectorise."""
+    return lax.bitcast_convert_type(values, jnp.int32)
+
+
+def total(values: Array) -> Array:
+    return _folded(jnp.add, len(values), lambda k, n: values[k : k + n]).sum()
+
+
+def largest(values: Array, start: ArrayLike, size: int) -> Array:
+    """Of a slice, in which no number is negative."""
+    bits = _folded(jnp.maximum, size, lambda k, n: _bits(window(values, (start + k,), (n,))))
+    return lax.bitcast_convert_type(bits.max(), jnp.float32)
+
+
+def peak(values: Array) -> tuple[Array, Array]:
+    """The place and the exponent of the largest. Places stand in for the lowest bits, and so
+    decide near ties."""
+    low = (1 << (values.size - 1).bit_length()) - 1
+    keys = (_bits(values.reshape(-1)) & ~low) | jnp.arange(values.size, dtype=jnp.int32)
+    key = _folded(jnp.maximum, len(keys), lambda k, n: keys[k : k + n]).max()
+    return key & low, (key >> 23) - 127
+
+
+def place_of_largest(values: Array) -> Array:
+    return peak(values)[0]
+
+
+def power_of_two(exponent: Array) -> Array:
+    """Of a whole number; 0 where that is too small for a float."""
+    return lax.bitcast_convert_type((exponent.clip(-127, 127) + 127) << 23, jnp.float32)
+
+
+def exponent_of(value: Array) -> Array:
+    return (_bits(value) >> 23) - 127

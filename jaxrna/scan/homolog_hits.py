@@ -1,0 +1,162 @@
+"""The hits of one unit of `homologs`: as the journal holds them, and as alignments.
+
+A frame is: the number of hits | the stages' tally | a row for each hit | for each hit, a line of
+JSON with its target's label and bases, and then its matches.
+"""
+
+import json
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrna.costs import preset
+from jaxrna.costs.settings import Settings
+from jaxrna.homology import pipeline
+from jaxrna.homology.chunks import Chunk, Strands
+from jaxrna.homology.family import Family
+from jaxrna.homology.library import Library
+from jaxrna.host.extent import Extent
+from jaxrna.host.ragged import Floats, Ints, bounds
+from jaxrna.methods import PROFILE
+from jaxrna.records.alignment import Trace, gapped_rows
+from jaxrna.records.brackets import nested_brackets
+from jaxrna.records.multiple import CANONICAL
+from jaxrna.records.record import Record, reverse_complement, with_prediction
+from jaxrna.scan.contigs import Label
+from jaxrna.scan.hits import Hit
+from jaxrna.scan.journal import Journal
+
+ROW = np.dtype(
+    [
+        *((name, "<i8") for name in ("query", "target", "target_length")),
+        ("minus", "?"),
+        *((name, "<f8") for name in ("score", "scan_score", "relative")),
+        *((name, "<i8") for name in Extent._fields),  # the target's count along its plus strand
+        *((name, "<i8") for name in ("unit", "text_start", "text_stop")),
+    ]
+)
+_MATCH = "<i2"
+_SHOWN_WHOLE = 600  # a longer target is cut to the hit
+_HEAD = np.dtype([("count", "<i8"), ("tally", "<f8", pipeline.Tally().table.shape)])
+
+
+class Found(NamedTuple):
+    rows: Ints
+    matches: list[Ints]
+    tally: Floats
+
+
+class Text(NamedTuple):
+    """What a hit's alignment is made from."""
+
+    sequence: str  # along the hit's strand: its stretch, or the whole of a short target
+    before: int  # the bases of that before the hit
+    matches: list[int]  # for each column of the hit: its base, from the hit's first, or -1
+
+
+def search(chunk: Chunk, library: Library, least: pipeline.Least) -> Found:
+    """One unit. It is the same wherever it runs."""
+    tally = pipeline.Tally()
+    strands = Strands(chunk)
+    hits = pipeline.search(strands, library, least, tally)
+    rows, strand = np.zeros(len(hits), ROW), hits["strand"]
+    for name in ("score", "relative", *Extent._fields):
+        rows[name] = hits[name]
+    rows["query"], rows["scan_score"] = hits["model"], hits["bits"].round(2) + 0.0
+    rows["target"], rows["minus"] = (
+        chunk.pieces.target[strands.piece[strand]],
+        strands.is_minus[strand],
+    )
+    first, last, start, stop = (
+        strands.first[strand],
+        strands.last[strand],
+        hits["target_start"],
+        hits["target_stop"],
+    )
+    rows["target_length"] = last - first
+    rows["target_start"] = np.where(rows["minus"], last - stop, start - first)
+    rows["target_stop"] = rows["target_start"] + stop - start
+    return Found(rows, hits["matches"].tolist(), tally.table)
+
+
+def frame(unit: int, found: Found, chunk: Chunk, label: Callable[[int], Label]) -> Ints:
+    rows, pieces, texts = found.rows, chunk.pieces, []
+    origins = (bounds(pieces.stop - pieces.start)[:-1] - pieces.start)[
+        rows["target"] - pieces.target[0]
+    ]
+    places = rows[["target", "target_length", "minus", "target_start", "target_stop"]].tolist()
+    for origin, place, matches in zip(origins.tolist(), places, found.matches, strict=True):
+        target, length, minus, start, stop = place
+        low, high = (start, stop) if minus or length > _SHOWN_WHOLE else (0, length)
+        sequence = chunk.letters[origin + low : origin + high].tobytes().decode()
+        sequence = reverse_complement(sequence) if minus else sequence
+        words = json.dumps([*label(target), sequence, start - low]).encode()
+        texts.append(words + b"\n" + matches.astype(_MATCH).tobytes())
+    edges = _HEAD.itemsize + rows.nbytes + bounds([*map(len, texts)])
+    rows["unit"], rows["text_start"], rows["text_stop"] = unit, edges[:-1], edges[1:]
+    head = np.array((len(rows), found.tally), _HEAD)
+    return np.frombuffer(b"".join([head.tobytes(), rows.tobytes(), *texts]), np.uint8)
+
+
+def _head(journal: Journal, unit: int) -> Ints:
+    return np.frombuffer(journal.read(unit, 0, _HEAD.itemsize), _HEAD)[0]
+
+
+def tally_in(journal: Journal, unit: int) -> Floats:
+    return _head(journal, unit)["tally"]
+
+
+def rows_in(journal: Journal, unit: int) -> Ints:
+    stop = _HEAD.itemsize + _head(journal, unit)["count"] * ROW.itemsize
+    return np.frombuffer(journal.read(unit, _HEAD.itemsize, stop), ROW)
+
+
+def label_in(journal: Journal, unit: int, start: int, stop: int) -> Label:
+    return json.loads(journal.read(unit, start, stop).partition(b"\n")[0])[:3]
+
+
+def text_in(journal: Journal, unit: int, start: int, stop: int) -> Text:
+    words, _, matches = journal.read(unit, start, stop).partition(b"\n")
+    sequence, before = json.loads(words)[3:]
+    return Text(sequence, before, np.frombuffer(matches, _MATCH).tolist())
+
+
+def trace(hit: Hit, text: Text, family: Family) -> Trace:
+    """The target's structure is the model's pairs that it can form. A target that is cut to the hit
+    is named NAME/FROM-TO."""
+    assert hit.query_start and hit.query_end and hit.target_start and hit.target_end
+    partner, name, sequence = family.structure.partner.tolist(), hit.target, text.sequence
+    if len(sequence) < hit.target_length or hit.strand == "-":
+        name += "/{}-{}".format(
+            *(hit.target_start, hit.target_end)[:: -1 if hit.strand == "-" else 1]
+        )
+    own = range(hit.query_start - 1, hit.query_end)
+    mate = {i: text.before + j for i, j in zip(own, text.matches, strict=True) if j >= 0}
+    pairs = [(i, j) for i, j in enumerate(partner) if i < j]
+    shared = [
+        (i, j)
+        for i, j in pairs
+        if i in mate and j in mate and sequence[mate[i]] + sequence[mate[j]] in CANONICAL
+    ]
+    marks = nested_brackets(len(family), pairs)
+    query = Record(family.name, family.sequence, marks if family.structure.is_given else None)
+    query = query if family.structure.is_given else with_prediction(query, marks)
+    within = nested_brackets(len(family), [(i, j) for i, j in pairs if i in own and j in own])
+    theirs = nested_brackets(len(sequence), [(mate[i], mate[j]) for i, j in shared])
+    target = with_prediction(Record(name, sequence, family=hit.family), theirs)
+    spans = own, range(text.before, text.before + hit.target_end - hit.target_start + 1)
+    return Trace(
+        *(
+            query,
+            target,
+            Settings(preset(PROFILE.name), "RO", "local"),
+            hit.score,
+            tuple(mate.items()),
+            {},
+        ),
+        rows=gapped_rows((query, target), spans, (within, theirs), mate.items(), shared),
+        pairs=tuple(((i, j), (mate[i], mate[j])) for i, j in shared),
+        details={"model": "covariance"},
+        relative=hit.relative,
+    )

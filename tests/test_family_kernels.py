@@ -1,0 +1,178 @@
+"""The kernels of `homologs` against oracles that were written from the recurrences alone."""
+
+import random
+
+import numpy as np
+import pytest
+
+from jaxrna.homology import model
+from jaxrna.homology.guide_tree import guide_tree
+from jaxrna.homology.prior import Prediction
+from jaxrna.host.executables import compiled
+from jaxrna.host.ragged import bounds, padded
+from jaxrna.kernels import block_filter, covariance, hmm, inside
+from jaxrna.kernels.windows import END_REACH, Target, Windows
+from jaxrna.records.brackets import parse_pairs
+from tests.oracles import block_filter as filter_oracle
+from tests.oracles import hmm as hmm_oracle
+from tests.oracles import inside as inside_oracle
+from tests.random_rna import random_records
+
+FIELDS = "enter leave mm md dm dd short short_extend long long_extend".split()  # noqa: SIM905
+LONGEST, PLACES, ROOM, WINDOWS = 120, 600, 1024, 8
+
+
+def whole(values, length=None):
+    return padded(np.array(values, np.int32), length or len(values))
+
+
+def random_windows(rng, count):
+    """Each has a model of its own. Some reach past their contig, and some have limits."""
+    target = Target(
+        rng.choice(5, PLACES, p=[0.24] * 4 + [0.04]).astype(np.uint8),
+        rng.uniform(0.6, 1.6, PLACES).astype(np.float32),
+        rng.uniform(0.1, 3, 2 * END_REACH + 1).astype(np.float32),
+    )
+    origins = rng.integers(0, 100, count)
+    low, first = (origins + rng.integers(-20, 8, count) for _ in range(2))
+    high, last = (origins + rng.integers(50, 300, count) for _ in range(2))
+    fields = np.arange(count), origins, low, high, first.clip(0), last
+    return target, Windows(*(whole(field, WINDOWS) for field in fields))
+
+
+def as_lists(target, windows, number):
+    _, origin, low, high, first, last = (int(field[number]) for field in windows)
+    bases, start, stop = [], [], []
+    for x in range(origin, origin + PLACES):
+        code, weight = (target.codes[x], target.weights[x]) if first <= x < last else (4, 1)
+        bases.append(
+            [
+                float(weight) * (low <= x < high) * (0.25 if code == 4 else code == a)
+                for a in range(4)
+            ]
+        )
+        for ends, beyond in ((start, x - first), (stop, last - x)):
+            ends.append(float(target.ends[END_REACH + max(-END_REACH, min(beyond, END_REACH))]))
+    return bases, start, stop
+
+
+@pytest.mark.parametrize("blocks", [32, 128])
+def test_the_filter_equals_the_oracle(blocks):
+    rng, steps = np.random.default_rng(blocks), 19 * block_filter.TILE
+    table = rng.normal(-3, 14, (50, blocks)).clip(block_filter.LOWEST, block_filter.HIGHEST)
+    codes, offsets = (
+        rng.integers(0, 50, 5 * steps),
+        rng.choice([-68, -5, 0, 10], 5 * steps, p=[0.01, 0.3, 0.4, 0.29]),
+    )
+    arrays = table, rng.integers(0, 60, blocks), offsets, rng.choice([5, 5, 5, 90], steps)
+    table, least, offsets, decays = (array.astype(np.int8) for array in arrays)
+    words = block_filter.Words(codes.astype(np.int16), offsets, decays, np.int32(19))
+    found = compiled(block_filter.margins, True)(table, least, words)
+    sizes = block_filter.WORD, block_filter.TILE, block_filter.GAP, block_filter.TOP
+    expected = filter_oracle.margins(table, least, codes, offsets, decays, *sizes)
+    np.testing.assert_array_equal(found, expected)
+    assert (expected + least).max() == block_filter.TOP and expected.min() == 0
+
+
+def profile_job(seed, gain):
+    """With a high `gain`, the totals are beyond a float."""
+    rng = np.random.default_rng(seed)
+    lengths = [1, 8, *rng.integers(9, 45, 2)]
+    columns = rng.uniform(0.01, 1, (sum(lengths), hmm.FIELDS)) ** 2
+    columns[:, :4] *= gain
+    columns[:, hmm.ENTER : hmm.MM] **= 4
+    columns[:, hmm.LONG :] = 0.02, 0.97
+    target, windows = random_windows(rng, len(lengths))
+    table = padded(np.pad(columns, ((1, 0), (0, 0))).astype(np.float32), ROOM)
+    job = hmm.Job(hmm.Profiles(table, whole(bounds(lengths) + 1)), target, windows, np.int32(4))
+    each = np.split(table[1:], np.cumsum(lengths))[:-1]
+    models = [[{"odds": x[:4], **dict(zip(FIELDS, x[4:], strict=True))} for x in m] for m in each]
+    return job, [(one, *as_lists(target, windows, k)) for k, one in enumerate(models)]
+
+
+@pytest.mark.parametrize(("seed", "gain"), [(0, 3), (1, 3), (2, 60)])
+def test_forward_equals_the_oracle(seed, gain):
+    job, cases = profile_job(seed, gain)
+    bits, diagonals = compiled(hmm.forward, True, width=64, longest=LONGEST)(job)
+    for number, case in enumerate(cases):
+        endings = hmm_oracle.endings(*case, 64, False)
+        assert bits[number] == pytest.approx(np.log2(endings.sum()), abs=1e-3)
+        assert endings[diagonals[number]] > 0.999 * endings.max()
+    assert (bits.max() > 128) == (gain > 3)
+
+
+@pytest.mark.parametrize(("seed", "gain", "long"), [(3, 3, False), (4, 3, True), (5, 40, True)])
+def test_bands_equal_the_oracle_s(seed, gain, long):
+    job, cases = profile_job(seed, gain)
+    found, bits = compiled(
+        hmm.bands, True, width=96, longest=LONGEST, long=long, band=16, room=ROOM
+    )(job)
+    roots = np.sqrt(np.vstack([hmm_oracle.posteriors(*case, 96, long) for case in cases]))
+    held = np.lib.stride_tricks.sliding_window_view(roots, 16, axis=1).sum(axis=2)[:, :-1]
+    chosen = held[np.arange(len(held)), found[: len(held)]]
+    np.testing.assert_allclose(chosen, held.max(axis=1), rtol=2e-3)
+    totals = [hmm_oracle.endings(*case, 96, long).sum() for case in cases for _ in case[0]]
+    assert (abs(np.log2(chosen**2 * totals) - 1 - np.asarray(bits)[: len(held)]) < 1.01).all()
+
+
+def random_nodes(rng, structure, gain):
+    partner = np.full(len(structure), -1)
+    for i, j in parse_pairs(structure):
+        partner[i], partner[j] = j, i
+    tree, length = guide_tree(partner), len(structure)
+    moves = rng.uniform(0.02, 1, tree.moves.shape) ** 2 * tree.moves
+    emissions = (
+        rng.uniform(0.1, 1, (length, n)) ** 2 * gain**k * 2 / n for k, n in ((1, 4), (2, 16))
+    )
+    found = Prediction(*emissions, None, moves, *rng.uniform(0.1, 0.9, (2, length)))
+    return model.covariance_nodes(found, tree)
+
+
+def as_dicts(nodes):
+    def one(node):
+        kind = "end" if node.other < 0 else "bifurcation" if node.other else "plain"
+        states = set(np.flatnonzero(node.slots != covariance.NO_SLOT).tolist())
+        return {key: x.tolist() for key, x in node._asdict().items()} | {
+            "kind": kind,
+            "states": states,
+        }
+
+    return [one(covariance.Nodes(*fields)) for fields in zip(*nodes, strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("seed", "band", "gain"), [(0, 16, 1), (1, 16, 2), (2, 16, 5000), (3, 32, 1.5)]
+)
+def test_inside_and_its_parse_equal_the_oracle(seed, band, gain):
+    rng = np.random.default_rng(seed)
+    structures = [".", "()()", ".((..).(.))..(...)."]
+    structures += [x.structure for x in random_records(random.Random(seed), 32 // band, 12, 22)]
+    each = [random_nodes(rng, structure, gain) for structure in structures]
+    target, windows = random_windows(rng, len(each))
+    # Bands that drift, step back, and now and then jump further than they are wide.
+    steps = [rng.choice([-2, 0, 1, 1, 1, 1, 2, 5, band + 5], len(x)) for x in structures]
+    bands = [np.maximum(np.cumsum(x), 0) + 1 for x in steps]
+    jumps = [rng.integers(0, 2, len(x)) for x in structures]
+    nodes = covariance.Nodes(*(padded(np.concatenate(x), ROOM) for x in zip(*each, strict=True)))
+    extends = rng.uniform(0.8, 0.99, WINDOWS).astype(np.float32)
+    models = covariance.Models(nodes, whole(bounds([len(x.main) for x in each]), WINDOWS), extends)
+    laid = (whole(np.concatenate(x), ROOM) for x in (bands, jumps))
+    job = covariance.Job(models, target, windows, *laid, np.int32(len(each)))
+    bits, matches = compiled(inside.inside, True, band=band, places=PLACES, nodes=64, slots=128)(
+        job
+    )
+    for k, found in enumerate(
+        np.split(np.asarray(matches), np.cumsum([*map(len, structures)]))[:-1]
+    ):
+        case = (
+            as_dicts(each[k]),
+            float(extends[k]),
+            *as_lists(target, windows, k),
+            bands[k],
+            jumps[k],
+            band,
+        )
+        assert bits[k] == pytest.approx(np.log2(inside_oracle.total(*case)), abs=2e-3)
+        case[0][0]["begin"] *= 2**inside.WHOLE_BITS
+        assert found.tolist() == inside_oracle.parse(*case)
+    assert (bits.max() > 128) == (gain > 2)
