@@ -20,6 +20,7 @@ STAGES = ("filter", "forward", "inside", "wide inside", "pair HMM")
 CANDIDATES = 100
 _FILTERED = 10  # windows that pass the filter, for each that passes Forward
 _EVERY_WINDOW = 1 / 150  # for a base: where so many may pass, the filter stops none
+_LONG = 400  # columns: a longer model's windows are dearer and its hits stronger, so fewer pass
 _SMALL = 1e6  # bases
 _GENOME = 4e6  # bases; beyond this, more windows pass, but an ever smaller share
 _PROMISING, _SURE = 10, 1e-3  # E-values
@@ -41,10 +42,12 @@ class Least(NamedTuple):
     def of(cls, library: Library, bases: int, candidates: float, max_evalue: float) -> "Least":
         """So many unrelated windows of a genome or less pass Forward, for each model."""
         tails, passing = library.tails, candidates * max(1, bases / _GENOME) ** 0.5 / bases
-        filtered = tails.filter.bits(_FILTERED * passing)
+        share = np.minimum(_LONG / library.lengths, 1) ** 2
+        filtered = tails.filter.bits(_FILTERED * passing * share)
+        is_open = _FILTERED * passing * share >= _EVERY_WINDOW
         return cls(
-            filtered if _FILTERED * passing < _EVERY_WINDOW else np.zeros_like(filtered),
-            tails.forward.bits(passing),
+            np.where(is_open, 0, filtered),
+            tails.forward.bits(passing * share),
             tails.final.bits(_PROMISING / bases),
             tails.final.bits(_SURE / bases),
             tails.final.bits(max_evalue / bases),

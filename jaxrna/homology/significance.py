@@ -43,9 +43,11 @@ class Tail(NamedTuple):
         """The binary log of how often a base of target starts a hit that scores as much."""
         return (self.height[:, models] - self.slope[:, models] * (bits - CENTRE)).max(axis=0)
 
-    def bits(self, rate: float) -> Floats:
+    def bits(self, rate: float | Floats) -> Floats:
         """By model: the score that is reached so often."""
-        return CENTRE + ((self.height - np.log2(rate)) / self.slope).max(axis=0)
+        return CENTRE + ((self.height - np.log2(np.reshape(rate, (1, -1)))) / self.slope).max(
+            axis=0
+        )
 
 
 class Tails(NamedTuple):
