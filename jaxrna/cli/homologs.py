@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from jaxrna.cli import hit_table, options, scanning
+from jaxrna.errors import LimitError
 from jaxrna.host import compile_cache
 from jaxrna.io.reading.reader import read_grouped
 from jaxrna.io.reports.table import write_tsv
@@ -77,7 +78,11 @@ def homologs(
 
     This is a heuristic: filters pick the candidates that a covariance model scores in full.
     """
-    given = read_grouped(queries, skip_invalid)
+    try:
+        given = read_grouped(queries, skip_invalid)
+    except LimitError as error:
+        cause = f"{error.cause}; the queries come first, and have up to 5,000 nt each"
+        raise LimitError(cause, error.source, error.line) from None
     compile_cache.enable()
     options.set_memory(memory)
     from jaxrna.api.homologs import homolog_search

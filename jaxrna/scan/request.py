@@ -51,10 +51,10 @@ class Request:
         if any(x is not None and math.isnan(x) for x in astuple(self.thresholds)):
             raise InputError("a threshold must be a number")
         most = self.thresholds.max_evalue
-        if most is not None and (most <= 0 or not self.has_pvalues):
-            raise InputError(
-                "an E-value threshold must be above 0, and needs decoys or a calibration"
-            )
+        if most is not None and most <= 0:
+            raise InputError("an E-value threshold must be above 0")
+        if most is not None and not self.has_pvalues:
+            raise InputError("an E-value threshold needs decoys or a calibration")
 
     @property
     def has_pvalues(self) -> bool:
