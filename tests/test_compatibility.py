@@ -92,7 +92,6 @@ def test_database(cli, hits, name):
     [
         ("checkpoint-1", ("search", *SEARCH), "hits.tsv"),
         ("checkpoint-1-pvalues", ("search", "--top", 2), "hits-pvalues.tsv"),
-        ("checkpoint-3", ("homologs",), "homologs-3.tsv"),
     ],
 )
 def test_checkpoint(cli, tmp_path, name, words, expected):
@@ -102,9 +101,10 @@ def test_checkpoint(cli, tmp_path, name, words, expected):
     assert done.stdout == (STORED / expected).read_text()
 
 
-def test_a_checkpoint_of_the_earlier_homologs_ends_in_today_s_hits(cli, tmp_path):
+@pytest.mark.parametrize("name", ["checkpoint-2", "checkpoint-3"])
+def test_a_checkpoint_of_an_earlier_homologs_ends_in_today_s_hits(cli, tmp_path, name):
     words = "homologs", STORED / "records.dbn", STORED / "records.dbn"
-    done = cli(*words, "--resume", "--checkpoint", shutil.copy(STORED / "checkpoint-2", tmp_path))
+    done = cli(*words, "--resume", "--checkpoint", shutil.copy(STORED / name, tmp_path))
     assert "scores of an earlier model" in done.stderr
     assert done.stdout == cli(*words).stdout
 

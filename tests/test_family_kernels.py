@@ -157,7 +157,8 @@ def test_inside_and_its_parse_equal_the_oracle(seed, band, gain):
     extends = rng.uniform(0.8, 0.99, WINDOWS).astype(np.float32)
     models = covariance.Models(nodes, whole(bounds([len(x.main) for x in each]), WINDOWS), extends)
     laid = (whole(np.concatenate(x), ROOM) for x in (bands, jumps))
-    job = covariance.Job(models, target, windows, *laid, np.int32(len(each)))
+    least = np.where(np.arange(WINDOWS) == 1, np.inf, -np.inf).astype(np.float32)
+    job = covariance.Job(models, target, windows, *laid, least, np.int32(len(each)))
     bits, matches = compiled(inside.inside, True, band=band, places=PLACES, nodes=64, slots=128)(
         job
     )
@@ -174,5 +175,5 @@ def test_inside_and_its_parse_equal_the_oracle(seed, band, gain):
         )
         assert bits[k] == pytest.approx(np.log2(inside_oracle.total(*case)), abs=2e-3)
         case[0][0]["begin"] *= 2**inside.WHOLE_BITS
-        assert found.tolist() == inside_oracle.parse(*case)
+        assert found.tolist() == ([-1] * len(found) if k == 1 else inside_oracle.parse(*case))
     assert (bits.max() > 128) == (gain > 2)

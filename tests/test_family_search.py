@@ -152,6 +152,15 @@ def test_the_filter_keeps_planted_genes_at_genome_scale(family, genes):
     assert places(jaxrna.homologs(family, genome, strand="both", target_bases=10**8)) == planted
 
 
+def test_the_filters_loosen_among_a_family_s_copies(family, examples, cluster, monkeypatch):
+    def search():
+        return jaxrna.homologs(family, examples / "trna-cluster.fa", target_bases=10**9)
+
+    assert len(search()) == len(cluster)
+    monkeypatch.setattr("jaxrna.homology.pipeline._COPIES", 1000)
+    assert len(search()) < len(cluster)
+
+
 def test_the_learned_prior_finds_what_an_untrained_one_does_not(examples, monkeypatch):
     (one, *_), rng = families_of(jaxrna.read(examples / "queries.dbn")), np.random.RandomState(0)
 

@@ -24,6 +24,7 @@ _LONG = 400  # columns: a longer model's windows are dearer and its hits stronge
 _SMALL = 1e6  # bases
 _GENOME = 4e6  # bases; beyond this, more windows pass, but an ever smaller share
 _PROMISING, _SURE = 10, 1e-3  # E-values
+_COPIES, _CLOSER = 3, 20  # so many sure hits in a piece loosen its filters so many times
 _WHOLE, _LONG_GAP = 0.9, 16  # a share of the columns; inserted bases
 
 
@@ -37,10 +38,20 @@ class Least(NamedTuple):
     reported: Floats
     is_small: bool  # the search: the pair HMM can afford to fold short targets
     is_thorough: bool  # weak hits are wanted too, and so it sees all of those
+    closer: "Least | None" = None  # for a piece of target that has several copies of a family
 
     @classmethod
     def of(cls, library: Library, bases: int, candidates: float, max_evalue: float) -> "Least":
         """So many unrelated windows of a genome or less pass Forward, for each model."""
+        first, closer = (cls._of(library, bases, x * candidates, max_evalue) for x in (1, _CLOSER))
+        if first.is_small:
+            return first
+        promising = library.tails.final.bits(_CLOSER * _PROMISING / bases)
+        filtered = np.where(library.lengths > _LONG, np.inf, closer.filter)
+        return first._replace(closer=closer._replace(filter=filtered, promising=promising))
+
+    @classmethod
+    def _of(cls, library: Library, bases: int, candidates: float, max_evalue: float) -> "Least":
         tails, passing = library.tails, candidates * max(1, bases / _GENOME) ** 0.5 / bases
         share = np.minimum(_LONG / library.lengths, 1) ** 2
         filtered = tails.filter.bits(_FILTERED * passing * share)
@@ -69,23 +80,25 @@ class Tally:
 
 
 def _aligned(some: Ints, strands: Strands, library: Library, least: Floats, wide: bool) -> Ints:
-    return align.hits(inside.parses(some, strands, library, wide), strands, library, least)
+    return align.hits(inside.parses(some, strands, library, least, wide), strands, library, least)
 
 
-def _doubtful(new: Ints, hits: Ints, strands: Strands, library: Library, least: Least) -> Ints:
-    """The windows of new and promising hits that a long insertion may have broken or bent.
+def _doubtful(hits: Ints, strands: Strands, library: Library, least: Least) -> Ints:
+    """The promising hits that a long insertion may have broken or bent."""
+    lengths, sizes = library.lengths[hits["model"]], hits["target_stop"] - hits["target_start"]
+    is_odd = hits["matched"] + hits["cut"] < _WHOLE * lengths
+    is_odd |= sizes - hits["matched"] > _LONG_GAP
+    is_odd &= (strands.last - strands.first)[hits["strand"]] > lengths + _LONG_GAP
+    return hits[(hits["score"] >= least.promising[hits["model"]]) & is_odd]
 
-    They stop at the next whole hit, which would else draw the band to itself.
-    """
-    lengths, sizes = library.lengths[new["model"]], new["target_stop"] - new["target_start"]
-    is_odd = new["matched"] + new["cut"] < _WHOLE * lengths
-    is_odd |= sizes - new["matched"] > _LONG_GAP
-    is_odd &= (strands.last - strands.first)[new["strand"]] > lengths + _LONG_GAP
-    new = new[(new["score"] >= least.promising[new["model"]]) & is_odd]
+
+def _walled(some: Ints, hits: Ints, library: Library, least: Least) -> Ints:
+    """Their windows stop at the next whole hit, which would else draw the band to itself."""
     is_whole = hits["query_stop"] - hits["query_start"] >= _WHOLE * library.lengths[hits["model"]]
     walls = hits[is_whole & (hits["score"] >= least.sure[hits["model"]])]
-    new["low"], new["high"] = room(new, walls, new["low"], new["high"])
-    return new[windows.WINDOW_FIELDS].astype(windows.WINDOW)
+    walled = some[windows.WINDOW_FIELDS].astype(windows.WINDOW)
+    walled["low"], walled["high"] = room(some, walls, some["low"], some["high"])
+    return walled
 
 
 def _distinct(known: Ints, hits: Ints) -> tuple[Ints, Ints]:
@@ -118,21 +131,52 @@ def _beside(hits: Ints, strands: Strands, library: Library, least: Least) -> Int
     return both[3 * free >= np.tile(lengths, 2)]
 
 
+def _in_pieces(some: Ints, strands: Strands) -> Ints:
+    return some["model"] << 32 | strands.piece[some["strand"]]
+
+
+def _among_copies(hits: Ints, strands: Strands, least: Least) -> Ints:
+    """The models and pieces that have several sure hits."""
+    hits = hits[hits["score"] >= least.sure[hits["model"]]]
+    keys, counts = np.unique(_in_pieces(hits, strands), return_counts=True)
+    return keys[counts >= _COPIES]
+
+
 def search(strands: Strands, library: Library, least: Least, tally: Tally) -> Ints:
     """The hits that are to be reported."""
     given, pairs = (strands, library), Rescoring(strands, library, least.is_small)
     kept = np.minimum(least.promising, pairs.worth_a_look(least.reported))
     bases = int((strands.own_stop - strands.own_start).sum()) * len(library.models)
+
+    def widened(hits: Ints, new: Ints, least: Least) -> tuple[Ints, Ints]:
+        doubtful = _doubtful(new, *given, least)
+        some = tried = _walled(doubtful, hits, library, least)
+        while len(some):
+            found = tally("wide inside", len(some), _aligned, some, *given, kept, True)
+            hits, newer = _distinct(hits, found)
+            # In a cluster of genes, a window may have found a neighbour, which is now a wall.
+            walled = _walled(doubtful, hits, library, least)
+            is_narrower = (walled["low"] > tried["low"]) | (walled["high"] < tried["high"])
+            some, tried, new = walled[is_narrower], walled, np.append(new, newer)
+        return hits, new
+
+    def followed(some: Ints, hits: Ints, least: Least, likely: Ints) -> Ints:
+        while len(some):
+            some = tally("forward", len(some), forward.survivors, some, *given, least.forward)
+            some, likely = np.append(some, likely), likely[:0]
+            found = tally("inside", len(some), _aligned, some, *given, kept, False)
+            hits, new = widened(*_distinct(hits, found), least)
+            some = _beside(new, *given, least)
+        return hits
+
     some = tally("filter", bases, candidates, *given, least.filter)
     likely = tally("pair HMM", len(some), pairs.likely, some) if least.is_thorough else some[:0]
-    hits = np.zeros(0, align.HIT)
-    while len(some):
-        some = tally("forward", len(some), forward.survivors, some, *given, least.forward)
-        some, likely = np.append(some, likely), likely[:0]
-        found = tally("inside", len(some), _aligned, some, *given, kept, False)
-        hits, new = _distinct(hits, found)
-        some = _doubtful(new, hits, *given, least)
-        found = tally("wide inside", len(some), _aligned, some, *given, kept, True)
-        hits, newer = _distinct(hits, found)
-        some = _beside(np.append(new, newer), *given, least)
+    hits = followed(some, np.zeros(0, align.HIT), least, likely)
+    if least.closer and len(copied := _among_copies(hits, strands, least)):
+        is_copied = np.isin(np.arange(len(library.models)), copied >> 32)
+        lowest = np.where(is_copied, least.closer.filter, np.inf)
+        some = tally("filter", 0, candidates, *given, lowest)  # no new bases
+        some = some[np.isin(_in_pieces(some, strands), copied)]
+        kept = np.minimum(kept, least.closer.promising)
+        hits = followed(some, hits, least.closer, some[:0])
     return tally("pair HMM", len(hits), pairs.rescored, hits, least.sure, least.reported)

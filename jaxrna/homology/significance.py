@@ -27,6 +27,7 @@ CENTRE = 14
 # Forward's tail and of the final one: for an alignment; and for a single sequence, whose profile
 # lets more of them through, but whose pair HMM then turns most down.
 _OTHER_RNAS = (0, 1.8), (0.5, 0.4)
+_PIPELINE = 2  # rises with each change of the code that alters scores
 _FLATTEST = 0.4
 # Beyond the models of the fit, a feature stays as at their edge.
 _RANGES = np.array([[12, 3000], [0.15, 1.5], [0, 0.5], [0.01, 0.15]])
@@ -78,11 +79,11 @@ def shipped() -> Fit:
 
 
 @cache
-def learned_digest() -> str:
-    """Of all that was learned for these scores. Checkpoints and shards hold it."""
+def scores_digest() -> str:
+    """Of the pipeline and all that was learned for it. Checkpoints and shards hold it."""
     names = "prior.npz", "regions.toml", "tails.json"
     contents = ((files("jaxrna.costs") / "learned" / name).read_bytes() for name in names)
-    return hashlib.sha256(b"".join(contents)).hexdigest()[:16]
+    return hashlib.sha256(b"".join([b"%d" % _PIPELINE, *contents])).hexdigest()[:16]
 
 
 def tails_of(models: Sequence[Model]) -> Tails:

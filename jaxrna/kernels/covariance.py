@@ -49,6 +49,7 @@ class Job(NamedTuple):
     # insertion come before or after it?
     bands: Int[Array, " column"]
     jumps: Int[Array, " column"]
+    least: Float[Array, " window"]  # bits: a window with fewer gets no parse
     window_count: Int[Array, ""]
 
 

@@ -249,7 +249,11 @@ def inside(
 
         total, best, most = loop(0, model.size, add, (jnp.float32(0), jnp.int32(0), _NOTHING))
         total, best = jnp.log2(total) + most, best * (most > filled.bits[0] + WHOLE_BITS)
-        matches = trace(model, work.tables, filled, bases, best, matches, band)
+
+        def traced(turn: Array, matches: Array) -> Array:
+            return trace(model, work.tables, filled, bases, best + turn, matches, band)
+
+        matches = loop(0, total >= at(job.least, number), traced, matches)
         return work, filled, bases, put(totals, number, total), matches, offset + model.length
 
     def zeros(*shape: int) -> Array:

@@ -37,6 +37,7 @@ log = logging.getLogger("jaxrna")
 
 _INCLUDED = 1e-3  # the E-value of a hit that joins the next iteration's model
 _MOST_INCLUDED = 200  # more would add little
+_SHORTEST = 8  # nt
 _STRANDS = {"plus": PLUS, "minus": MINUS, "both": PLUS | MINUS}
 
 
@@ -71,11 +72,17 @@ class HomologScan(Scan):
         for model in (model for model in self.libraries[0].models if model.masked):
             note = "%s has %d bases in tandem repeats, which are not counted as matches"
             log.warning(note, printable(model.name), model.masked)
+        for family in (family for family in self.families if len(family) < _SHORTEST):
+            log.warning("%s is too short to have significant hits", printable(family.name))
         strands = _strands(search.strand, contigs.is_dna)
         self.plan = Plan(
             contigs.lengths[: None if queries else 0], strands[: None if queries else 0]
         )
-        self.bases = search.target_bases or max(int(contigs.lengths @ strand_counts(strands)), 1)
+        searched = max(int(contigs.lengths @ strand_counts(strands)), 1)
+        self.bases = search.target_bases or searched
+        if self.bases < searched:
+            note = "--target-bases is below the %s bases that are searched, so E-values are too low"
+            log.warning(note, f"{searched:,}")
         # Each shard needs the models that the earlier iterations make, and so runs those whole.
         chunks, last = len(self.plan), (search.iterations - 1) * len(self.plan)
         self.units = [*range(last), *range(last + shard[0], last + chunks, shard[1])]
@@ -89,7 +96,7 @@ class HomologScan(Scan):
         structures = [q.consensus for q in queries if isinstance(q, Aligned)]
         space = self.bases, search.strand or int(contigs.is_dna.sum())
         self._identify(given, contigs.digest, [choices, structures, space], chunks)
-        self.identity["model"] = significance.learned_digest()
+        self.identity["model"] = significance.scores_digest()
 
     def outdates(self, stored: Mapping[str, object]) -> bool:
         """Is that the header of a checkpoint for these queries, with another model's scores?"""

@@ -82,8 +82,12 @@ def _peaks(one: Pass, words: Words, strands: Strands, lengths: Ints, least: Ints
 
 def candidates(strands: Strands, library: Library, least: Floats) -> Ints:
     """Windows in which a chain has at least so many bits, for each model."""
+    is_wanted = np.append(np.isfinite(least), False)
+    passes = [one for one in library.passes if is_wanted[one.model].any()]
     whole = np.clip(np.rint(UNITS * least) - 1, 0, TOP - 1).astype(int)
     task = partial(
         _peaks, words=_words(strands), strands=strands, lengths=library.lengths, least=whole
     )
-    return np.concatenate([*workers.run(partial(task, one) for one in library.passes)])
+    found = workers.run(partial(task, one) for one in passes)
+    some = np.concatenate([np.zeros(0, windows.WINDOW), *found])
+    return some[is_wanted[some["model"]]]

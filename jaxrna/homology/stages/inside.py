@@ -1,5 +1,6 @@
 """Inside: the covariance model's score of a window, in bands that the profile chooses."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from jaxrna.homology import windows
 from jaxrna.homology.chunks import Strands
 from jaxrna.homology.library import Library
 from jaxrna.homology.stages import forward
-from jaxrna.homology.windows import CALL_COLUMNS, SIZES, Size
+from jaxrna.homology.windows import CALL_COLUMNS, CALL_WINDOWS, SIZES, Size
 from jaxrna.host.executables import compiled
 from jaxrna.host.ragged import Floats, Ints, bounds, expand
 from jaxrna.host.workers import scalar, staged
@@ -20,6 +21,7 @@ _JUMP, _JUMP_REACH = 8, 6
 _DOUBTFUL_BITS, _UNUSED_BITS = 5, 16  # a column may be, or is taken to be, outside the hit
 UNSTRUCTURED_BITS = 4
 """Minus the log prior that the profile suits a relative better than the covariance model does."""
+_ROUNDING = 0.01  # bits
 # For each column, at most: a hairpin of two columns has five nodes with ten states between them.
 _NODES, _SLOTS = 3, 6
 
@@ -52,7 +54,17 @@ def _bands(diagonals: Ints, held: Ints, lengths: Ints) -> tuple[Ints, Ints]:
     return (diagonals + expand(lengths)[1])[own], diagonals[after] - diagonals[before] > _JUMP
 
 
-def _parsed(some: Ints, size: Size, strands: Strands, library: Library, wide: bool) -> Parsed:
+def _needed(some: Ints, least: Floats) -> Floats:
+    """Inside's bits, without which a window cannot have the `least` score of its model."""
+    lowest = least[some["model"]] - _ROUNDING
+    share = np.exp2(np.minimum(some["bits"] - UNSTRUCTURED_BITS - lowest, 0))  # the profile's
+    with np.errstate(divide="ignore"):
+        return lowest + np.log2(1 - share)
+
+
+def _parsed(
+    some: Ints, size: Size, strands: Strands, library: Library, least: Floats, wide: bool
+) -> Parsed:
     width, band = (size.wide, WIDE_BAND) if wide else (size.width, BAND)
     lengths = library.lengths[some["model"]]
     shape = {"width": width, "longest": size.longest, "long": wide, "room": CALL_COLUMNS}
@@ -68,6 +80,7 @@ def _parsed(some: Ints, size: Size, strands: Strands, library: Library, wide: bo
         windows.for_kernel(some, strands, origins),
         staged(bands + 1, CALL_COLUMNS),
         staged(jumps & wide, CALL_COLUMNS),
+        staged(_needed(some, least), CALL_WINDOWS, np.float32),
         scalar(len(some)),
     )
     most = SIZES[1] if size.longest <= SIZES[1].longest else SIZES[-1]  # fewer to compile
@@ -86,10 +99,9 @@ def _parsed(some: Ints, size: Size, strands: Strands, library: Library, wide: bo
     )
 
 
-def parses(given: Ints, strands: Strands, library: Library, wide: bool) -> Parsed:
+def parses(given: Ints, strands: Strands, library: Library, least: Floats, wide: bool) -> Parsed:
     """A `wide` window has more diagonals, a wider band, and long insertions."""
-    parts = windows.in_calls(
-        given, library.lengths, lambda some, size: _parsed(some, size, strands, library, wide)
-    )
+    call = partial(_parsed, strands=strands, library=library, least=least, wide=wide)
+    parts = windows.in_calls(given, library.lengths, call)
     nothing = Parsed(given[:0], np.zeros(0), np.zeros(0, np.int64))
     return Parsed(*map(np.concatenate, zip(nothing, *parts, strict=True)))

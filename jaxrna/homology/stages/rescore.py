@@ -16,7 +16,7 @@ from jaxrna.host.ragged import Floats, Ints, bounds, cut, spans
 from jaxrna.records.record import Record
 
 # The new score: shares of the covariance model's and of the pair HMM's, and bits to add.
-_BLEND, _FOLDED_BLEND = (0.5, 0.45, 8), (0.2, 0.75, 12)
+_BLEND, _FOLDED_BLEND = (0.5, 0.45, 8), (0.1, 0.85, 12)
 # A hit gains at most this share of its score, and at most these bits, so that most need no look.
 _GAIN_SHARE, _MOST_GAIN = 0.5, 8
 _WEAK = 18  # in a small search, any hit may rise to this, less its loss
@@ -24,7 +24,7 @@ _WEAK = 18  # in a small search, any hit may rise to this, less its loss
 _GAPS, _SCRAP = 0.25, 14
 _FADING = 30, 45  # bits: a hit this good needs no second score
 _MARGIN, _SHORT = 25, 150  # bases beside the query's span; a contig so much longer is taken whole
-_LIKELY = -7  # the pair HMM's score that earns a window a look by Inside
+_LIKELY = -5  # the pair HMM's score that earns a window a look by Inside
 _UNSCORED = -10  # in place of Forward's bits
 _BASES_AT_A_TIME = 1 << 17
 
