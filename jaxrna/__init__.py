@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jaxrna.api.all_pairs import matrix
+    from jaxrna.api.annotate import annotate
     from jaxrna.api.calibrate import calibrate
     from jaxrna.api.cluster import Clustering, cluster
     from jaxrna.api.database import createdb
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from jaxrna.errors import InputError, JaxrnaError, LimitError
     from jaxrna.records.phylogeny import TreeAlignment
     from jaxrna.records.record import Record
-    from jaxrna.scan.hits import Hit
+    from jaxrna.scan.hits import Hit, Locus
     from jaxrna.significance.calibration import Calibration
 
 __version__ = "0.1.0"
@@ -39,10 +40,12 @@ __all__ = [
     "InputError",
     "JaxrnaError",
     "LimitError",
+    "Locus",
     "MultipleAlignment",
     "Record",
     "TreeAlignment",
     "align",
+    "annotate",
     "calibrate",
     "cluster",
     "createdb",
@@ -65,6 +68,7 @@ __all__ = [
 _MODULES = ("arcs", "matching")
 _HOMES = {
     "api.all_pairs": ("matrix",),
+    "api.annotate": ("annotate",),
     "api.calibrate": ("calibrate",),
     "api.cluster": ("Clustering", "cluster"),
     "api.database": ("createdb",),
@@ -82,7 +86,7 @@ _HOMES = {
     "errors": ("InputError", "JaxrnaError", "LimitError"),
     "records.phylogeny": ("TreeAlignment",),
     "records.record": ("Record",),
-    "scan.hits": ("Hit",),
+    "scan.hits": ("Hit", "Locus"),
     "significance.calibration": ("Calibration",),
 }
 

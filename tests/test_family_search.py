@@ -12,7 +12,7 @@ from jaxrna.homology.family import families_of
 from jaxrna.homology.guide_tree import guide_tree
 from jaxrna.homology.repeats import in_repeats
 from jaxrna.host.batch import encode
-from jaxrna.io.reading.reader import read_grouped
+from jaxrna.io.reading.queries import read_grouped
 from jaxrna.learning import prior as training
 from jaxrna.learning import tails
 from jaxrna.learning.seeds import training_seeds

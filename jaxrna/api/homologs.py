@@ -7,11 +7,10 @@ from jaxrna.api import pipeline
 from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings
 from jaxrna.errors import InputError
 from jaxrna.io.reading.objects import as_source, is_biopython, is_path
-from jaxrna.io.reading.reader import Aligned, read_grouped
+from jaxrna.io.reading.queries import Query, read_grouped
 from jaxrna.io.reports.multiple_rows import as_stockholm
 from jaxrna.methods import CROSSING, PROFILE
 from jaxrna.records.multiple import Columns
-from jaxrna.records.record import Record
 from jaxrna.scan.hits import Hit
 from jaxrna.scan.request import SIGNIFICANT, Common, HomologSearch, note_idle
 from jaxrna.scan.selection import Thresholds
@@ -40,7 +39,7 @@ def homolog_search(
     return search
 
 
-def _queries(given: Any) -> Sequence[Record | Aligned]:
+def _queries(given: Any) -> Sequence[Query]:
     if is_path(given):
         return read_grouped(given)
     if isinstance(given, Columns):
@@ -72,7 +71,8 @@ def homologs(
     """Each query's relatives, whole or within longer targets, most significant first.
 
     This is a heuristic: filters pick the `candidates` that a covariance model scores in full.
-    An alignment is one query: in a Stockholm file, from `msa`, or from Biopython.
+    An alignment is one query: in a Stockholm file, from `msa`, or from Biopython. So is
+    each model in a file of Infernal's, whose hits have Infernal's scores.
     `targets` may be files of genomes or reads, of any size, or a database.
     `strand` is "plus", "minus" or "both"; by default, both for a bare target spelled with T.
     After the first of the `iterations`, a query's model holds its included hits too.

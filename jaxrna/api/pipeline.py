@@ -10,6 +10,7 @@ from typing import Any
 
 from jaxrna.api.inputs import note_pseudoknots
 from jaxrna.api.pairwise import Alignment
+from jaxrna.homology.model_set import ModelSet
 from jaxrna.host.method import method_for
 from jaxrna.io.reading.objects import as_stream, is_path
 from jaxrna.scan import oversized
@@ -17,9 +18,10 @@ from jaxrna.scan.contigs import open_contigs
 from jaxrna.scan.hits import Hit, Row
 from jaxrna.scan.homologs import HomologScan
 from jaxrna.scan.journal import Journal, open_journal, own_checkpoint, stored_identity
+from jaxrna.scan.library import LibraryScan
 from jaxrna.scan.pairs import PairScan
 from jaxrna.scan.preparation import Preparation
-from jaxrna.scan.request import HomologSearch, Request, Search
+from jaxrna.scan.request import HomologSearch, LibrarySearch, Request, Search
 from jaxrna.scan.runners import Runner, open_runner
 from jaxrna.scan.scan import WHOLE, Scan, Shard, digest, facts
 from jaxrna.scan.targets import Targets, open_targets
@@ -50,7 +52,7 @@ class Results:
     def rows(self, alignments: bool) -> Iterator[Row]:
         """A shard leaves the final choice to `merge`."""
         rows = counted(self.scan.rows(self.journal), "hits")
-        rows = self.scan.selection(rows) if self.whole else rows
+        rows = self.scan.chosen(rows) if self.whole else rows
         return self.aligned(rows) if alignments else rows
 
     def aligned(self, rows: Iterable[Row]) -> Iterator[Row]:
@@ -118,12 +120,27 @@ def _homolog_scan(
         yield scan, runner
 
 
-_SCANS: dict[type, Any] = {Search: _pair_scan, HomologSearch: _homolog_scan}
+@contextmanager
+def _library_scan(
+    request: LibrarySearch, models: ModelSet, targets: Any, how: Execution
+) -> Iterator[tuple[Scan, Runner]]:
+    with (
+        open_contigs(targets, how.skip_invalid) as contigs,
+        open_runner(how.scheduler, how.local_cluster) as runner,
+    ):
+        yield LibraryScan(request, models, contigs), runner
+
+
+_SCANS: dict[type, Any] = {
+    Search: _pair_scan,
+    HomologSearch: _homolog_scan,
+    LibrarySearch: _library_scan,
+}
 
 
 @contextmanager
 def run(
-    request: Request, queries: Sequence[Any], targets: Any, how: Execution
+    request: Request, queries: Sequence[Any] | ModelSet, targets: Any, how: Execution
 ) -> Iterator[Results]:
     """`targets` are sources, records or open `Targets`. The checkpoint goes once the block ends."""
     with ExitStack() as stack:
@@ -147,7 +164,11 @@ def _are_sources(given: Any) -> bool:
 
 
 def hits(
-    request: Request, queries: Sequence[Any], targets: Any, alignments: bool, how: Execution
+    request: Request,
+    queries: Sequence[Any] | ModelSet,
+    targets: Any,
+    alignments: bool,
+    how: Execution,
 ) -> list[Hit]:
     """`targets` are as a caller of the functions gives them."""
     if not is_path(targets) and not _are_sources(targets):

@@ -10,6 +10,7 @@ import typer
 from jaxrna import __version__
 from jaxrna.cli import (
     align,
+    annotate,
     calibrate,
     cluster,
     convert,
@@ -17,6 +18,7 @@ from jaxrna.cli import (
     fold,
     forester,
     homologs,
+    infernal,
     info,
     matrix,
     merge,
@@ -45,6 +47,7 @@ app = typer.Typer(
 )
 for command in (
     homologs.homologs,
+    annotate.annotate,
     align.align,
     msa.msa,
     search.search,
@@ -62,6 +65,8 @@ for command in (
 ):
     app.command(cls=Command)(guarded(command))
 app.command(cls=Command, context_settings=forester.SETTINGS)(forester.forester)
+for stand_in in (infernal.cmscan, infernal.cmsearch):
+    app.command(cls=Command, context_settings=infernal.SETTINGS)(stand_in)
 
 
 def _print_version(wanted: bool) -> None:

@@ -9,7 +9,7 @@ from jaxrna.cli.scanning import checkpoint_for
 from jaxrna.io.files.overwriting import Place, check_outputs
 
 # By the names of the commands' parameters.
-READ = "sources queries targets first second sequences trees shards db".split()  # noqa: SIM905
+READ = "sources queries targets first second sequences trees shards db library clans".split()  # noqa: SIM905
 MAY_BE_READ = "costs", "calibration", "substitution", "exclude"  # or be a preset or a number
 WRITTEN = "database", "tree", "picture"
 

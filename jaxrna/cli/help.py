@@ -11,7 +11,7 @@ _GROUPS = {
     _OWN: "",
     "How RNAs are compared": "method mode scope costs path",
     "Edit costs": "substitution gap_open gap_extend",
-    "Which hits are kept": "top every max_evalue min_score min_relative",
+    "Which hits are kept": "top every cutoff max_evalue min_score min_relative clans",
     "How hard to look": "strand iterations rescore candidates hits foldings",
     "Chance": "target_bases decoys null calibration samples seed",
     "Access": "host port token allow_host",
@@ -22,6 +22,10 @@ EXAMPLES = {
     "homologs": [
         "homologs query.fa targets.fa",
         "homologs family.sto genome.fa --format gff3 -o hits.gff3",
+    ],
+    "annotate": [
+        "annotate Rfam.cm.gz genome.fa --clans Rfam.clanin -o genome.gff3",
+        "annotate families.sto genome.fa --format html -o genome.html",
     ],
     "align": ["align a.fa b.fa --method crossing", "align pair.dbn --format svg -o pair.svg"],
     "msa": ["msa family.fa -o family.sto --picture family.svg"],
@@ -41,6 +45,8 @@ EXAMPLES = {
     "serve": ["serve --db targets.db --port 8000"],
     "info": ["info --check", "info --method forest --costs ribosum -o mine.toml"],
     "forester": ["forester -l --score -f pairs.txt"],
+    "cmscan": ["cmscan --cut_ga --rfam --nohmmonly --fmt 2 --tblout hits.tbl Rfam.cm genome.fa"],
+    "cmsearch": ["cmsearch --tblout hits.tbl -A hits.sto family.cm genome.fa"],
 }
 
 

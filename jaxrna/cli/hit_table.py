@@ -1,4 +1,4 @@
-"""The table of hits that `search`, `homologs` and `merge` print."""
+"""The table of hits that `search`, `homologs`, `annotate` and `merge` print."""
 
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
@@ -30,14 +30,24 @@ COLUMNS = (
     "scan_score",
     "alignment",
 )
+OF_LOCI = ("accession", "query_description", "clan", "type", "truncated", "partial", "bias")
 
 Columns = Annotated[
     str | None, Option(metavar="A,B,...", help=f"The columns, from: {', '.join(COLUMNS)}.")
 ]
+LocusColumns = Annotated[
+    str | None,
+    Option(metavar="A,B,...", help=f"The columns, from: {', '.join(COLUMNS + OF_LOCI)}."),
+]
 
 
 def choose_columns(
-    given: str | None, form: str, pvalues: bool, alignments: bool, placed: bool
+    given: str | None,
+    form: str,
+    pvalues: bool,
+    alignments: bool,
+    placed: bool,
+    known: tuple[str, ...] = COLUMNS,
 ) -> list[str]:
     """Hits that are `placed` know their coordinates without being aligned again."""
     options.check_format(form, FORMATS)
@@ -53,8 +63,8 @@ def choose_columns(
     usual += ["bit_score", "strand", *PLACE, "description"] * placed
     columns = usual if given is None else [name.strip() for name in given.split(",")]
     for name in columns:
-        if name not in COLUMNS:
-            raise InputError(f"unknown column {name!r}; choose from {', '.join(COLUMNS)}")
+        if name not in known:
+            raise InputError(f"unknown column {name!r}; choose from {', '.join(known)}")
         if name in SIGNIFICANCE and not pvalues:
             raise InputError(f"the column {name} needs decoys or a calibration")
     return list(dict.fromkeys(columns + ["alignment"] * alignments))

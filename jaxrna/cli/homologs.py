@@ -1,27 +1,21 @@
 """`jaxrna homologs`."""
 
-import sys
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from jaxrna.cli import hit_table, options, scanning
 from jaxrna.errors import LimitError
 from jaxrna.host import compile_cache
-from jaxrna.io.reading.reader import read_grouped
-from jaxrna.io.reports.table import write_tsv
+from jaxrna.io.reading.queries import read_grouped
 
 _IDLE = "Has no effect."
 
 
-def _write_stats(stages: dict[str, Any]) -> None:
-    rows = ([name, int(x[0]), int(x[1]), f"{x[2]:.2f}"] for name, x in stages.items())
-    write_tsv(sys.stderr, ("stage", "took", "passed", "seconds"), rows)
-
-
 def homologs(
     queries: Annotated[
-        str, Argument(help="Sequences or structures; a Stockholm alignment is one query.")
+        str,
+        Argument(help="Sequences or structures; an alignment, or Infernal's model, is one query."),
     ],
     targets: scanning.Targets,
     top: Annotated[
@@ -31,21 +25,12 @@ def homologs(
     max_evalue: Annotated[
         float | None, Option(metavar="E", help="Keep no higher E-value.  [default: 0.01]")
     ] = None,
-    strand: Annotated[
-        str | None,
-        Option(
-            metavar="plus|minus|both",
-            help="Of the targets.  [default: both if spelled with T and bare, or else plus]",
-        ),
-    ] = None,
+    strand: scanning.Strand = None,
     iterations: Annotated[
         int,
         Option(metavar="N", help="Searches in all; each next model holds the included hits too."),
     ] = 1,
-    target_bases: Annotated[
-        int | None,
-        Option(metavar="N", help="Of the whole search, counting each strand, if this is a part."),
-    ] = None,
+    target_bases: scanning.TargetBases = None,
     min_score: scanning.MinScore = None,
     min_relative: scanning.MinRelative = None,
     candidates: Annotated[
@@ -55,9 +40,7 @@ def homologs(
             help="About how many unrelated windows are scored in full, per query.  [default: 100]",
         ),
     ] = None,
-    stats: Annotated[
-        bool, Option("--stats", help="Report what each stage took in, let through and cost.")
-    ] = False,
+    stats: scanning.Stats = False,
     alignments: scanning.Alignments = False,
     columns: hit_table.Columns = None,
     form: Annotated[str, options.format_option((*scanning.FORMATS, "stockholm"))] = "tsv",
@@ -104,5 +87,5 @@ def homologs(
         skip_invalid,
         scanning.Report(form, columns, alignments, output),
         scanning.Spread(resume, checkpoint, shard, scheduler, local_cluster),
-        (lambda scan: _write_stats(scan.stages())) if stats else None,
+        stats,
     )

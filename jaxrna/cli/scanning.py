@@ -1,9 +1,10 @@
-"""What `search` and `homologs` share: options, and the way from the pipeline to the output."""
+"""What the searches' commands share: options, and the way from the pipeline to the output."""
 
 import glob
 import logging
 import os
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option
@@ -11,14 +12,31 @@ from typer import Argument, Option
 from jaxrna.cli import hit_table, options
 from jaxrna.cli.terminal import progress_bar, results
 from jaxrna.errors import InputError
+from jaxrna.io.reports.table import write_tsv
 
 if TYPE_CHECKING:
+    from jaxrna.api.pipeline import Execution, Results
+    from jaxrna.scan.hits import Row
     from jaxrna.scan.request import Request
 
 Targets = Annotated[list[str], Argument(help="A database, or files and folders.")]
 MinScore = Annotated[float | None, Option(metavar="S", help="Keep no lower score.")]
 MinRelative = Annotated[float | None, Option(metavar="R", help="Keep no lower relative score.")]
 Alignments = Annotated[bool, Option("--alignments", help="Align the kept hits.")]
+Strand = Annotated[
+    str | None,
+    Option(
+        metavar="plus|minus|both",
+        help="Of the targets.  [default: both if spelled with T and bare, or else plus]",
+    ),
+]
+TargetBases = Annotated[
+    int | None,
+    Option(metavar="N", help="Of the whole search, counting each strand, if this is a part."),
+]
+Stats = Annotated[
+    bool, Option("--stats", help="Report what each stage took in, let through and cost.")
+]
 FORMATS = *hit_table.FORMATS, "html"
 Format = Annotated[str, options.format_option(FORMATS)]
 Resume = Annotated[
@@ -66,6 +84,99 @@ def _checkpoint(given: str | None, output: str | None, resume: bool) -> str | No
     return given
 
 
+def check_targets(paths: Sequence[str]) -> None:
+    """Before a library is built, which can take a minute."""
+    for path in paths:
+        try:
+            os.stat(0 if path == "-" else path)
+        except OSError as error:
+            raise InputError(error.strerror or str(error), path) from None
+
+
+def write_stats(scan: Any) -> None:
+    rows = ([name, int(x[0]), int(x[1]), f"{x[2]:.2f}"] for name, x in scan.stages().items())
+    write_tsv(sys.stderr, ("stage", "took", "passed", "seconds"), rows)
+
+
+class Layout(NamedTuple):
+    """A report whose options have been checked."""
+
+    report: Report
+    columns: list[str]
+    is_aligned: bool
+    is_placed: bool
+
+
+def checked(
+    report: Report, request: "Request", is_shard: bool, known: tuple[str, ...] = hit_table.COLUMNS
+) -> Layout:
+    from jaxrna.scan.request import HomologSearch
+
+    placed = isinstance(request, HomologSearch)
+    forms = *FORMATS, *["stockholm"] * placed
+    options.check_format(report.form, forms, None if is_shard else report.output)
+    is_table, is_family = report.form in hit_table.FORMATS, report.form == "stockholm"
+    if is_shard and not is_table:
+        raise InputError(f"a shard has its own format; {report.form} needs a whole search")
+    if is_family and report.columns:
+        raise InputError("stockholm has no columns to choose")
+    form = report.form if is_table else "tsv"
+    columns = hit_table.choose_columns(
+        report.columns, form, request.has_pvalues, report.alignments, placed, known
+    )
+    aligned = is_family or hit_table.needs_alignments(columns, form, placed)
+    return Layout(report, columns, aligned, placed)
+
+
+def execution(spread: Spread, output: str | None, skip_invalid: bool) -> "Execution":
+    from jaxrna.api.pipeline import Execution
+    from jaxrna.scan.shards import parse_shard
+
+    options.leave_gpus_to_workers(spread.scheduler, spread.local_cluster)
+    return Execution(
+        _checkpoint(spread.checkpoint, output, spread.resume),
+        spread.resume,
+        parse_shard(spread.shard) if spread.shard else None,
+        spread.scheduler,
+        spread.local_cluster,
+        skip_invalid,
+        progress_bar,
+    )
+
+
+def write(
+    found: "Results",
+    rows: Iterable["Row"],
+    layout: Layout,
+    queries: Sequence[str],
+    above: Iterable[str] = (),
+) -> None:
+    """For a page or an alignment, the rows come by query. A page has the HTML `above` them."""
+    from jaxrna.scan.hit_family import hits_as_stockholm
+    from jaxrna.scan.hits import hit_dict
+    from jaxrna.views.hits_page import hits_page
+
+    report, columns = layout[:2]
+    if report.form in hit_table.FORMATS:
+        hits = (hit_dict(row.hit) for row in rows)
+        return hit_table.write_hits(report.output, report.form, columns, hits)
+    if report.form == "stockholm":
+        text = hits_as_stockholm(row.hit for row in rows)
+    else:
+        text = hits_page(
+            found.scan.title,
+            queries,
+            list(rows),
+            found.aligned,
+            [column for column in columns if column != "alignment"],
+            chosen=bool(report.columns),
+            placed=layout.is_placed,
+            above=above,
+        )
+    with results(report.output) as out:
+        out.writelines(text)
+
+
 def scan(
     request: "Request",
     queries: Sequence[Any],
@@ -73,62 +184,19 @@ def scan(
     skip_invalid: bool,
     report: Report,
     spread: Spread,
-    after: Callable[[Any], None] | None = None,
+    stats: bool = False,
 ) -> None:
-    """`after` sees the scan once its units are done."""
     from jaxrna.api import pipeline
     from jaxrna.scan import shards
-    from jaxrna.scan.hit_family import hits_as_stockholm
-    from jaxrna.scan.hits import hit_dict
-    from jaxrna.scan.request import HomologSearch
-    from jaxrna.views.hits_page import hits_page
 
-    options.leave_gpus_to_workers(spread.scheduler, spread.local_cluster)
-    placed = isinstance(request, HomologSearch)
-    forms = *FORMATS, *["stockholm"] * placed
-    options.check_format(report.form, forms, None if spread.shard else report.output)
-    is_table, is_family = report.form in hit_table.FORMATS, report.form == "stockholm"
-    if spread.shard and not is_table:
-        raise InputError(f"a shard has its own format; {report.form} needs a whole search")
-    if is_family and report.columns:
-        raise InputError("stockholm has no columns to choose")
-    form = report.form if is_table else "tsv"
-    columns = hit_table.choose_columns(
-        report.columns, form, request.has_pvalues, report.alignments, placed
-    )
-    aligned = is_family or hit_table.needs_alignments(columns, form, placed)
-    how = pipeline.Execution(
-        _checkpoint(spread.checkpoint, report.output, spread.resume),
-        spread.resume,
-        shards.parse_shard(spread.shard) if spread.shard else None,
-        spread.scheduler,
-        spread.local_cluster,
-        skip_invalid,
-        progress_bar,
-    )
+    layout = checked(report, request, bool(spread.shard))
+    how = execution(spread, report.output, skip_invalid)
     with pipeline.run(request, queries, targets, how) as found:
-        if after:
-            after(found.scan)
-        rows = found.rows(aligned)
-        if how.shard:
-            with results(report.output) as out:
-                shards.write_shard(
-                    out, found.scan.identity, found.scan.selection, aligned, how.shard, rows
-                )
-        elif report.form == "html":
-            page = hits_page(
-                found.scan.title,
-                [query.name for query in queries],
-                list(rows),
-                found.aligned,
-                [column for column in columns if column != "alignment"],
-                chosen=bool(report.columns),
-                placed=placed,
-            )
-            with results(report.output) as out:
-                out.writelines(page)
-        elif is_family:
-            with results(report.output) as out:
-                out.writelines(hits_as_stockholm(row.hit for row in rows))
-        else:
-            hit_table.write_hits(report.output, form, columns, (hit_dict(row.hit) for row in rows))
+        if stats:
+            write_stats(found.scan)
+        rows = found.rows(layout.is_aligned)
+        if not how.shard:
+            return write(found, rows, layout, [query.name for query in queries])
+        with results(report.output) as out:
+            identity, selection = found.scan.identity, found.scan.selection
+            shards.write_shard(out, identity, selection, layout.is_aligned, how.shard, rows)

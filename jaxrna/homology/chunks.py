@@ -115,3 +115,9 @@ class Strands:
     def target(self) -> Target:
         weights = staged(np.exp2(self.bits), PLACES, np.float32)
         return Target(staged(self.codes, PLACES, np.uint8), weights, null.END_WEIGHTS)
+
+    @cached_property
+    def plain_target(self) -> Target:
+        """Against a null in which each base is as likely."""
+        weights = np.where(self.codes < UNKNOWN, 1, np.float32(2**null.UNKNOWN_BITS))
+        return self.target._replace(weights=staged(weights, PLACES, np.float32))

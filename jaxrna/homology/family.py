@@ -14,11 +14,11 @@ from jaxrna.host.folding.accuracy import most_accurate
 from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.multiple.consensus import Evidence, Member
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.io.reading.reader import Aligned
-from jaxrna.records.brackets import parse_pairs
+from jaxrna.io.reading.queries import Aligned
+from jaxrna.records.brackets import nested_brackets, parse_pairs
+from jaxrna.records.families import MAX_COLUMNS, About
 from jaxrna.records.record import Record
 
-MAX_COLUMNS = 5000
 _FRAGMENT = 0.5  # a row that spans less of the alignment is a fragment
 FOLDED_ROWS = 20  # for a consensus structure: more would add time, and little else
 _BOLDNESS = 4  # doubtful pairs do no harm, since the prior knows their probabilities
@@ -40,6 +40,7 @@ class Family:
     sequence: str  # the query, or an alignment's commonest bases
     members: Members
     structure: Structure
+    about: About = About()  # noqa: RUF009
 
     def __len__(self) -> int:
         return len(self.sequence)
@@ -125,7 +126,8 @@ def _of_alignment(aligned: Aligned) -> Family:
         structure = _predicted(aligned.records, codes < DELETED, columns)
     else:
         structure = _given(aligned.consensus, columns)
-    return Family(aligned.name, "".join("ACGUN"[k] for k in commonest), members, structure)
+    sequence = "".join("ACGUN"[k] for k in commonest)
+    return Family(aligned.name, sequence, members, structure, aligned.about)
 
 
 def _of_records(records: Sequence[Record]) -> Iterator[Family]:
@@ -146,6 +148,13 @@ def families_of(queries: Sequence[Record | Aligned]) -> list[Family]:
         _check(record.name, len(record))
     singles = _of_records(records)
     return [next(singles) if isinstance(q, Record) else _of_alignment(q) for q in queries]
+
+
+def of_consensus(name: str, sequence: str, partner: Ints, about: About) -> Family:
+    """For a model that comes without its alignment."""
+    pairs = [(i, j) for i, j in enumerate(partner.tolist()) if i < j]
+    record = Record(name, sequence, nested_brackets(len(sequence), pairs))
+    return replace(next(_of_records([record])), about=about)
 
 
 def with_members(family: Family, hits: Sequence[tuple[int, str, Sequence[int]]]) -> Family:

@@ -6,8 +6,17 @@ import numpy as np
 
 from jaxrna.host.ragged import Ints
 from jaxrna.kernels.covariance import INSERT_LEFT, INSERT_RIGHT
+from jaxrna.records.families import (
+    BEGIN_LEFT,
+    BEGIN_RIGHT,
+    BIFURCATION,
+    END,
+    LEFT,
+    PAIR,
+    RIGHT,
+    ROOT,
+)
 
-ROOT, PAIR, LEFT, RIGHT, BIFURCATION, BEGIN_LEFT, BEGIN_RIGHT, END = range(8)
 KINDS = END + 1
 NO_GAP = -1
 
@@ -79,3 +88,29 @@ def guide_tree(partner: Ints) -> GuideTree:
             pending += [(BEGIN_RIGHT, mate[i] + 1, j, len(nodes)), (BEGIN_LEFT, i, mate[i], 0)]
             nodes.append([BIFURCATION, i, j, 0, NO_GAP, NO_GAP])
     return GuideTree(*np.array(nodes, np.int32).T)
+
+
+def tree_of_kinds(kinds: Ints) -> GuideTree:
+    """The tree whose nodes are of these kinds, in order."""
+    has_left, has_right = np.isin(kinds, (PAIR, LEFT)), np.isin(kinds, (PAIR, RIGHT))
+    listed, below = kinds.tolist(), (has_left.astype(int) + has_right).tolist()
+    other, branches = [0] * len(listed), list[int]()
+    for node in reversed(range(len(listed))):
+        below[node] += below[node + 1] if listed[node] != END else 0
+        if listed[node] == BEGIN_RIGHT:
+            branches.append(node)
+        elif listed[node] == BIFURCATION:
+            other[node] = branches.pop()
+            below[node] += below[other[node]]
+    first = [0] * len(listed)
+    for node, kind in enumerate(listed[:-1]):
+        if kind != END:
+            first[node + 1] = first[node] + (kind in (PAIR, LEFT))
+        if kind == BIFURCATION:
+            first[other[node]] = first[node] + below[node + 1]
+    left, right = np.array(first), np.array(first) + below - 1
+    left_gap = np.where(has_left & (np.roll(kinds, -1) != END), left + 1, NO_GAP)
+    left_gap = np.where(np.isin(kinds, (ROOT, BEGIN_RIGHT)), left, left_gap)
+    right_gap = np.where(has_right, right, np.where(kinds == ROOT, right + 1, NO_GAP))
+    left -= np.isin(kinds, (BEGIN_RIGHT, END))
+    return GuideTree(kinds, left.clip(0), right.clip(0), np.array(other), left_gap, right_gap)

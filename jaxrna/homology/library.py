@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrna.homology import significance
-from jaxrna.homology.model import END_EXTEND, Model
+from jaxrna.homology.model import Model
 from jaxrna.host.batch import encode
 from jaxrna.host.ragged import Floats, Ints, bounds, capacity
 from jaxrna.host.workers import staged
@@ -64,15 +64,18 @@ def _joined(parts: Sequence[Any], kind: Any) -> Any:
 
 
 class Library:
-    def __init__(self, models: Sequence[Model]) -> None:
-        self.models = models
+    """Models that are scored alike. `numbers` are theirs in the whole search."""
+
+    def __init__(self, models: Sequence[Model], numbers: Sequence[int] | None = None) -> None:
+        self.models, self.scoring = models, models[0].scoring
+        self.numbers = np.arange(len(models)) if numbers is None else np.array(numbers)
         self.lengths = np.array([*map(len, models)], np.int64)
         self.offsets = bounds(self.lengths)
         self.has_regions = np.array([model.regions is not None for model in models], bool)
         self.tails = significance.tails_of(models)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Library, (self.models,)
+        return Library, (self.models, self.numbers)
 
     @cached_property
     def codes(self) -> Ints:
@@ -87,6 +90,22 @@ class Library:
         """[column, code]: the log odds of a base, of which an unknown one has none."""
         odds = np.concatenate([model.odds for model in self.models])
         return np.pad(np.log2(odds), ((0, 0), (0, 1)))
+
+    @cached_property
+    def sequence_shares(self) -> Floats:
+        """How much of each model's information its profile has."""
+        bases, pairs = np.array([*map(significance.information_of, self.models)]).clip(1e-3).T
+        return bases / (bases + pairs)
+
+    @cached_property
+    def bias_bits(self) -> Floats:
+        """Of Infernal's models, as is the next."""
+        priors = [model.source.bias_prior for model in self.models if model.source]
+        return np.log2(np.maximum(priors, np.finfo(float).tiny))
+
+    @cached_property
+    def longest_hits(self) -> Ints:
+        return np.array([model.source.longest_hit for model in self.models if model.source])
 
     @cached_property
     def passes(self) -> list[Pass]:
@@ -116,5 +135,6 @@ class Library:
         return covariance.Models(
             covariance.Nodes(*(_joined(parts, parts[0].dtype) for parts in fields)),
             _joined([bounds([len(model.nodes.main) for model in self.models])], np.int32),
-            _joined([np.full(len(self.models), END_EXTEND)], np.float32),
+            _joined([[model.end_extend for model in self.models]], np.float32),
+            _joined([self.bias_bits], np.float32) if self.scoring.at_best_ends else None,
         )

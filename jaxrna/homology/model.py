@@ -1,26 +1,37 @@
 """A family's model: a covariance model, and the profile that filters and bands for it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxrna.homology import prior, regions
 from jaxrna.homology.counts import DD, DM, MD, MI, MM
 from jaxrna.homology.family import Family
-from jaxrna.homology.guide_tree import BIFURCATION, END, ROOT, GuideTree, guide_tree
+from jaxrna.homology.guide_tree import GuideTree, guide_tree
 from jaxrna.homology.prior import Prediction, Weights
 from jaxrna.homology.repeats import in_repeats
+from jaxrna.homology.scoring import Own, Scoring
 from jaxrna.host.batch import UNKNOWN, encode
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.host.tracks import CERTAIN, Tracks
 from jaxrna.kernels import hmm
 from jaxrna.kernels.covariance import FIRST_SLOT, NO_SLOT, STATES, Nodes
+from jaxrna.records.families import BIFURCATION, END, ROOT, About, Calibration
 
 LONG_EXTEND = 0.98
 """That a long insertion goes on: it has 50 bases on average, and one of 500 costs 13 bits more."""
 # That a hit begins below the root, that it has a local end, and that this goes on.
-_LOCAL_BEGIN, _LOCAL_END, END_EXTEND = 0.02, 0.02, 0.94
+_LOCAL_BEGIN, _LOCAL_END, _END_EXTEND = 0.02, 0.02, 0.94
+
+
+class Source(NamedTuple):
+    """What else the file of one of Infernal's models says."""
+
+    cutoffs: dict[str, float]
+    calibration: Calibration | None
+    bias_prior: float
+    longest_hit: int
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,11 @@ class Model:
     columns: Floats  # of the profile
     nodes: Nodes
     regions: Floats | None  # for the pair HMM, if the family is one short sequence
+    about: About
+    is_predicted: bool  # its structure
+    scoring: Scoring = Own()  # noqa: RUF009
+    end_extend: float = _END_EXTEND
+    source: Source | None = None
 
     def __len__(self) -> int:
         return len(self.sequence)
@@ -42,19 +58,20 @@ class Model:
         return self.columns[:, :4]
 
 
-def _inserts(found: Prediction) -> Floats:
+def _inserts(extend: Floats, long: Floats) -> Floats:
     """[gap, short or long, first base or each further]."""
-    extend = np.column_stack([found.extend, np.full(len(found.extend), LONG_EXTEND)])
-    return np.stack([np.column_stack([1 - found.long, found.long]) * (1 - extend), extend], axis=2)
+    extend = np.column_stack([extend, np.full(len(extend), LONG_EXTEND)])
+    return np.stack([np.column_stack([1 - long, long]) * (1 - extend), extend], axis=2)
 
 
-def _profile(found: Prediction) -> Floats:
-    """A hit may enter and leave anywhere: through deletions, or else locally."""
-    steps, length = found.steps.astype(float), len(found.steps)
+def profile_columns(bases: Floats, steps: Floats, extend: Floats, long: Floats) -> Floats:
+    """From the fields of a `Prediction`. A hit may enter and leave anywhere: through deletions, or
+    else locally."""
+    steps, length = steps.astype(float), len(steps)
     columns = np.zeros((length, hmm.FIELDS), np.float32)
-    columns[:, :4] = 4 * found.bases
+    columns[:, :4] = 4 * bases
     columns[:, [hmm.MM, hmm.MD, hmm.DM, hmm.DD]] = steps[:, [MM, MD, DM, DD]]
-    columns[:, hmm.SHORT :] = _inserts(found).reshape(length, -1)
+    columns[:, hmm.SHORT :] = _inserts(extend, long).reshape(length, -1)
     columns[:, [hmm.SHORT, hmm.LONG]] *= steps[:, MI, None]
     deleted_before = np.cumprod(np.append(steps[0, MD], steps[1:-1, DD]))[: length - 1]
     deleted_after = np.cumprod(np.append(1, steps[:1:-1, DD]))[: length - 1][::-1]
@@ -65,30 +82,36 @@ def _profile(found: Prediction) -> Floats:
     return columns
 
 
-def _spread(probability: float, among: Ints) -> Floats:
+def spread(probability: float, among: Ints) -> Floats:
     return probability * among / max(among.sum(), 1)
+
+
+def laid_out(tree: GuideTree, *numbers: Floats) -> Nodes:
+    """The `numbers` are the fields of `Nodes` from `moves` on."""
+    states = tree.states
+    # Tables are filled from the last node to the first.
+    slots = np.cumsum(states[::-1, ::-1]).reshape(states.shape)[::-1, ::-1] + FIRST_SLOT - 1
+    whole = tree.left, tree.right, np.where(tree.kind == END, -1, tree.other)
+    fields: list[Any] = [
+        x.astype(np.int32)
+        for x in (*whole, np.where(states, slots, NO_SLOT), states.argmax(axis=1))
+    ]
+    return Nodes(*fields, *(x.astype(np.float32) for x in numbers))
 
 
 def covariance_nodes(found: Prediction, tree: GuideTree) -> Nodes:
     states, emits = tree.states, tree.has_left | tree.has_right
-    main, begin = states.argmax(axis=1), _spread(_LOCAL_BEGIN, emits | (tree.kind == BIFURCATION))
+    main, begin = states.argmax(axis=1), spread(_LOCAL_BEGIN, emits | (tree.kind == BIFURCATION))
     begin[0] = 1 - _LOCAL_BEGIN
     may_end = ~np.isin(tree.kind, (ROOT, BIFURCATION, END)) & (np.roll(tree.kind, -1) != END)
-    end, moves = _spread(_LOCAL_END, may_end), found.moves.reshape(-1, STATES, STATES).copy()
+    end, moves = spread(_LOCAL_END, may_end), found.moves.reshape(-1, STATES, STATES).copy()
     moves[np.arange(len(main)), main] *= 1 - end[:, None]
-    # Tables are filled from the last node to the first.
-    slots = np.cumsum(states[::-1, ::-1]).reshape(states.shape)[::-1, ::-1] + FIRST_SLOT - 1
-    whole = tree.left, tree.right, np.where(tree.kind == END, -1, tree.other)
-    numbers = (
-        *(moves, begin, end),
+    return laid_out(
+        *(tree, moves, begin, end),
         4 * found.bases[np.column_stack([tree.left, tree.right])],
         16 * found.pairs[tree.left].reshape(-1, 4, 4),
-        _inserts(found)[np.column_stack([tree.left_gap, tree.right_gap])],
+        _inserts(found.extend, found.long)[np.column_stack([tree.left_gap, tree.right_gap])],
     )
-    fields: list[Any] = [
-        x.astype(np.int32) for x in (*whole, np.where(states, slots, NO_SLOT), main)
-    ]
-    return Nodes(*fields, *(x.astype(np.float32) for x in numbers))
 
 
 def _regions(family: Family, codes: Ints) -> Floats | None:
@@ -110,8 +133,9 @@ def model_of(family: Family, weights: Weights | None = None) -> Model:
     pairs = np.where((blank | blank[partner])[:, None], apart, found.pairs)
     found = found._replace(bases=bases, pairs=pairs)
     parts = (
-        _profile(found),
+        profile_columns(bases, found.steps, found.extend, found.long),
         covariance_nodes(found, tree),
         _regions(family, np.where(blank, UNKNOWN, codes)),
     )
-    return Model(family.name, family.sequence, partner, int(repeats.sum()), *parts)
+    known = family.about, not family.structure.is_given
+    return Model(family.name, family.sequence, partner, int(repeats.sum()), *parts, *known)

@@ -8,7 +8,7 @@ from jaxrna.kernels.windows import END_REACH
 
 _AROUND = 1000  # bases to either side
 _PSEUDOCOUNT = 10  # for each two bases, so that a short contig does not explain itself away
-_UNKNOWN_BITS = -0.5  # so that a run of N matches nothing
+UNKNOWN_BITS = -0.5  # so that a run of N matches nothing
 _MOST_BITS = 2
 _COMPOSITION_BITS, _HAIRPIN_BITS = 10, 17  # minus the log priors of these two explanations
 _LONG_HAIRPIN = 40, 120  # bits: between these, that prior rises to 1
@@ -41,7 +41,7 @@ def background_bits(codes: Ints, edges: Ints, tile: int) -> Floats:
     near = (sums.take(high, 2) - sums.take(low, 2) + _PSEUDOCOUNT).astype(np.float32)
     bits = np.zeros((kinds, kinds, tiles), np.float32)
     bits[:UNKNOWN, :UNKNOWN] = np.log2(near.sum(axis=1, keepdims=True) / (4 * near))
-    bits[:, UNKNOWN] = _UNKNOWN_BITS
+    bits[:, UNKNOWN] = UNKNOWN_BITS
     return np.minimum(bits, _MOST_BITS).transpose(2, 0, 1).ravel().take(keys)
 
 
@@ -50,7 +50,7 @@ def end_loss(lengths: Ints) -> Floats:
     return np.log2(1 + _END_MASS / lengths)
 
 
-def _own_bits(codes: Ints, starts: Ints, stops: Ints) -> Floats:
+def own_bits(codes: Ints, starts: Ints, stops: Ints) -> Floats:
     """What each stretch's own composition gains over a uniform one."""
     owner, kinds = np.repeat(np.arange(len(starts)), stops - starts), UNKNOWN + 1
     keys = owner * kinds + codes[spans(starts, stops - starts)]
@@ -62,13 +62,13 @@ def composition_loss(codes: Ints, bits: Floats, starts: Ints, stops: Ints) -> Fl
     """The bits that each stretch loses when its own composition is a second null."""
     owner, places = np.repeat(np.arange(len(starts)), stops - starts), spans(starts, stops - starts)
     around = np.bincount(owner, bits[places] * (codes[places] < UNKNOWN), len(starts))
-    return np.logaddexp2(0, _own_bits(codes, starts, stops) + around - _COMPOSITION_BITS)
+    return np.logaddexp2(0, own_bits(codes, starts, stops) + around - _COMPOSITION_BITS)
 
 
 def bias_loss(codes: Ints, starts: Ints, stops: Ints, lengths: Ints) -> Floats:
     """For a stretch that makes a whole contig of these lengths lopsided: it has no surroundings to
     be measured against, and such contigs come in kinds."""
-    return _BIAS_BITS * np.maximum(_own_bits(codes, starts, stops) / lengths - _USUAL_BIAS, 0)
+    return _BIAS_BITS * np.maximum(own_bits(codes, starts, stops) / lengths - _USUAL_BIAS, 0)
 
 
 def hairpin_loss(codes: Ints, starts: Ints, stops: Ints, axes: Ints) -> Floats:

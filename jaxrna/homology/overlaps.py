@@ -14,16 +14,25 @@ _APART = 1 << 32  # the places of two models, when they are sorted as one
 class Taken:
     """The stretches of the hits so far, which must come best first."""
 
-    def __init__(self) -> None:
+    def __init__(self, share: float = 0.5) -> None:
+        self._share = share
         self._bins: dict[tuple[Hashable, int], list[tuple[int, int]]] = defaultdict(list)
 
-    def admit(self, target: Hashable, start: int, stop: int) -> bool:
-        """Take this stretch, unless it shares over half of itself, or of a taken one, with that."""
-        bins = [self._bins[target, k] for k in range(start // _BIN, stop // _BIN + 1)]
-        for low, high in (other for near in bins for other in near):
-            if 2 * (min(stop, high) - max(start, low)) > min(stop - start, high - low):
+    def _near(self, target: Hashable, start: int, stop: int) -> list[list[tuple[int, int]]]:
+        return [self._bins[target, k] for k in range(start // _BIN, stop // _BIN + 1)]
+
+    def is_free(self, target: Hashable, start: int, stop: int) -> bool:
+        """No taken stretch overlaps it by more than the share of the shorter of the two."""
+        for low, high in (other for near in self._near(target, start, stop) for other in near):
+            if min(stop, high) - max(start, low) > self._share * min(stop - start, high - low):
                 return False
-        for near in bins:
+        return True
+
+    def admit(self, target: Hashable, start: int, stop: int) -> bool:
+        """Take this stretch, if it is free."""
+        if not self.is_free(target, start, stop):
+            return False
+        for near in self._near(target, start, stop):
             near.append((start, stop))
         return True
 

@@ -10,13 +10,13 @@ from jaxrna.homology import windows
 from jaxrna.homology.chunks import Strands
 from jaxrna.homology.library import Library
 from jaxrna.homology.overlaps import Taken, room
-from jaxrna.homology.stages import align, forward, inside
+from jaxrna.homology.stages import align, forward, inside, refine
 from jaxrna.homology.stages.filter import candidates
 from jaxrna.homology.stages.rescore import Rescoring
 from jaxrna.host.ragged import Floats, Ints
 
 Result = TypeVar("Result", bound=Sized)
-STAGES = ("filter", "forward", "inside", "wide inside", "pair HMM")
+STAGES = ("filter", "forward", "inside", "wide inside", "pair HMM", "final inside")
 CANDIDATES = 100
 _FILTERED = 10  # windows that pass the filter, for each that passes Forward
 _EVERY_WINDOW = 1 / 150  # for a base: where so many may pass, the filter stops none
@@ -25,7 +25,17 @@ _SMALL = 1e6  # bases
 _GENOME = 4e6  # bases; beyond this, more windows pass, but an ever smaller share
 _PROMISING, _SURE = 10, 1e-3  # E-values
 _COPIES, _CLOSER = 3, 20  # so many sure hits in a piece loosen its filters so many times
+# For a library: the unrelated windows for each base, at a threshold of so many bits of sequence.
+_PASSING, _USUAL_BITS, _HALVING, _PASSING_RANGE = 1e-5, 25, 6, (2e-6, 5e-5)
+_LOOSER = 3  # times as many, unless it is strict
 _WHOLE, _LONG_GAP = 0.9, 16  # a share of the columns; inserted bases
+
+
+def _filters(library: Library, passing: float | Floats) -> tuple[Floats, Floats]:
+    """The filter's and Forward's thresholds, at which so many windows for each base pass both."""
+    tails, passing = library.tails, passing * np.minimum(_LONG / library.lengths, 1) ** 2
+    is_open = _FILTERED * passing >= _EVERY_WINDOW
+    return np.where(is_open, 0, tails.filter.bits(_FILTERED * passing)), tails.forward.bits(passing)
 
 
 class Least(NamedTuple):
@@ -51,14 +61,25 @@ class Least(NamedTuple):
         return first._replace(closer=closer._replace(filter=filtered, promising=promising))
 
     @classmethod
+    def above(cls, library: Library, reported: Floats, is_strict: bool) -> "Least":
+        """For models that each have a threshold, whatever the target's size. The more of that a
+        hit owes to its sequence, which is all that the filters see, the fewer windows pass."""
+        tails, seen = library.tails, reported * library.sequence_shares
+        passing = (_PASSING * np.exp2((_USUAL_BITS - seen) / _HALVING)).clip(*_PASSING_RANGE)
+        chance = np.minimum(tails.final.bits(_PROMISING / _GENOME), reported)
+        promising = np.maximum(reported / 2, chance)
+        first, closer = (
+            cls(*_filters(library, x), promising, reported, reported, False, False)
+            for x in (passing * (1 if is_strict else _LOOSER), _CLOSER * CANDIDATES / _GENOME)
+        )
+        filtered = np.where(library.lengths > _LONG, np.inf, closer.filter)
+        return first._replace(closer=closer._replace(filter=filtered))
+
+    @classmethod
     def _of(cls, library: Library, bases: int, candidates: float, max_evalue: float) -> "Least":
         tails, passing = library.tails, candidates * max(1, bases / _GENOME) ** 0.5 / bases
-        share = np.minimum(_LONG / library.lengths, 1) ** 2
-        filtered = tails.filter.bits(_FILTERED * passing * share)
-        is_open = _FILTERED * passing * share >= _EVERY_WINDOW
         return cls(
-            np.where(is_open, 0, filtered),
-            tails.forward.bits(passing * share),
+            *_filters(library, passing),
             tails.final.bits(_PROMISING / bases),
             tails.final.bits(_SURE / bases),
             tails.final.bits(max_evalue / bases),
@@ -179,4 +200,7 @@ def search(strands: Strands, library: Library, least: Least, tally: Tally) -> In
         some = some[np.isin(_in_pieces(some, strands), copied)]
         kept = np.minimum(kept, least.closer.promising)
         hits = followed(some, hits, least.closer, some[:0])
+    if library.scoring.is_infernal:
+        found = tally("final inside", len(hits), refine.refined, hits, *given, least.reported)
+        return _distinct(hits[:0], found)[0]
     return tally("pair HMM", len(hits), pairs.rescored, hits, least.sure, least.reported)

@@ -2,7 +2,8 @@
 
 A score is a log odds, so its tail is close to 2 ** -score. The rest is learned: for each stage, the
 log rate for a base is linear in the score, with a height and a slope that are linear in a few
-features of the model. `jaxrna.learning.tails` fits them.
+features of the model. `jaxrna.learning.tails` fits them. A model that Infernal calibrated has its
+own final tail.
 """
 
 import hashlib
@@ -27,7 +28,7 @@ CENTRE = 14
 # Forward's tail and of the final one: for an alignment; and for a single sequence, whose profile
 # lets more of them through, but whose pair HMM then turns most down.
 _OTHER_RNAS = (0, 1.8), (0.5, 0.4)
-_PIPELINE = 2  # rises with each change of the code that alters scores
+_PIPELINE = 3  # rises with each change of the code that alters scores
 _FLATTEST = 0.4
 # Beyond the models of the fit, a feature stays as at their edge.
 _RANGES = np.array([[12, 3000], [0.15, 1.5], [0, 0.5], [0.01, 0.15]])
@@ -57,13 +58,20 @@ class Tails(NamedTuple):
     final: Tail
 
 
-def features(model: Model) -> Floats:
-    """Of its length, its information in bases and in pairs, its gaps and its composition."""
+def information_of(model: Model) -> tuple[float, float]:
+    """The bits for each column that are in its bases, and that its pairs add."""
     pairs = model.nodes.main == BOTH
     joint, singles = model.nodes.pairs[pairs], model.nodes.singles[pairs]
+    if model.source:  # Infernal's states for half a pair know little of the pair
+        singles = np.stack([joint.mean(axis=2), joint.mean(axis=1)], axis=1) + 1e-9
     mutual = joint / 16 * np.log2(joint / (singles[:, 0, :, None] * singles[:, 1, None]) + 1e-9)
-    information = (model.odds / 4 * np.log2(model.odds)).sum(axis=1).mean()
-    values = len(model), information, mutual.sum() / len(model), 1 - model.columns[:, hmm.MM].mean()
+    bases = (model.odds / 4 * np.log2(model.odds)).sum(axis=1).mean()
+    return float(bases), float(mutual.sum()) / len(model)
+
+
+def features(model: Model) -> Floats:
+    """Of its length, its information in bases and in pairs, its gaps and its composition."""
+    values = len(model), *information_of(model), 1 - model.columns[:, hmm.MM].mean()
     length, information, paired, gaps = np.clip(np.array(values), *_RANGES.T)
     logs = np.log2([length / 120, information / 0.5, gaps / 0.05])
     composition = model.odds.mean(axis=0) - 1
@@ -95,7 +103,11 @@ def tails_of(models: Sequence[Model]) -> Tails:
     each = [*map(features, models)]
     first, second, final = (tail(np.array(shipped()[stage])) for stage in Tails._fields)
     more = np.array([_OTHER_RNAS[model.regions is not None] for model in models]).reshape(-1, 2).T
-    return Tails(
-        first,
-        *(x._replace(height=x.height + y) for x, y in zip((second, final), more, strict=True)),
+    second, final = (
+        x._replace(height=x.height + y) for x, y in zip((second, final), more, strict=True)
     )
+    for number, model in enumerate(models):
+        if given := model.source and model.source.calibration:
+            final.slope[:, number] = slope = given.slope / np.log(2)
+            final.height[:, number] = np.log2(given.rate) - slope * (CENTRE - given.location)
+    return Tails(first, second, final)

@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from jaxrna.homology.chunks import Strands
-from jaxrna.homology.family import MAX_COLUMNS
 from jaxrna.host import workers
 from jaxrna.host.ragged import Ints, cut
 from jaxrna.kernels import windows
+from jaxrna.records.families import MAX_COLUMNS
 
 Result = TypeVar("Result")
 WINDOW = np.dtype(

@@ -39,6 +39,8 @@ class Models(NamedTuple):
     nodes: Nodes
     starts: Int[Array, " model"]  # among the nodes; and where the last model stops
     end_extend: Float[Array, " model"]  # the factor for each base of a local end
+    # For `at_best_ends`: the log prior of a null with the hit's own composition.
+    bias_bits: Float[Array, " model"] | None = None
 
 
 class Job(NamedTuple):

@@ -10,6 +10,10 @@ four states, t the node's `moves`, and l and r the bases that the state emits on
     V[i, j]  = Σ_k Left[i, k] Right[k, j] at a bifurcation, and 1 where i = j at an end node
     total    = Σ_nodes begin Σ_ij start(i) V_main[i, j] stop(j)
 
+With `at_best_ends` the last sum has one i and one j, as in Infernal, and is divided by the odds of
+a second null with their own composition. They are the best of the node with the largest term. All
+places past a contig's end count as one.
+
 V is 0 unless a ≤ i < a + band - 1 and b < j < b + band, where a and b are the bands of the node's
 two columns, which are at least 1. So a state is a small square table, and a step works on whole
 tables. Insertions may be of any length.
@@ -40,7 +44,7 @@ from jaxrna.kernels.native import apart, at, loop, put, put_window, window
 WHOLE_BITS = 5
 """A parse begins at the root, unless another node has so many more bits."""
 _TERMS = 8  # of a matrix product, in one pass
-_NOTHING = np.float32(-1e9)  # bits
+_NOTHING, _NEGLIGIBLE = -1e9, 24  # bits
 
 
 class _Work(NamedTuple):
@@ -196,8 +200,18 @@ class _Step:
         sums = apart(lambda: sum(starts[k] * row for k, row in enumerate(table)))
         return jnp.sum(sums * w.stretch(bases, w.STOP, self.b, self.band))
 
+    def weighted(self, table: Array, bases: Array) -> Array:
+        starts = w.stretch(bases, w.START, self.a, self.band)
+        stops = w.stretch(bases, w.STOP, self.b, self.band)
+        return apart(lambda: (table * starts[:, None] * stops[None]).reshape(-1))
 
-def _fill(model: Model, bases: Array, work: _Work, filled: Filled) -> tuple[_Work, Filled]:
+    def main_table(self, tables: Array) -> Array:
+        return self.read(tables, at(self.node.slots, self.node.main))
+
+
+def _fill(
+    model: Model, bases: Array, work: _Work, filled: Filled, at_best_ends: bool
+) -> tuple[_Work, Filled]:
     band = len(work.table)
     lengths = band + jnp.arange(band)[None] - jnp.arange(3 * band)[:, None]
     ends = jnp.where(lengths >= 0, jnp.exp(lengths * jnp.log(model.end_extend)), 0)
@@ -217,15 +231,91 @@ def _fill(model: Model, bases: Array, work: _Work, filled: Filled) -> tuple[_Wor
         )
         exponent = jnp.where(node.other == 0, exponent, (below + beside) * (node.other > 0))
         top = scaling.largest(work.tables, node.slots[NEITHER] * band**2, band**2)
-        bits = jnp.log2(node.begin * step.total(work.table, bases)) + exponent
+        if at_best_ends:
+            odds = scaling.largest(step.weighted(work.table, bases), 0, band**2)
+        else:
+            odds = step.total(work.table, bases)
+        bits = jnp.log2(node.begin * odds) + exponent
         filled = Filled(put(filled.exponents, number, exponent), put(filled.bits, number, bits))
         return work, filled, jnp.where(top > 0, scaling.exponent_of(top), 0)
 
     return loop(0, model.size, one_node, (work, filled, jnp.int32(0)))[:2]
 
 
+def _summed(bits: Array, count: Array) -> tuple[Array, Array, Array]:
+    """The bits of their sum, the place of the largest, and that."""
+
+    def add(node: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        (total, best, most), own = carry, at(bits, node)
+        higher = jnp.maximum(most, own)
+        total = total * jnp.exp2(most - higher) + jnp.exp2(own - higher)
+        return total, jnp.where(own > most, node, best), higher
+
+    total, best, most = loop(0, count, add, (jnp.float32(0), jnp.int32(0), jnp.float32(_NOTHING)))
+    return jnp.log2(total) + most, best, most
+
+
+def _bias(step: _Step, bases: Array, prior: Array) -> Array:
+    """For each cell, the bits that it loses to a second null with its own composition (null3)."""
+
+    def counts(corner: Array) -> Array:
+        def add(place: Array, sums: Array) -> Array:
+            is_base = window(bases, (0, place), (4, 1)) == 1
+            return sums + (is_base & (corner + step.places > place)[None])
+
+        return loop(0, corner + step.band, add, jnp.zeros((4, step.band), jnp.float32))
+
+    each = [
+        jnp.maximum(y[None] - x[:, None], 1e-9)
+        for x, y in zip(counts(step.a), counts(step.b), strict=True)
+    ]
+    gain = sum(x * jnp.log2(4 * x / sum(each)) for x in each) + prior
+    return jnp.maximum(gain, 0) + jnp.log2(1 + jnp.exp2(-abs(gain)))
+
+
+def _narrowed(
+    model: Model, number: Array, bases: Array, work: _Work, filled: Filled
+) -> tuple[Array, Filled]:
+    """To the hits that have the best start and stop."""
+    band, windows = len(work.table), model.job.windows
+    _, best, most = _summed(filled.bits, model.size)
+    assert model.job.models.bias_bits is not None
+    step, prior = (
+        _Step(model, best, band),
+        at(model.job.models.bias_bits, at(windows.model, number)),
+    )
+    odds, bias = (
+        step.weighted(step.main_table(work.tables), bases),
+        apart(lambda: _bias(step, bases, prior).reshape(-1)),
+    )
+    cell = scaling.place_of_largest(
+        odds * jnp.exp2((bias[band * (band + 1) // 2] - bias).clip(-32, 32))
+    )
+    places = jnp.arange(bases.shape[1], dtype=jnp.int32)
+    first, last = (
+        at(x, number) - at(windows.origin, number) for x in (windows.first, windows.last)
+    )
+    i, j = apart(lambda: (step.a + cell // band, step.b + cell % band))
+    for row, is_chosen in (
+        (w.START, (places == i) | (jnp.maximum(places, i) < first)),
+        (w.STOP, (places == j) | (jnp.minimum(places, j) > last)),
+    ):
+        bases = put_window(bases, (row, 0), (bases[row] * is_chosen)[None])
+
+    def one_node(node: Array, bits: Array) -> Array:
+        def again(turn: Array, _: Array) -> Array:
+            step = _Step(model, node + turn, band)
+            odds = step.node.begin * step.total(step.main_table(work.tables), bases)
+            return jnp.log2(odds) + at(filled.exponents, node) - at(bias, cell)
+
+        matters = at(filled.bits, node) > most - _NEGLIGIBLE
+        return put(bits, node, loop(0, matters, again, jnp.float32(_NOTHING)))
+
+    return bases, filled._replace(bits=loop(0, model.size, one_node, filled.bits))
+
+
 def inside(
-    job: Job, *, band: int, places: int, nodes: int, slots: int
+    job: Job, *, band: int, places: int, nodes: int, slots: int, at_best_ends: bool = False
 ) -> tuple[Float[Array, " window"], Int[Array, " column"]]:
     """Each window's total in bits; and laid out as `bands`, each column's place, or -1.
 
@@ -239,16 +329,11 @@ def inside(
             offset, offset + model.length, lambda k, x: jnp.maximum(x, at(job.bands, k)), offset * 0
         )
         bases = w.read(job.target, job.windows, number, reach + band, bases)
-        work, filled = _fill(model, bases, work, filled)
-
-        def add(node: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
-            (total, best, most), bits = carry, at(filled.bits, node)
-            higher = jnp.maximum(most, bits)
-            total = total * jnp.exp2(most - higher) + jnp.exp2(bits - higher)
-            return total, jnp.where(bits > most, node, best), higher
-
-        total, best, most = loop(0, model.size, add, (jnp.float32(0), jnp.int32(0), _NOTHING))
-        total, best = jnp.log2(total) + most, best * (most > filled.bits[0] + WHOLE_BITS)
+        work, filled = _fill(model, bases, work, filled, at_best_ends)
+        if at_best_ends:
+            bases, filled = _narrowed(model, number, bases, work, filled)
+        total, best, most = _summed(filled.bits, model.size)
+        best *= most > filled.bits[0] + WHOLE_BITS
 
         def traced(turn: Array, matches: Array) -> Array:
             return trace(model, work.tables, filled, bases, best + turn, matches, band)

@@ -19,7 +19,7 @@ from jaxrna.homology.guide_tree import guide_tree
 from jaxrna.homology.model import LONG_EXTEND
 from jaxrna.homology.prior import Evidence, Weights
 from jaxrna.host.ragged import Floats, Ints, bounds, padded
-from jaxrna.io.reading.reader import Aligned
+from jaxrna.io.reading.queries import Aligned
 from jaxrna.kernels.covariance import INSERT_LEFT, STATES
 from jaxrna.learning.seeds import Seed, training_seeds
 from jaxrna.records.record import Record

@@ -12,7 +12,7 @@ from jaxrna.host.ragged import Floats, Ints
 from jaxrna.io.files import text
 from jaxrna.io.formats import stockholm
 from jaxrna.io.reading.notation import from_wuss
-from jaxrna.io.reading.reader import Aligned
+from jaxrna.io.reading.queries import Aligned
 from jaxrna.records.record import Record
 
 _SHORTEST, _LONGEST, _MOST_ROWS = 40, 400, 120
@@ -25,7 +25,7 @@ class Seed(NamedTuple):
     identity: Floats  # [row, row], over the shorter of the two
 
     def rows(self, chosen: Ints, structure: bool = True) -> Aligned:
-        name, records, present, consensus = self.aligned
+        name, records, present, consensus, _ = self.aligned
         some = [records[k] for k in chosen], [present[k] for k in chosen]
         return Aligned(name, *some, consensus if structure else None)
 

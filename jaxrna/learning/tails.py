@@ -21,7 +21,8 @@ from jaxrna.homology.stages import filter as block_filter
 from jaxrna.homology.stages import forward
 from jaxrna.host import compile_cache
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.io.reading.reader import Aligned, stream
+from jaxrna.io.reading.queries import Aligned
+from jaxrna.io.reading.reader import stream
 from jaxrna.learning.seeds import Seed, training_seeds
 from jaxrna.records.record import Record
 

@@ -236,6 +236,10 @@ class Contigs:
     def _blocks(self) -> Iterator[Block]:
         return (block for source in self._sources for block in source())
 
+    def labels(self) -> Iterator[Label]:
+        titles = (title for block in self._blocks() for title in block.titles)
+        return (self._label([title], target, target) for target, title in enumerate(titles))
+
     def chunks(
         self, plan: Plan, wanted: Iterable[int]
     ) -> Iterator[tuple[Chunk, Callable[[int], Label]]]:

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from jaxrna.io.reports.alignment_json import as_dict
 from jaxrna.records.alignment import Trace
 
+LEAST_PVALUE = 1e-300
+
 
 @dataclass(frozen=True, slots=True)
 class Hit:
@@ -47,11 +49,27 @@ class Hit:
     gap_opens: int | None = None
 
 
-_COLUMNS = [column.name for column in fields(Hit) if column.name != "alignment"]
+@dataclass(frozen=True, slots=True)
+class Locus(Hit):
+    """One row of `annotate`. The query is the locus's family, and the target its contig."""
+
+    accession: str = ""
+    query_description: str = ""
+    clan: str = ""
+    type: str = ""  # in the Sequence Ontology
+    truncated: str = ""  # 5', 3' or 5'&3': the ends that the contig cuts
+    partial: bool = False  # it is truncated, or spans under 80% of the model
+    bias: float = 0  # the bits that the score has lost to a biased composition
+
+
+_COLUMNS = {
+    kind: [column.name for column in fields(kind) if column.name != "alignment"]
+    for kind in (Hit, Locus)
+}
 
 
 def hit_dict(hit: Hit) -> dict[str, Any]:
-    row = {name: getattr(hit, name) for name in _COLUMNS}
+    row = {name: getattr(hit, name) for name in _COLUMNS[type(hit)]}
     if hit.alignment:  # a shard holds it as JSON already
         row["alignment"] = (
             as_dict(hit.alignment) if isinstance(hit.alignment, Trace) else hit.alignment
@@ -76,7 +94,7 @@ class Row(NamedTuple):
 
 
 def significance(log_p: float, trials: int, queries: int) -> dict[str, Any]:
-    p = max(math.exp(min(log_p, 0)), 1e-300)
+    p = max(math.exp(min(log_p, 0)), LEAST_PVALUE)
     return {
         "pvalue": p,
         "evalue": p * trials,

@@ -5,7 +5,7 @@ JSON with its target's label and bases, and then its matches.
 """
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,8 @@ from jaxrna.costs import preset
 from jaxrna.costs.settings import Settings
 from jaxrna.homology import pipeline
 from jaxrna.homology.chunks import Chunk, Strands
-from jaxrna.homology.family import Family
 from jaxrna.homology.library import Library
+from jaxrna.homology.model import Model
 from jaxrna.host.extent import Extent
 from jaxrna.host.ragged import Floats, Ints, bounds
 from jaxrna.methods import PROFILE
@@ -31,7 +31,8 @@ ROW = np.dtype(
     [
         *((name, "<i8") for name in ("query", "target", "target_length")),
         ("minus", "?"),
-        *((name, "<f8") for name in ("score", "scan_score", "relative")),
+        *((name, "<f8") for name in ("score", "scan_score", "relative", "loss")),
+        ("is_cut", "?", 2),  # by the contig, at its 5' and its 3' end
         *((name, "<i8") for name in Extent._fields),  # the target's count along its plus strand
         *((name, "<i8") for name in ("unit", "text_start", "text_stop")),
     ]
@@ -55,13 +56,15 @@ class Text(NamedTuple):
     matches: list[int]  # for each column of the hit: its base, from the hit's first, or -1
 
 
-def search(chunk: Chunk, library: Library, least: pipeline.Least) -> Found:
+def search(chunk: Chunk, parts: Sequence[tuple[Library, pipeline.Least]]) -> Found:
     """One unit. It is the same wherever it runs."""
-    tally = pipeline.Tally()
-    strands = Strands(chunk)
-    hits = pipeline.search(strands, library, least, tally)
+    tally, strands, each = pipeline.Tally(), Strands(chunk), []
+    for library, least in parts:
+        each.append(found := pipeline.search(strands, library, least, tally))
+        found["model"] = library.numbers[found["model"]]
+    hits = np.concatenate(each)
     rows, strand = np.zeros(len(hits), ROW), hits["strand"]
-    for name in ("score", "relative", *Extent._fields):
+    for name in ("score", "relative", "loss", "is_cut", *Extent._fields):
         rows[name] = hits[name]
     rows["query"], rows["scan_score"] = hits["model"], hits["bits"].round(2) + 0.0
     rows["target"], rows["minus"] = (
@@ -122,11 +125,11 @@ def text_in(journal: Journal, unit: int, start: int, stop: int) -> Text:
     return Text(sequence, before, np.frombuffer(matches, _MATCH).tolist())
 
 
-def trace(hit: Hit, text: Text, family: Family) -> Trace:
+def trace(hit: Hit, text: Text, model: Model) -> Trace:
     """The target's structure is the model's pairs that it can form. A target that is cut to the hit
     is named NAME/FROM-TO."""
     assert hit.query_start and hit.query_end and hit.target_start and hit.target_end
-    partner, name, sequence = family.structure.partner.tolist(), hit.target, text.sequence
+    partner, name, sequence = model.partner.tolist(), hit.target, text.sequence
     if len(sequence) < hit.target_length or hit.strand == "-":
         name += "/{}-{}".format(
             *(hit.target_start, hit.target_end)[:: -1 if hit.strand == "-" else 1]
@@ -139,10 +142,10 @@ def trace(hit: Hit, text: Text, family: Family) -> Trace:
         for i, j in pairs
         if i in mate and j in mate and sequence[mate[i]] + sequence[mate[j]] in CANONICAL
     ]
-    marks = nested_brackets(len(family), pairs)
-    query = Record(family.name, family.sequence, marks if family.structure.is_given else None)
-    query = query if family.structure.is_given else with_prediction(query, marks)
-    within = nested_brackets(len(family), [(i, j) for i, j in pairs if i in own and j in own])
+    marks = nested_brackets(len(model), pairs)
+    query = Record(model.name, model.sequence, None if model.is_predicted else marks)
+    query = with_prediction(query, marks) if model.is_predicted else query
+    within = nested_brackets(len(model), [(i, j) for i, j in pairs if i in own and j in own])
     theirs = nested_brackets(len(sequence), [(mate[i], mate[j]) for i, j in shared])
     target = with_prediction(Record(name, sequence, family=hit.family), theirs)
     spans = own, range(text.before, text.before + hit.target_end - hit.target_start + 1)

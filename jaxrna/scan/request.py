@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import astuple, dataclass
+from typing import Literal
 
 from jaxrna.costs.settings import Settings
 from jaxrna.errors import InputError
@@ -143,3 +144,15 @@ class HomologSearch(Request):
         """The unrelated windows that reach Inside: more where weak hits are wanted too."""
         weak = min(2 * (self.thresholds.max_evalue or math.inf), 10 * (self.top or math.inf))
         return self.candidates or max(CANDIDATES, weak)
+
+
+@dataclass(frozen=True)
+class LibrarySearch(HomologSearch):
+    """A model's threshold is its `cutoff`; or else the least score, or else the E-value."""
+
+    cutoff: str | None = None
+    # An E-value is for all bases and models; for all bases and one model; or for one sequence and
+    # all models.
+    space: Literal["library", "model", "sequence"] = "library"
+    is_strict: bool = True  # the filters do not loosen for weak hits
+    settles_overlaps: bool = True  # between families

@@ -74,6 +74,10 @@ class Scan(ABC):
     def rows(self, journal: Journal) -> Iterator[Row]:
         """After `run`: all that the `selection` chooses from."""
 
+    def chosen(self, rows: Iterable[Row]) -> Iterator[Row]:
+        """Of a whole search's rows."""
+        return self.selection(rows)
+
     @abstractmethod
     def aligned(self, rows: Iterable[Row]) -> Iterator[Row]:
         """The same, with their alignments."""

@@ -16,8 +16,9 @@ from jaxrna.host.ensembles import WHOLE, WINDOW
 from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Ints
 from jaxrna.io.reading.objects import as_source
-from jaxrna.io.reading.reader import Aligned, read_grouped
+from jaxrna.io.reading.queries import Aligned, Query, read_grouped
 from jaxrna.methods import PROFILE
+from jaxrna.records.families import InfernalModel
 from jaxrna.records.record import Record
 from jaxrna.scan.hits import hit_dict, trace_of
 from jaxrna.scan.parts import PLUS, served
@@ -148,18 +149,17 @@ def search(body: models.SearchRequest, database: Targets | None) -> Job:
 
 
 def homologs(body: models.HomologsRequest, database: Targets | None) -> Job:
-    queries: list[Record | Aligned] = [*checked_records(body.queries, "queries")]
+    queries: list[Query] = [*checked_records(body.queries, "queries")]
     if body.stockholm is not None:
         queries += read_grouped(as_source(body.stockholm, "stockholm"))
     if not queries:
         raise InputError("give some queries, or an alignment as stockholm")
     costs, among = checked_costs(body.costs, PROFILE.name), _Among(body, database)
     request = homolog_search(costs, _common(body), body.strand, body.iterations, body.rescore)
-    rnas = [q.records if isinstance(q, Aligned) else [q] for q in queries]
-    columns, bases = (
-        sum(len(members[0]) for members in rnas),
-        2 * float(among.lengths.sum(dtype=float)),
-    )
+    given = (q for q in queries if not isinstance(q, InfernalModel))
+    rnas = [q.records if isinstance(q, Aligned) else [q] for q in given]
+    columns = sum(len(q.records[0] if isinstance(q, Aligned) else q) for q in queries)
+    bases = 2 * float(among.lengths.sum(dtype=float))
     # Measured for a column: against a base, and against a candidate with those filtered for it.
     cells = columns * (3e-11 * bases + 7e-6 * min(request.expected_candidates, 1 + bases / 50))
     seconds = 0.2 + sum(folding_seconds(members[:FOLDED_ROWS], PROFILE.reads) for members in rnas)

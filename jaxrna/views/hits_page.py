@@ -53,6 +53,7 @@ def hits_page(
     *,
     chosen: bool,
     placed: bool,
+    above: Iterable[str] = (),
 ) -> Iterator[str]:
     """Every hit is in the table, and the best are drawn.
 
@@ -69,6 +70,7 @@ def hits_page(
         "placed": placed,
     }
     yield page.file_head(f"Hits: {title}")
+    yield from above
     if len(drawn) < len(hits):
         yield f"<p>The {len(drawn)} best-ranked hits of {len(hits):,} are aligned here.</p>\n"
     yield f'<main id="hits" data-view="{escape(json.dumps(data))}">\n'

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.homology import null
 from jaxrna.homology.chunks import Strands
 from jaxrna.homology.library import Library
+from jaxrna.homology.scoring import Matches
 from jaxrna.homology.stages.inside import NO_MATCH, UNSTRUCTURED_BITS, Parsed
 from jaxrna.homology.windows import WINDOW, WINDOW_FIELDS
 from jaxrna.host.batch import UNKNOWN, identical
@@ -19,20 +19,13 @@ HIT = np.dtype(
         *WINDOW.descr,
         *((name, "<i8") for name in Extent._fields),  # the target's are places
         ("score", "<f8"),
-        ("loss", "<f8"),  # the bits that the score has lost to a hairpin or a lopsided contig
+        ("loss", "<f8"),  # the bits that the score has lost to bias
         ("relative", "<f8"),
         ("cut", "<i8"),  # columns that lie past the contig's ends
+        ("is_cut", "?", 2),  # by the contig's start, and by its end
         ("matches", object),  # by column, from query_start: its base from target_start, or -1
     ]
 )
-
-
-def _axes(owner: Ints, sums: Ints, count: int) -> Ints:
-    """For each hit, the commonest sum of the two places of a pair."""
-    keys, counts = np.unique(owner << 32 | sums, return_counts=True)
-    keys, axes = keys[np.argsort(counts, kind="stable")], np.zeros(count, np.int64)
-    axes[keys >> 32] = keys & (1 << 32) - 1
-    return axes
 
 
 def _relative(found: Ints, shared: Floats, library: Library) -> Floats:
@@ -43,13 +36,19 @@ def _relative(found: Ints, shared: Floats, library: Library) -> Floats:
     return np.round(2 * shared / np.where(both > 0, both, np.inf), 6) + 0.0
 
 
-def hits(parsed: Parsed, strands: Strands, library: Library, least: Floats) -> Ints:
-    """Those that keep the `least` score of their model, and match some known bases."""
+def hits(
+    parsed: Parsed, strands: Strands, library: Library, least: Floats, is_final: bool = False
+) -> Ints:
+    """Those that keep the `least` score of their model, and match some known bases.
+
+    The profile's score is mixed in, but not into the final one of Infernal's models.
+    """
     some, lengths = parsed.windows, library.lengths[parsed.windows["model"]]
     (owner, column), place = expand(lengths), parsed.matches
     strand = some["strand"][owner]
     is_real = (place >= strands.starts[strand]) & (place < strands.stops[strand])
-    cut = np.bincount(owner, (place != NO_MATCH) & ~is_real, len(some))
+    beyond = (place != NO_MATCH) & (place < strands.starts[strand]), place >= strands.stops[strand]
+    cut = np.column_stack([np.bincount(owner, side, len(some)) for side in beyond])
     matched = np.flatnonzero(is_real)
     aligned, firsts, hit = np.unique(owner[matched], return_index=True, return_inverse=True)
     found = np.zeros(len(aligned), HIT)
@@ -66,20 +65,16 @@ def hits(parsed: Parsed, strands: Strands, library: Library, least: Floats) -> I
 
     partner = library.partners[own]
     other = np.where(partner > i, matched + partner - i, matched)
-    is_pair = (partner > i) & is_real[other]
-    axes = _axes(hit[is_pair], (j + place[other])[is_pair], len(found))
-    stretch = extent.target_start, extent.target_stop
-    sizes = (strands.last - strands.first)[found["strand"]]
-    score = parsed.bits[aligned] - null.end_loss(sizes)
-    score -= null.composition_loss(strands.codes, strands.bits, *stretch)
-    score = np.logaddexp2(score, found["bits"] - UNSTRUCTURED_BITS)
-    found["loss"] = null.hairpin_loss(strands.codes, *stretch, axes)
-    found["loss"] += null.bias_loss(strands.codes, *stretch, sizes)
+    each = Matches(hit, own, j, np.where((partner > i) & is_real[other], place[other], -1))
+    found["cut"], found["is_cut"] = cut[aligned].sum(axis=1), cut[aligned] > 0
+    bits = parsed.bits[aligned]
+    score, found["loss"] = library.scoring.scores(bits, found, each, strands, library)
+    if not is_final:
+        score = np.logaddexp2(score, found["bits"] - UNSTRUCTURED_BITS)
     found["score"] = np.round(score - found["loss"], 2) + 0.0
 
     shared = np.add.reduceat(library.bits[own, bases], firsts, dtype=float)
     found["relative"] = _relative(found, shared, library)
-    found["cut"] = cut[aligned]
 
     known = np.add.reduceat(bases < UNKNOWN, firsts, dtype=int)
     is_kept = known >= np.minimum(lengths[aligned], _FEWEST)

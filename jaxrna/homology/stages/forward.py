@@ -10,13 +10,14 @@ from jaxrna.host.executables import compiled
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.host.workers import scalar
 from jaxrna.kernels import hmm
+from jaxrna.kernels.windows import Target
 
 _CALL_COLUMNS = 1 << 18
 
 
-def job(some: Ints, strands: Strands, library: Library, width: int) -> hmm.Job:
+def job(some: Ints, strands: Strands, target: Target, library: Library, width: int) -> hmm.Job:
     laid = windows.for_kernel(some, strands, some["diagonal"] - width // 2)
-    return hmm.Job(library.profiles, strands.target, laid, scalar(len(some)))
+    return hmm.Job(library.profiles, target, laid, scalar(len(some)))
 
 
 def _distinct(some: Ints, lengths: Ints) -> Ints:
@@ -39,9 +40,8 @@ def survivors(given: Ints, strands: Strands, library: Library, least: Floats) ->
 
     def call(some: Ints, size: Size) -> Ints:
         kernel = compiled(hmm.forward, True, width=size.width, longest=size.longest)
-        bits, ends = (
-            np.asarray(x)[: len(some)] for x in kernel(job(some, strands, library, size.width))
-        )
+        found = kernel(job(some, strands, strands.target, library, size.width))
+        bits, ends = (np.asarray(x)[: len(some)] for x in found)
         some["diagonal"] += ends - size.width // 2
         some["bits"] = bits - null.end_loss((strands.last - strands.first)[some["strand"]])
         some = some[some["bits"] >= least[some["model"]]]

@@ -1,5 +1,6 @@
 """Inside: the covariance model's score of a window, in bands that the profile chooses."""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -62,6 +63,36 @@ def _needed(some: Ints, least: Floats) -> Floats:
         return lowest + np.log2(1 - share)
 
 
+class Bands(NamedTuple):
+    """The arrays are by column of each window."""
+
+    width: int
+    starts: Ints  # places
+    jumps: Ints
+
+
+def in_bands(
+    some: Ints, bands: Bands, room: Size, strands: Strands, library: Library, needed: Floats
+) -> Parsed:
+    """A window with less than the `needed` bits gets no matches."""
+    lengths, places = library.lengths[some["model"]], room.longest + room.wide
+    origins = np.minimum.reduceat(bands.starts, bounds(lengths)[:-1]) - 1  # no band starts at 0
+    job = covariance.Job(
+        library.covariance_models,
+        library.scoring.target(strands),
+        windows.for_kernel(some, strands, origins),
+        staged(np.minimum(bands.starts - origins.repeat(lengths), places), CALL_COLUMNS),
+        staged(bands.jumps, CALL_COLUMNS),
+        staged(needed, CALL_WINDOWS, np.float32),
+        scalar(len(some)),
+    )
+    sizes = {"nodes": _NODES * room.longest, "slots": _SLOTS * room.longest + 3, "places": places}
+    ends = library.scoring.at_best_ends
+    bits, found = compiled(inside.inside, True, band=bands.width, at_best_ends=ends, **sizes)(job)
+    bits, found = np.array(bits)[: len(some)], np.asarray(found)[: len(bands.starts)]
+    return Parsed(some, bits, np.where(found < 0, NO_MATCH, found + origins.repeat(lengths)))
+
+
 def _parsed(
     some: Ints, size: Size, strands: Strands, library: Library, least: Floats, wide: bool
 ) -> Parsed:
@@ -69,39 +100,26 @@ def _parsed(
     lengths = library.lengths[some["model"]]
     shape = {"width": width, "longest": size.longest, "long": wide, "room": CALL_COLUMNS}
     kernel = compiled(hmm.bands, True, band=band, **shape)
-    diagonals, held = (
-        np.asarray(x)[: lengths.sum()] for x in kernel(forward.job(some, strands, library, width))
-    )
-    bands, jumps = _bands(diagonals, held, lengths)
-    origins = some["diagonal"] - width // 2 - 1  # so that no band starts at place 0
-    job = covariance.Job(
-        library.covariance_models,
-        strands.target,
-        windows.for_kernel(some, strands, origins),
-        staged(bands + 1, CALL_COLUMNS),
-        staged(jumps & wide, CALL_COLUMNS),
-        staged(_needed(some, least), CALL_WINDOWS, np.float32),
-        scalar(len(some)),
-    )
-    most = SIZES[1] if size.longest <= SIZES[1].longest else SIZES[-1]  # fewer to compile
-    room = {"nodes": _NODES * most.longest, "slots": _SLOTS * most.longest}
-    bits, places = compiled(
-        inside.inside, True, band=band, places=most.longest + most.wide, **room
-    )(job)
-    bits, places = np.asarray(bits)[: len(some)], np.asarray(places)[: len(bands)]
+    target = strands.target._replace(ends=library.scoring.target(strands).ends)
+    found = kernel(forward.job(some, strands, target, library, width))
+    diagonals, held = (np.asarray(x)[: lengths.sum()] for x in found)
+    starts, jumps = _bands(diagonals, held, lengths)
+    bands = Bands(band, starts + (some["diagonal"] - width // 2).repeat(lengths), jumps & wide)
+    room = SIZES[1] if size.longest <= SIZES[1].longest else SIZES[-1]  # fewer to compile
+    parsed = in_bands(some, bands, room, strands, library, _needed(some, least))
     # A hit that ends within a stem suits the profile better, and only the profile knows its ends.
-    here, (first, last) = np.arange(len(bands)), _span(held, lengths, _DOUBTFUL_BITS)
-    is_beyond = (bits < some["bits"] - UNSTRUCTURED_BITS).repeat(lengths) & (
-        (here < first) | (here > last)
-    )
-    return Parsed(
-        some, bits, np.where((places < 0) | is_beyond, NO_MATCH, places + origins.repeat(lengths))
-    )
+    here, (first, last) = np.arange(len(held)), _span(held, lengths, _DOUBTFUL_BITS)
+    is_partial = (parsed.bits < some["bits"] - UNSTRUCTURED_BITS).repeat(lengths)
+    parsed.matches[is_partial & ((here < first) | (here > last))] = NO_MATCH
+    return parsed
+
+
+def joined(given: Ints, parts: Iterable[Parsed]) -> Parsed:
+    nothing = Parsed(given[:0], np.zeros(0), np.zeros(0, np.int64))
+    return Parsed(*map(np.concatenate, zip(nothing, *parts, strict=True)))
 
 
 def parses(given: Ints, strands: Strands, library: Library, least: Floats, wide: bool) -> Parsed:
     """A `wide` window has more diagonals, a wider band, and long insertions."""
     call = partial(_parsed, strands=strands, library=library, least=least, wide=wide)
-    parts = windows.in_calls(given, library.lengths, call)
-    nothing = Parsed(given[:0], np.zeros(0), np.zeros(0, np.int64))
-    return Parsed(*map(np.concatenate, zip(nothing, *parts, strict=True)))
+    return joined(given, windows.in_calls(given, library.lengths, call))

@@ -112,6 +112,21 @@ def unpacked(stream: Any) -> IO[bytes]:
     return io.BufferedReader(_Rewound(*_unpacked(stream, label(stream))), 1 << 16)
 
 
+@contextmanager
+def peeked(source: Source) -> Iterator[tuple[bytes, IO[bytes]]]:
+    """Its first bytes, through gzip if need be, and all of its bytes as a source."""
+    name = label(source)
+    with opened(source) as stream:
+        try:
+            raw: Any = _Rewound(*_unpacked(stream, name))
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise InputError(DAMAGED_GZIP, name, 1) from None
+        except OSError as error:
+            raise InputError(error.strerror or str(error), name) from None
+        raw.name = name
+        yield raw.head, io.BufferedReader(raw, 1 << 16)
+
+
 def _unpacked(stream: Any, name: str) -> tuple[bytes, Any]:
     stream = stream if hasattr(stream, "read1") else io.BufferedReader(stream)
     # Take what is there, so that a program that writes a pair and waits gets its answer.

@@ -1,5 +1,6 @@
 """Stockholm alignments. Each row gets its own SS line, or else the consensus, without its gaps."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain
@@ -12,6 +13,7 @@ from jaxrna.io.reading.draft import AlignedRow, Draft, Parsed, problem
 from jaxrna.io.reading.notation import from_wuss
 from jaxrna.io.reading.words import looks_like_rna
 from jaxrna.records.brackets import Pair, parse_pairs
+from jaxrna.records.families import About
 from jaxrna.records.pseudoknots import brackets_for
 
 CLASHES = "left out {} pair{s} of further SS_cons lines, whose bases are already paired"
@@ -35,6 +37,7 @@ class Block:
 
     line: int
     tags: dict[str, str] = field(default_factory=dict)
+    remarks: dict[str, list[str]] = field(default_factory=dict)  # the words of some tags
     rows: dict[str, Row] = field(default_factory=dict)
     structures: dict[str | None, Row] = field(default_factory=dict)  # None is the consensus
     further: dict[str, Row] = field(default_factory=dict)  # consensus lines, as R-scape's
@@ -45,9 +48,18 @@ class Block:
     def family(self) -> str | None:
         return self.tags.get("AC") or self.tags.get("ID")
 
+    @property
+    def about(self) -> About:
+        description, category = (" ".join(self.remarks.get(tag, ())) for tag in ("DE", "TP"))
+        term = re.search(r"\bSO[;:] ?(\d{7})\b", " ".join(self.remarks.get("DR", ())))
+        accession, clan = (self.tags.get(tag, "") for tag in ("AC", "CL"))
+        return About(accession, description, clan, category, f"SO:{term[1]}" if term else "")
+
     def add(self, number: int, words: list[str]) -> None:
         if words[0] == "#=GF" and len(words) > 2:
             self.tags.setdefault(words[1], words[2].rstrip(";"))
+            if words[1] in ("DE", "TP", "DR"):
+                self.remarks.setdefault(words[1], []).extend(words[2:])
         elif words[0] == "#=GS" and words[2:3] == ["DE"]:
             self.descriptions.setdefault(words[1], []).extend(words[3:])
         elif words[0] == "#=GC" and "".join(words[1:2]).upper() in ("SS_CONS", "SS"):
@@ -137,7 +149,7 @@ def drafts(block: Block) -> Parsed:
                 f"this structure is for {owner}, which is no row of the alignment", row.line
             )
     projections: dict[str | None, _Projection | InputError] = {}
-    further, consensus = list(block.further.values()), None
+    further, consensus, about = list(block.further.values()), None, block.about
     structures = (
         block.structures
         if None in block.structures or not further
@@ -168,7 +180,7 @@ def drafts(block: Block) -> Parsed:
             draft.description = " ".join(block.descriptions.get(name, ()))
             title = block.tags.get("ID") or block.family or ""
             present = text.translate(_IS_BASE.tobytes())
-            draft.aligned = AlignedRow(title, block.line, present, consensus)
+            draft.aligned = AlignedRow(title, block.line, present, consensus, about)
             yield draft
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from jaxrna.errors import InputError
+from jaxrna.records.families import About
 from jaxrna.records.record import PairProbability
 
 _ENERGY = re.compile(r"(?i)\b(energy|dg)\s*=\s*\S+(\s*kcal/mol)?(\s*\[initially[^]]*\])?")
@@ -36,6 +37,7 @@ class AlignedRow(NamedTuple):
     line: int  # where the alignment starts
     present: bytes  # per column: is there a base?
     consensus: str | None  # the alignment's structure, in dot-bracket
+    about: About = About()
 
 
 Parsed = Iterator[Draft | InputError | str]

@@ -4,7 +4,6 @@ import logging
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 from jaxrna.errors import InputError, LimitError
 from jaxrna.io import database
@@ -39,7 +38,7 @@ def pass_over(path: str, error: UnknownFormat) -> None:
     log.warning("passed over %s: %s", printable(path), error.cause)
 
 
-class _Reading:
+class Reading:
     def __init__(self, skip_invalid: bool, long: bool = False, groups: bool = False) -> None:
         self.skip_invalid, self.long, self.groups = skip_invalid, long, groups
         self.last_row: tuple[str, AlignedRow] | None = None  # with its file's name
@@ -152,41 +151,7 @@ def stream(
 
     With `long`, a bare sequence may be a whole genome. `folds` says if the caller will fold it.
     """
-    reading = _Reading(skip_invalid, long)
+    reading = Reading(skip_invalid, long)
     yield from reading.sources(sources)
     reading.notes[FOLDED] *= folds
     log_notes(reading.notes)
-
-
-class Aligned(NamedTuple):
-    """The records of one Stockholm alignment."""
-
-    name: str
-    records: list[Record]
-    present: list[bytes]  # per record and column: is there a base?
-    consensus: str | None = None  # its structure, in dot-bracket
-
-
-def read_grouped(source: Source, skip_invalid: bool = False) -> list[Record | Aligned]:
-    """As `stream`, but the rows of an alignment stay together."""
-    reading, last = _Reading(skip_invalid, groups=True), None
-    found: list[Record | Aligned] = []
-    for record in reading.sources([source]):
-        if reading.last_row is None:
-            found.append(record)
-            continue
-        (file, row), reading.last_row = reading.last_row, None
-        if sum(row.present) != len(record):
-            raise InputError(
-                f"{record.name} has symbols that are neither bases nor gaps",
-                text.label(source),
-                row.line,
-            )
-        if (file, row.line) != last:
-            name, _ = reading.next_name(row.title or file)
-            reading.names[name], last = 1, (file, row.line)
-            found.append(group := Aligned(name, [], [], row.consensus))
-        group.records.append(record)
-        group.present.append(row.present)
-    log_notes(reading.notes)
-    return found

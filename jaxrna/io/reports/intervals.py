@@ -48,11 +48,16 @@ def _bed(hit: Hit) -> list[object]:
     ]
 
 
-def _gff3(hit: Hit) -> list[object]:
-    def escaped(text: str, safe: str) -> str:
-        return quote(text, safe, errors="backslashreplace")
+def gff_name(name: str) -> str:
+    return quote(name, _GFF_NAME, errors="backslashreplace") or "_"
 
-    query = escaped(hit["query"], _GFF_NAME)
+
+def gff_value(text: str) -> str:
+    return quote(text, _GFF_VALUE, errors="backslashreplace")
+
+
+def _gff3(hit: Hit) -> list[object]:
+    query = gff_name(hit["query"])
     attributes = {
         "ID": f"hit{hit['query_index'] + 1}.{hit['rank']}",
         "Name": query,
@@ -60,11 +65,11 @@ def _gff3(hit: Hit) -> list[object]:
         "evalue": f"{hit['evalue']:.3g}",
         "identity": f"{hit['identity']:.3f}",
         "coverage": f"{hit['coverage']:.3f}",
-        "Note": escaped(hit["description"], _GFF_VALUE),
+        "Note": gff_value(hit["description"]),
     }
     place = hit["target_start"], hit["target_end"], f"{hit['bit_score']:.1f}", hit["strand"], "."
     notes = ";".join(f"{key}={value}" for key, value in attributes.items() if value)
-    return [escaped(hit["target"], _GFF_NAME) or "_", "jaxrna", "nucleotide_match", *place, notes]
+    return [gff_name(hit["target"]), "jaxrna", "nucleotide_match", *place, notes]
 
 
 FORMATS: dict[str, Callable[[Hit], list[object]]] = {"blast": _blast, "bed": _bed, "gff3": _gff3}

@@ -8,6 +8,7 @@ from jaxrna.errors import need_extra
 from jaxrna.io.reports.table import Row
 
 _TEXT = {"query", "target", "family", "description", "strand", "alignment"}
+_TEXT |= {"accession", "query_description", "clan", "type", "truncated"}
 _WHOLE = {"rank", "query_length", "target_length", "query_index", "target_index"}
 _WHOLE |= {"query_start", "query_end", "target_start", "target_end"}
 _WHOLE |= {"alignment_length", "mismatches", "gap_opens"}
@@ -22,9 +23,8 @@ def write_parquet(out: IO[bytes], columns: Sequence[str], rows: Iterable[Row]) -
     import pyarrow as pa
     from pyarrow import parquet
 
-    types = [
-        pa.string() if c in _TEXT else pa.int64() if c in _WHOLE else pa.float64() for c in columns
-    ]
+    kinds = dict.fromkeys(_TEXT, pa.string()) | dict.fromkeys(_WHOLE, pa.int64())
+    types = [(kinds | {"partial": pa.bool_()}).get(c, pa.float64()) for c in columns]
     schema, rows = pa.schema(list(zip(columns, types, strict=True))), iter(rows)
     with parquet.ParquetWriter(out, schema) as writer:
         while some := list(islice(rows, 1 << 16)):

@@ -1,0 +1,119 @@
+"""The three ways in which a model's hits get their bits: ours, and Infernal's two."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from jaxrna.homology import null
+from jaxrna.homology.chunks import Strands
+from jaxrna.host.batch import UNKNOWN
+from jaxrna.host.ragged import Floats, Ints, spans
+from jaxrna.kernels.windows import END_REACH, Target
+
+if TYPE_CHECKING:
+    from jaxrna.homology.library import Library
+
+_CUT = 1 / 128  # in the kernel, for a hit that a contig's end cuts; corrected for each model
+_CUT_ENDS = np.where(np.arange(-END_REACH, END_REACH + 1) < 0, _CUT, 1).astype(np.float32)
+_UNCUT_ENDS = np.floor(_CUT_ENDS)
+
+
+class Matches(NamedTuple):
+    """Of some hits, end to end."""
+
+    hit: Ints
+    column: Ints  # among all of the library's
+    place: Ints
+    mate: Ints  # for the left base of a pair, the place of the right one; else -1
+
+
+def _axes(matches: Matches, count: int) -> Ints:
+    """For each hit, the commonest sum of the two places of a pair."""
+    own = matches.mate >= 0
+    sums = (matches.place + matches.mate)[own]
+    keys, counts = np.unique(matches.hit[own] << 32 | sums, return_counts=True)
+    keys, axes = keys[np.argsort(counts, kind="stable")], np.zeros(count, np.int64)
+    axes[keys >> 32] = keys & (1 << 32) - 1
+    return axes
+
+
+@dataclass(frozen=True)
+class Own:
+    """Inside over all starts and stops, against the bases around the hit."""
+
+    is_infernal: ClassVar[bool] = False
+    at_best_ends: ClassVar[bool] = False
+
+    def target(self, strands: Strands) -> Target:
+        return strands.target
+
+    def scores(
+        self, bits: Floats, hits: Ints, matches: Matches, strands: Strands, library: "Library"
+    ) -> tuple[Floats, Floats]:
+        """From Inside's bits: each hit's score before its loss to bias, and that loss."""
+        stretch = hits["target_start"], hits["target_stop"]
+        sizes = (strands.last - strands.first)[hits["strand"]]
+        score = bits - null.end_loss(sizes)
+        score -= null.composition_loss(strands.codes, strands.bits, *stretch)
+        loss = null.hairpin_loss(strands.codes, *stretch, _axes(matches, len(hits)))
+        loss += null.bias_loss(strands.codes, *stretch, sizes)
+        return score, loss
+
+
+@dataclass(frozen=True)
+class _Infernal:
+    truncates: bool = False
+    is_infernal: ClassVar[bool] = True
+
+    def target(self, strands: Strands) -> Target:
+        ends: Any = _CUT_ENDS if self.truncates else _UNCUT_ENDS
+        return strands.plain_target._replace(ends=ends)
+
+
+@dataclass(frozen=True)
+class InfernalCM(_Infernal):
+    """Inside at the best start and stop, against a uniform null and then the hit's composition.
+
+    Infernal takes each place at which a contig's end may cut the model to be as likely.
+    """
+
+    at_best_ends: ClassVar[bool] = True
+
+    def scores(
+        self, bits: Floats, hits: Ints, matches: Matches, strands: Strands, library: "Library"
+    ) -> tuple[Floats, Floats]:
+        cuts, lengths = hits["is_cut"].sum(axis=1), library.lengths[hits["model"]]
+        ways = np.choose(cuts, [1, lengths, lengths * (lengths + 1) / 2])
+        gain = null.own_bits(strands.codes, hits["target_start"], hits["target_stop"])
+        loss = np.logaddexp2(0, gain + library.bias_bits[hits["model"]])
+        return bits + loss - np.log2(ways * _CUT**cuts), loss  # the kernel has taken the loss
+
+
+@dataclass(frozen=True)
+class InfernalHMM(_Infernal):
+    """HMMER's Forward score in a target of the model's longest hit, with its second null."""
+
+    at_best_ends: ClassVar[bool] = False
+
+    def scores(
+        self, bits: Floats, hits: Ints, matches: Matches, strands: Strands, library: "Library"
+    ) -> tuple[Floats, Floats]:
+        longest = library.longest_hits[hits["model"]]
+        starts, sizes = hits["target_start"], hits["target_stop"] - hits["target_start"]
+        flanks = 2 * np.log2(2 / (longest + 2))
+        flanks += np.maximum(longest - sizes, 0) * np.log2(longest / (longest + 2))
+        plain = longest * np.log2(longest / (longest + 1)) - np.log2(longest + 1)
+        # That null emits as the hit's states do on average. An insert state's odds are 1.
+        odds = np.ones((len(hits), UNKNOWN + 1))
+        np.add.at(
+            odds,
+            matches.hit,
+            (np.exp2(library.bits[matches.column]) - 1) / sizes[matches.hit, None],
+        )
+        owner = np.repeat(np.arange(len(hits)), sizes)
+        gain = np.bincount(owner, np.log2(odds[owner, strands.codes[spans(starts, sizes)]]))
+        return bits + flanks - plain, np.logaddexp2(0, gain + library.bias_bits[hits["model"]])
+
+
+Scoring = Own | InfernalCM | InfernalHMM

@@ -1,0 +1,74 @@
+"""Infernal's score of a hit: Inside again, in broad bands that follow the parse.
+
+Any bands give a lower bound of the score, so they move for as long as it gains.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from jaxrna.homology import windows
+from jaxrna.homology.chunks import Strands
+from jaxrna.homology.library import Library
+from jaxrna.homology.stages import align, inside
+from jaxrna.homology.stages.inside import NO_MATCH, WIDE_BAND, Bands, Parsed
+from jaxrna.homology.windows import SIZES, Size
+from jaxrna.host.ragged import Floats, Ints, bounds, spans
+
+_BAND = 64  # places for each column; but for the longest models its tables would take 500 MB
+_ROUNDS, _REACH = 4, 0.25  # the bands move again if a match is this share of one from its middle
+_MARGIN, _SHARE = 16, 0.8  # a hit may gain so many bits, or rise from this share of its score
+_LACKING = 8  # columns at an end, for which a hit is also tried as a whole one
+
+
+def _places(hit: np.void, length: int) -> Ints:
+    """By column. Past an end that is cut, the matches go on along their diagonal."""
+    places, own = np.full(length, NO_MATCH), np.flatnonzero(hit["matches"] >= 0)
+    start, stop = hit["query_start"], hit["query_stop"]
+    places[start + own] = hit["target_start"] + hit["matches"][own]
+    if hit["is_cut"][0]:
+        places[:start] = hit["target_start"] + np.arange(-start, 0)
+    if hit["is_cut"][1]:
+        places[stop:] = hit["target_stop"] + np.arange(length - stop)
+    return places
+
+
+def _around(matches: Ints, lengths: Ints, width: int) -> Bands:
+    """Each window has some matches. Before and after those, its bands stay where they are."""
+    here, edges, is_matched = np.arange(len(matches)), bounds(lengths), matches != NO_MATCH
+    before = np.maximum.accumulate(np.where(is_matched, here, -1))
+    after = np.minimum.accumulate(np.where(is_matched, here, len(here))[::-1])[::-1]
+    before = np.where(before < edges[:-1].repeat(lengths), after, before)
+    after = np.where(after >= edges[1:].repeat(lengths), before, after)
+    rise = (matches[after] - matches[before]) * (here - before) // np.maximum(after - before, 1)
+    return Bands(width, matches[before] + rise - (width - 1) // 2, np.zeros(len(here), bool))
+
+
+def _followed(hits: Ints, size: Size, strands: Strands, library: Library) -> Parsed:
+    lengths, width = library.lengths[hits["model"]], WIDE_BAND if size == SIZES[-1] else _BAND
+    matches, room = np.concatenate([*map(_places, hits, lengths)]), max(size, SIZES[1])
+    bits, moving = np.full(len(hits), -np.inf), np.arange(len(hits))
+    for _ in range(_ROUNDS):
+        own = lengths[moving]
+        columns, firsts = spans(bounds(lengths)[moving], own), bounds(own)[:-1]
+        bands = _around(matches[columns], own, width)
+        found = inside.in_bands(hits[moving], bands, room, strands, library, bits[moving])
+        is_matched = found.matches != NO_MATCH
+        is_better = (found.bits > bits[moving]) & np.logical_or.reduceat(is_matched, firsts)
+        matches[columns] = np.where(is_better.repeat(own), found.matches, matches[columns])
+        bits[moving[is_better]] = found.bits[is_better]
+        is_far = is_matched & (abs(found.matches - bands.starts - width // 2) > _REACH * width)
+        if not len(moving := moving[is_better & np.logical_or.reduceat(is_far, firsts)]):
+            break
+    return Parsed(hits, bits, matches)
+
+
+def refined(hits: Ints, strands: Strands, library: Library, least: Floats) -> Ints:
+    """Those that then have the `least` score of their model. A place may have two."""
+    hits = hits[hits["score"] >= np.minimum(least - _MARGIN, _SHARE * least)[hits["model"]]]
+    lacking = hits["query_start"], library.lengths[hits["model"]] - hits["query_stop"]
+    whole = hits[((np.column_stack(lacking) >= _LACKING) & ~hits["is_cut"]).any(axis=1)]
+    whole["is_cut"] = True
+    call = partial(_followed, strands=strands, library=library)
+    parts = windows.in_calls(np.append(hits, whole), library.lengths, call)
+    return align.hits(inside.joined(hits, parts), strands, library, least, is_final=True)

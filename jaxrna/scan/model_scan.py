@@ -1,0 +1,144 @@
+"""What the searches with family models share: a unit is one chunk of target against all models."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jaxrna.homology import pipeline
+from jaxrna.homology.chunks import MINUS, PLUS, Plan, strand_counts
+from jaxrna.homology.library import Library
+from jaxrna.homology.model_set import ModelSet
+from jaxrna.host.extent import Extent
+from jaxrna.host.ragged import Floats, Ints
+from jaxrna.scan import homolog_hits
+from jaxrna.scan.contigs import Contigs
+from jaxrna.scan.hits import Hit, Row, significance
+from jaxrna.scan.journal import Journal
+from jaxrna.scan.request import HomologSearch
+from jaxrna.scan.runners import Runner
+from jaxrna.scan.scan import Scan
+from jaxrna.system.counting import counting
+from jaxrna.system.progress import Progress
+
+log = logging.getLogger("jaxrna")
+
+_STRANDS = {"plus": PLUS, "minus": MINUS, "both": PLUS | MINUS}
+
+
+def _strands(chosen: str | None, is_dna: Ints) -> Ints:
+    if chosen:
+        return np.full(len(is_dna), _STRANDS[chosen], np.int8)
+    notes = (
+        (is_dna.sum(), "both strands of {} target{s} spelled with T"),
+        (
+            (~is_dna).sum(),
+            "the plus strand of {} target{s} spelled with U or given with a structure",
+        ),
+    )
+    if searched := " and ".join(counting(note, int(count)) for count, note in notes if count):
+        log.warning("searching %s; --strand chooses otherwise", searched)
+    return np.where(is_dna, PLUS | MINUS, PLUS).astype(np.int8)
+
+
+class ModelScan(Scan):
+    row, work = np.dtype(np.uint8), "bases"
+    journal: Journal
+    units: list[int]  # a unit's chunk is its remainder by the number of chunks
+
+    def __init__(self, search: HomologSearch, models: ModelSet, contigs: Contigs) -> None:
+        self.models, self.contigs = models, contigs
+        strands = _strands(search.strand, contigs.is_dna)
+        self.plan = Plan(*(x[: None if len(models) else 0] for x in (contigs.lengths, strands)))
+        self.searched = max(int(contigs.lengths @ strand_counts(strands)), 1)
+        self.bases = search.target_bases or self.searched
+
+    def _note_space(self) -> None:
+        if self.bases < self.searched:
+            note = "--target-bases is below the %s bases that are searched, so E-values are too low"
+            log.warning(note, f"{self.searched:,}")
+
+    def _take(self, units: Iterable[int]) -> None:
+        self.units = [*units]
+        self.unit_count, self.total_work = len(self.units), sum(map(self._size, self.units))
+
+    def _size(self, unit: int) -> int:
+        pieces = self.plan.pieces(unit % len(self.plan))
+        return int((pieces.own_stop - pieces.own_start).sum())
+
+    def _run(
+        self,
+        units: Sequence[int],
+        least: Callable[[Library], pipeline.Least],
+        runner: Runner,
+        progress: Progress,
+    ) -> None:
+        """Those that the journal lacks."""
+        units, running = [k for k in units if k not in self.journal.frames], deque[Any]()
+        parts = [(library, least(library)) for library in self.models.libraries if units]
+
+        def tasks() -> Iterator[Any]:
+            for chunk, label in self.contigs.chunks(self.plan, (k % len(self.plan) for k in units)):
+                running.append((chunk, label))
+                yield partial(homolog_hits.search, chunk, parts)
+
+        for unit, found in zip(units, runner(tasks()), strict=True):
+            self.journal.add(unit, homolog_hits.frame(unit, found, *running.popleft()))
+            progress(self._size(unit))
+
+    def text(self, row: Row) -> homolog_hits.Text:
+        assert row.stored
+        return homolog_hits.text_in(self.journal, *row.stored)
+
+    def _significance(self, found: np.void, log_p: float) -> dict[str, Any]:
+        return significance(log_p, self.bases, len(self.models))
+
+    def _hit(self, found: np.void, **fields: Any) -> Hit:
+        return Hit(**fields)
+
+    def _rows(self, units: Iterable[int]) -> Iterator[Row]:
+        """By query, and then by score."""
+        parts = (homolog_hits.rows_in(self.journal, unit) for unit in units)
+        every = np.concatenate([np.zeros(0, homolog_hits.ROW), *parts])
+        every = every[np.lexsort((every["target"], -every["score"], every["query"]))]
+        log_ps = np.log(2) * self.models.tail.log_rate(every["query"], every["score"])
+        ranks = np.arange(1, len(every) + 1) - np.searchsorted(every["query"], every["query"])
+        for found, log_p, rank in zip(every, log_ps, ranks, strict=True):
+            query, target, length, minus, score, scan_score, relative, _, _, *rest = found.item()
+            model, extent, stored = self.models.models[query], Extent(*rest[:-3]), tuple(rest[-3:])
+            name, family, description = homolog_hits.label_in(self.journal, *stored)
+            chances = self._significance(found, float(log_p))
+            hit = self._hit(
+                found,
+                query=model.name,
+                target=name,
+                score=score,
+                relative=relative,
+                rank=int(rank),
+                family=family,
+                query_length=len(model),
+                target_length=length,
+                query_index=query,
+                target_index=target,
+                scan_score=scan_score,
+                description=description,
+                strand="-" if minus else "+",
+                **chances | ({"bit_score": score} if model.source else {}),
+                **extent.columns(len(model)),
+            )
+            yield Row(-score, hit, stored=stored)
+
+    def aligned(self, rows: Iterable[Row]) -> Iterator[Row]:
+        for row in rows:
+            model = self.models.models[row.hit.query_index]
+            trace = homolog_hits.trace(row.hit, self.text(row), model)
+            yield row._replace(hit=replace(row.hit, alignment=trace))
+
+    def stages(self) -> dict[str, Floats]:
+        """What each took in, what it let through, and its seconds, over all units."""
+        tallies = (homolog_hits.tally_in(self.journal, unit) for unit in self.units)
+        return dict(zip(pipeline.STAGES, sum(tallies, pipeline.Tally().table), strict=True))
