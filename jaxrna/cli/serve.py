@@ -9,7 +9,7 @@ from typing import Annotated
 
 from typer import Option
 
-from jaxrna.cli import options, stopping
+from jaxrna.cli import annotate, options, stopping
 from jaxrna.cli.terminal import progress_bar
 from jaxrna.errors import InputError, JaxrnaError, need_extra
 from jaxrna.host import compile_cache
@@ -30,6 +30,10 @@ def serve(
     port: Annotated[int, Option(metavar="P", min=0, max=65535, help="0 takes a free one.")] = 8000,
     host: Annotated[str, Option(metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
     db: Annotated[str | None, Option("--db", metavar="DB", help="The targets of searches.")] = None,
+    library: Annotated[
+        str | None, Option(metavar="FILE", help="The families that genomes are annotated with.")
+    ] = None,
+    clans: annotate.Clans = None,
     token: Annotated[
         str | None, Option(metavar="TEXT", envvar="JAXRNA_TOKEN", help="Ask for this bearer token.")
     ] = None,
@@ -55,8 +59,11 @@ def serve(
     uvicorn, log = need_extra("uvicorn", "serve", "the service"), logging.getLogger("jaxrna")
     if token == "":
         raise InputError("the token is empty")
+    if clans and not library:
+        raise InputError("--clans needs --library")
     compile_cache.enable()
     options.set_memory(memory)
+    from jaxrna.api.annotate import annotation_library
     from jaxrna.scan.parts import PLUS, STRUCTURES
     from jaxrna.scan.preparation import Preparation
     from jaxrna.scan.targets import open_targets
@@ -69,11 +76,17 @@ def serve(
         if database is not None and any(database.missing([PLUS])):
             for part in (STRUCTURES, PLUS) if database.is_temporary else (STRUCTURES,):
                 database.holding((part,), Preparation(bar=progress_bar))
+        families = None if library is None else annotation_library(library, clans)
         listener = stack.enter_context(_listen(host, port))
         address, port = listener.getsockname()[:2]
         names = [*(allow_host or ()), *[host] * (host != address)]
         app = create_app(
-            database, token, queue, batch, origins=Origins(is_loopback(address), names)
+            database,
+            token,
+            queue,
+            batch,
+            origins=Origins(is_loopback(address), names),
+            library=families,
         )
         if not token and not is_loopback(address):
             log.warning("anyone who can reach this address can use the service; consider a token")

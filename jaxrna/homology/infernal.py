@@ -56,19 +56,15 @@ def _nodes(
 
 
 def _covariance_nodes(given: InfernalModel, is_global: bool) -> Nodes:
+    """Also a global search looks for local hits first: those survive a band that is too narrow."""
     kinds, moves = given.kinds, given.moves.copy()
-    begin: Floats = np.zeros(len(kinds))
-    end: Floats = np.zeros(len(kinds))
-    if is_global:
-        begin[0] = 1
-    else:
-        may_begin = np.isin(kinds, (PAIR, LEFT, RIGHT, BIFURCATION)) & (np.arange(len(kinds)) > 1)
-        begin = spread(given.local_begin, may_begin)
-        begin[1] = 1 - begin.sum()
-        may_end = ~np.isin(kinds, (ROOT, BIFURCATION, END)) & (np.roll(kinds, -1) != END)
-        end = spread(given.local_end, may_end)
-        main = tree_of_kinds(kinds).states.argmax(axis=1)
-        moves[np.arange(len(kinds)), main] /= 1 + end[:, None]
+    may_begin = np.isin(kinds, (PAIR, LEFT, RIGHT, BIFURCATION)) & (np.arange(len(kinds)) > 1)
+    begin = spread(given.local_begin, may_begin)
+    begin[1] = 1 - begin.sum()
+    may_end = ~np.isin(kinds, (ROOT, BIFURCATION, END)) & (np.roll(kinds, -1) != END)
+    end = spread(given.local_end, may_end)
+    if not is_global:
+        moves[np.arange(len(kinds)), tree_of_kinds(kinds).states.argmax(axis=1)] /= 1 + end[:, None]
     return _nodes(kinds, moves, begin, end, given.singles, given.pairs)
 
 
@@ -125,6 +121,6 @@ def model_of_infernal(given: InfernalModel, mode: Mode) -> Model:
         return Model(*parts, _chain_nodes(profile), None, given.about, False, *scored)
     calibration = given.calibrations[mode.is_global] if given.calibrations else None
     source = Source(given.cutoffs, calibration, given.bias_prior, profile.longest)
-    scoring, extend = InfernalCM(mode.truncates), max(given.end_extend, _LEAST)
+    scoring, extend = InfernalCM(mode.truncates, mode.is_global), max(given.end_extend, _LEAST)
     nodes = _covariance_nodes(given, mode.is_global)
     return Model(*parts, nodes, None, given.about, False, scoring, extend, source)

@@ -138,3 +138,15 @@ class Library:
             _joined([[model.end_extend for model in self.models]], np.float32),
             _joined([self.bias_bits], np.float32) if self.scoring.at_best_ends else None,
         )
+
+    @cached_property
+    def final_models(self) -> covariance.Models:
+        """For a global search, without local begins and ends."""
+        models = self.covariance_models
+        if not self.scoring.is_global:
+            return models
+        begin = _joined(
+            [np.arange(len(model.nodes.main)) == 0 for model in self.models], np.float32
+        )
+        end = _joined([np.zeros(len(model.nodes.main)) for model in self.models], np.float32)
+        return models._replace(nodes=models.nodes._replace(begin=begin, end=end))

@@ -43,6 +43,7 @@ class Own:
     """Inside over all starts and stops, against the bases around the hit."""
 
     is_infernal: ClassVar[bool] = False
+    is_global: ClassVar[bool] = False
     at_best_ends: ClassVar[bool] = False
 
     def target(self, strands: Strands) -> Target:
@@ -64,6 +65,7 @@ class Own:
 @dataclass(frozen=True)
 class _Infernal:
     truncates: bool = False
+    is_global: bool = False
     is_infernal: ClassVar[bool] = True
 
     def target(self, strands: Strands) -> Target:

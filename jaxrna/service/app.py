@@ -12,6 +12,7 @@ from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
 
 from jaxrna import __version__
 from jaxrna.errors import JaxrnaError
+from jaxrna.homology.model_set import ModelSet
 from jaxrna.methods import METHODS
 from jaxrna.scan.targets import Targets
 from jaxrna.service import jobs, models, reference, searches
@@ -52,6 +53,7 @@ def create_app(
     batch: int,
     warm: bool = True,
     origins: Origins | None = None,
+    library: ModelSet | None = None,
 ) -> Gate:
     metrics, ready = Metrics(), threading.Event()
     batcher = Batcher(batch, metrics)
@@ -102,6 +104,12 @@ def create_app(
         """Each query's significant relatives, as `hits` with every column of `jaxrna homologs`."""
         return await answer(request, partial(searches.homologs, body, database))
 
+    @app.post("/v1/annotate")
+    async def annotate(body: models.AnnotateRequest, request: Request) -> Response:
+        """The best family of the server's library for each locus: as `hits` with every column of
+        `jaxrna annotate`, and as `gff3`."""
+        return await answer(request, partial(searches.annotate, body, library))
+
     @app.post("/v1/msa")
     async def msa(body: models.MsaRequest, request: Request) -> Response:
         """Align a family. The result is what `jaxrna msa --format json` prints."""
@@ -133,7 +141,8 @@ def create_app(
             waiting_jobs=batcher.waiting, open_requests=gate.open, ready=int(ready.is_set())
         )
 
-    page = home_page(None if database is None else len(database), bool(token))
+    sizes = [None if x is None else len(x) for x in (database, library)]
+    page = home_page(sizes[0], sizes[1], bool(token))
 
     @app.get("/", include_in_schema=False)
     async def home() -> Response:

@@ -99,6 +99,21 @@ class HomologsRequest(HitsRequest):
     rescore: str | None = Field(None, description="Has no effect.")
 
 
+class AnnotateRequest(_Strict):
+    targets: list[Rna] = Field(description="The genome's contigs.")
+    cutoff: str | None = Field("ga", description="Of Infernal's models: ga, tc, nc or none.")
+    max_evalue: float = Field(SIGNIFICANT, description="Of other models, for the whole library.")
+    strand: str | None = Field(
+        None, description="plus, minus or both; by default, both for a target spelled with T."
+    )
+    alignments: bool = False
+    view: bool = Field(
+        False,
+        description="Add what the web page shows: each hit's alignment, also as `text`, and for "
+        "the 50 best the `svg`; the `types` with their counts; and the contigs' `maps`.",
+    )
+
+
 class MsaRequest(Shown):
     rnas: list[Rna]
     method: str | None = Field(None, description="By default, pairs have match probabilities.")

@@ -13,7 +13,7 @@ def _own(name: str) -> str:
     return page.asset(name, __package__)
 
 
-def home_page(database_size: int | None, asks_token: bool) -> str:
+def home_page(database_size: int | None, library_size: int | None, asks_token: bool) -> str:
     facts = {
         "methods": {
             name: {"scopes": method.scopes, "modes": method.has_modes, "presets": [*presets(name)]}
@@ -21,6 +21,7 @@ def home_page(database_size: int | None, asks_token: bool) -> str:
         },
         "modes": MODES,
         "database": database_size,
+        "library": library_size,
         "token": asks_token,
         "example": _own("example.dbn"),
     }

@@ -1,4 +1,4 @@
-"""The jobs of /v1/search and /v1/homologs."""
+"""The jobs of /v1/search, /v1/homologs and /v1/annotate."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,21 +6,24 @@ from typing import Any
 import numpy as np
 
 from jaxrna.api import pipeline
+from jaxrna.api.annotate import annotation
 from jaxrna.api.homologs import homolog_search
 from jaxrna.api.search import pair_search
 from jaxrna.draw.svg import as_svg
 from jaxrna.errors import InputError, LimitError
 from jaxrna.homology.family import FOLDED_ROWS
+from jaxrna.homology.model_set import ModelSet
 from jaxrna.host.effort import Size, size_of, typical
 from jaxrna.host.ensembles import WHOLE, WINDOW
 from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Ints
 from jaxrna.io.reading.objects import as_source
 from jaxrna.io.reading.queries import Aligned, Query, read_grouped
+from jaxrna.io.reports.features import as_gff3
 from jaxrna.methods import PROFILE
 from jaxrna.records.families import InfernalModel
 from jaxrna.records.record import Record
-from jaxrna.scan.hits import hit_dict, trace_of
+from jaxrna.scan.hits import Hit, hit_dict, trace_of
 from jaxrna.scan.parts import PLUS, served
 from jaxrna.scan.request import Common, HomologSearch, Request, Search
 from jaxrna.scan.selection import Thresholds
@@ -30,6 +33,7 @@ from jaxrna.service.jobs import Answer, Job, checked_costs, checked_records, che
 from jaxrna.service.limits import check_count, check_seconds, fold_seconds, folding_seconds
 from jaxrna.system.progress import counted, phase
 from jaxrna.system.vienna import MAX_FOLD_LENGTH
+from jaxrna.views.annotation import contig_maps, type_counts
 from jaxrna.views.hits_page import best_ranked, for_page
 from jaxrna.views.rendering import picture_of
 
@@ -78,6 +82,14 @@ def _check_hits(body: models.HitsRequest, count: int) -> None:
     )
 
 
+def _answers(hits: Sequence[Hit], view: bool, has_pictures: bool) -> list[Answer]:
+    drawn, pictures = best_ranked(hits, limits.MAX_PICTURES * has_pictures), {}
+    for k in counted(drawn, "hits drawn", len(drawn)):
+        pictures[k] = {"svg": as_svg(picture_of(trace_of(hits[k])))}
+    answers = (hit_dict(hit) | (for_page(hit) if view else {}) for hit in hits)
+    return [answer | pictures.get(k, {}) for k, answer in enumerate(answers)]
+
+
 def _job(
     body: models.HitsRequest,
     request: Request,
@@ -94,11 +106,7 @@ def _job(
             hits = [row.hit for row in found]
         # The page can have any other alignment drawn by /v1/align.
         is_viewed = body.view and isinstance(request, HomologSearch)
-        drawn, pictures = best_ranked(hits, limits.MAX_PICTURES * (body.pictures or is_viewed)), {}
-        for k in counted(drawn, "hits drawn", len(drawn)):
-            pictures[k] = {"svg": as_svg(picture_of(trace_of(hits[k])))}
-        answers = (hit_dict(hit) | (for_page(hit) if body.view else {}) for hit in hits)
-        return {"hits": [answer | pictures.get(k, {}) for k, answer in enumerate(answers)]}
+        return {"hits": _answers(hits, body.view, body.pictures or is_viewed)}
 
     return Job(check_seconds(seconds), run)
 
@@ -165,3 +173,28 @@ def homologs(body: models.HomologsRequest, database: Targets | None) -> Job:
     seconds = 0.2 + sum(folding_seconds(members[:FOLDED_ROWS], PROFILE.reads) for members in rnas)
     seconds += body.iterations * (cells + 1e-7 * bases) + 2 * body.view
     return _job(body, request, queries, among, seconds + 0.5 * limits.MAX_PICTURES * body.pictures)
+
+
+def annotate(body: models.AnnotateRequest, library: ModelSet | None) -> Job:
+    if library is None:
+        raise InputError("this server has no library; start it with --library")
+    if not (contigs := checked_records(body.targets, "targets", long=True)):
+        raise InputError("give some targets")
+    request = annotation(body.max_evalue, body.cutoff, body.strand)
+
+    def run() -> Answer:
+        with pipeline.run(request, library, contigs, pipeline.Execution(progress=phase)) as results:
+            rows = list(results.rows(False))
+            check_count(len(rows), limits.MAX_HITS, "hits")
+            found = results.aligned(rows) if body.alignments or body.view else rows
+            loci: list[Any] = [row.hit for row in found]
+        hits = _answers(loci, body.view, body.view)
+        answer: Answer = {"hits": hits, "gff3": "".join(as_gff3(hits))}
+        if body.view:
+            answer["types"] = type_counts(loci)
+            answer["maps"] = [*map(as_svg, contig_maps(loci, limits.MAX_PICTURES))]
+        return answer
+
+    # Measured for a column against a base, with the candidates that it has.
+    columns, bases = sum(map(len, library.models)), 2 * sum(map(len, contigs))
+    return Job(check_seconds(0.2 + 1e-7 * bases + 2.5e-11 * columns * bases + 2 * body.view), run)

@@ -72,13 +72,19 @@ class Bands(NamedTuple):
 
 
 def in_bands(
-    some: Ints, bands: Bands, room: Size, strands: Strands, library: Library, needed: Floats
+    some: Ints,
+    bands: Bands,
+    room: Size,
+    strands: Strands,
+    library: Library,
+    needed: Floats,
+    is_final: bool = False,
 ) -> Parsed:
     """A window with less than the `needed` bits gets no matches."""
     lengths, places = library.lengths[some["model"]], room.longest + room.wide
     origins = np.minimum.reduceat(bands.starts, bounds(lengths)[:-1]) - 1  # no band starts at 0
     job = covariance.Job(
-        library.covariance_models,
+        library.final_models if is_final else library.covariance_models,
         library.scoring.target(strands),
         windows.for_kernel(some, strands, origins),
         staged(np.minimum(bands.starts - origins.repeat(lengths), places), CALL_COLUMNS),

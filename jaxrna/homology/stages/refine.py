@@ -52,7 +52,7 @@ def _followed(hits: Ints, size: Size, strands: Strands, library: Library) -> Par
         own = lengths[moving]
         columns, firsts = spans(bounds(lengths)[moving], own), bounds(own)[:-1]
         bands = _around(matches[columns], own, width)
-        found = inside.in_bands(hits[moving], bands, room, strands, library, bits[moving])
+        found = inside.in_bands(hits[moving], bands, room, strands, library, bits[moving], True)
         is_matched = found.matches != NO_MATCH
         is_better = (found.bits > bits[moving]) & np.logical_or.reduceat(is_matched, firsts)
         matches[columns] = np.where(is_better.repeat(own), found.matches, matches[columns])

@@ -31,7 +31,7 @@ const MEANINGS = {
     oriented: "As in the HSA paper, and a helix may match one that runs the other way.",
   },
 };
-const RUN = {relatives: "Find relatives", shapes: "Compare shapes", align: "Align"};
+const RUN = {relatives: "Find relatives", shapes: "Compare shapes", align: "Align", annotate: "Annotate"};
 
 function explain(id) {
   $(id).nextElementSibling.textContent = MEANINGS[id][$(id).value] ?? "A fixed scheme, which the manual describes.";
@@ -46,7 +46,7 @@ function chooseMethod() {
   const method = facts.methods[$("method").value];
   fill("scope", (method ?? facts.methods.crossing).scopes);
   fill("costs", ["default", ...method?.presets ?? []]);
-  $("mode").parentNode.hidden = task() === "relatives" || !method?.modes;
+  $("mode").parentNode.hidden = !["shapes", "align"].includes(task()) || !method?.modes;
   explain("method");
 }
 
@@ -85,9 +85,10 @@ let example = null;
 
 function loadExample() {
   const records = facts.example.split(/(?=>)/);
-  const [first, ...rest] = task() !== "relatives" ? records : records.map(record => record.replace(/^[.(].*\n/m, ""));
-  put("rnas", task() === "align" ? first + rest[0] + rest[1] : first);
-  if (task() !== "align" && !facts.database) put("targets", rest.join(""));
+  const isBare = ["relatives", "annotate"].includes(task());
+  const [first, ...rest] = !isBare ? records : records.map(record => record.replace(/^[.(].*\n/m, ""));
+  put("rnas", first + rest.slice(0, {align: 2, annotate: rest.length}[task()] ?? 0).join(""));
+  if (!$("among").hidden && !facts.database) put("targets", rest.join(""));
   example = typed();
   $("among").open = Boolean($("targets").value);
 }
@@ -106,6 +107,8 @@ for (const id of ["rnas", "targets"]) {
 }
 $("example").onclick = loadExample;
 $("token-label").hidden = !facts.token;
+if (facts.library) $("annotating").lastElementChild.append(`, with this server's library of ${counting(facts.library, "model")}`);
+else $("annotating").remove();
 $("among-summary").textContent = facts.database
   ? `Targets: this server's ${counting(facts.database, "RNA")}, unless you give your own`
   : "Targets: your own, or else the other RNAs in the box";

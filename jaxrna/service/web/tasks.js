@@ -1,4 +1,4 @@
-// The three tasks: from the form to requests, and from their answers to the view.
+// The tasks: from the form to requests, and from their answers to the view.
 
 const working = place => new Work(place, $("token").value);
 
@@ -55,6 +55,21 @@ async function align(work, rnas) {
   return alignmentView(content(await answer));
 }
 
+async function annotate(work, targets) {
+  const settings = {strand: $("strand").value || null, max_evalue: number("library_evalue")};
+  const {hits, gff3, types, maps} = await work.post("annotate", {targets, view: true, ...settings});
+  if (!hits.length) return make("p", {}, "No family of this server's library has a locus here.");
+  const row = (tag, cells) => make("tr", {}, ...cells.map(cell => make(tag, {}, cell.toLocaleString("en"))));
+  const counts = make("table", {}, row("th", ["Type", "Loci", "Of which partial"]), ...types.map(cells => row("td", cells)));
+  const byFamily = hits.toSorted((a, b) => a.query_index - b.query_index || a.rank - b.rank);
+  const view = {queries: [...new Set(byFamily.map(hit => hit.query))], hits: byFamily, placed: true};
+  return make("div", {},
+    make("div", {class: "tools"}, saveButton("Save GFF3", "annotation.gff3", () => gff3)),
+    counts,
+    ...maps.map(svg => make("figure", {}, content({svg}).svg)),
+    hitsView(view, hit => content({...hit.alignment, svg: hit.svg, text: hit.text}), () => null));
+}
+
 let running = null;
 
 async function submit(event) {
@@ -66,9 +81,9 @@ async function submit(event) {
   work.stop.focus();
   let next = $("results");
   try {
-    const rnas = await read(work, "rnas", task() === "align" ? "sequence" : "query");
+    const rnas = await read(work, "rnas", {align: "sequence", annotate: "contig"}[task()] ?? "query");
     if (!rnas) throw new Error("Paste a sequence first, or load the example.");
-    $("results").append(await (task() === "align" ? align : search)(work, rnas));
+    $("results").append(await ({align, annotate}[task()] ?? search)(work, rnas));
     $("status").textContent = [...work.notes].join("\n");
   } catch (error) {
     $(work.control.signal.aborted ? "status" : "error").textContent = error.message;
