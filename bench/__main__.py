@@ -13,6 +13,7 @@ from pathlib import Path
 
 from bench import (
     alignments,
+    annotation,
     crossing,
     families,
     folding,
@@ -20,6 +21,7 @@ from bench import (
     genomes,
     homologs,
     hsa,
+    infernal,
     kernels,
     lock,
     phylogeny,
@@ -57,6 +59,9 @@ TIMED = {
     "homologs-tutorial": genomes.tutorial,
     "homologs-rrna": genomes.ribosomal,
     "homologs-size": genomes.growth,
+    "infernal-search": infernal.search_speed,
+    "infernal-scan": infernal.scan_speed,
+    "annotate": annotation.genomes,
     "hsa": hsa.speed,
     "hsa-process": hsa.whole_process,
 }
@@ -64,6 +69,7 @@ TIMED = {
 UNTIMED = {
     "wide-agreement": wide.agreement,
     "homologs-cmsearch-singles": partial(planted.cmsearch, kind="Single sequences"),
+    "infernal-hits": infernal.same_hits,
     "wide-counted": wide.counted,
     "retrieval": ranking.retrieval,
     "wide-planned": wide.planned,
@@ -115,7 +121,7 @@ def main() -> None:
     parser.add_argument("--queries", type=Path, help="your own structures, with --targets")
     parser.add_argument("--targets", type=Path)
     parser.add_argument("--rnaforester", default=shutil.which("RNAforester"), help="its path")
-    parser.add_argument("--genomes", type=Path, help="Infernal's tutorial folder, with E. coli")
+    parser.add_argument("--genomes", type=Path, help="Infernal's tutorial folder, with more files")
     parser.add_argument("--scratch", type=Path, help="a folder that keeps databases between runs")
     args = parser.parse_args()
     if unknown := set(args.names) - set(BENCHMARKS):

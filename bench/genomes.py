@@ -12,8 +12,16 @@ from bench.planted import Place, ours, peer
 from bench.setting import Setting
 from jaxrna.records.record import reverse_complement
 
-_COLI = "GCF_000005845.2_ASM584v2_genomic"
+COLI = "GCF_000005845.2_ASM584v2_genomic"
 _EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def unpacked_genome(setting: Setting, name: str) -> Path:
+    if not name.endswith(".gz"):
+        return setting.genome_file(name)
+    path = setting.scratch / name.removesuffix(".gz")
+    path.write_bytes(gzip.decompress(setting.genome_file(name).read_bytes()))
+    return path
 
 
 def tutorial(setting: Setting) -> None:
@@ -45,10 +53,9 @@ def tutorial(setting: Setting) -> None:
 
 def ribosomal(setting: Setting) -> None:
     """The first 16S and 23S rRNA of E. coli's annotation, against its genome."""
-    genome = setting.scratch / "coli.fa"
-    genome.write_bytes(gzip.decompress(setting.genome_file(f"{_COLI}.fna.gz").read_bytes()))
+    genome = unpacked_genome(setting, f"{COLI}.fna.gz")
     letters = "".join(genome.read_text().splitlines()[1:]).replace("T", "U")
-    with gzip.open(setting.genome_file(f"{_COLI}.gff.gz"), "rt") as file:
+    with gzip.open(setting.genome_file(f"{COLI}.gff.gz"), "rt") as file:
         rows = [line.split("\t") for line in file if "\trRNA\t" in line]
     kinds = ((re.search("product=(16S|23S)", row[8]), row) for row in rows)
     genes = [Place.of(kind[1], row[0], row[3], row[4], row[6]) for kind, row in kinds if kind]

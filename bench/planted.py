@@ -112,7 +112,7 @@ def _with_structures(singles: Path, path: Path) -> Path:
     return path
 
 
-def _models(setting: Setting, alignments: Path) -> Path:
+def built_models(setting: Setting, alignments: Path) -> Path:
     """Calibration takes minutes a model, so all get that of the tutorial's 5S rRNA.
 
     That leaves the ranks fair, and the E-values rough.
@@ -120,7 +120,7 @@ def _models(setting: Setting, alignments: Path) -> Path:
     path = setting.scratch / "models.cm"
     command([setting.program("cmbuild"), "-F", path, alignments])
     lines = re.findall(r"(?m)^ECM.*\n", setting.genome_file("5S_rRNA.c.cm").read_text())
-    path.write_text(path.read_text().replace("\nCM\n", f"\n{''.join(lines)}CM\n"))
+    path.write_bytes(path.read_bytes().replace(b"\nCM\n", f"\n{''.join(lines)}CM\n".encode()))
     return path
 
 
@@ -129,7 +129,7 @@ def cmsearch(setting: Setting, kind: str) -> None:
     if queries.suffix == ".fa":
         queries = _with_structures(queries, setting.scratch / "singles.sto")
     run, hits = peer(
-        setting, "cmsearch", _models(setting, queries), setting.file("genome/genome.fa")
+        setting, "cmsearch", built_models(setting, queries), setting.file("genome/genome.fa")
     )
     row = [kind, "`cmsearch`", *judged(hits, setting.file("genome/planted.tsv")), run.seconds]
     table("The same by Infernal, without building and calibrating", HEADER, [row])

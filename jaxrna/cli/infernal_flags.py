@@ -20,12 +20,12 @@ class Flag(NamedTuple):
     only: str = ""  # the one program that has it
 
 
-_FILE = Kind("<f>", "a file", str, bool)
-_BITS = Kind("<x>", "a number", float, math.isfinite)
-_POSITIVE = Kind("<x>", "a number above 0", float, lambda x: 0 < x < math.inf)
-_MEGABASES = Kind("<x>", "a number from 0.000001 to 1e11", float, lambda x: 1e-6 <= x <= 1e11)
-_COUNT = Kind("<n>", "a whole number, 0 or more", int, lambda x: x >= 0)
-_FORMAT = Kind("<n>", "1 or 2", int, lambda x: x in (1, 2))
+_FILE = Kind("FILE", "a file", str, bool)
+_BITS = Kind("X", "a number", float, math.isfinite)
+_POSITIVE = Kind("X", "a number above 0", float, lambda x: 0 < x < math.inf)
+_MEGABASES = Kind("X", "a number from 0.000001 to 1e11", float, lambda x: 1e-6 <= x <= 1e11)
+_COUNT = Kind("N", "a whole number, 0 or more", int, lambda x: x >= 0)
+_FORMAT = Kind("N", "1 or 2", int, lambda x: x in (1, 2))
 FLAGS = {
     "-h": Flag(None, "show this help"),
     "-g": Flag(None, "align the whole model, not a part of it"),
@@ -59,7 +59,7 @@ _NEEDS = {"--fmt": "--tblout", "--oclan": "--clanin"}
 
 
 def usage(program: str) -> Iterator[str]:
-    yield f"Usage: jaxrna {program} [-options] <cmfile> <seqfile>\n\n"
+    yield f"Usage: jaxrna {program} [OPTIONS] MODELS SEQUENCES\n\n"
     for name, flag in FLAGS.items():
         if flag.only in ("", program):
             words = f"{name} {flag.kind.placeholder}" if flag.kind else name

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-import jaxrna
+from jaxrna import __version__
 from jaxrna.errors import InputError, JaxrnaError
 from jaxrna.homology import significance
 from jaxrna.homology.family import families_of
@@ -85,10 +85,10 @@ def models_of(queries: Sequence[Query], mode: Mode) -> list[Model]:
 @cache
 def _builder() -> str:
     """Of the code and weights that turn a file into models."""
-    root = Path(jaxrna.__file__).parent
+    root = Path(__file__).parents[1]
     paths = (x for part in ("homology", "io", "records") for x in (root / part).rglob("*.py"))
     sources = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths)))
-    return f"{jaxrna.__version__} {np.__version__} {sources.hexdigest()}"
+    return f"{__version__} {np.__version__} {sources.hexdigest()}"
 
 
 def _digest(source: Source, mode: Mode) -> str | None:
