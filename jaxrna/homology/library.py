@@ -136,13 +136,14 @@ class Library:
             covariance.Nodes(*(_joined(parts, parts[0].dtype) for parts in fields)),
             _joined([bounds([len(model.nodes.main) for model in self.models])], np.int32),
             _joined([[model.end_extend for model in self.models]], np.float32),
-            _joined([self.bias_bits], np.float32) if self.scoring.at_best_ends else None,
         )
 
     @cached_property
     def final_models(self) -> covariance.Models:
-        """For a global search, without local begins and ends."""
+        """For Infernal's score. In a global search they have no local begins and ends."""
         models = self.covariance_models
+        if self.scoring.at_best_ends:
+            models = models._replace(bias_bits=_joined([self.bias_bits], np.float32))
         if not self.scoring.is_global:
             return models
         begin = _joined(

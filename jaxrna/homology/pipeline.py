@@ -26,16 +26,18 @@ _GENOME = 4e6  # bases; beyond this, more windows pass, but an ever smaller shar
 _PROMISING, _SURE = 10, 1e-3  # E-values
 _COPIES, _CLOSER = 3, 20  # so many sure hits in a piece loosen its filters so many times
 # For a library: the unrelated windows for each base, at a threshold of so many bits of sequence.
-_PASSING, _USUAL_BITS, _HALVING, _PASSING_RANGE = 1e-5, 25, 6, (2e-6, 5e-5)
-_LOOSER = 3  # times as many, unless it is strict
+_PASSING, _USUAL_BITS, _HALVING, _RAREST = 2e-6, 25, 6, 5e-7
+_SOUGHT, _STRICTLY_SOUGHT, _PROMISING_BITS = 18, 28, 22  # a lower threshold loosens nothing more
+_REFINED = 0.75  # the share of its threshold from which a hit may rise to it in broad bands
 _WHOLE, _LONG_GAP = 0.9, 16  # a share of the columns; inserted bases
 
 
-def _filters(library: Library, passing: float | Floats) -> tuple[Floats, Floats]:
-    """The filter's and Forward's thresholds, at which so many windows for each base pass both."""
+def _filters(library: Library, passing: float | Floats, times: float) -> tuple[Floats, Floats]:
+    """The filter's and Forward's thresholds, at which so many windows for each base pass both,
+    and some `times` as many the filter."""
     tails, passing = library.tails, passing * np.minimum(_LONG / library.lengths, 1) ** 2
-    is_open = _FILTERED * passing >= _EVERY_WINDOW
-    return np.where(is_open, 0, tails.filter.bits(_FILTERED * passing)), tails.forward.bits(passing)
+    is_open = times * passing >= _EVERY_WINDOW
+    return np.where(is_open, 0, tails.filter.bits(times * passing)), tails.forward.bits(passing)
 
 
 class Least(NamedTuple):
@@ -46,6 +48,7 @@ class Least(NamedTuple):
     promising: Floats  # such a hit gets a closer look
     sure: Floats
     reported: Floats
+    refined: Floats  # for Infernal's models: a hit gets its final score
     is_small: bool  # the search: the pair HMM can afford to fold short targets
     is_thorough: bool  # weak hits are wanted too, and so it sees all of those
     closer: "Least | None" = None  # for a piece of target that has several copies of a family
@@ -64,13 +67,13 @@ class Least(NamedTuple):
     def above(cls, library: Library, reported: Floats, is_strict: bool) -> "Least":
         """For models that each have a threshold, whatever the target's size. The more of that a
         hit owes to its sequence, which is all that the filters see, the fewer windows pass."""
-        tails, seen = library.tails, reported * library.sequence_shares
-        passing = (_PASSING * np.exp2((_USUAL_BITS - seen) / _HALVING)).clip(*_PASSING_RANGE)
-        chance = np.minimum(tails.final.bits(_PROMISING / _GENOME), reported)
-        promising = np.maximum(reported / 2, chance)
+        sought = np.maximum(reported, _STRICTLY_SOUGHT if is_strict else _SOUGHT)
+        seen = sought * library.sequence_shares
+        passing = np.maximum(_PASSING * np.exp2((_USUAL_BITS - seen) / _HALVING), _RAREST)
+        promising = np.maximum(sought / 2, np.minimum(sought, _PROMISING_BITS))
+        later = promising, sought, reported, np.maximum(_REFINED * sought, promising), False, False
         first, closer = (
-            cls(*_filters(library, x), promising, reported, reported, False, False)
-            for x in (passing * (1 if is_strict else _LOOSER), _CLOSER * CANDIDATES / _GENOME)
+            cls(*_filters(library, x * passing, 2 * _FILTERED), *later) for x in (1, _CLOSER)
         )
         filtered = np.where(library.lengths > _LONG, np.inf, closer.filter)
         return first._replace(closer=closer._replace(filter=filtered))
@@ -79,10 +82,11 @@ class Least(NamedTuple):
     def _of(cls, library: Library, bases: int, candidates: float, max_evalue: float) -> "Least":
         tails, passing = library.tails, candidates * max(1, bases / _GENOME) ** 0.5 / bases
         return cls(
-            *_filters(library, passing),
+            *_filters(library, passing, _FILTERED),
             tails.final.bits(_PROMISING / bases),
             tails.final.bits(_SURE / bases),
-            tails.final.bits(max_evalue / bases),
+            reported := tails.final.bits(max_evalue / bases),
+            _REFINED * reported,
             bases <= _SMALL,
             bases <= _SMALL and candidates > CANDIDATES,
         )
@@ -166,7 +170,8 @@ def _among_copies(hits: Ints, strands: Strands, least: Least) -> Ints:
 def search(strands: Strands, library: Library, least: Least, tally: Tally) -> Ints:
     """The hits that are to be reported."""
     given, pairs = (strands, library), Rescoring(strands, library, least.is_small)
-    kept = np.minimum(least.promising, pairs.worth_a_look(least.reported))
+    lowest = least.refined if library.scoring.is_infernal else pairs.worth_a_look(least.reported)
+    kept = np.minimum(least.promising, lowest)
     bases = int((strands.own_stop - strands.own_start).sum()) * len(library.models)
 
     def widened(hits: Ints, new: Ints, least: Least) -> tuple[Ints, Ints]:
@@ -201,6 +206,7 @@ def search(strands: Strands, library: Library, least: Least, tally: Tally) -> In
         kept = np.minimum(kept, least.closer.promising)
         hits = followed(some, hits, least.closer, some[:0])
     if library.scoring.is_infernal:
+        hits = hits[hits["score"] >= least.refined[hits["model"]]]
         found = tally("final inside", len(hits), refine.refined, hits, *given, least.reported)
         return _distinct(hits[:0], found)[0]
     return tally("pair HMM", len(hits), pairs.rescored, hits, least.sure, least.reported)

@@ -89,7 +89,7 @@ class InfernalCM(_Infernal):
         ways = np.choose(cuts, [1, lengths, lengths * (lengths + 1) / 2])
         gain = null.own_bits(strands.codes, hits["target_start"], hits["target_stop"])
         loss = np.logaddexp2(0, gain + library.bias_bits[hits["model"]])
-        return bits + loss - np.log2(ways * _CUT**cuts), loss  # the kernel has taken the loss
+        return bits - np.log2(ways * _CUT**cuts), loss
 
 
 @dataclass(frozen=True)

@@ -71,6 +71,8 @@ def hits(
     score, found["loss"] = library.scoring.scores(bits, found, each, strands, library)
     if not is_final:
         score = np.logaddexp2(score, found["bits"] - UNSTRUCTURED_BITS)
+    elif library.scoring.at_best_ends:
+        score += found["loss"]  # which the kernel has taken
     found["score"] = np.round(score - found["loss"], 2) + 0.0
 
     shared = np.add.reduceat(library.bits[own, bases], firsts, dtype=float)

@@ -93,7 +93,7 @@ def in_bands(
         scalar(len(some)),
     )
     sizes = {"nodes": _NODES * room.longest, "slots": _SLOTS * room.longest + 3, "places": places}
-    ends = library.scoring.at_best_ends
+    ends = is_final and library.scoring.at_best_ends
     bits, found = compiled(inside.inside, True, band=bands.width, at_best_ends=ends, **sizes)(job)
     bits, found = np.array(bits)[: len(some)], np.asarray(found)[: len(bands.starts)]
     return Parsed(some, bits, np.where(found < 0, NO_MATCH, found + origins.repeat(lengths)))

@@ -17,7 +17,6 @@ from jaxrna.host.ragged import Floats, Ints, bounds, spans
 
 _BAND = 64  # places for each column; but for the longest models its tables would take 500 MB
 _ROUNDS, _REACH = 4, 0.25  # the bands move again if a match is this share of one from its middle
-_MARGIN, _SHARE = 16, 0.8  # a hit may gain so many bits, or rise from this share of its score
 _LACKING = 8  # columns at an end, for which a hit is also tried as a whole one
 
 
@@ -65,7 +64,6 @@ def _followed(hits: Ints, size: Size, strands: Strands, library: Library) -> Par
 
 def refined(hits: Ints, strands: Strands, library: Library, least: Floats) -> Ints:
     """Those that then have the `least` score of their model. A place may have two."""
-    hits = hits[hits["score"] >= np.minimum(least - _MARGIN, _SHARE * least)[hits["model"]]]
     lacking = hits["query_start"], library.lengths[hits["model"]] - hits["query_stop"]
     whole = hits[((np.column_stack(lacking) >= _LACKING) & ~hits["is_cut"]).any(axis=1)]
     whole["is_cut"] = True
