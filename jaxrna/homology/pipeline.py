@@ -71,9 +71,10 @@ class Least(NamedTuple):
         seen = sought * library.sequence_shares
         passing = np.maximum(_PASSING * np.exp2((_USUAL_BITS - seen) / _HALVING), _RAREST)
         promising = np.maximum(sought / 2, np.minimum(sought, _PROMISING_BITS))
-        later = promising, sought, reported, np.maximum(_REFINED * sought, promising), False, False
+        later = promising, sought, reported, np.maximum(_REFINED * sought, promising)
         first, closer = (
-            cls(*_filters(library, x * passing, 2 * _FILTERED), *later) for x in (1, _CLOSER)
+            cls(*_filters(library, x * passing, 2 * _FILTERED), *later, False, False)
+            for x in (1, _CLOSER)
         )
         filtered = np.where(library.lengths > _LONG, np.inf, closer.filter)
         return first._replace(closer=closer._replace(filter=filtered))

@@ -265,48 +265,37 @@ def _bias(step: _Step, bases: Array, prior: Array) -> Array:
 
         return loop(0, corner + step.band, add, jnp.zeros((4, step.band), jnp.float32))
 
-    each = [
-        jnp.maximum(y[None] - x[:, None], 1e-9)
-        for x, y in zip(counts(step.a), counts(step.b), strict=True)
-    ]
+    each = jnp.maximum(counts(step.b)[:, None] - counts(step.a)[:, :, None], 1e-9)
     gain = sum(x * jnp.log2(4 * x / sum(each)) for x in each) + prior
-    return jnp.maximum(gain, 0) + jnp.log2(1 + jnp.exp2(-abs(gain)))
+    return (jnp.maximum(gain, 0) + jnp.log2(1 + jnp.exp2(-abs(gain)))).reshape(-1)
 
 
 def _narrowed(
     model: Model, number: Array, bases: Array, work: _Work, filled: Filled
 ) -> tuple[Array, Filled]:
     """To the hits that have the best start and stop."""
-    band, windows = len(work.table), model.job.windows
+    band, windows, priors = len(work.table), model.job.windows, model.job.models.bias_bits
+    assert priors is not None
     _, best, most = _summed(filled.bits, model.size)
-    assert model.job.models.bias_bits is not None
-    step, prior = (
-        _Step(model, best, band),
-        at(model.job.models.bias_bits, at(windows.model, number)),
-    )
-    odds, bias = (
-        step.weighted(step.main_table(work.tables), bases),
-        apart(lambda: _bias(step, bases, prior).reshape(-1)),
-    )
-    cell = scaling.place_of_largest(
-        odds * jnp.exp2((bias[band * (band + 1) // 2] - bias).clip(-32, 32))
-    )
-    places = jnp.arange(bases.shape[1], dtype=jnp.int32)
-    first, last = (
-        at(x, number) - at(windows.origin, number) for x in (windows.first, windows.last)
-    )
+    step, prior = _Step(model, best, band), at(priors, at(windows.model, number))
+    bias = apart(lambda: _bias(step, bases, prior))
+    factors = jnp.exp2(
+        (bias[band * (band + 1) // 2] - bias).clip(-32, 32)
+    )  # within a float's range
+    cell = scaling.place_of_largest(step.weighted(step.main_table(work.tables), bases) * factors)
     i, j = apart(lambda: (step.a + cell // band, step.b + cell % band))
+    places, origin = jnp.arange(bases.shape[1], dtype=jnp.int32), at(windows.origin, number)
     for row, is_chosen in (
-        (w.START, (places == i) | (jnp.maximum(places, i) < first)),
-        (w.STOP, (places == j) | (jnp.minimum(places, j) > last)),
+        (w.START, (places == i) | (jnp.maximum(places, i) < at(windows.first, number) - origin)),
+        (w.STOP, (places == j) | (jnp.minimum(places, j) > at(windows.last, number) - origin)),
     ):
         bases = put_window(bases, (row, 0), (bases[row] * is_chosen)[None])
 
     def one_node(node: Array, bits: Array) -> Array:
         def again(turn: Array, _: Array) -> Array:
             step = _Step(model, node + turn, band)
-            odds = step.node.begin * step.total(step.main_table(work.tables), bases)
-            return jnp.log2(odds) + at(filled.exponents, node) - at(bias, cell)
+            odds = scaling.total(step.weighted(step.main_table(work.tables), bases))
+            return jnp.log2(step.node.begin * odds) + at(filled.exponents, node) - at(bias, cell)
 
         matters = at(filled.bits, node) > most - _NEGLIGIBLE
         return put(bits, node, loop(0, matters, again, jnp.float32(_NOTHING)))
@@ -314,12 +303,23 @@ def _narrowed(
     return bases, filled._replace(bits=loop(0, model.size, one_node, filled.bits))
 
 
-def inside(
-    job: Job, *, band: int, places: int, nodes: int, slots: int, at_best_ends: bool = False
-) -> tuple[Float[Array, " window"], Int[Array, " column"]]:
-    """Each window's total in bits; and laid out as `bands`, each column's place, or -1.
+def table_cells(slots: int, band: int) -> int:
+    return (FIRST_SLOT + slots + 1) * band**2
 
-    No window has more `places`, and no model more `nodes` or `slots`.
+
+def inside(
+    tables: Float[Array, " cell"],
+    job: Job,
+    *,
+    band: int,
+    places: int,
+    nodes: int,
+    at_best_ends: bool,
+) -> tuple[Float[Array, " cell"], Float[Array, " window"], Int[Array, " column"]]:
+    """The `tables`, to be used again; each window's total in bits; and laid out as `bands`, each
+    column's place, or -1.
+
+    No window has more `places`, and no model more `nodes` or `table_cells`.
     """
 
     def one_window(number: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -346,11 +346,12 @@ def inside(
 
     scratch = (zeros(3 * band, band),) * 3, (zeros(band, 3 * band),) * 3
     start = (
-        _Work(zeros((FIRST_SLOT + slots + 1) * band**2), zeros(band, band), scratch),
+        _Work(put_window(tables, (0,), zeros(FIRST_SLOT * band**2)), zeros(band, band), scratch),
         Filled(jnp.zeros(nodes + 1, jnp.int32), zeros(nodes)),
         zeros(w.STOP + 1, places + 2 * w.BLOCK),
         zeros(len(job.windows.model)),
         jnp.full(len(job.bands) + 1, -1, jnp.int32),
         jnp.int32(0),
     )
-    return loop(0, job.window_count, one_window, start)[3:5]
+    work, _, _, totals, matches, _ = loop(0, job.window_count, one_window, start)
+    return work.tables, totals, matches

@@ -2,21 +2,26 @@
 
 from collections.abc import Callable
 from functools import reduce
+from typing import Any
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike
 
-from jaxrna.kernels.native import apart, window
+from jaxrna.kernels.native import apart, loop, window
 
 _VECTOR = 8
 _SHORT = 32  # XLA cannot compile a longer reduction into one CPU function
+_STEP = 256  # of a loop: all slices of a large table would be slow to compile and to load
 
 
 def _folded(
-    join: Callable[[Array, Array], Array], size: int, part: Callable[[int, int], Array]
+    join: Callable[[Array, Array], Array], size: int, part: Callable[[Any, int], Array]
 ) -> Array:
     """A short vector with the same reduction as the `size` values that `part` gives slices of."""
+    if size > 2 * _STEP and size % _STEP == 0:
+        some = loop(1, size // _STEP, lambda k, x: join(x, part(k * _STEP, _STEP)), part(0, _STEP))
+        return _folded(join, _STEP, lambda k, n: some[k : k + n])
     width = next(n for n in range(_SHORT, 0, -1) if size % n == 0)
     folded = apart(lambda: reduce(join, (part(k, width) for k in range(0, size, width))))
     return reduce(join, jnp.split(folded, _SHORT // _VECTOR)) if width == _SHORT else folded
@@ -28,7 +33,7 @@ def _bits(values: Array) -> Array:
 
 
 def total(values: Array) -> Array:
-    return _folded(jnp.add, len(values), lambda k, n: values[k : k + n]).sum()
+    return _folded(jnp.add, len(values), lambda k, n: window(values, (k,), (n,))).sum()
 
 
 def largest(values: Array, start: ArrayLike, size: int) -> Array:
@@ -42,7 +47,7 @@ def peak(values: Array) -> tuple[Array, Array]:
     decide near ties."""
     low = (1 << (values.size - 1).bit_length()) - 1
     keys = (_bits(values.reshape(-1)) & ~low) | jnp.arange(values.size, dtype=jnp.int32)
-    key = _folded(jnp.maximum, len(keys), lambda k, n: keys[k : k + n]).max()
+    key = _folded(jnp.maximum, len(keys), lambda k, n: window(keys, (k,), (n,))).max()
     return key & low, (key >> 23) - 127
 
 

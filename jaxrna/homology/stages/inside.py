@@ -11,12 +11,13 @@ from jaxrna.homology.chunks import Strands
 from jaxrna.homology.library import Library
 from jaxrna.homology.stages import forward
 from jaxrna.homology.windows import CALL_COLUMNS, CALL_WINDOWS, SIZES, Size
+from jaxrna.host import workspaces
 from jaxrna.host.executables import compiled
 from jaxrna.host.ragged import Floats, Ints, bounds, expand
-from jaxrna.host.workers import scalar, staged
+from jaxrna.host.workers import scalar, staged, zeros
 from jaxrna.kernels import covariance, hmm, inside
 
-BAND, WIDE_BAND = 16, 32  # places for each column
+BAND, WIDE_BAND, BROAD_BAND = 16, 32, 64  # places for each column
 # A long insertion is considered where the band moves so far within so many columns to either side.
 _JUMP, _JUMP_REACH = 8, 6
 _DOUBTFUL_BITS, _UNUSED_BITS = 5, 16  # a column may be, or is taken to be, outside the hit
@@ -25,6 +26,15 @@ UNSTRUCTURED_BITS = 4
 _ROUNDING = 0.01  # bits
 # For each column, at most: a hairpin of two columns has five nodes with ten states between them.
 _NODES, _SLOTS = 3, 6
+
+
+def _cells(size: Size, band: int) -> int:
+    return inside.table_cells(_SLOTS * size.longest + 3, band)
+
+
+# Two, so that few kernels are compiled and few tables kept. The longest models get no broad band.
+_SMALL_ROOM = SIZES[1], _cells(SIZES[1], BROAD_BAND)
+_LARGE_ROOM = SIZES[3], max(_cells(SIZES[2], BROAD_BAND), _cells(SIZES[3], WIDE_BAND))
 
 
 class Parsed(NamedTuple):
@@ -74,14 +84,15 @@ class Bands(NamedTuple):
 def in_bands(
     some: Ints,
     bands: Bands,
-    room: Size,
     strands: Strands,
     library: Library,
     needed: Floats,
     is_final: bool = False,
 ) -> Parsed:
     """A window with less than the `needed` bits gets no matches."""
-    lengths, places = library.lengths[some["model"]], room.longest + room.wide
+    lengths = library.lengths[some["model"]]
+    room, cells = _SMALL_ROOM if lengths.max() <= SIZES[1].longest else _LARGE_ROOM
+    places = room.longest + room.wide
     origins = np.minimum.reduceat(bands.starts, bounds(lengths)[:-1]) - 1  # no band starts at 0
     job = covariance.Job(
         library.final_models if is_final else library.covariance_models,
@@ -92,10 +103,16 @@ def in_bands(
         staged(needed, CALL_WINDOWS, np.float32),
         scalar(len(some)),
     )
-    sizes = {"nodes": _NODES * room.longest, "slots": _SLOTS * room.longest + 3, "places": places}
     ends = is_final and library.scoring.at_best_ends
-    bits, found = compiled(inside.inside, True, band=bands.width, at_best_ends=ends, **sizes)(job)
-    bits, found = np.array(bits)[: len(some)], np.asarray(found)[: len(bands.starts)]
+    sizes = {"band": bands.width, "places": places, "nodes": _NODES * room.longest}
+    kernel = compiled(inside.inside, True, True, at_best_ends=ends, **sizes)
+    _, bits, found = workspaces.using(
+        ("inside", cells),
+        4 * cells,
+        lambda: [zeros((cells,), np.float32)],
+        lambda x: kernel(x[0], job),
+    )
+    bits, found = np.array(bits)[: len(some)], np.array(found)[: len(bands.starts)]
     return Parsed(some, bits, np.where(found < 0, NO_MATCH, found + origins.repeat(lengths)))
 
 
@@ -111,8 +128,7 @@ def _parsed(
     diagonals, held = (np.asarray(x)[: lengths.sum()] for x in found)
     starts, jumps = _bands(diagonals, held, lengths)
     bands = Bands(band, starts + (some["diagonal"] - width // 2).repeat(lengths), jumps & wide)
-    room = SIZES[1] if size.longest <= SIZES[1].longest else SIZES[-1]  # fewer to compile
-    parsed = in_bands(some, bands, room, strands, library, _needed(some, least))
+    parsed = in_bands(some, bands, strands, library, _needed(some, least))
     # A hit that ends within a stem suits the profile better, and only the profile knows its ends.
     here, (first, last) = np.arange(len(held)), _span(held, lengths, _DOUBTFUL_BITS)
     is_partial = (parsed.bits < some["bits"] - UNSTRUCTURED_BITS).repeat(lengths)

@@ -11,12 +11,12 @@ from jaxrna.homology import windows
 from jaxrna.homology.chunks import Strands
 from jaxrna.homology.library import Library
 from jaxrna.homology.stages import align, inside
-from jaxrna.homology.stages.inside import NO_MATCH, WIDE_BAND, Bands, Parsed
+from jaxrna.homology.stages.inside import BROAD_BAND, NO_MATCH, WIDE_BAND, Bands, Parsed
 from jaxrna.homology.windows import SIZES, Size
 from jaxrna.host.ragged import Floats, Ints, bounds, spans
 
-_BAND = 64  # places for each column; but for the longest models its tables would take 500 MB
 _ROUNDS, _REACH = 4, 0.25  # the bands move again if a match is this share of one from its middle
+_GAPS = 12  # inserted and deleted bases, beyond which a hit gets the broad band
 _LACKING = 8  # columns at an end, for which a hit is also tried as a whole one
 
 
@@ -43,15 +43,15 @@ def _around(matches: Ints, lengths: Ints, width: int) -> Bands:
     return Bands(width, matches[before] + rise - (width - 1) // 2, np.zeros(len(here), bool))
 
 
-def _followed(hits: Ints, size: Size, strands: Strands, library: Library) -> Parsed:
-    lengths, width = library.lengths[hits["model"]], WIDE_BAND if size == SIZES[-1] else _BAND
-    matches, room = np.concatenate([*map(_places, hits, lengths)]), max(size, SIZES[1])
+def _followed(hits: Ints, _size: Size, strands: Strands, library: Library, width: int) -> Parsed:
+    lengths = library.lengths[hits["model"]]
+    matches = np.concatenate([*map(_places, hits, lengths)])
     bits, moving = np.full(len(hits), -np.inf), np.arange(len(hits))
     for _ in range(_ROUNDS):
         own = lengths[moving]
         columns, firsts = spans(bounds(lengths)[moving], own), bounds(own)[:-1]
         bands = _around(matches[columns], own, width)
-        found = inside.in_bands(hits[moving], bands, room, strands, library, bits[moving], True)
+        found = inside.in_bands(hits[moving], bands, strands, library, bits[moving], True)
         is_matched = found.matches != NO_MATCH
         is_better = (found.bits > bits[moving]) & np.logical_or.reduceat(is_matched, firsts)
         matches[columns] = np.where(is_better.repeat(own), found.matches, matches[columns])
@@ -67,6 +67,11 @@ def refined(hits: Ints, strands: Strands, library: Library, least: Floats) -> In
     lacking = hits["query_start"], library.lengths[hits["model"]] - hits["query_stop"]
     whole = hits[((np.column_stack(lacking) >= _LACKING) & ~hits["is_cut"]).any(axis=1)]
     whole["is_cut"] = True
-    call = partial(_followed, strands=strands, library=library)
-    parts = windows.in_calls(np.append(hits, whole), library.lengths, call)
+    hits, parts = np.append(hits, whole), list[Parsed]()
+    lengths = library.lengths[hits["model"]]
+    gaps = lengths - hits["cut"] + hits["target_stop"] - hits["target_start"] - 2 * hits["matched"]
+    is_broad = (gaps > _GAPS) & (lengths <= SIZES[2].longest)
+    for width, some in ((BROAD_BAND, hits[is_broad]), (WIDE_BAND, hits[~is_broad])):
+        call = partial(_followed, strands=strands, library=library, width=width)
+        parts += windows.in_calls(some, library.lengths, call)
     return align.hits(inside.joined(hits, parts), strands, library, least, is_final=True)
