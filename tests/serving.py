@@ -27,7 +27,7 @@ def running(*args, token=None):
     env = os.environ | ({"JAXRNA_TOKEN": token} if token else {})
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=env) as process:
         try:
-            address = process.stderr.readline().split()[-1]
+            address = next(line for line in process.stderr if "listening" in line).split()[-1]
             assert address.startswith("http://127.0.0.1:")
             headers = {"Authorization": f"Bearer {token}"} if token else {}
             with httpx.Client(

@@ -91,7 +91,10 @@ def browser(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def client(browser, examples):
-    with running("--db", examples / "targets.dbn") as (client, _):
+    with running("--db", examples / "targets.dbn", "--library", examples / "trna.cm") as (
+        client,
+        _,
+    ):
         yield client
 
 
@@ -170,6 +173,16 @@ def test_align(page, five_s):
     assert "crossing" in page.one("pre").text
     page.shoot("align")
     assert page.saved("Save SVG", "picture.svg").startswith("<svg")
+
+
+def test_annotate(page, examples):
+    page.click("Annotate")
+    page.one("#rnas-file").send_keys(str(examples / "trna-cluster.fa"))
+    assert page.run() == ""
+    assert page.texts("#results td")[:3] == ["tRNA", "27", "0"]
+    assert len(page.all("figure .spot")) == len(page.all(".hit")) == 27
+    page.shoot("annotate")
+    assert page.saved("Save GFF3", "annotation.gff3").count("\ttRNA\t") == 27
 
 
 def test_errors(page):

@@ -10,7 +10,7 @@ import pytest
 import typer
 
 import jaxrna
-from jaxrna.cli import app, hit_table
+from jaxrna.cli import app, hit_table, infernal_flags
 from jaxrna.costs import presets
 from jaxrna.methods import METHODS
 from tests.conftest import ROOT
@@ -48,7 +48,9 @@ def surface():
     for name, command in typer.main.get_command(app).commands.items():
         yield f"command {name}"
         yield from (f"command {name} {o}" for p in command.params for o in p.opts if o[0] == "-")
-    yield from (f"column {name}" for name in hit_table.COLUMNS)
+    yield from (f"column {name}" for name in hit_table.COLUMNS + hit_table.OF_LOCI)
+    for name, flag in infernal_flags.FLAGS.items():
+        yield from (f"command {x} {name}" for x in ("cmscan", "cmsearch") if flag.only in ("", x))
     yield from (f"preset {method} {name}" for method in METHODS for name in presets(method))
     for route in create_app(None, None, 1, 1, warm=False).app.routes:
         yield f"route {min(route.methods)} {route.path}"
@@ -60,6 +62,7 @@ def surface():
         "TreeRequest",
         "HomologsRequest",
         "MsaRequest",
+        "AnnotateRequest",
     ):
         yield from (f"field {name} {field}" for field in getattr(models, name).model_fields)
 

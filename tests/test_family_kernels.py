@@ -140,10 +140,7 @@ def as_dicts(nodes):
     return [one(covariance.Nodes(*fields)) for fields in zip(*nodes, strict=True)]
 
 
-@pytest.mark.parametrize(
-    ("seed", "band", "gain"), [(0, 16, 1), (1, 16, 2), (2, 16, 5000), (3, 32, 1.5)]
-)
-def test_inside_and_its_parse_equal_the_oracle(seed, band, gain):
+def inside_job(seed, band, gain):
     rng = np.random.default_rng(seed)
     structures = [".", "()()", ".((..).(.))..(...)."]
     structures += [x.structure for x in random_records(random.Random(seed), 32 // band, 12, 22)]
@@ -159,21 +156,40 @@ def test_inside_and_its_parse_equal_the_oracle(seed, band, gain):
     laid = (whole(np.concatenate(x), ROOM) for x in (bands, jumps))
     least = np.where(np.arange(WINDOWS) == 1, np.inf, -np.inf).astype(np.float32)
     job = covariance.Job(models, target, windows, *laid, least, np.int32(len(each)))
-    bits, matches = compiled(inside.inside, True, band=band, places=PLACES, nodes=64, slots=128)(
-        job
+    return job, [(as_dicts(x), float(extends[k]), bands[k], jumps[k]) for k, x in enumerate(each)]
+
+
+def run_inside(job, band, at_best_ends):
+    """The tables hold what an earlier call has left."""
+    kernel = compiled(
+        inside.inside, True, band=band, places=PLACES, nodes=64, at_best_ends=at_best_ends
     )
-    for k, found in enumerate(
-        np.split(np.asarray(matches), np.cumsum([*map(len, structures)]))[:-1]
-    ):
-        case = (
-            as_dicts(each[k]),
-            float(extends[k]),
-            *as_lists(target, windows, k),
-            bands[k],
-            jumps[k],
-            band,
-        )
+    return kernel(np.full(inside.table_cells(128, band), 7, np.float32), job)[1:]
+
+
+@pytest.mark.parametrize(
+    ("seed", "band", "gain"), [(0, 16, 1), (1, 16, 2), (2, 16, 5000), (3, 32, 1.5)]
+)
+def test_inside_and_its_parse_equal_the_oracle(seed, band, gain):
+    job, models = inside_job(seed, band, gain)
+    bits, matches = run_inside(job, band, False)
+    each = np.split(np.asarray(matches), np.cumsum([len(model[2]) for model in models]))
+    for k, (given, found) in enumerate(zip(models, each[:-1], strict=True)):
+        case = *given[:2], *as_lists(job.target, job.windows, k), *given[2:], band
         assert bits[k] == pytest.approx(np.log2(inside_oracle.total(*case)), abs=2e-3)
         case[0][0]["begin"] *= 2**inside.WHOLE_BITS
         assert found.tolist() == ([-1] * len(found) if k == 1 else inside_oracle.parse(*case))
     assert (bits.max() > 128) == (gain > 2)
+
+
+@pytest.mark.parametrize(("seed", "prior"), [(4, 2**-16), (5, 0.5), (6, 0.5)])
+def test_inside_at_the_best_ends_equals_the_oracle(seed, prior):
+    job, models = inside_job(seed, 16, 2)
+    priors = np.full(WINDOWS, np.log2(prior), np.float32)
+    job = job._replace(models=job.models._replace(bias_bits=priors))
+    bits, _ = run_inside(job, 16, True)
+    for k, given in enumerate(models):
+        case = *given[:2], *as_lists(job.target, job.windows, k), *given[2:], 16
+        contig = range(*(x[k] - job.windows.origin[k] for x in job.windows[-2:]))
+        expected = inside_oracle.at_best_ends(*case, contig, prior)
+        assert bits[k] == pytest.approx(np.log2(expected), abs=2e-3)

@@ -27,7 +27,7 @@ _PROMISING, _SURE = 10, 1e-3  # E-values
 _COPIES, _CLOSER = 3, 20  # so many sure hits in a piece loosen its filters so many times
 # For a library: the unrelated windows for each base, at a threshold of so many bits of sequence.
 _PASSING, _USUAL_BITS, _HALVING, _RAREST = 2e-6, 25, 6, 5e-7
-_SOUGHT, _STRICTLY_SOUGHT, _PROMISING_BITS = 18, 28, 22  # a lower threshold loosens nothing more
+_SOUGHT, _STRICTLY_SOUGHT, _PROMISING_BITS = 18, 33, 22  # a lower threshold loosens nothing more
 _REFINED = 0.75  # the share of its threshold from which a hit may rise to it in broad bands
 _WHOLE, _LONG_GAP = 0.9, 16  # a share of the columns; inserted bases
 
@@ -64,10 +64,10 @@ class Least(NamedTuple):
         return first._replace(closer=closer._replace(filter=filtered, promising=promising))
 
     @classmethod
-    def above(cls, library: Library, reported: Floats, is_strict: bool) -> "Least":
+    def above(cls, library: Library, reported: Floats, is_strict: Ints) -> "Least":
         """For models that each have a threshold, whatever the target's size. The more of that a
         hit owes to its sequence, which is all that the filters see, the fewer windows pass."""
-        sought = np.maximum(reported, _STRICTLY_SOUGHT if is_strict else _SOUGHT)
+        sought = np.maximum(reported, np.where(is_strict, _STRICTLY_SOUGHT, _SOUGHT))
         seen = sought * library.sequence_shares
         passing = np.maximum(_PASSING * np.exp2((_USUAL_BITS - seen) / _HALVING), _RAREST)
         promising = np.maximum(sought / 2, np.minimum(sought, _PROMISING_BITS))

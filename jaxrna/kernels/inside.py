@@ -260,7 +260,7 @@ def _bias(step: _Step, bases: Array, prior: Array) -> Array:
 
     def counts(corner: Array) -> Array:
         def add(place: Array, sums: Array) -> Array:
-            is_base = window(bases, (0, place), (4, 1)) == 1
+            is_base = window(bases, (0, place), (4, 1)) > 0.5  # an unknown one is a quarter of each
             return sums + (is_base & (corner + step.places > place)[None])
 
         return loop(0, corner + step.band, add, jnp.zeros((4, step.band), jnp.float32))

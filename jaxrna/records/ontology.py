@@ -41,7 +41,7 @@ _BY_WORDS = {
     r"(?i)\briboswitch\b|^(FMN|TPP|SAM|Purine|Cobalamin|Glycine|Lysine) $": "riboswitch",
     r"(?i)leader|\b(element|UTR|thermometer|frameshift\w*)\b|^T-box ": "regulatory_region",
     r"^tRNA(\d*|-\w+) ": "tRNA",
-    r"^\S*(?<![A-Za-z0-9])rRNA|[ _]ribosomal RNA$": "rRNA",
+    r"^\S*(?<![A-Za-z0-9])rRNA|\bribosomal RNA$": "rRNA",
     r"^\S*tmRNA": "tmRNA",
     r"^RNaseP": "RNase_P_RNA",
     r"^\S*_SRP ": "SRP_RNA",

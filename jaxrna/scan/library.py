@@ -62,7 +62,7 @@ class LibraryScan(ModelScan):
         by_evalue = library.tails.final.bits(most / self._trials(int(self.own_bases.min())))
         cutoffs = self.cutoffs[library.numbers]
         reported = np.where(np.isnan(cutoffs), by_evalue, cutoffs)
-        return pipeline.Least.above(library, reported, self.search.is_strict)
+        return pipeline.Least.above(library, reported, self.search.is_strict & np.isnan(cutoffs))
 
     def run(self, journal: Journal, runner: Runner, progress: Progress) -> None:
         self.journal = journal

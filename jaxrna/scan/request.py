@@ -154,5 +154,5 @@ class LibrarySearch(HomologSearch):
     # An E-value is for all bases and models; for all bases and one model; or for one sequence and
     # all models.
     space: Literal["library", "model", "sequence"] = "library"
-    is_strict: bool = True  # the filters do not loosen for weak hits
+    is_strict: bool = False  # the filters do not loosen for the weak hits of an E-value
     settles_overlaps: bool = True  # between families

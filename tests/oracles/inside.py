@@ -1,6 +1,7 @@
 """The banded Inside sum of a covariance model, and its greedy parse, one cell at a time."""
 
 from itertools import product
+from math import prod
 
 BOTH, LEFT, RIGHT, NEITHER, IL, IR = range(6)
 MAIN_STATES = (BOTH, LEFT, RIGHT, NEITHER)
@@ -28,6 +29,23 @@ def parse(nodes, end_extend, bases, start, stop, bands, jumps, band):
             places[nodes[v]["right"]] = j - 1
         pending += _best(chart.terms(v, s, i, j))
     return places
+
+
+def at_best_ends(nodes, end_extend, bases, start, stop, bands, jumps, band, contig, prior):
+    """The odds of the best start and stop, against a second null with this prior. All places
+    outside the `contig` count as one."""
+    chart, every = _Chart(nodes, end_extend, bases, bands, jumps, band), range(len(nodes))
+
+    def bias(i, j):
+        counts = [sum(base[x] > 0.5 for base in chart.bases[i:j]) for x in range(4)]
+        return 1 + prior * prod((4 * n / sum(counts)) ** n for n in counts if n)
+
+    top = max(every, key=lambda v: nodes[v]["begin"] * max(chart.hits(v, start, stop), default=[0])[0])
+    terms = ((odds / bias(*cell[2:]), cell[2:]) for odds, (cell,) in chart.hits(top, start, stop))
+    i, j = _best(terms)
+    start = [x * (k == i or max(k, i) < contig.start) for k, x in enumerate(start)]
+    stop = [x * (k == j or min(k, j) > contig.stop) for k, x in enumerate(stop)]
+    return sum(chart.share(v, start, stop) for v in every) / bias(i, j)
 
 
 def _best(terms):
