@@ -46,7 +46,7 @@ def genome(examples, tmp_path_factory):
     contigs = {
         "one": FLANKS[0] + SWITCH + NEIGHBOUR + FLANKS[1] + other_strand(trna) + FLANKS[2],
         "bare": FLANKS[1],
-        "t%o;": FLANKS[2] + other_strand(trna)[:50],
+        "t%o;": FLANKS[2] + other_strand(trna)[:56],
     }
     entries = ((name, bases.replace("U", "T")) for name, bases in contigs.items())
     return write_fasta(tmp_path_factory.mktemp("genome") / "genome.fa", entries)
@@ -103,7 +103,7 @@ def test_gff3_is_the_default(gff3):
     assert note["Dbxref"] == "RFAM:RF09999" and float(note["evalue"]) < 1e-20
     row, note = by_name["tRNA"]
     assert (unquote(row[0]), row[2], row[6]) == ("t%o;", "tRNA", "-")
-    assert (note["partial"], note["end_range"]) == ("true", "350,.") and "start_range" not in note
+    assert (note["partial"], note["end_range"]) == ("true", "356,.") and "start_range" not in note
     assert len({note["ID"] for note in notes}) == 5
 
 

@@ -115,6 +115,18 @@ def test_bands_equal_the_oracle_s(seed, gain, long):
     assert (abs(np.log2(chosen**2 * totals) - 1 - np.asarray(bits)[: len(held)]) < 1.01).all()
 
 
+@pytest.mark.parametrize(("seed", "gain"), [(6, 3), (7, 40)])
+def test_the_match_tables_give_the_oracle_s_total_from_either_end(seed, gain):
+    job, cases = profile_job(seed, gain)
+    (columns, _, start, stop), width = cases[-1], 96
+    found = compiled(hmm.match_tables, True, width=width, longest=LONGEST)(job)
+    expected = hmm_oracle.endings(*cases[-1], width, True).sum()
+    for table, powers, key, ends in ((*found[:2], "leave", stop[1:]), (*found[2:], "enter", start)):
+        rows = (np.dot(np.array(table[k], float), ends[k:][:width]) for k in range(len(columns)))
+        total = sum(x * columns[k][key] * 2.0 ** int(powers[k]) for k, x in enumerate(rows))
+        assert total == pytest.approx(expected, rel=1e-3)
+
+
 def random_nodes(rng, structure, gain):
     partner = np.full(len(structure), -1)
     for i, j in parse_pairs(structure):

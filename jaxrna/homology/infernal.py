@@ -1,5 +1,6 @@
 """Infernal's models as the stages take them, set up as its searches set them up."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,12 @@ from jaxrna.homology.guide_tree import tree_of_kinds
 from jaxrna.homology.model import LONG_EXTEND, Model, Source, laid_out, profile_columns, spread
 from jaxrna.homology.scoring import InfernalCM, InfernalHMM
 from jaxrna.host.ragged import Floats, Ints
+from jaxrna.kernels import hmm
 from jaxrna.kernels.covariance import (
     INSERT_LEFT,
     INSERT_RIGHT,
     LEFT_ONLY,
-    NEITHER,
     RIGHT_ONLY,
-    STATES,
     Nodes,
 )
 from jaxrna.records.families import (
@@ -68,7 +68,7 @@ def _covariance_nodes(given: InfernalModel, is_global: bool) -> Nodes:
     return _nodes(kinds, moves, begin, end, given.singles, given.pairs)
 
 
-def _chain_nodes(profile: FilterProfile) -> Nodes:
+def _local_columns(profile: FilterProfile) -> Floats:
     """HMMER's local profile: a hit enters at a match, as often as that is used, and leaves freely
     from a match or a deletion."""
     steps, length = profile.steps, len(profile.bases)
@@ -77,18 +77,14 @@ def _chain_nodes(profile: FilterProfile) -> Nodes:
         used[k] = used[k - 1] * (1 - steps[k, _MD]) + (1 - used[k - 1]) * steps[k, _DM]
     for k in range(length - 1, 0, -1):  # the ways to leave after deleting column k + 1
         onward[k] = 1 + steps[k + 1, _DD] * onward[k + 1]
-    moves, own = np.zeros((length + 2, STATES, STATES)), steps[1:-1]
-    for origin, to, step in (
-        *((LEFT_ONLY, LEFT_ONLY, _MM), (LEFT_ONLY, INSERT_LEFT, _MI), (LEFT_ONLY, NEITHER, _MD)),
-        *((INSERT_LEFT, LEFT_ONLY, _IM), (INSERT_LEFT, INSERT_LEFT, _II)),
-        *((NEITHER, LEFT_ONLY, _DM), (NEITHER, NEITHER, _DD)),
-    ):
-        moves[1:length, origin, to] = own[:, step]
-    begin = np.pad(used / (used @ np.arange(length, 0, -1)), 1)
-    end = np.pad(1 + steps[1:, _MD] * onward[1:], 1)
-    singles = np.pad(4 * profile.bases, ((1, 1), (0, 0)), "edge")[:, None].repeat(2, 1)
-    kinds = np.array([ROOT, *[LEFT] * length, END])
-    return _nodes(kinds, moves, begin, end, singles, np.ones((length + 2, 4, 4)))
+    columns = np.zeros((length, hmm.FIELDS))
+    columns[:, :4] = 4 * np.maximum(profile.bases, _LEAST)
+    columns[:, [hmm.MM, hmm.MD, hmm.DM, hmm.DD]] = steps[:-1, [_MM, _MD, _DM, _DD]]
+    columns[:, hmm.LONG] = steps[:-1, _MI] * steps[:-1, _IM]
+    columns[:, hmm.LONG_EXTEND] = steps[:-1, _II]
+    columns[:, hmm.ENTER] = used / (used @ np.arange(length, 0, -1))
+    columns[:, hmm.LEAVE] = 1 + steps[1:, _MD] * onward[1:]
+    return columns.astype(np.float32)
 
 
 def _columns(profile: FilterProfile) -> Floats:
@@ -113,14 +109,21 @@ def _consensus(given: InfernalModel) -> tuple[str, Ints]:
 
 
 def model_of_infernal(given: InfernalModel, mode: Mode) -> Model:
-    parts = given.name, *_consensus(given), 0, _columns(given.profile)
-    profile = given.profile
-    if mode.uses_profiles and not mode.is_global and PAIR not in given.kinds:
-        source = Source(given.cutoffs, profile.calibration, _PROFILE_BIAS_PRIOR, profile.longest)
-        scored = InfernalHMM(), _LEAST, source
-        return Model(*parts, _chain_nodes(profile), None, given.about, False, *scored)
+    profile, scoring = given.profile, InfernalCM(mode.truncates, mode.is_global)
     calibration = given.calibrations[mode.is_global] if given.calibrations else None
-    source = Source(given.cutoffs, calibration, given.bias_prior, profile.longest)
-    scoring, extend = InfernalCM(mode.truncates, mode.is_global), max(given.end_extend, _LEAST)
-    nodes = _covariance_nodes(given, mode.is_global)
-    return Model(*parts, nodes, None, given.about, False, scoring, extend, source)
+    sequence, partner = _consensus(given)
+    model = Model(
+        *(given.name, sequence, partner, 0),
+        columns=_columns(profile),
+        nodes=_covariance_nodes(given, mode.is_global),
+        regions=None,
+        about=given.about,
+        is_predicted=False,
+        scoring=scoring,
+        end_extend=max(given.end_extend, _LEAST),
+        source=Source(given.cutoffs, calibration, given.bias_prior, profile.longest),
+    )
+    if mode.is_global or not mode.uses_profiles or PAIR in given.kinds:
+        return model
+    own = profile.calibration, _PROFILE_BIAS_PRIOR, profile.longest, _local_columns(profile)
+    return replace(model, scoring=InfernalHMM(), source=Source(given.cutoffs, *own))

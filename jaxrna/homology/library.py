@@ -1,6 +1,6 @@
 """All of a search's models, joined into the flat arrays that the kernels take."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -126,8 +126,16 @@ class Library:
 
     @cached_property
     def profiles(self) -> hmm.Profiles:
-        columns = [np.zeros((1, hmm.FIELDS)), *(model.columns for model in self.models)]
-        return hmm.Profiles(_joined(columns, np.float32), _joined([self.offsets + 1], np.int32))
+        return self._profiles(model.columns for model in self.models)
+
+    @cached_property
+    def final_profiles(self) -> hmm.Profiles:
+        """For Infernal's score of models with no pairs."""
+        return self._profiles(model.source.columns for model in self.models if model.source)
+
+    def _profiles(self, each: Iterable[Any]) -> hmm.Profiles:
+        columns = _joined([np.zeros((1, hmm.FIELDS)), *each], np.float32)
+        return hmm.Profiles(columns, _joined([self.offsets + 1], np.int32))
 
     @cached_property
     def covariance_models(self) -> covariance.Models:
@@ -141,9 +149,7 @@ class Library:
     @cached_property
     def final_models(self) -> covariance.Models:
         """For Infernal's score. In a global search they have no local begins and ends."""
-        models = self.covariance_models
-        if self.scoring.at_best_ends:
-            models = models._replace(bias_bits=_joined([self.bias_bits], np.float32))
+        models = self.covariance_models._replace(bias_bits=_joined([self.bias_bits], np.float32))
         if not self.scoring.is_global:
             return models
         begin = _joined(

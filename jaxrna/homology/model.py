@@ -32,6 +32,7 @@ class Source(NamedTuple):
     calibration: Calibration | None
     bias_prior: float
     longest_hit: int
+    columns: Floats | None = None  # of the profile that scores it, if one does
 
 
 @dataclass(frozen=True)

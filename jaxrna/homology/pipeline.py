@@ -10,13 +10,13 @@ from jaxrna.homology import windows
 from jaxrna.homology.chunks import Strands
 from jaxrna.homology.library import Library
 from jaxrna.homology.overlaps import Taken, room
-from jaxrna.homology.stages import align, forward, inside, refine
+from jaxrna.homology.stages import align, decode, forward, inside, refine
 from jaxrna.homology.stages.filter import candidates
 from jaxrna.homology.stages.rescore import Rescoring
 from jaxrna.host.ragged import Floats, Ints
 
 Result = TypeVar("Result", bound=Sized)
-STAGES = ("filter", "forward", "inside", "wide inside", "pair HMM", "final inside")
+STAGES = ("filter", "forward", "inside", "wide inside", "pair HMM", "Infernal's score")
 CANDIDATES = 100
 _FILTERED = 10  # windows that pass the filter, for each that passes Forward
 _EVERY_WINDOW = 1 / 150  # for a base: where so many may pass, the filter stops none
@@ -208,6 +208,7 @@ def search(strands: Strands, library: Library, least: Least, tally: Tally) -> In
         hits = followed(some, hits, least.closer, some[:0])
     if library.scoring.is_infernal:
         hits = hits[hits["score"] >= least.refined[hits["model"]]]
-        found = tally("final inside", len(hits), refine.refined, hits, *given, least.reported)
+        final = refine.refined if library.scoring.at_best_ends else decode.decoded
+        found = tally("Infernal's score", len(hits), final, hits, *given, least.reported)
         return _distinct(hits[:0], found)[0]
     return tally("pair HMM", len(hits), pairs.rescored, hits, least.sure, least.reported)

@@ -7,8 +7,7 @@ import numpy as np
 
 from jaxrna.homology import null
 from jaxrna.homology.chunks import Strands
-from jaxrna.host.batch import UNKNOWN
-from jaxrna.host.ragged import Floats, Ints, spans
+from jaxrna.host.ragged import Floats, Ints
 from jaxrna.kernels.windows import END_REACH, Target
 
 if TYPE_CHECKING:
@@ -23,7 +22,6 @@ class Matches(NamedTuple):
     """Of some hits, end to end."""
 
     hit: Ints
-    column: Ints  # among all of the library's
     place: Ints
     mate: Ints  # for the left base of a pair, the place of the right one; else -1
 
@@ -94,7 +92,7 @@ class InfernalCM(_Infernal):
 
 @dataclass(frozen=True)
 class InfernalHMM(_Infernal):
-    """HMMER's Forward score in a target of the model's longest hit, with its second null."""
+    """HMMER's Forward score in a target of the model's longest hit. The hits bring their loss."""
 
     at_best_ends: ClassVar[bool] = False
 
@@ -102,20 +100,11 @@ class InfernalHMM(_Infernal):
         self, bits: Floats, hits: Ints, matches: Matches, strands: Strands, library: "Library"
     ) -> tuple[Floats, Floats]:
         longest = library.longest_hits[hits["model"]]
-        starts, sizes = hits["target_start"], hits["target_stop"] - hits["target_start"]
+        sizes = hits["target_stop"] - hits["target_start"]
         flanks = 2 * np.log2(2 / (longest + 2))
         flanks += np.maximum(longest - sizes, 0) * np.log2(longest / (longest + 2))
         plain = longest * np.log2(longest / (longest + 1)) - np.log2(longest + 1)
-        # That null emits as the hit's states do on average. An insert state's odds are 1.
-        odds = np.ones((len(hits), UNKNOWN + 1))
-        np.add.at(
-            odds,
-            matches.hit,
-            (np.exp2(library.bits[matches.column]) - 1) / sizes[matches.hit, None],
-        )
-        owner = np.repeat(np.arange(len(hits)), sizes)
-        gain = np.bincount(owner, np.log2(odds[owner, strands.codes[spans(starts, sizes)]]))
-        return bits + flanks - plain, np.logaddexp2(0, gain + library.bias_bits[hits["model"]])
+        return bits + flanks - plain, hits["loss"]
 
 
 Scoring = Own | InfernalCM | InfernalHMM

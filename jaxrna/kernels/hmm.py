@@ -194,3 +194,18 @@ def bands(
     start = _bases(width, longest), tables, [found, found], jnp.int32(0)
     diagonals, bits = loop(0, job.window_count, one_window, start)[2]
     return diagonals, bits
+
+
+def match_tables(job: Job, *, width: int, longest: int) -> tuple[Array, ...]:
+    """Of the last window, with long insertions: M by Forward and the power of 2 that each of its
+    rows lacks, and then the same by Backward. Both have the odds of the cell's own base."""
+    number, rows = job.window_count - 1, longest + _RESCALED
+    ahead, back = (_Sweep(job, number, width, True, way) for way in (1, -1))
+    bases = w.read(job.target, job.windows, number, ahead.length + width, _bases(width, longest))
+
+    def keep(k: Array, _: Array, row: _Row, exponent: Array, tables: Any) -> Any:
+        return put(tables[0], k, ahead.cells(row.match)), put(tables[1], k, exponent)
+
+    empty = jnp.zeros((rows, width), jnp.float32), jnp.zeros(rows, jnp.int32)
+    first, second = (x.run(bases, keep, empty, lambda tables, _: tables)[0] for x in (ahead, back))
+    return *first, *second

@@ -40,7 +40,9 @@ def at_best_ends(nodes, end_extend, bases, start, stop, bands, jumps, band, cont
         counts = [sum(base[x] > 0.5 for base in chart.bases[i:j]) for x in range(4)]
         return 1 + prior * prod((4 * n / sum(counts)) ** n for n in counts if n)
 
-    top = max(every, key=lambda v: nodes[v]["begin"] * max(chart.hits(v, start, stop), default=[0])[0])
+    top = max(
+        every, key=lambda v: nodes[v]["begin"] * max(chart.hits(v, start, stop), default=[0])[0]
+    )
     terms = ((odds / bias(*cell[2:]), cell[2:]) for odds, (cell,) in chart.hits(top, start, stop))
     i, j = _best(terms)
     start = [x * (k == i or max(k, i) < contig.start) for k, x in enumerate(start)]

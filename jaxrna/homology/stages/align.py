@@ -58,14 +58,14 @@ def hits(
     own, bases = library.offsets[some["model"][aligned]][hit] + i, strands.codes[j]
     extent: Any = Extent(*Extent.rows(firsts, i, j, identical(library.codes[own], bases)).T)
     for name, values in (
-        *((x, some[x][aligned]) for x in WINDOW_FIELDS),
+        *((x, some[x][aligned]) for x in (*WINDOW_FIELDS, *["loss"] * is_final)),
         *extent._asdict().items(),
     ):
         found[name] = values
 
     partner = library.partners[own]
     other = np.where(partner > i, matched + partner - i, matched)
-    each = Matches(hit, own, j, np.where((partner > i) & is_real[other], place[other], -1))
+    each = Matches(hit, j, np.where((partner > i) & is_real[other], place[other], -1))
     found["cut"], found["is_cut"] = cut[aligned].sum(axis=1), cut[aligned] > 0
     bits = parsed.bits[aligned]
     score, found["loss"] = library.scoring.scores(bits, found, each, strands, library)

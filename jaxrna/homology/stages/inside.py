@@ -103,9 +103,8 @@ def in_bands(
         staged(needed, CALL_WINDOWS, np.float32),
         scalar(len(some)),
     )
-    ends = is_final and library.scoring.at_best_ends
     sizes = {"band": bands.width, "places": places, "nodes": _NODES * room.longest}
-    kernel = compiled(inside.inside, True, True, at_best_ends=ends, **sizes)
+    kernel = compiled(inside.inside, True, True, at_best_ends=is_final, **sizes)
     _, bits, found = workspaces.using(
         ("inside", cells),
         4 * cells,
