@@ -99,6 +99,13 @@ def test_a_domain_of_a_long_query_is_found_alone():
     assert abs(domain.query_start - 601) < 40 and abs(domain.query_end - 800) < 40
 
 
+def test_a_long_gene_with_a_scaffold_gap_is_one_hit():
+    rng = random.Random(3)
+    query, flank = random_bases(rng, 1500), random_bases(rng, 2000)
+    (hit,) = jaxrna.homologs(query, flank + query[:600] + "N" * 400 + query[1000:] + flank)
+    assert (hit.target_start, hit.target_end) == (2001, 3500)
+
+
 def test_a_large_search_folds_no_target(examples, monkeypatch):
     monkeypatch.setattr("jaxrna.host.folding.launch.lay_tiles", None)
     files = examples / "queries.dbn", examples / "targets.fa"

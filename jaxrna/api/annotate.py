@@ -1,5 +1,6 @@
 """A genome's RNAs, from a library of families."""
 
+import os
 from typing import cast
 
 from jaxrna.api import pipeline
@@ -18,6 +19,8 @@ from jaxrna.scan.selection import Thresholds
 
 def annotation_library(library: Source, clans: Source | None = None) -> ModelSet:
     """Rfam sets its thresholds on the scores of covariance models, also of those with no pairs."""
+    if not (isinstance(library, str | os.PathLike) or hasattr(library, "read")):
+        raise TypeError(f"a library is one file or folder, not a {type(library).__name__}")
     members = None if clans is None else read_clans(clans)
     models = load_library(library, Mode(uses_profiles=False))
     return models.in_clans(members) if members else models

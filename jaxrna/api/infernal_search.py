@@ -34,6 +34,7 @@ class Options:
     bases: int | None
     is_strict: bool
     clans: str | None
+    skip_invalid: bool
 
 
 def _entry(model: Model) -> Entry:
@@ -111,6 +112,6 @@ def search(models: str, sequences: str, options: Options, progress: Bar) -> Iter
         is_strict=options.is_strict,
         settles_overlaps=False,
     )
-    how = pipeline.Execution(progress=progress)
+    how = pipeline.Execution(skip_invalid=options.skip_invalid, progress=progress)
     with pipeline.run(request, _models(models, options), [sequences], how) as results:
         yield Results(results, options)

@@ -56,6 +56,7 @@ def _options(program: str, flags: dict[str, Any]) -> "Options":
         bases=round(1e6 * flags["-Z"]) if "-Z" in flags else None,
         is_strict="--rfam" in flags,
         clans=flags.get("--clanin"),
+        skip_invalid="--skip-invalid" in flags,
     )
 
 

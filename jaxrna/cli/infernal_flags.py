@@ -52,6 +52,7 @@ FLAGS = {
     "--toponly": Flag(None, "search only the given strand"),
     "--bottomonly": Flag(None, "search only the other strand"),
     "--cpu": Flag(_COUNT, "use so many cores  [all]"),
+    "--skip-invalid": Flag(None, "ours alone: report each empty or broken sequence, and go on"),
 }
 CUTS = "--cut_ga", "--cut_tc", "--cut_nc"
 _EXCLUSIVE = ("-E", "-T", *CUTS), ("--incE", "--incT", *CUTS), ("--toponly", "--bottomonly")
@@ -63,7 +64,7 @@ def usage(program: str) -> Iterator[str]:
     for name, flag in FLAGS.items():
         if flag.only in ("", program):
             words = f"{name} {flag.kind.placeholder}" if flag.kind else name
-            yield f"  {words:<13}: {flag.meaning}\n"
+            yield f"  {words:<14}: {flag.meaning}\n"
     yield "\nThis is a heuristic, with filters of its own. Infernal's other flags are refused.\n"
 
 

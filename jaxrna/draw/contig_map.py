@@ -30,8 +30,8 @@ def colours_of(types: Sequence[str]) -> dict[str, str]:
 def draw(name: str, length: int, features: Sequence[Feature], colours: Mapping[str, str]) -> Canvas:
     """The features are in order. A label is left out where there is no room, or where it repeats
     the one just before."""
-    rows = min(math.ceil(length / _ROW_BASES), _MOST_ROWS)
-    bases, half = math.ceil(length / rows), _MARK + _LANES * _LANE + 8
+    bases = min(length, _ROW_BASES * math.ceil(length / _ROW_BASES / _MOST_ROWS))
+    rows, half = math.ceil(length / bases), _MARK + _LANES * _LANE + 8
     scale = (_WIDTH - MARGIN - _LEFT - 40) / bases
     canvas = Canvas(f"{short(name)}, {length:,} nt", _WIDTH, 40 + 2 * half * rows)
     canvas.add(Text((MARGIN, 22), canvas.title, 15, "start", bold=True))

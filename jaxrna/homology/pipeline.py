@@ -26,8 +26,8 @@ _GENOME = 4e6  # bases; beyond this, more windows pass, but an ever smaller shar
 _PROMISING, _SURE = 10, 1e-3  # E-values
 _COPIES, _CLOSER = 3, 20  # so many sure hits in a piece loosen its filters so many times
 # For a library: the unrelated windows for each base, at a threshold of so many bits of sequence.
-_PASSING, _USUAL_BITS, _HALVING, _RAREST = 2e-6, 25, 6, 5e-7
-_SOUGHT, _STRICTLY_SOUGHT, _PROMISING_BITS = 18, 33, 22  # a lower threshold loosens nothing more
+_PASSING, _USUAL_BITS, _HALVING, _RAREST, _COMMONEST = 2e-6, 25, 6, 5e-7, 1e-3
+_SOUGHT, _STRICTLY_SOUGHT, _PROMISING_BITS = 18, 33, 22  # the weakest hits of a large search
 _REFINED = 0.75  # the share of its threshold from which a hit may rise to it in broad bands
 _WHOLE, _LONG_GAP = 0.9, 16  # a share of the columns; inserted bases
 
@@ -64,12 +64,15 @@ class Least(NamedTuple):
         return first._replace(closer=closer._replace(filter=filtered, promising=promising))
 
     @classmethod
-    def above(cls, library: Library, reported: Floats, is_strict: Ints) -> "Least":
-        """For models that each have a threshold, whatever the target's size. The more of that a
-        hit owes to its sequence, which is all that the filters see, the fewer windows pass."""
-        sought = np.maximum(reported, np.where(is_strict, _STRICTLY_SOUGHT, _SOUGHT))
+    def above(cls, library: Library, reported: Floats, is_strict: Ints, bases: int) -> "Least":
+        """For models that each have a threshold. The more of that a hit owes to its sequence,
+        which is all that the filters see, the fewer windows pass. `bases` is the size of the
+        search for E-values: in a small one, weak hits are significant."""
+        weakest = library.tails.final.bits(1 / bases).clip(_SOUGHT / 2, _SOUGHT)
+        sought = np.maximum(reported, np.where(is_strict, _STRICTLY_SOUGHT, weakest))
         seen = sought * library.sequence_shares
         passing = np.maximum(_PASSING * np.exp2((_USUAL_BITS - seen) / _HALVING), _RAREST)
+        passing = np.maximum(passing, (sought < _SOUGHT) * min(CANDIDATES / bases, _COMMONEST))
         promising = np.maximum(sought / 2, np.minimum(sought, _PROMISING_BITS))
         later = promising, sought, reported, np.maximum(_REFINED * sought, promising)
         first, closer = (
@@ -201,8 +204,8 @@ def search(strands: Strands, library: Library, least: Least, tally: Tally) -> In
     hits = followed(some, np.zeros(0, align.HIT), least, likely)
     if least.closer and len(copied := _among_copies(hits, strands, least)):
         is_copied = np.isin(np.arange(len(library.models)), copied >> 32)
-        lowest = np.where(is_copied, least.closer.filter, np.inf)
-        some = tally("filter", 0, candidates, *given, lowest)  # no new bases
+        filtered = np.where(is_copied, least.closer.filter, np.inf)
+        some = tally("filter", 0, candidates, *given, filtered)  # no new bases
         some = some[np.isin(_in_pieces(some, strands), copied)]
         kept = np.minimum(kept, least.closer.promising)
         hits = followed(some, hits, least.closer, some[:0])

@@ -28,6 +28,7 @@ ENTER, LEAVE, MM, MD, DM, DD, SHORT, SHORT_EXTEND, LONG, LONG_EXTEND = range(4, 
 FIELDS = LONG_EXTEND + 1
 _RADIX, _PASSES = 4, {SHORT: 2, LONG: 5}  # an insertion has up to _RADIX ** passes bases
 _RESCALED = 8  # rows between rescalings, in which no sum can grow by 2⁶⁴
+_REGAINED = 16  # bits, in one rescaling
 
 
 class Profiles(NamedTuple):
@@ -84,8 +85,12 @@ class _Sweep:
             total += step[kind] * cells
         return total, used
 
-    def run(self, bases: Array, visit: Any, carry: Any, rescale: Any) -> tuple[Any, Array]:
-        """`visit` sees each row. Returns its carry, and the power of 2 that the last row lacks."""
+    def run(self, bases: Array, visit: Any, carry: Any, is_sum: bool) -> tuple[Any, Array]:
+        """`visit` sees each row. Returns its carry, and the power of 2 that the last row lacks.
+
+        A carry that `is_sum` is scaled with the rows. Without one, rows that have shrunk, as along
+        a run of N, can be scaled up again.
+        """
         blocks, forward = (self.length + _RESCALED - 1) // _RESCALED, self.way > 0
 
         def row(t: Array, old: _Row, new: _Row, state: tuple[Any, ...]) -> tuple[_Row, Any]:
@@ -115,12 +120,12 @@ class _Sweep:
 
         def block(number: Array, rows: tuple[Any, ...]) -> tuple[Any, ...]:
             even, odd, (scratch, carry, exponent) = rows
-            more = jnp.maximum(
-                scaling.exponent_of(scaling.largest(even.match, self.pad, self.width)), 0
-            )
+            top = scaling.largest(even.match, self.pad, self.width)
+            least = 0 if is_sum else -jnp.minimum(exponent, _REGAINED) * (top > 0)
+            more = jnp.maximum(scaling.exponent_of(top), least)
             factor = scaling.power_of_two(-more)
             even = _Row(*(self.store(x, self.cells(x) * factor) for x in even))
-            rows = even, odd, (scratch, rescale(carry, factor), exponent + more)
+            rows = even, odd, (scratch, carry * factor if is_sum else carry, exponent + more)
             return loop(number * (_RESCALED // 2), (number + 1) * (_RESCALED // 2), two_rows, rows)
 
         zeros = jnp.zeros(self.width + 2 * self.pad, jnp.float32)
@@ -144,7 +149,7 @@ def forward(job: Job, *, width: int, longest: int) -> tuple[Array, ...]:
             stop = w.stretch(bases, w.STOP, k + 1, width)
             return sums + column[LEAVE] * sweep.cells(row.match) * stop
 
-        sums, exponent = sweep.run(bases, ending, jnp.zeros(width, jnp.float32), jnp.multiply)
+        sums, exponent = sweep.run(bases, ending, jnp.zeros(width, jnp.float32), True)
         bits = put(bits, number, jnp.log2(scaling.total(sums)) + exponent)
         return bases, bits, put(diagonals, number, scaling.place_of_largest(sums))
 
@@ -181,9 +186,9 @@ def bands(
             # Rows past the model's end write where the next window will.
             return roots, sums, [put(x, offset + k, y) for x, y in zip(found, values, strict=True)]
 
-        tables = ahead.run(bases, keep, tables, lambda tables, _: tables)[0]
+        tables = ahead.run(bases, keep, tables, False)[0]
         scratch = jnp.zeros(width + _RADIX, jnp.float32)
-        found = back.run(bases, choose, (scratch, scratch, found), lambda carry, _: carry)[0][2]
+        found = back.run(bases, choose, (scratch, scratch, found), False)[0][2]
         return bases, tables, found, offset + ahead.length
 
     table = jnp.zeros((longest + _RESCALED, width), jnp.float32)
@@ -207,5 +212,5 @@ def match_tables(job: Job, *, width: int, longest: int) -> tuple[Array, ...]:
         return put(tables[0], k, ahead.cells(row.match)), put(tables[1], k, exponent)
 
     empty = jnp.zeros((rows, width), jnp.float32), jnp.zeros(rows, jnp.int32)
-    first, second = (x.run(bases, keep, empty, lambda tables, _: tables)[0] for x in (ahead, back))
+    first, second = (x.run(bases, keep, empty, False)[0] for x in (ahead, back))
     return *first, *second

@@ -215,14 +215,16 @@ def _fill(
     band = len(work.table)
     lengths = band + jnp.arange(band)[None] - jnp.arange(3 * band)[:, None]
     ends = jnp.where(lengths >= 0, jnp.exp(lengths * jnp.log(model.end_extend)), 0)
+    # A child's tables are brought to about 1. Only in a global model may that be above their true
+    # values, since a local end's odds would overflow.
+    lowest = jnp.where(model.node(jnp.int32(0)).begin == 1, jnp.int32(_NOTHING), 0)
 
     def one_node(turn: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
         (work, filled, excess), number = carry, model.size - 1 - turn
         step = _Step(model, number, band)
         node, children = step.node, (number + 1, jnp.maximum(step.node.other, 0))
         below, beside = apart(lambda: [at(filled.exponents, child) for child in children])
-        # The child's tables are brought to about 1, but never above their true values.
-        exponent = jnp.maximum(below + excess, 0)
+        exponent = jnp.maximum(below + excess, lowest)
         factor = scaling.power_of_two(below - exponent)
         for side in (1, 0):
             work = step.insertions(work, side, factor)

@@ -58,7 +58,7 @@ class Locus(Hit):
     clan: str = ""
     type: str = ""  # in the Sequence Ontology
     truncated: str = ""  # 5', 3' or 5'&3': the ends that the contig cuts
-    partial: bool = False  # it is truncated, or spans under 80% of the model
+    partial: bool = False  # it is truncated, or lacks much of the model
     bias: float = 0  # the bits that the score has lost to a biased composition
 
 

@@ -25,7 +25,7 @@ from jaxrna.scan.scan import WHOLE
 from jaxrna.system.progress import Progress
 
 _TRUNCATED = {(False, False): "", (True, False): "5'", (False, True): "3'", (True, True): "5'&3'"}
-_WHOLE_GENE = 0.8  # of the model's columns
+_SPANNED, _MATCHED = 0.8, 2 / 3  # of the model's columns, by a whole gene
 
 
 def _cutoff(model: Model, name: str | None) -> float | None:
@@ -59,10 +59,15 @@ class LibraryScan(ModelScan):
 
     def _least(self, library: Library) -> pipeline.Least:
         most = self.search.thresholds.max_evalue or math.inf
-        by_evalue = library.tails.final.bits(most / self._trials(int(self.own_bases.min())))
-        cutoffs = self.cutoffs[library.numbers]
+        cutoffs, trials = self.cutoffs[library.numbers], self._trials(int(self.own_bases.min()))
+        # A global calibration calls even a negative score significant, and chance gives many.
+        by_evalue = np.maximum(library.tails.final.bits(most / trials), 0)
         reported = np.where(np.isnan(cutoffs), by_evalue, cutoffs)
-        return pipeline.Least.above(library, reported, self.search.is_strict & np.isnan(cutoffs))
+        # One short contig does not loosen the filters for a whole genome.
+        usual = self._trials(int(self.own_bases.mean()))
+        return pipeline.Least.above(
+            library, reported, self.search.is_strict & np.isnan(cutoffs), usual
+        )
 
     def run(self, journal: Journal, runner: Runner, progress: Progress) -> None:
         self.journal = journal
@@ -75,6 +80,7 @@ class LibraryScan(ModelScan):
 
     def _hit(self, found: np.void, **fields: Any) -> Locus:
         model, truncated = self.models.models[found["query"]], _TRUNCATED[*found["is_cut"].tolist()]
+        is_short = fields["coverage"] < _SPANNED or found["matched"] < _MATCHED * len(model)
         return Locus(
             **fields,
             accession=model.about.accession,
@@ -82,7 +88,7 @@ class LibraryScan(ModelScan):
             clan=model.about.clan,
             type=feature_type(model.name, model.about),
             truncated=truncated,
-            partial=bool(truncated) or fields["coverage"] < _WHOLE_GENE,
+            partial=bool(truncated or is_short),
             bias=round(float(found["loss"]), 2),
         )
 

@@ -11,13 +11,14 @@ from jaxrna.draw import multiple
 from jaxrna.io.reports.alignment_text import as_text
 from jaxrna.io.reports.multiple_rows import as_stockholm
 from jaxrna.scan import hit_family
-from jaxrna.scan.hits import Hit, Row, hit_dict, trace_of
+from jaxrna.scan.hits import Hit, Locus, Row, hit_dict, trace_of
 from jaxrna.scan.request import SIGNIFICANT
 from jaxrna.system.progress import counted
 from jaxrna.views import page
 from jaxrna.views.rendering import picture_of
 
 MAX_PICTURES = 200
+_LONG = 1000  # nt
 
 
 def best_ranked(hits: Sequence[Hit], most: int) -> list[int]:
@@ -31,6 +32,11 @@ def for_page(hit: Hit) -> dict[str, Any]:
     structure = record.given_structure if record.probabilities is None else None  # no centroid
     rna = {"name": record.name, "sequence": record.sequence, "structure": structure}
     return {"text": as_text(trace), "rna": rna}
+
+
+def _is_long_locus(hit: Hit) -> bool:
+    """The pictures of a genome's rRNAs would take some 30 MB."""
+    return isinstance(hit, Locus) and hit.query_length > _LONG
 
 
 def _cell(value: object) -> str:
@@ -61,6 +67,7 @@ def hits_page(
     """
     hits = [row.hit for row in rows]
     drawn = best_ranked(hits, MAX_PICTURES)
+    drawn = [k for k in drawn if hits[k].rank == 1 or not _is_long_locus(hits[k])]
     for k, row in zip(drawn, aligned([rows[k] for k in drawn]), strict=True):
         hits[k] = row.hit
     data = {

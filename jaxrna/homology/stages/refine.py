@@ -17,7 +17,7 @@ from jaxrna.host.ragged import Floats, Ints, bounds, spans
 
 _ROUNDS, _REACH = 4, 0.25  # the bands move again if a match is this share of one from its middle
 _GAPS = 12  # inserted and deleted bases, beyond which a hit gets the broad band
-_LACKING = 8  # columns at an end, for which a hit is also tried as a whole one
+_LACKING = 8  # columns at an end, for which a hit is also tried in another way
 
 
 def _places(hit: np.void, length: int) -> Ints:
@@ -51,6 +51,10 @@ def _followed(hits: Ints, _size: Size, strands: Strands, library: Library, width
         own = lengths[moving]
         columns, firsts = spans(bounds(lengths)[moving], own), bounds(own)[:-1]
         bands = _around(matches[columns], own, width)
+        low, high = (hits[key][moving].repeat(own) for key in ("low", "high"))
+        bands = bands._replace(
+            starts=np.maximum(np.minimum(bands.starts, high - width + 2), low - 1)
+        )
         found = inside.in_bands(hits[moving], bands, strands, library, bits[moving], True)
         is_matched = found.matches != NO_MATCH
         is_better = (found.bits > bits[moving]) & np.logical_or.reduceat(is_matched, firsts)
@@ -63,11 +67,15 @@ def _followed(hits: Ints, _size: Size, strands: Strands, library: Library, width
 
 
 def refined(hits: Ints, strands: Strands, library: Library, least: Floats) -> Ints:
-    """Those that then have the `least` score of their model. A place may have two."""
+    """Those that then have the `least` score of their model. A place may have several."""
     lacking = hits["query_start"], library.lengths[hits["model"]] - hits["query_stop"]
     whole = hits[((np.column_stack(lacking) >= _LACKING) & ~hits["is_cut"]).any(axis=1)]
     whole["is_cut"] = True
-    hits, parts = np.append(hits, whole), list[Parsed]()
+    # What looks cut may instead have lost a domain, and lie within the contig.
+    uncut = hits[hits["cut"] >= _LACKING]
+    uncut["low"] = np.maximum(uncut["low"], strands.starts[uncut["strand"]])
+    uncut["high"], uncut["cut"] = np.minimum(uncut["high"], strands.stops[uncut["strand"]]), 0
+    hits, parts = np.concatenate([hits, whole, uncut]), list[Parsed]()
     lengths = library.lengths[hits["model"]]
     gaps = lengths - hits["cut"] + hits["target_stop"] - hits["target_start"] - 2 * hits["matched"]
     is_broad = (gaps > _GAPS) & (lengths <= SIZES[2].longest)

@@ -37,7 +37,7 @@ _OTHERS = {
     r"\([( ]*'?\w[\w.|/'-]*[ ,:]+[\w(']": "a tree, not an RNA structure",
     r"@\S": "FASTQ or SAM; save it as FASTA",
     r"LOCUS\s|ID {3}\S": "a GenBank or EMBL entry; save it as FASTA",
-    r"INFERNAL[-1]": "one of Infernal's models, which homologs and annotate take as queries",
+    r"INFERNAL[-1]": "one of Infernal's models; homologs and annotate take it before the targets",
     r"HMMER\d": "one of HMMER's profiles; give its alignment instead",
     r"##maf": "a MAF alignment; save it as Stockholm or FASTA",
 }
