@@ -19,6 +19,7 @@ from jaxrna.homology.model import model_of
 from jaxrna.homology.significance import CENTRE, Tails
 from jaxrna.homology.stages import filter as block_filter
 from jaxrna.homology.stages import forward
+from jaxrna.homology.thresholds import CANDIDATES, Least
 from jaxrna.host import compile_cache
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.io.reading.queries import Aligned
@@ -68,7 +69,7 @@ def _strands(sequences: Sequence[str]) -> list[Strands]:
 def samples(library: Library, decoys: Sequence[str], share: int) -> dict[str, Sample]:
     """By stage. The filters pass so many windows that one base in `share` is enough for them."""
     bases = 2 * sum(map(len, decoys))
-    least = pipeline.Least.of(library, bases, pipeline.CANDIDATES, _EVALUE)
+    least = Least.of(library, bases, CANDIDATES, _EVALUE)
     parts = (pipeline.search(one, library, least, pipeline.Tally()) for one in _strands(decoys))
     hits, some = np.concatenate([*parts]), _strands([x[: len(x) // share] for x in decoys])
     filtered = [block_filter.candidates(one, library, least.filter) for one in some]

@@ -16,6 +16,7 @@ from jaxrna.homology import pipeline
 from jaxrna.homology.chunks import Chunk, Strands
 from jaxrna.homology.library import Library
 from jaxrna.homology.model import Model
+from jaxrna.homology.thresholds import Least
 from jaxrna.host.extent import Extent
 from jaxrna.host.ragged import Floats, Ints, bounds
 from jaxrna.methods import PROFILE
@@ -56,7 +57,7 @@ class Text(NamedTuple):
     matches: list[int]  # for each column of the hit: its base, from the hit's first, or -1
 
 
-def search(chunk: Chunk, parts: Sequence[tuple[Library, pipeline.Least]]) -> Found:
+def search(chunk: Chunk, parts: Sequence[tuple[Library, Least]]) -> Found:
     """One unit. It is the same wherever it runs."""
     tally, strands, each = pipeline.Tally(), Strands(chunk), []
     for library, least in parts:

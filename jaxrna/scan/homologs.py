@@ -8,11 +8,12 @@ from dataclasses import astuple
 from functools import partial
 from itertools import groupby
 
-from jaxrna.homology import pipeline, significance
+from jaxrna.homology import significance
 from jaxrna.homology.family import Family, families_of, of_consensus, with_members
 from jaxrna.homology.infernal import Mode
 from jaxrna.homology.model import model_of
 from jaxrna.homology.model_set import ModelSet, models_of
+from jaxrna.homology.thresholds import Least
 from jaxrna.io.reading.queries import Aligned, Query
 from jaxrna.io.reports.table import printable
 from jaxrna.records.families import InfernalModel
@@ -92,7 +93,7 @@ class HomologScan(ModelScan):
                 self.models = self._next_models(iteration - 1)
             most = search.thresholds.max_evalue or math.inf
             least = partial(
-                pipeline.Least.of,
+                Least.of,
                 bases=self.bases,
                 candidates=search.expected_candidates,
                 max_evalue=most if iteration == search.iterations - 1 else _INCLUDED,

@@ -13,6 +13,7 @@ from jaxrna.homology import pipeline
 from jaxrna.homology.chunks import MINUS, PLUS, Plan, strand_counts
 from jaxrna.homology.library import Library
 from jaxrna.homology.model_set import ModelSet
+from jaxrna.homology.thresholds import Least
 from jaxrna.host.extent import Extent
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.scan import homolog_hits
@@ -73,7 +74,7 @@ class ModelScan(Scan):
     def _run(
         self,
         units: Sequence[int],
-        least: Callable[[Library], pipeline.Least],
+        least: Callable[[Library], Least],
         runner: Runner,
         progress: Progress,
     ) -> None:

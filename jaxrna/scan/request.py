@@ -7,7 +7,7 @@ from typing import Literal
 
 from jaxrna.costs.settings import Settings
 from jaxrna.errors import InputError
-from jaxrna.homology.pipeline import CANDIDATES
+from jaxrna.homology.thresholds import CANDIDATES
 from jaxrna.host.method import method_for
 from jaxrna.scan.parts import needs
 from jaxrna.scan.selection import Thresholds

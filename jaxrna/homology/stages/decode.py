@@ -1,5 +1,5 @@
 """The hits of a model that Infernal scores by its profile alone, as HMMER does: Forward's total,
-and the alignment with the most bases that are expected to be right (Holmes and Durbin 1998)."""
+and the alignment with the most bases that are expected to be right."""
 
 from functools import partial
 
