@@ -205,3 +205,16 @@ def test_inside_at_the_best_ends_equals_the_oracle(seed, prior):
         contig = range(*(x[k] - job.windows.origin[k] for x in job.windows[-2:]))
         expected = inside_oracle.at_best_ends(*case, contig, prior)
         assert bits[k] == pytest.approx(np.log2(expected), abs=2e-3)
+
+
+def test_a_global_model_s_total_may_be_below_a_float_s_range():
+    job, models = inside_job(7, 16, 1e-3)
+    nodes, k = job.models.nodes, 2
+    begin = np.isin(np.arange(ROOM), job.models.starts).astype(np.float32)
+    moves = nodes.moves * np.float32(1e-3)
+    nodes = nodes._replace(moves=moves, begin=begin, end=0 * nodes.end)
+    bits, _ = run_inside(job._replace(models=job.models._replace(nodes=nodes)), 16, False)
+    own = as_dicts(covariance.Nodes(*(x[slice(*job.models.starts[k:][:2])] for x in nodes)))
+    case = own, models[k][1], *as_lists(job.target, job.windows, k), *models[k][2:], 16
+    assert bits[k] == pytest.approx(np.log2(inside_oracle.total(*case)), abs=2e-3)
+    assert -1e4 < bits[k] < -150
