@@ -10,10 +10,13 @@ from hypothesis import strategies as st
 
 import jaxrna
 from jaxrna.homology.chunks import CONTEXT, MINUS, PIECE, PLACES, PLUS, Plan, Strands
+from jaxrna.io.dot_bracket.line_kinds import _WORDS
 from jaxrna.io.formats import plain_fasta
 from jaxrna.scan.contigs import open_contigs
 
-LINES = st.lists(st.text("ACGTUNcgtn", min_size=1, max_size=30), min_size=1, max_size=4)
+# The general reader, which is the reference, refuses a word such as NA as a missing value.
+BASES = st.text("ACGTUNcgtn", min_size=1, max_size=30).filter(lambda line: line not in _WORDS)
+LINES = st.lists(BASES, min_size=1, max_size=4)
 TITLES = st.sampled_from(["a", "a#2", " b  two words", "b\tté", "c=1 x"])
 
 
