@@ -43,6 +43,11 @@ class GuideTree(NamedTuple):
         return (self.kind == PAIR) | (self.kind == RIGHT)
 
     @property
+    def may_end(self) -> Ints:
+        """Which nodes can go on to a local end."""
+        return ~np.isin(self.kind, (ROOT, BIFURCATION, END)) & (np.roll(self.kind, -1) != END)
+
+    @property
     def states(self) -> Ints:
         """[node, state]: which states exist."""
         left, right = self.has_left, self.has_right

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrna.homology.guide_tree import tree_of_kinds
+from jaxrna.homology.guide_tree import GuideTree, tree_of_kinds
 from jaxrna.homology.model import LONG_EXTEND, Model, Source, laid_out, profile_columns, spread
 from jaxrna.homology.scoring import InfernalCM, InfernalHMM
 from jaxrna.host.ragged import Floats, Ints
@@ -23,7 +23,6 @@ from jaxrna.records.families import (
     LEFT,
     PAIR,
     RIGHT,
-    ROOT,
     FilterProfile,
     InfernalModel,
 )
@@ -40,32 +39,23 @@ class Mode(NamedTuple):
     truncates: bool = True  # a contig's end may cut a hit
 
 
-def _nodes(
-    kinds: Ints, moves: Floats, begin: Floats, end: Floats, singles: Floats, pairs: Floats
-) -> Nodes:
-    """The `moves` have the insert states' loops. Of two that insert at one place, Infernal reaches
-    only one, and before an end node the kernel takes that to be on the right."""
-    tree, moves = tree_of_kinds(kinds), moves.copy()
+def _nodes(given: InfernalModel, tree: GuideTree, is_global: bool) -> Nodes:
+    """Also a global search looks for local hits first: those survive a band that is too narrow."""
+    kinds, moves = given.kinds, given.moves.copy()
+    may_begin = np.isin(kinds, (PAIR, LEFT, RIGHT, BIFURCATION)) & (np.arange(len(kinds)) > 1)
+    begin, end = spread(given.local_begin, may_begin), spread(given.local_end, tree.may_end)
+    begin[1] = 1 - begin.sum()
+    if not is_global:
+        moves[np.arange(len(kinds)), tree.states.argmax(axis=1)] /= 1 + end[:, None]
+    # Of two states that insert at one place, Infernal reaches only one. Before an end node, the
+    # kernel takes that to be on the right.
     last = np.flatnonzero((kinds == PAIR) & (np.roll(kinds, -1) == END))
     swapped = np.array([*range(INSERT_LEFT), INSERT_RIGHT, INSERT_LEFT])
     moves[last] = moves[np.ix_(last, swapped, swapped)]
     inserts = np.zeros((len(kinds), 2, 2, 2))
     loops = moves[:, (INSERT_LEFT, INSERT_RIGHT), (INSERT_LEFT, INSERT_RIGHT)]
     inserts[:, :, 0, 0], inserts[..., 1] = 1, np.maximum(loops, _LEAST)[..., None]
-    return laid_out(tree, moves * tree.moves, begin, end, singles, pairs, inserts)
-
-
-def _covariance_nodes(given: InfernalModel, is_global: bool) -> Nodes:
-    """Also a global search looks for local hits first: those survive a band that is too narrow."""
-    kinds, moves = given.kinds, given.moves.copy()
-    may_begin = np.isin(kinds, (PAIR, LEFT, RIGHT, BIFURCATION)) & (np.arange(len(kinds)) > 1)
-    begin = spread(given.local_begin, may_begin)
-    begin[1] = 1 - begin.sum()
-    may_end = ~np.isin(kinds, (ROOT, BIFURCATION, END)) & (np.roll(kinds, -1) != END)
-    end = spread(given.local_end, may_end)
-    if not is_global:
-        moves[np.arange(len(kinds)), tree_of_kinds(kinds).states.argmax(axis=1)] /= 1 + end[:, None]
-    return _nodes(kinds, moves, begin, end, given.singles, given.pairs)
+    return laid_out(tree, moves * tree.moves, begin, end, given.singles, given.pairs, inserts)
 
 
 def _local_columns(profile: FilterProfile) -> Floats:
@@ -95,9 +85,9 @@ def _columns(profile: FilterProfile) -> Floats:
     return profile_columns(bases, steps[:, order], extend, np.full(len(steps), _LONG))
 
 
-def _consensus(given: InfernalModel) -> tuple[str, Ints]:
+def _consensus(given: InfernalModel, tree: GuideTree) -> tuple[str, Ints]:
     """The likeliest bases, and each column's partner."""
-    tree, codes, partner = tree_of_kinds(given.kinds), *np.full((2, len(given)), -1)
+    codes, partner = np.full((2, len(given)), -1)
     for kind, columns, state in ((LEFT, tree.left, LEFT_ONLY), (RIGHT, tree.right, RIGHT_ONLY)):
         own = given.kinds == kind
         codes[columns[own]] = given.singles[own, state - LEFT_ONLY].argmax(axis=1)
@@ -111,11 +101,12 @@ def _consensus(given: InfernalModel) -> tuple[str, Ints]:
 def model_of_infernal(given: InfernalModel, mode: Mode) -> Model:
     profile, scoring = given.profile, InfernalCM(mode.truncates, mode.is_global)
     calibration = given.calibrations[mode.is_global] if given.calibrations else None
-    sequence, partner = _consensus(given)
+    tree = tree_of_kinds(given.kinds)
+    sequence, partner = _consensus(given, tree)
     model = Model(
         *(given.name, sequence, partner, 0),
         columns=_columns(profile),
-        nodes=_covariance_nodes(given, mode.is_global),
+        nodes=_nodes(given, tree, mode.is_global),
         regions=None,
         about=given.about,
         is_predicted=False,

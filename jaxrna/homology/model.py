@@ -17,7 +17,7 @@ from jaxrna.host.ragged import Floats, Ints
 from jaxrna.host.tracks import CERTAIN, Tracks
 from jaxrna.kernels import hmm
 from jaxrna.kernels.covariance import FIRST_SLOT, NO_SLOT, STATES, Nodes
-from jaxrna.records.families import BIFURCATION, END, ROOT, About, Calibration
+from jaxrna.records.families import BIFURCATION, END, About, Calibration
 
 LONG_EXTEND = 0.98
 """That a long insertion goes on: it has 50 bases on average, and one of 500 costs 13 bits more."""
@@ -104,8 +104,7 @@ def covariance_nodes(found: Prediction, tree: GuideTree) -> Nodes:
     states, emits = tree.states, tree.has_left | tree.has_right
     main, begin = states.argmax(axis=1), spread(_LOCAL_BEGIN, emits | (tree.kind == BIFURCATION))
     begin[0] = 1 - _LOCAL_BEGIN
-    may_end = ~np.isin(tree.kind, (ROOT, BIFURCATION, END)) & (np.roll(tree.kind, -1) != END)
-    end, moves = spread(_LOCAL_END, may_end), found.moves.reshape(-1, STATES, STATES).copy()
+    end, moves = spread(_LOCAL_END, tree.may_end), found.moves.reshape(-1, STATES, STATES).copy()
     moves[np.arange(len(main)), main] *= 1 - end[:, None]
     return laid_out(
         *(tree, moves, begin, end),

@@ -14,16 +14,15 @@ from pathlib import Path
 import numpy as np
 
 from jaxrna import __version__
-from jaxrna.errors import InputError, JaxrnaError
+from jaxrna.errors import InputError
 from jaxrna.homology import significance
-from jaxrna.homology.family import families_of
+from jaxrna.homology.family import Family, families_of
 from jaxrna.homology.infernal import Mode, model_of_infernal
 from jaxrna.homology.library import Library
 from jaxrna.homology.model import Model, model_of
 from jaxrna.homology.significance import Tail
 from jaxrna.host import cache_folder
 from jaxrna.io.files import text
-from jaxrna.io.files.atomic import replacing
 from jaxrna.io.files.text import Source
 from jaxrna.io.reading.queries import NO_MODELS, Query, query_files, read_grouped
 from jaxrna.records.families import InfernalModel
@@ -74,11 +73,15 @@ class ModelSet:
         return ModelSet([*map(placed, self.models)], self.digest)
 
 
-def models_of(queries: Sequence[Query], mode: Mode) -> list[Model]:
+def prepared(queries: Sequence[Query]) -> list[Family | InfernalModel]:
     families = iter(families_of([q for q in queries if not isinstance(q, InfernalModel)]))
+    return [q if isinstance(q, InfernalModel) else next(families) for q in queries]
+
+
+def models_of(given: Sequence[Family | InfernalModel], mode: Mode) -> list[Model]:
     return [
-        model_of_infernal(q, mode) if isinstance(q, InfernalModel) else model_of(next(families))
-        for q in counted(queries, "models built", len(queries))
+        model_of(x) if isinstance(x, Family) else model_of_infernal(x, mode)
+        for x in counted(given, "models built", len(given))
     ]
 
 
@@ -114,35 +117,22 @@ def _cached_path(digest: str | None) -> Path | None:
     return folder / f"{key.hexdigest()[:32]}.library"
 
 
-def _read(path: Path) -> list[Model] | None:
-    """None for an entry that is absent or damaged."""
-    try:
-        data = memoryview(path.read_bytes())
-        path.touch()
-    except OSError:
-        return None
-    size = hashlib.sha256().digest_size
-    return (
-        pickle.loads(data[size:]) if hashlib.sha256(data[size:]).digest() == data[:size] else None
-    )
-
-
-def _write(path: Path, models: list[Model]) -> None:
-    data = pickle.dumps(models)
-    with suppress(JaxrnaError, OSError):  # on a full disk it is built again next time
-        with replacing(path, binary=True) as file:
-            file.writelines([hashlib.sha256(data).digest(), data])
-        for old in sorted(path.parent.glob("*.library"), key=os.path.getmtime)[:-_MOST_CACHED]:
+def _keep_recent(used: Path) -> None:
+    with suppress(OSError):
+        os.utime(used)
+        for old in sorted(used.parent.glob("*.library"), key=os.path.getmtime)[:-_MOST_CACHED]:
             old.unlink()
 
 
 def load_library(source: Source, mode: Mode, only_infernal: bool = False) -> ModelSet:
     digest = _digest(source, mode)
     path = _cached_path(digest)
-    if not (models := path and _read(path)):
-        models = models_of(read_grouped(source, only_infernal=only_infernal), mode)
+    if not (models := path and cache_folder.read_entry(path)):
+        models = models_of(prepared(read_grouped(source, only_infernal=only_infernal)), mode)
         if path and len(models) >= _FEWEST_CACHED:
-            _write(path, models)
+            cache_folder.write_entry(path, models)
+    if path:
+        _keep_recent(path)
     if only_infernal and not all(model.source for model in models):
         raise InputError(NO_MODELS, text.label(source))
     found = ModelSet(models, digest or hashlib.sha256(pickle.dumps(models)).hexdigest())

@@ -49,8 +49,12 @@ class Least(NamedTuple):
         if first.is_small:
             return first
         promising = library.tails.final.bits(_CLOSER * _PROMISING / bases)
+        return first._with(closer._replace(promising=promising), library)
+
+    def _with(self, closer: "Least", library: Library) -> "Least":
+        """A long model gets no second pass."""
         filtered = np.where(library.lengths > _LONG, np.inf, closer.filter)
-        return first._replace(closer=closer._replace(filter=filtered, promising=promising))
+        return self._replace(closer=closer._replace(filter=filtered))
 
     @classmethod
     def above(cls, library: Library, reported: Floats, is_strict: Ints, bases: int) -> "Least":
@@ -68,8 +72,7 @@ class Least(NamedTuple):
             cls(*_filters(library, x * passing, 2 * _FILTERED), *later, False, False)
             for x in (1, _CLOSER)
         )
-        filtered = np.where(library.lengths > _LONG, np.inf, closer.filter)
-        return first._replace(closer=closer._replace(filter=filtered))
+        return first._with(closer, library)
 
     @classmethod
     def _of(cls, library: Library, bases: int, candidates: float, max_evalue: float) -> "Least":

@@ -1,9 +1,15 @@
-"""The user's folder for compiled kernels, and for what was found out about devices."""
+"""The user's folder for compiled kernels, built libraries, and what was found out about devices."""
 
 import hashlib
 import os
+import pickle
 import platform
+import tempfile
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def _processor() -> str:
@@ -30,3 +36,23 @@ def make_private(folder: Path) -> None:
     status = folder.stat()
     if status.st_uid != os.getuid() or status.st_mode & 0o022:
         raise PermissionError(0, "other users can write to it")
+
+
+def read_entry(path: Path) -> Any:
+    """None for one that is absent or damaged. It is a pickle, so its folder must be private."""
+    try:
+        data = memoryview(path.read_bytes())
+    except OSError:
+        return None
+    if hashlib.sha256(data[_CHECKSUM_BYTES:]).digest() != data[:_CHECKSUM_BYTES]:
+        return None
+    return pickle.loads(data[_CHECKSUM_BYTES:])
+
+
+def write_entry(path: Path, value: Any) -> None:
+    data = pickle.dumps(value)
+    # On a full disk it is made again next time.
+    with suppress(OSError), tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+        with open(whole := Path(scratch) / path.name, "wb") as file:
+            file.writelines([hashlib.sha256(data).digest(), data])
+        whole.replace(path)

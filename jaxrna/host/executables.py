@@ -6,12 +6,9 @@ the kernels' source and the arguments' shapes.
 
 import hashlib
 import os
-import pickle
 import sys
-import tempfile
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,12 +18,11 @@ import jaxlib
 from jax.experimental import serialize_executable
 
 from jaxrna import kernels
-from jaxrna.host import devices
+from jaxrna.host import cache_folder, devices
 from jaxrna.host.batch import Memo
 from jaxrna.kernels import native
 
 _WORTH_CACHING = "jax_persistent_cache_min_compile_time_secs"
-_CHECKSUM_BYTES = hashlib.sha256().digest_size
 _folder: Path | None = None
 _compiling = threading.Lock()
 
@@ -47,24 +43,12 @@ def toolchain() -> str:
 
 def _read(path: Path) -> Any:
     """None for an entry that is absent or damaged."""
-    try:
-        data = path.read_bytes()
-    except OSError:
+    if (entry := cache_folder.read_entry(path)) is None:
         return None
-    if hashlib.sha256(data[_CHECKSUM_BYTES:]).digest() != data[:_CHECKSUM_BYTES]:
-        return None
-    code, arguments, results = pickle.loads(data[_CHECKSUM_BYTES:])
+    code, arguments, results = entry
     return serialize_executable.deserialize_and_load(
         code, arguments, results, "cpu", [devices.host()]
     )
-
-
-def _write(path: Path, executable: Any) -> None:
-    data = pickle.dumps(serialize_executable.serialize(executable))
-    # On a full disk the kernel is compiled again next time.
-    with suppress(OSError), tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-        (whole := Path(scratch) / path.name).write_bytes(hashlib.sha256(data).digest() + data)
-        whole.replace(path)
 
 
 def _compile_afresh(lowered: Any) -> Any:
@@ -105,7 +89,8 @@ class Kernel:
         if (executable := _read(path)) is None:
             # By shapes alone: from JAX 0.12 a stored kernel's results have a layout in their type.
             shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), args)
-            _write(path, executable := _compile_afresh(self._stored.lower(*shapes)))
+            executable = _compile_afresh(self._stored.lower(*shapes))
+            cache_folder.write_entry(path, serialize_executable.serialize(executable))
         return executable
 
 

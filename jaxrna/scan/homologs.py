@@ -9,10 +9,10 @@ from functools import partial
 from itertools import groupby
 
 from jaxrna.homology import significance
-from jaxrna.homology.family import Family, families_of, of_consensus, with_members
+from jaxrna.homology.family import Family, of_consensus, with_members
 from jaxrna.homology.infernal import Mode
 from jaxrna.homology.model import model_of
-from jaxrna.homology.model_set import ModelSet, models_of
+from jaxrna.homology.model_set import ModelSet, models_of, prepared
 from jaxrna.homology.thresholds import Least
 from jaxrna.io.reading.queries import Aligned, Query
 from jaxrna.io.reports.table import printable
@@ -54,8 +54,8 @@ class HomologScan(ModelScan):
         contigs: Contigs,
         shard: Shard = WHOLE,
     ) -> None:
-        self.search, self.queries, self.shard = search, queries, shard
-        self.first = ModelSet(models_of(queries, Mode()))
+        self.search, self.families, self.shard = search, prepared(queries), shard
+        self.first = ModelSet(models_of(self.families, Mode()))
         self.first.note_uncalibrated()
         for model in self.first.models:
             if model.masked:
@@ -100,24 +100,24 @@ class HomologScan(ModelScan):
             )
             self._run(self._units_of(iteration), least, runner, progress)
 
-    def _families(self, numbers: Sequence[int]) -> Iterator[Family]:
-        given = [self.queries[k] for k in numbers]
-        own = iter(families_of([q for q in given if not isinstance(q, InfernalModel)]))
-        for x in (self.first.models[k] for k in numbers):
-            yield of_consensus(x.name, x.sequence, x.partner, x.about) if x.source else next(own)
+    def _family(self, query: int) -> Family:
+        given, x = self.families[query], self.first.models[query]
+        if isinstance(given, Family):
+            return given
+        return of_consensus(x.name, x.sequence, x.partner, x.about)
 
     def _next_models(self, iteration: int) -> ModelSet:
         included = Selection(None, None, None, True, None, Thresholds(max_evalue=_INCLUDED))
         found = included(self._rows(self._units_of(iteration)))
-        groups = {query: [*rows] for query, rows in groupby(found, lambda x: x.hit.query_index)}
         models = [*self.first.models]
-        for (query, rows), family in zip(groups.items(), self._families([*groups]), strict=True):
+        for query, group in groupby(found, lambda x: x.hit.query_index):
+            rows = list(group)
             rows = rows[:: -(-len(rows) // _MOST_INCLUDED)]
             members = [
                 ((row.hit.query_start or 1) - 1, text.sequence[text.before :], text.matches)
                 for row, text in zip(rows, map(self.text, rows), strict=True)
             ]
-            models[query] = model_of(with_members(family, members))
+            models[query] = model_of(with_members(self._family(query), members))
         return ModelSet(models)
 
     def rows(self, journal: Journal) -> Iterator[Row]:

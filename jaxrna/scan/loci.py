@@ -6,13 +6,9 @@ from dataclasses import replace
 
 from jaxrna.homology.overlaps import Taken
 from jaxrna.scan.hits import Locus, Row
-from jaxrna.scan.selection import place_order
+from jaxrna.scan.selection import place_order, stretch
 
 _AMONG_KIN = 0.1  # of the shorter hit: neighbouring genes of one family may share a few bases
-
-
-def _stretch(row: Row) -> tuple[int, int]:
-    return (row.hit.target_start or 1) - 1, row.hit.target_end or 0
 
 
 def _best_first(rows: Iterable[Row]) -> list[Row]:
@@ -32,7 +28,7 @@ def apart(rows: Iterable[Row]) -> Iterator[Row]:
     return _ranked(
         row
         for row in _best_first(rows)
-        if taken.admit((row.hit.query_index, row.hit.target_index, row.hit.strand), *_stretch(row))
+        if taken.admit((row.hit.query_index, row.hit.target_index, row.hit.strand), *stretch(row))
     )
 
 
@@ -47,8 +43,8 @@ def one_family_each(rows: Iterable[Row]) -> Iterator[Row]:
             (kin, (hit.target_index, hit.clan or hit.query_index)),
             (others, (hit.target_index, hit.strand)),
         )
-        if all(taken.is_free(key, *_stretch(row)) for taken, key in claims):
+        if all(taken.is_free(key, *stretch(row)) for taken, key in claims):
             kept.append(row)
             for taken, key in claims:
-                taken.admit(key, *_stretch(row))
-    return iter(sorted(_ranked(kept), key=lambda row: (row.hit.target_index, _stretch(row))))
+                taken.admit(key, *stretch(row))
+    return iter(sorted(_ranked(kept), key=lambda row: (row.hit.target_index, stretch(row))))

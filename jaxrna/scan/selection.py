@@ -52,6 +52,11 @@ def place_order(row: Row) -> tuple[object, ...]:
     return -hit.score, hit.target_index, hit.strand, *places, -hit.scan_score
 
 
+def stretch(row: Row) -> tuple[int, int]:
+    """In the target, from 0 and without its stop."""
+    return (row.hit.target_start or 1) - 1, row.hit.target_end or 0
+
+
 def _revised(rows: Iterable[Row], most: int | None) -> Iterator[Row]:
     """Each shard revised its own first few, and only the first few of all may count."""
     count = 0
@@ -65,6 +70,5 @@ def _distinct(rows: Iterable[Row]) -> Iterator[Row]:
     """Without what a better hit covers by half: seen from the next piece, or the other strand."""
     taken = Taken()
     for row in rows:
-        hit = row.hit
-        if taken.admit(hit.target_index, (hit.target_start or 1) - 1, hit.target_end or 0):
+        if taken.admit(row.hit.target_index, *stretch(row)):
             yield row

@@ -128,9 +128,7 @@ def _moves(states: States) -> NDArray[Any]:
     return moves[..., np.argsort(_LISTED)]
 
 
-def _checked(profile: FilterProfile, columns: int) -> FilterProfile:
-    if len(profile.bases) != columns:
-        raise InputError(f"the model has {columns} columns, but its filter {len(profile.bases)}")
+def _checked(profile: FilterProfile) -> FilterProfile:
     parts = (_normalised(x, "filter's transitions") for x in np.split(profile.steps, [3, 5], 1))
     return profile._replace(
         bases=_normalised(profile.bases, "filter's emissions"), steps=np.hstack([*parts])
@@ -167,5 +165,5 @@ def assembled(header: Header, states: States, profile: FilterProfile) -> Inferna
         end_extend=2**header.end_bits,
         bias_prior=header.bias_prior,
         calibrations=header.calibrations,
-        profile=_checked(profile, header.columns),
+        profile=_checked(profile),
     )

@@ -54,8 +54,7 @@ class _Reading(reader.Reading):
 
     def _named(self, models: Iterator[InfernalModel]) -> Iterator[InfernalModel]:
         for model in models:
-            name, count = self.next_name(model.name)
-            self.names[name], self.names[model.name] = 1, count
+            name = self.take_name(model.name)
             self.notes[_RENAMED] += name != model.name
             yield replace(model, name=name)
 

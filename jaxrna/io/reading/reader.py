@@ -70,10 +70,14 @@ class Reading:
             name = f"{given}#{count}"
         return name, count
 
+    def take_name(self, given: str) -> str:
+        name, count = self.next_name(given)
+        self.names[name], self.names[given] = 1, count
+        return name
+
     def database(self, path: str) -> Iterator[Record]:
         for record in database.stream_records(path, self.long):
-            name, count = self.next_name(record.name)
-            self.names[name], self.names[record.name] = 1, count
+            name = self.take_name(record.name)
             self.notes[RENAMED] += name != record.name
             yield record if name == record.name else renamed(record, name)
 
