@@ -11,6 +11,9 @@ import numpy as np
 
 import jaxrna
 from jaxrna.api.tree_inputs import edit_costs
+from jaxrna.homology.family import families_of
+from jaxrna.homology.model import model_of
+from jaxrna.homology.placement import placed
 from jaxrna.homology.regions import shipped, transitions
 from jaxrna.homology.stages import pair_hmm
 from jaxrna.host import devices, memory
@@ -104,6 +107,7 @@ def _family_search(name):
 
     caught, rna = Kernel.__call__, jaxrna.Record("a", "GGCUAGAAACUAGCCAU", "((((((...))))))..")
     with mock.patch.object(Kernel, "__call__", call):
+        placed(model_of(families_of([rna])[0]), [rna.sequence])
         jaxrna.homologs(rna, rna)
 
 
@@ -113,6 +117,9 @@ NARROW_JOBS = {
     "crossing-staged": partial(jaxrna.align, *PAIR, method="crossing", costs="edit", path="staged"),
     "profile-traced": partial(jaxrna.align, *PAIR, method="profile"),
     "pair-hmm": _pair_hmm,
-    **{name: partial(_family_search, name) for name in ("margins", "forward", "bands", "inside")},
+    **{
+        name: partial(_family_search, name)
+        for name in ("margins", "forward", "bands", "inside", "posteriors", "best_matches")
+    },
 }
 THREE_WAY = partial(exact_median, SCORES, [b"\1"] * 3)

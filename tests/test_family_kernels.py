@@ -1,6 +1,7 @@
 """The kernels of `homologs` against oracles that were written from the recurrences alone."""
 
 import random
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from jaxrna.homology.guide_tree import guide_tree
 from jaxrna.homology.prior import Prediction
 from jaxrna.host.executables import compiled
 from jaxrna.host.ragged import bounds, padded
-from jaxrna.kernels import block_filter, covariance, hmm, inside
+from jaxrna.kernels import accuracy, block_filter, covariance, hmm, inside, outside
 from jaxrna.kernels.windows import END_REACH, Target, Windows
 from jaxrna.records.brackets import parse_pairs
 from tests.oracles import block_filter as filter_oracle
@@ -218,3 +219,41 @@ def test_a_global_model_s_total_may_be_below_a_float_s_range():
     case = own, models[k][1], *as_lists(job.target, job.windows, k), *models[k][2:], 16
     assert bits[k] == pytest.approx(np.log2(inside_oracle.total(*case)), abs=2e-3)
     assert -1e4 < bits[k] < -150
+
+
+@pytest.mark.parametrize(("seed", "gain"), [(8, 1), (9, 5000)])
+def test_the_posteriors_are_the_oracle_s_shares_of_the_total(seed, gain):
+    (job, models), rng = inside_job(seed, 16, gain), np.random.default_rng(seed)
+    job = job._replace(least=np.full(WINDOWS, -np.inf, np.float32))
+    kernel = compiled(outside.posteriors, True, band=16, places=PLACES, nodes=64)
+    _, bits, found = kernel(np.full(inside.table_cells(128, 16), 7, np.float32), job)
+    each = np.split(np.asarray(found), np.cumsum([len(model[2]) for model in models]))
+    for k, (given, rows) in enumerate(zip(models, each[:-1], strict=True)):
+        case = *given[:2], *as_lists(job.target, job.windows, k), *given[2:], 16
+        for column in rng.permutation(len(rows))[:5]:
+            weights = rng.uniform(0, 20, PLACES)
+            expected = inside_oracle.weighted_total(column, weights, *case) / 2 ** float(bits[k])
+            share = 1 + rows[column] @ (weights[given[2][column] :][:16] - 1)
+            assert share == pytest.approx(expected, rel=2e-3)
+
+
+@pytest.mark.parametrize("band", [16, 32])
+def test_the_best_matches_have_the_largest_sum(band):
+    rng, edges = np.random.default_rng(band), bounds([1, 9, 30, 30, 30])
+    steps = (rng.choice([-3, 0, 1, 1, 2, band + 5], n) for n in np.diff(edges))
+    bands = np.concatenate([np.cumsum(x).clip(0) for x in steps]).astype(np.int32)
+    gains = rng.integers(-9, 4, (len(bands), band), np.int32)
+    kernel = compiled(accuracy.best_matches, True, places=PLACES)
+    found = np.asarray(kernel(gains, bands, whole(edges), np.int32(len(edges) - 1)))
+    for first, stop in pairwise(edges):
+        table = np.zeros((stop - first, PLACES), int)
+        for row, start, gain in zip(table, bands[first:stop], gains[first:stop], strict=True):
+            row[start : start + band] = gain
+        best = [0] * (PLACES + 1)
+        for row in table.tolist():
+            above, best = best, [0]
+            for x, gain in enumerate(row):
+                best.append(max(best[x], above[x + 1], above[x] + gain))
+        own = np.flatnonzero(found[first:stop] >= 0)
+        assert (np.diff(found[first + own]) > 0).all()
+        assert table[own, found[first + own]].sum() == best[-1]

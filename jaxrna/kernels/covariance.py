@@ -59,7 +59,8 @@ class Model:
     """That of one window, with its bands. Nodes count from its root."""
 
     def __init__(self, job: Job, number: Array, offset: Array) -> None:
-        self.job, self.offset, model = job, offset, at(job.windows.model, number)
+        self.job, self.number, self.offset = job, number, offset
+        model = at(job.windows.model, number)
         self.first, stop = window(job.models.starts, (model,), (2,))
         self.size, self.end_extend = stop - self.first, at(job.models.end_extend, model)
         self.length = self.node(jnp.int32(0)).right + 1

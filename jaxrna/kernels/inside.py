@@ -41,10 +41,28 @@ WHOLE_BITS = 5
 """A parse begins at the root, unless another node has so many more bits."""
 
 
-def _fill(
-    model: Model, bases: Array, work: Work, filled: Filled, at_best_ends: bool
-) -> tuple[Work, Filled]:
-    band = len(work.table)
+def unfilled(tables: Array, band: int, places: int, nodes: int) -> tuple[Work, Filled, Array]:
+    """What `fill` carries from window to window. The last is room for a window's bases."""
+
+    def zeros(*shape: int) -> Array:
+        return jnp.zeros(shape, jnp.float32)
+
+    scratch = (zeros(3 * band, band),) * 3, (zeros(band, 3 * band),) * 3
+    return (
+        Work(put_window(tables, (0,), zeros(FIRST_SLOT * band**2)), zeros(band, band), scratch),
+        Filled(jnp.zeros(nodes + 1, jnp.int32), zeros(nodes)),
+        zeros(w.STOP + 1, places + 2 * w.BLOCK),
+    )
+
+
+def fill(
+    model: Model, work: Work, filled: Filled, bases: Array, at_best_ends: bool
+) -> tuple[Work, Filled, Array]:
+    band, job, offset = len(work.table), model.job, model.offset
+    reach = loop(
+        offset, offset + model.length, lambda k, x: jnp.maximum(x, at(job.bands, k)), offset * 0
+    )
+    bases = w.read(job.target, job.windows, model.number, reach + band, bases)
     lengths = band + jnp.arange(band)[None] - jnp.arange(3 * band)[:, None]
     ends = jnp.where(lengths >= 0, jnp.exp(lengths * jnp.log(model.end_extend)), 0)
     # A child's tables are brought to about 1. Only in a global model may that be above their true
@@ -73,7 +91,8 @@ def _fill(
         filled = Filled(put(filled.exponents, number, exponent), put(filled.bits, number, bits))
         return work, filled, jnp.where(top > 0, scaling.exponent_of(top), 0)
 
-    return loop(0, model.size, one_node, (work, filled, jnp.int32(0)))[:2]
+    work, filled, _ = loop(0, model.size, one_node, (work, filled, jnp.int32(0)))
+    return work, filled, bases
 
 
 def table_cells(slots: int, band: int) -> int:
@@ -98,11 +117,7 @@ def inside(
     def one_window(number: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
         work, filled, bases, totals, matches, offset = carry
         model = Model(job, number, offset)
-        reach = loop(
-            offset, offset + model.length, lambda k, x: jnp.maximum(x, at(job.bands, k)), offset * 0
-        )
-        bases = w.read(job.target, job.windows, number, reach + band, bases)
-        work, filled = _fill(model, bases, work, filled, at_best_ends)
+        work, filled, bases = fill(model, work, filled, bases, at_best_ends)
         if at_best_ends:
             bases, filled = narrowed(model, number, bases, work, filled)
         total, best, most = summed(filled.bits, model.size)
@@ -114,15 +129,9 @@ def inside(
         matches = loop(0, total >= at(job.least, number), traced, matches)
         return work, filled, bases, put(totals, number, total), matches, offset + model.length
 
-    def zeros(*shape: int) -> Array:
-        return jnp.zeros(shape, jnp.float32)
-
-    scratch = (zeros(3 * band, band),) * 3, (zeros(band, 3 * band),) * 3
     start = (
-        Work(put_window(tables, (0,), zeros(FIRST_SLOT * band**2)), zeros(band, band), scratch),
-        Filled(jnp.zeros(nodes + 1, jnp.int32), zeros(nodes)),
-        zeros(w.STOP + 1, places + 2 * w.BLOCK),
-        zeros(len(job.windows.model)),
+        *unfilled(tables, band, places, nodes),
+        jnp.zeros(len(job.windows.model), jnp.float32),
         jnp.full(len(job.bands) + 1, -1, jnp.int32),
         jnp.int32(0),
     )

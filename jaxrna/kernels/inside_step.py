@@ -1,5 +1,6 @@
 """One node of Inside, whose recurrence is in `inside.py`."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -26,6 +27,26 @@ class Work(NamedTuple):
     table: Array  # the state that was computed last
     # By side: three tables, each with a table of zeros before and after it.
     scratch: tuple[tuple[Array, ...], ...]
+
+
+def plus_product(
+    table: Array, column: Callable[[Array], Array], row: Callable[[Array], Array], wanted: Any
+) -> Array:
+    """The table plus a matrix product, if that is `wanted`. One CPU function can hold no `dot`."""
+
+    def some_terms(number: Array, table: Array) -> Array:
+        for k in (number * _TERMS + term for term in range(_TERMS)):
+            table += column(k).reshape(-1, 1) * row(k).reshape(1, -1)
+        return table
+
+    return loop(0, jnp.where(wanted, len(table) // _TERMS, 0), some_terms, table)
+
+
+def plus_matrices(table: Array, left: Array, right: Array, wanted: Any = True) -> Array:
+    def column(k: Array) -> Array:
+        return window(left, (0, k), (len(left), 1))
+
+    return plus_product(table, column, lambda k: at(right, k), wanted)
 
 
 class Step:
@@ -104,15 +125,35 @@ class Step:
         tables = put_window(work.tables, (slot * self.band**2,), work.table.reshape(-1))
         return work._replace(tables=tables)
 
-    def emissions(self, work: Work, bases: Array, ends: Array, factor: Array, unit: Array) -> Work:
-        """The first four states, with the main one last. `unit` is what stands for 1."""
-        band, node = self.band, self.node
-        stride = jnp.where((node.main == BOTH) | (node.main == RIGHT_ONLY), 1, 2)
+    def base_odds(self, bases: Array, left: Array, right: Array) -> tuple[Array, Array]:
+        """By start and by stop, for a state that emits so many bases on either side."""
+        starts = w.odds(self.node.singles[0], bases, self.a, self.band)
+        stops = w.odds(self.node.singles[1], bases, self.b - 1, self.band)
+        return (
+            self.within(1) * jnp.where(left > right, starts, 1),
+            self.within(-1) * jnp.where(right > left, stops, 1),
+        )
+
+    def with_pair(self, table: Array, bases: Array, state: Array) -> Array:
+        """Times the odds of the pair, if the state emits one."""
 
         def paired(_: Array, table: Array) -> Array:
-            stops = apart(lambda: [w.odds(row, bases, self.b - 1, band) for row in node.pairs])
+            rows, band = self.node.pairs, self.band
+            stops = apart(lambda: [w.odds(row, bases, self.b - 1, band) for row in rows])
             starts = (w.stretch(bases, base, self.a, band) for base in range(4))
             return table * sum(x[:, None] * y[None] for x, y in zip(starts, stops, strict=True))
+
+        return loop(0, state == BOTH, paired, table)
+
+    def states(self) -> tuple[Array, Array]:
+        """From NEITHER down to the main state: the stride, and how many there are."""
+        main = self.node.main
+        stride = jnp.where((main == BOTH) | (main == RIGHT_ONLY), 1, 2)
+        return stride, (NEITHER - main) // stride + 1
+
+    def emissions(self, work: Work, bases: Array, ends: Array, factor: Array, unit: Array) -> Work:
+        """The first four states, with the main one last. `unit` is what stands for 1."""
+        band, node, (stride, count) = self.band, self.node, self.states()
 
         def one_state(turn: Array, work: Work) -> Work:
             state = NEITHER - turn * stride
@@ -121,12 +162,9 @@ class Step:
             length = self.b - self.a - left - right
 
             def vectors() -> tuple[Array, ...]:
-                starts = w.odds(node.singles[0], bases, self.a, band)
-                stops = w.odds(node.singles[1], bases, self.b - 1, band)
                 far = jnp.exp(jnp.log(self.model.end_extend) * jnp.maximum(length - band, 0))
                 return (
-                    self.within(1) * jnp.where(left > right, starts, 1),
-                    self.within(-1) * jnp.where(right > left, stops, 1),
+                    *self.base_odds(bases, left, right),
                     self.within(down),
                     self.within(across),
                     moves * factor,
@@ -141,11 +179,10 @@ class Step:
             table = (table + inserted(INSERT_RIGHT, down)) * has_row[:, None]
             table += inserted(INSERT_LEFT, left)
             table += ending * window(ends, (band - jnp.clip(length, -band, band),), (band,))
-            table = loop(0, state == BOTH, paired, table * starts[:, None] * stops[None])
+            table = self.with_pair(table * starts[:, None] * stops[None], bases, state)
             return self.keep(work._replace(table=table), at(node.slots, state))
 
-        count = jnp.where(node.other == 0, (NEITHER - node.main) // stride + 1, 0)
-        return loop(0, count, one_state, work)
+        return loop(0, jnp.where(node.other == 0, count, 0), one_state, work)
 
     def joined(self, work: Work) -> Work:
         """A bifurcation, or an end node."""
@@ -154,15 +191,9 @@ class Step:
         def one_node(turn: Array, work: Work) -> Work:
             other = self.model.node(jnp.maximum(node.other, turn))
             left, right = (self.read(work.tables, x.slots[NEITHER]) for x in (self.child, other))
-
-            def some_terms(number: Array, table: Array) -> Array:
-                for k in (number * _TERMS + term for term in range(_TERMS)):
-                    table += window(left, (0, k), (self.band, 1)) * window(right, (k,), (1,))
-                return table
-
-            count = jnp.where(node.other > 0, self.band // _TERMS, 0)
             # `turn` is 0. Without it, XLA would move this work to where every node does it.
-            table = loop(0, count, some_terms, (turn - jnp.minimum(node.other, 0)) * empty)
+            table = (turn - jnp.minimum(node.other, 0)) * empty
+            table = plus_matrices(table, left, right, node.other > 0)
             return self.keep(work._replace(table=table), node.slots[NEITHER])
 
         return loop(0, node.other != 0, one_node, work)

@@ -144,3 +144,17 @@ class _Chart:
         short, long = node["inserts"][side]
         kinds = (short, long) if self.jumps[node["right" if side else "left"]] else (short,)
         return sum(float(first) * float(ratio) ** (n - 1) for first, ratio in kinds)
+
+
+def weighted_total(column, weights, nodes, end_extend, bases, start, stop, bands, jumps, band):
+    """The total, where each parse that has this column at a place counts that place's weight."""
+
+    class Weighted(_Chart):
+        def emission(self, v, s, i, j):
+            odds, node = super().emission(v, s, i, j), self.nodes[v]
+            if s in (BOTH, LEFT) and node["left"] == column:
+                return odds * weights[i]
+            return odds * weights[j - 1] if s in (BOTH, RIGHT) and node["right"] == column else odds
+
+    chart = Weighted(nodes, end_extend, bases, bands, jumps, band)
+    return sum(chart.share(v, start, stop) for v in range(len(nodes)))

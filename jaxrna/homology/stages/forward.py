@@ -12,7 +12,7 @@ from jaxrna.host.workers import scalar
 from jaxrna.kernels import hmm
 from jaxrna.kernels.windows import Target
 
-_CALL_COLUMNS = 1 << 18
+CALL_COLUMNS = 1 << 18
 
 
 def job(some: Ints, strands: Strands, target: Target, library: Library, width: int) -> hmm.Job:
@@ -35,15 +35,21 @@ def _distinct(some: Ints, lengths: Ints) -> Ints:
     return some[is_kept]
 
 
+def scored(some: Ints, size: Size, strands: Strands, library: Library, target: Target) -> Ints:
+    """One call. Each window gets its bits, and moves to where its alignments end."""
+    kernel = compiled(hmm.forward, True, width=size.width, longest=size.longest)
+    found = kernel(job(some, strands, target, library, size.width))
+    some["bits"], ends = (np.asarray(x)[: len(some)] for x in found)
+    some["diagonal"] += ends - size.width // 2
+    return some
+
+
 def survivors(given: Ints, strands: Strands, library: Library, least: Floats) -> Ints:
     """The windows with at least so many bits, each moved to where its alignments end."""
 
     def call(some: Ints, size: Size) -> Ints:
-        kernel = compiled(hmm.forward, True, width=size.width, longest=size.longest)
-        found = kernel(job(some, strands, strands.target, library, size.width))
-        bits, ends = (np.asarray(x)[: len(some)] for x in found)
-        some["diagonal"] += ends - size.width // 2
-        some["bits"] = bits - null.end_loss((strands.last - strands.first)[some["strand"]])
+        some = scored(some, size, strands, library, strands.target)
+        some["bits"] -= null.end_loss((strands.last - strands.first)[some["strand"]])
         some = some[some["bits"] >= least[some["model"]]]
         stretch = some["diagonal"], some["diagonal"] + library.lengths[some["model"]]
         limits = strands.starts[some["strand"]], strands.stops[some["strand"]]
@@ -51,5 +57,5 @@ def survivors(given: Ints, strands: Strands, library: Library, least: Floats) ->
         some["bits"] -= null.composition_loss(strands.codes, strands.bits, starts, stops)
         return some[some["bits"] >= least[some["model"]]]
 
-    found = [np.zeros(0, WINDOW), *windows.in_calls(given, library.lengths, call, _CALL_COLUMNS)]
+    found = [np.zeros(0, WINDOW), *windows.in_calls(given, library.lengths, call, CALL_COLUMNS)]
     return _distinct(np.concatenate(found), library.lengths)

@@ -1,8 +1,8 @@
 """Inside: the covariance model's score of a window, in bands that the profile chooses."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from jaxrna.host.executables import compiled
 from jaxrna.host.ragged import Floats, Ints, bounds, expand
 from jaxrna.host.workers import scalar, staged, zeros
 from jaxrna.kernels import covariance, hmm, inside
+from jaxrna.kernels.windows import Target
 
 BAND, WIDE_BAND, BROAD_BAND = 16, 32, 64  # places for each column
 # A long insertion is considered where the band moves so far within so many columns to either side.
@@ -81,6 +82,51 @@ class Bands(NamedTuple):
     jumps: Ints
 
 
+class Call(NamedTuple):
+    """Of a kernel that fills Inside's tables."""
+
+    job: covariance.Job
+    origins: Ints  # by column: where its window's places count from
+    sizes: dict[str, int]
+    cells: int
+
+    def run(self, kernel: Callable[..., Any], **static: Any) -> list[Any]:
+        function = compiled(kernel, True, True, **self.sizes, **static)
+        _, *found = workspaces.using(
+            ("inside", self.cells),
+            4 * self.cells,
+            lambda: [zeros((self.cells,), np.float32)],
+            lambda x: function(x[0], self.job),
+        )
+        return [*map(np.asarray, found)]
+
+
+def call_for(
+    some: Ints,
+    bands: Bands,
+    strands: Strands,
+    library: Library,
+    target: Target,
+    needed: Floats,
+    is_final: bool = False,
+) -> Call:
+    lengths = library.lengths[some["model"]]
+    room, cells = _SMALL_ROOM if lengths.max() <= SIZES[1].longest else _LARGE_ROOM
+    places = room.longest + room.wide
+    origins = np.minimum.reduceat(bands.starts, bounds(lengths)[:-1]) - 1  # no band starts at 0
+    job = covariance.Job(
+        library.final_models if is_final else library.covariance_models,
+        target,
+        windows.for_kernel(some, strands, origins),
+        staged(np.minimum(bands.starts - origins.repeat(lengths), places), CALL_COLUMNS),
+        staged(bands.jumps, CALL_COLUMNS),
+        staged(needed, CALL_WINDOWS, np.float32),
+        scalar(len(some)),
+    )
+    sizes = {"band": bands.width, "places": places, "nodes": _NODES * room.longest}
+    return Call(job, origins.repeat(lengths), sizes, cells)
+
+
 def in_bands(
     some: Ints,
     bands: Bands,
@@ -90,43 +136,33 @@ def in_bands(
     is_final: bool = False,
 ) -> Parsed:
     """A window with less than the `needed` bits gets no matches."""
+    target = library.scoring.target(strands)
+    call = call_for(some, bands, strands, library, target, needed, is_final)
+    bits, found = call.run(inside.inside, at_best_ends=is_final)
+    found = found[: len(bands.starts)]
+    return Parsed(some, bits[: len(some)], np.where(found < 0, NO_MATCH, found + call.origins))
+
+
+def profile_bands(
+    some: Ints, size: Size, strands: Strands, library: Library, target: Target, wide: bool
+) -> tuple[Bands, Ints]:
+    """Also the bits that each column's band holds."""
+    width, band = (size.wide, WIDE_BAND) if wide else (size.width, BAND)
     lengths = library.lengths[some["model"]]
-    room, cells = _SMALL_ROOM if lengths.max() <= SIZES[1].longest else _LARGE_ROOM
-    places = room.longest + room.wide
-    origins = np.minimum.reduceat(bands.starts, bounds(lengths)[:-1]) - 1  # no band starts at 0
-    job = covariance.Job(
-        library.final_models if is_final else library.covariance_models,
-        library.scoring.target(strands),
-        windows.for_kernel(some, strands, origins),
-        staged(np.minimum(bands.starts - origins.repeat(lengths), places), CALL_COLUMNS),
-        staged(bands.jumps, CALL_COLUMNS),
-        staged(needed, CALL_WINDOWS, np.float32),
-        scalar(len(some)),
-    )
-    sizes = {"band": bands.width, "places": places, "nodes": _NODES * room.longest}
-    kernel = compiled(inside.inside, True, True, at_best_ends=is_final, **sizes)
-    _, bits, found = workspaces.using(
-        ("inside", cells),
-        4 * cells,
-        lambda: [zeros((cells,), np.float32)],
-        lambda x: kernel(x[0], job),
-    )
-    bits, found = np.array(bits)[: len(some)], np.array(found)[: len(bands.starts)]
-    return Parsed(some, bits, np.where(found < 0, NO_MATCH, found + origins.repeat(lengths)))
+    shape = {"width": width, "longest": size.longest, "long": wide, "room": CALL_COLUMNS}
+    kernel = compiled(hmm.bands, True, band=band, **shape)
+    found = kernel(forward.job(some, strands, target, library, width))
+    diagonals, held = (np.asarray(x)[: lengths.sum()] for x in found)
+    starts, jumps = _bands(diagonals, held, lengths)
+    return Bands(band, starts + (some["diagonal"] - width // 2).repeat(lengths), jumps & wide), held
 
 
 def _parsed(
     some: Ints, size: Size, strands: Strands, library: Library, least: Floats, wide: bool
 ) -> Parsed:
-    width, band = (size.wide, WIDE_BAND) if wide else (size.width, BAND)
     lengths = library.lengths[some["model"]]
-    shape = {"width": width, "longest": size.longest, "long": wide, "room": CALL_COLUMNS}
-    kernel = compiled(hmm.bands, True, band=band, **shape)
     target = strands.target._replace(ends=library.scoring.target(strands).ends)
-    found = kernel(forward.job(some, strands, target, library, width))
-    diagonals, held = (np.asarray(x)[: lengths.sum()] for x in found)
-    starts, jumps = _bands(diagonals, held, lengths)
-    bands = Bands(band, starts + (some["diagonal"] - width // 2).repeat(lengths), jumps & wide)
+    bands, held = profile_bands(some, size, strands, library, target, wide)
     parsed = in_bands(some, bands, strands, library, _needed(some, least))
     # A hit that ends within a stem suits the profile better, and only the profile knows its ends.
     here, (first, last) = np.arange(len(held)), _span(held, lengths, _DOUBTFUL_BITS)
