@@ -27,7 +27,11 @@ def annotation_library(library: Source, clans: Source | None = None) -> ModelSet
 
 
 def annotation(
-    max_evalue: float, cutoff: str | None, strand: str | None, target_bases: int | None = None
+    max_evalue: float,
+    cutoff: str | None,
+    strand: str | None,
+    target_bases: int | None = None,
+    flank: int = 0,
 ) -> LibrarySearch:
     if (name := str(cutoff).upper()) not in (*CUTOFFS, "NONE"):
         raise InputError(f"unknown cutoff {cutoff!r}; choose from ga, tc, nc, none")
@@ -37,6 +41,7 @@ def annotation(
         thresholds=Thresholds(max_evalue=max_evalue),
         strand=strand,
         target_bases=target_bases,
+        flank=flank,
         cutoff=name if name in CUTOFFS else None,
     )
 
@@ -52,16 +57,18 @@ def annotate(
     alignments: bool = False,
     scheduler: str | None = None,
     target_bases: int | None = None,
+    flank: int = 0,
 ) -> list[Locus]:
     """The best family of the library for each locus, in the genome's order.
 
-    This is a heuristic, as `homologs` is, whose `strand`, `scheduler` and `target_bases` it has.
+    This is a heuristic, as `homologs` is, whose `strand`, `scheduler`, `target_bases` and `flank`
+    it has.
     `library` is a file or folder of Infernal's models or of alignments. It is built once, and kept
     in the user's cache.
     One of Infernal's models has its `cutoff` as its threshold: "ga", "tc" or "nc". Any other model,
     and each if that is None, has `max_evalue`, which is for the whole library.
     `clans` is a file with a clan and its families on each line.
     """
-    request = annotation(max_evalue, cutoff, strand, target_bases)
+    request = annotation(max_evalue, cutoff, strand, target_bases, flank)
     models, how = annotation_library(library, clans), pipeline.Execution(scheduler=scheduler)
     return cast(list[Locus], pipeline.hits(request, models, genome, alignments, how))

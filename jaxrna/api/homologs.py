@@ -1,14 +1,10 @@
 """An RNA's relatives, from sequences."""
 
-from collections.abc import Sequence
-from typing import Any
 
 from jaxrna.api import pipeline
-from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings
+from jaxrna.api.inputs import CostsLike, Records, as_settings
+from jaxrna.api.queries import as_queries
 from jaxrna.errors import InputError
-from jaxrna.io.reading.objects import as_source, is_biopython, is_path
-from jaxrna.io.reading.queries import Query, read_grouped
-from jaxrna.io.reports.multiple_rows import as_stockholm
 from jaxrna.methods import CROSSING, PROFILE
 from jaxrna.records.multiple import Columns
 from jaxrna.scan.hits import Hit
@@ -23,11 +19,12 @@ def homolog_search(
     iterations: int,
     rescore: str | None,
     target_bases: int | None = None,
+    flank: int = 0,
 ) -> HomologSearch:
     if rescore not in (CROSSING.name, "none", None):
         raise InputError(f"rescore may be {CROSSING.name} or none, not {rescore!r}")
     settings = as_settings(PROFILE.name, None, "local", costs)
-    search = HomologSearch(settings, *common, strand, iterations, target_bases)
+    search = HomologSearch(settings, *common, strand, iterations, target_bases, flank)
     for option, is_given, why in (
         ("costs", costs is not None, "each query's model has its own scores"),
         ("rescore", rescore is not None, "the model scores the structure itself"),
@@ -37,16 +34,6 @@ def homolog_search(
         if is_given:
             note_idle(option, why)
     return search
-
-
-def _queries(given: Any) -> Sequence[Query]:
-    if is_path(given):
-        return read_grouped(given)
-    if isinstance(given, Columns):
-        return read_grouped(as_source(as_stockholm(given), "alignment"))
-    if is_biopython(given, ["MultipleSeqAlignment"]):
-        return read_grouped(as_source(format(given, "stockholm"), "alignment"))
-    return as_records(given, "query")
 
 
 def homologs(
@@ -67,6 +54,7 @@ def homologs(
     candidates: int | None = None,
     scheduler: str | None = None,
     target_bases: int | None = None,
+    flank: int = 0,
 ) -> list[Hit]:
     """Each query's relatives, whole or within longer targets, most significant first.
 
@@ -75,13 +63,15 @@ def homologs(
     each model in a file of Infernal's, whose hits have Infernal's scores.
     `targets` may be files of genomes or reads, of any size, or a database.
     `strand` is "plus", "minus" or "both"; by default, both for a bare target spelled with T.
-    After the first of the `iterations`, a query's model holds its included hits too.
+    After the first of the `iterations`, a query's model holds its included hits too, and has their
+    consensus structure unless one was given.
+    Each hit's `sequence` has `flank` more bases at either end, where its target has them.
     `target_bases` is the size of the whole search, with each strand counted, if this is a part.
     `scheduler` is the address of a Dask cluster.
     `costs`, `decoys`, `seed` and `rescore` have no effect.
     """
     common = top, Thresholds(min_score, min_relative, max_evalue), decoys, seed, candidates
-    request = homolog_search(costs, common, strand, iterations, rescore, target_bases)
+    request = homolog_search(costs, common, strand, iterations, rescore, target_bases, flank)
     return pipeline.hits(
-        request, _queries(queries), targets, alignments, pipeline.Execution(scheduler=scheduler)
+        request, as_queries(queries), targets, alignments, pipeline.Execution(scheduler=scheduler)
     )

@@ -59,7 +59,7 @@ class Results:
         hit, text = row.hit, self._scan.text(row)
         assert isinstance(hit, Locus) and hit.target_start and hit.target_end
         assert hit.query_start and hit.query_end
-        model, size = self._scan.models.models[hit.query_index], hit.target_end - hit.target_start
+        model = self._scan.models.models[hit.query_index]
         if model.name not in self.consensus:
             self.consensus[model.name] = Consensus(model.sequence, model.partner.tolist())
         start, end = (hit.target_start, hit.target_end)[:: -1 if hit.strand == "-" else 1]
@@ -78,8 +78,8 @@ class Results:
             score=hit.score,
             evalue=self._order(row)[0],
             is_included=bool(self._options.cutoff) or self._options.included.admit(hit),
-            bases=text.sequence[text.before :][: size + 1],
-            matches=text.matches,
+            bases=hit.sequence or "",
+            matches=text.matches.tolist(),
         )
 
     def queries(self) -> Iterator[Entry]:

@@ -2,21 +2,37 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
+from operator import is_not
 from typing import Any
 
 from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings, log, note_pseudoknots
+from jaxrna.api.queries import one_family
 from jaxrna.draw import multiple as picture
 from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError, LimitError
+from jaxrna.homology import orientation
+from jaxrna.homology.extension import OfAlignment, OfModel
 from jaxrna.host.method import Method, method_for
 from jaxrna.host.multiple import family
 from jaxrna.host.multiple.family import MAX_LENGTH, MAX_RECORDS
+from jaxrna.host.ragged import Ints
+from jaxrna.io.reading.objects import as_stream
 from jaxrna.io.reports import multiple_rows
+from jaxrna.io.reports.alignment_rows import row_names
+from jaxrna.io.reports.table import printable
+from jaxrna.records.families import InfernalModel
+from jaxrna.records.markup import PREDICTED
 from jaxrna.records.multiple import Columns
-from jaxrna.records.record import Record
+from jaxrna.records.record import MAX_LENGTH as LONGEST_RECORD
+from jaxrna.records.record import Record, renamed, reverse_complement, unpredicted
 from jaxrna.system.counting import counting
 from jaxrna.views.pictures import Pictured
 from jaxrna.views.rendering import render_columns
+
+STRANDS = "both", "plus"
+_NAMED = 20  # records in a note
+_TURNED = "{} RNA{s} {is|are} the reverse complement of the rest, and {is|are} turned round"
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,13 +60,19 @@ class MultipleAlignment(Columns, Pictured):
         return f"<MultipleAlignment of {rnas} in {len(self.consensus)} columns>"
 
 
-def check_records(records: Sequence[Record]) -> None:
+def _check_lengths(records: Sequence[Record], most: int) -> None:
     if not records:
         raise InputError("there are no RNAs to align")
+    if len(longest := max(records, key=len)) > most:
+        raise LimitError(f"{longest.name} has {len(longest):,} nt, and msa takes {most:,}")
+
+
+def check_records(records: Sequence[Record]) -> None:
     if len(records) > MAX_RECORDS:
-        raise LimitError(f"msa takes up to {MAX_RECORDS:,} RNAs, not {len(records):,}")
-    if len(longest := max(records, key=len)) > MAX_LENGTH:
-        raise LimitError(f"{longest.name} has {len(longest):,} nt, and msa takes {MAX_LENGTH:,}")
+        raise LimitError(
+            f"msa takes up to {MAX_RECORDS:,} RNAs, not {len(records):,}; --add-to takes more"
+        )
+    _check_lengths(records, MAX_LENGTH)
 
 
 def pair_engine(method: str | None, costs: CostsLike) -> Method | None:
@@ -60,20 +82,92 @@ def pair_engine(method: str | None, costs: CostsLike) -> Method | None:
     return method_for(as_settings(method, "RO", "global", costs))
 
 
-def msa_with(engine: Method | None, records: Sequence[Record]) -> MultipleAlignment:
-    check_records(records)
+def _note(template: str, records: Sequence[Record]) -> None:
+    if records:
+        names = ", ".join(printable(record.name) for record in records[:_NAMED])
+        log.warning(
+            "%s: %s", counting(template, len(records)), names + ", …" * (len(records) > _NAMED)
+        )
+
+
+def _turned(records: Sequence[Record], is_reversed: Ints) -> list[Record]:
+    def turned(record: Record) -> Record:
+        description = f"{record.description} (reverse complement)".strip()
+        sequence = reverse_complement(record.sequence)
+        return type(record)(record.name, sequence, family=record.family, description=description)
+
+    _note(_TURNED, [*compress(records, is_reversed)])
+    return [turned(x) if wrong else x for x, wrong in zip(records, is_reversed, strict=True)]
+
+
+def _prepared(records: Sequence[Record], strand: str) -> list[Record]:
+    if strand not in STRANDS:
+        raise InputError(f"unknown strand {strand!r}; choose from {', '.join(STRANDS)}")
     if count := sum(bool(record.breaks) for record in records):
         log.warning(counting("joined the strands of {} RNA{s}: a family has no breaks", count))
+    return [*map(unpredicted, records)]
+
+
+def msa_with(
+    engine: Method | None, records: Sequence[Record], strand: str = STRANDS[0]
+) -> MultipleAlignment:
+    check_records(records)
+    given, records = records, _prepared(records, strand)
+    if any(map(is_not, given, records)):
+        log.warning("the consensus is predicted anew; to keep it, remove the line %s", PREDICTED)
+    if strand == "both":
+        records = _turned(records, orientation.among(records))
     if engine:
         note_pseudoknots(engine.settings, records)
     return MultipleAlignment(**vars(family.aligned(records, engine)))
 
 
+def _opened(given: Any) -> OfAlignment | OfModel:
+    seed, name = one_family(given)
+    try:
+        return OfModel(seed) if isinstance(seed, InfernalModel) else OfAlignment(seed)
+    except InputError as error:
+        raise type(error)(error.cause, name, error.line) from None
+
+
+def _added(
+    known: OfAlignment | OfModel, records: Sequence[Record], strand: str
+) -> MultipleAlignment:
+    _check_lengths(records, LONGEST_RECORD)
+    records = _prepared(records, strand)
+    if strand == "both":
+        records = _turned(records, orientation.against(known.model, records))
+    if taken := set(known.names).intersection(record.name for record in records):
+        _note(
+            "{} name{s} {is|are} in the family already, and {gets|get} #2",
+            [x for x in records if x.name in taken],
+        )
+        names = row_names([*known.names, *(record.name for record in records)])
+        records = [*map(renamed, records, names[len(known.names) :])]
+    columns, found = known.with_rows(records)
+    unlike = [x for x in records if x.sequence in found and found[x.sequence].bits < 0]
+    _note("{} sequence{s} {scores|score} below 0 bits, and may not be of this family", unlike)
+    return MultipleAlignment(**vars(columns))
+
+
 def msa(
-    records: Records, *, method: str | None = None, costs: CostsLike = None
+    records: Records,
+    *,
+    method: str | None = None,
+    costs: CostsLike = None,
+    add_to: Any = None,
+    strand: str = "both",
 ) -> MultipleAlignment:
     """Align sequences or structures, and find their consensus structure. This is a heuristic.
 
     Pairs are compared by their match probabilities, or else by the alignments of a `method`.
+    With `add_to`, each sequence is aligned to that family: an alignment, whose rows, structure and
+    annotation stay, or a file with one of Infernal's models. It may be a fragment, or have flanks.
+    A bare sequence that is the reverse complement of the rest is turned round, unless `strand` is
+    "plus".
     """
-    return msa_with(pair_engine(method, costs), as_records(records))
+    if add_to is None:
+        return msa_with(pair_engine(method, costs), as_records(records), strand)
+    if method is not None or costs is not None:
+        raise InputError("sequences are added by the family's model, with no method or costs")
+    return _added(_opened(add_to), [*as_stream(records, long=True, folds=False)], strand)

@@ -52,7 +52,7 @@ class Results:
     def rows(self, alignments: bool) -> Iterator[Row]:
         """A shard leaves the final choice to `merge`."""
         rows = counted(self.scan.rows(self.journal), "hits")
-        rows = self.scan.chosen(rows) if self.whole else rows
+        rows = iter(self.scan.with_flanks(self.scan.chosen(rows) if self.whole else rows))
         return self.aligned(rows) if alignments else rows
 
     def aligned(self, rows: Iterable[Row]) -> Iterator[Row]:

@@ -33,7 +33,8 @@ def annotate(
     stats: scanning.Stats = False,
     alignments: scanning.Alignments = False,
     columns: hit_table.LocusColumns = None,
-    form: Annotated[str, options.format_option((*scanning.FORMATS, "stockholm"))] = "gff3",
+    form: Annotated[str, options.format_option(scanning.MODEL_FORMATS)] = "gff3",
+    flank: scanning.Flank = 0,
     output: options.Output = None,
     skip_invalid: options.SkipInvalid = False,
     memory: options.Memory = None,
@@ -53,8 +54,8 @@ def annotate(
     from jaxrna.scan.hits import hit_dict
     from jaxrna.views.annotation import overview
 
-    request = annotation(max_evalue, cutoff, strand, target_bases)
-    report = scanning.Report(form, columns, alignments, output)
+    request = annotation(max_evalue, cutoff, strand, target_bases, flank)
+    report = scanning.Report(form, columns, alignments, output, scanning.MODEL_FORMATS)
     layout = scanning.checked(report, request, False, hit_table.COLUMNS + hit_table.OF_LOCI)
     spread = scanning.Spread(resume, checkpoint, None, scheduler, local_cluster)
     how = scanning.execution(spread, output, skip_invalid)
@@ -72,7 +73,7 @@ def annotate(
         if form == "gff3":
             with results(output) as out:
                 return out.writelines(as_gff3(map(hit_dict, loci)))
-        if form not in hit_table.FORMATS:
+        if form in ("html", "stockholm"):
             rows.sort(key=lambda row: (row.hit.query_index, row.hit.rank))
         families = [*dict.fromkeys(row.hit.query for row in rows)]
         scanning.write(found, rows, layout, families, overview(loci))

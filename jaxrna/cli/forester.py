@@ -114,7 +114,7 @@ def _multiple(records: list[Record], flags: dict[str, str], costs: Costs) -> Ite
     from jaxrna.host.folding.accuracy import most_accurate
     from jaxrna.host.folding.probabilities import as_pairs
 
-    found, least = jaxrna.msa(records), float(flags.get("-cmin", 0.5))
+    found, least = jaxrna.msa(records, strand="plus"), float(flags.get("-cmin", 0.5))
     shares = [(*x, n / len(records)) for x, n in forester_multiple.pair_rows(found).items()]
     kept = as_pairs(sorted(x for x in shares if x[2] >= least), 0)
     # So bold that only a rival keeps a pair out.

@@ -15,7 +15,8 @@ _GROUPS = {
     "How hard to look": "strand iterations rescore candidates hits foldings",
     "Chance": "target_bases decoys null calibration samples seed",
     "Access": "host port token allow_host",
-    "Output": "form output columns alignments picture tree relative lp_bound stats",
+    "Output": "form output columns alignments flank picture structure_picture tree relative "
+    "lp_bound stats",
     "Large jobs": "memory resume checkpoint shard scheduler local_cluster",
 }
 EXAMPLES = {
@@ -28,7 +29,13 @@ EXAMPLES = {
         "annotate families.sto genome.fa --format html -o genome.html",
     ],
     "align": ["align a.fa b.fa --method crossing", "align pair.dbn --format svg -o pair.svg"],
-    "msa": ["msa family.fa -o family.sto --picture family.svg"],
+    "msa": [
+        "msa family.fa -o family.sto --picture family.svg",
+        "msa new.fa --add-to seed.sto -o all.sto",
+    ],
+    "covariation": [
+        "covariation family.sto --picture family.svg --structure-picture structure.svg"
+    ],
     "search": [
         "search queries.dbn targets.dbn --top 3",
         "search queries.dbn targets.db --format html -o hits.html",

@@ -10,8 +10,10 @@ from jaxrna.cli.terminal import printed, results
 from jaxrna.errors import InputError
 from jaxrna.io.reports import intervals
 from jaxrna.io.reports.alignment_json import base_ranges
+from jaxrna.io.reports.multiple_rows import fasta_entries
 from jaxrna.io.reports.parquet import check_parquet, write_parquet
 from jaxrna.io.reports.table import WRITERS
+from jaxrna.scan.hits import Hit, stretch_name
 
 FORMATS = (*WRITERS, "parquet", *intervals.FORMATS)
 PLAIN = ("query", "target", "score", "relative")
@@ -28,6 +30,7 @@ COLUMNS = (
     *PLACE,
     *COUNTS,
     "scan_score",
+    "sequence",
     "alignment",
 )
 OF_LOCI = ("accession", "query_description", "clan", "type", "truncated", "partial", "bias")
@@ -41,6 +44,11 @@ LocusColumns = Annotated[
 ]
 
 
+def refuse_columns(form: str, given: str | None) -> None:
+    if given:
+        raise InputError(f"{form} has no columns to choose")
+
+
 def choose_columns(
     given: str | None,
     form: str,
@@ -48,6 +56,7 @@ def choose_columns(
     alignments: bool,
     placed: bool,
     known: tuple[str, ...] = COLUMNS,
+    flank: int = 0,
 ) -> list[str]:
     """Hits that are `placed` know their coordinates without being aligned again."""
     options.check_format(form, FORMATS)
@@ -60,11 +69,13 @@ def choose_columns(
             else f"{form} has fixed columns"
         )
     usual = [*PLAIN, *SIGNIFICANCE[: 2 * pvalues]]
-    usual += ["bit_score", "strand", *PLACE, "description"] * placed
+    usual += ["bit_score", "strand", *PLACE, "description"] * placed + ["sequence"] * bool(flank)
     columns = usual if given is None else [name.strip() for name in given.split(",")]
     for name in columns:
         if name not in known:
             raise InputError(f"unknown column {name!r}; choose from {', '.join(known)}")
+        if name == "sequence" and not placed:
+            raise InputError("only homologs and annotate have the column sequence")
         if name in SIGNIFICANCE and not pvalues:
             raise InputError(f"the column {name} needs decoys or a calibration")
     return list(dict.fromkeys(columns + ["alignment"] * alignments))
@@ -73,6 +84,17 @@ def choose_columns(
 def needs_alignments(columns: list[str], form: str, placed: bool) -> bool:
     places = form in intervals.FORMATS or not {*PLACE, *COUNTS}.isdisjoint(columns)
     return "alignment" in columns or (places and not placed)
+
+
+def write_sequences(output: str | None, hits: Iterable[Hit], flank: int) -> None:
+    def entry(hit: Hit) -> tuple[str, str, str]:
+        if hit.sequence is None:
+            raise InputError("these shards hold no sequences; run homologs again")
+        found = f"query={hit.query} evalue={hit.evalue:.2g} {hit.description}"
+        return stretch_name(hit, flank), found, hit.sequence
+
+    with results(output) as out:
+        out.writelines(fasta_entries(map(entry, printed(hits, out))))
 
 
 def write_hits(

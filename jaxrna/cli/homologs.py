@@ -5,8 +5,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from jaxrna.cli import hit_table, options, scanning
-from jaxrna.errors import LimitError
+from jaxrna.errors import InputError, LimitError
 from jaxrna.host import compile_cache
+from jaxrna.io.files import text
 from jaxrna.io.reading.queries import read_grouped
 
 _IDLE = "Has no effect."
@@ -19,7 +20,8 @@ def homologs(
     ],
     targets: scanning.Targets,
     top: Annotated[
-        int | None, Option(metavar="K", min=1, help="Keep no more hits per query.")
+        int | None,
+        Option(metavar="K", min=1, help="Keep no more hits per query; in a3m, no more rows."),
     ] = None,
     every: Annotated[bool, Option("--all", help="Keep every pair, whatever its E-value.")] = False,
     max_evalue: Annotated[
@@ -28,7 +30,9 @@ def homologs(
     strand: scanning.Strand = None,
     iterations: Annotated[
         int,
-        Option(metavar="N", help="Searches in all; each next model holds the included hits too."),
+        Option(
+            metavar="N", help="Searches in all; each next model is built from the included hits."
+        ),
     ] = 1,
     target_bases: scanning.TargetBases = None,
     min_score: scanning.MinScore = None,
@@ -43,7 +47,8 @@ def homologs(
     stats: scanning.Stats = False,
     alignments: scanning.Alignments = False,
     columns: hit_table.Columns = None,
-    form: Annotated[str, options.format_option((*scanning.FORMATS, "stockholm"))] = "tsv",
+    form: Annotated[str, options.format_option(scanning.HOMOLOG_FORMATS)] = "tsv",
+    flank: scanning.Flank = 0,
     output: options.Output = None,
     skip_invalid: options.SkipInvalid = False,
     memory: options.Memory = None,
@@ -66,6 +71,8 @@ def homologs(
     except LimitError as error:
         cause = f"{error.cause}; the queries come first, and have up to 5,000 nt each"
         raise LimitError(cause, error.source, error.line) from None
+    if form == "a3m" and len(given) != 1:
+        raise InputError(f"a3m holds one query, and this has {len(given):,}", text.label(queries))
     compile_cache.enable()
     options.set_memory(memory)
     from jaxrna.api.homologs import homolog_search
@@ -74,18 +81,20 @@ def homologs(
 
     most = SIGNIFICANT if max_evalue is None and not every else max_evalue
     common = (
-        None if every else top,
+        None if every or form == "a3m" else top,
         Thresholds(min_score, min_relative, most),
         decoys,
         seed,
         candidates,
     )
     scanning.scan(
-        homolog_search(costs, common, strand, iterations, rescore, target_bases),
+        homolog_search(costs, common, strand, iterations, rescore, target_bases, flank),
         given,
         targets,
         skip_invalid,
-        scanning.Report(form, columns, alignments, output),
+        scanning.Report(
+            form, columns, alignments, output, scanning.HOMOLOG_FORMATS, None if every else top
+        ),
         scanning.Spread(resume, checkpoint, shard, scheduler, local_cluster),
         stats,
     )

@@ -9,6 +9,7 @@ from jaxrna.cli import options
 from jaxrna.cli.terminal import results
 from jaxrna.host import compile_cache
 from jaxrna.io.files.extensions import extension
+from jaxrna.io.reading.reader import stream
 from jaxrna.io.reports import multiple_rows
 from jaxrna.methods import METHODS
 from jaxrna.views.pictures import picture_format
@@ -23,6 +24,13 @@ def _format_for(path: str | None) -> str:
 
 def msa(
     sources: options.Inputs,
+    add_to: Annotated[
+        str | None,
+        Option(metavar="FAMILY", help="Add to this alignment, which stays; or align to this .cm."),
+    ] = None,
+    strand: Annotated[
+        str, Option(metavar="both|plus", help="With both, reverse complements are turned round.")
+    ] = "both",
     method: Annotated[
         str | None,
         Option(
@@ -47,11 +55,11 @@ def msa(
     options.check_format(form := form or _format_for(output), FORMATS)
     if picture:
         options.check_format(picture_format(picture), FORMATS)
-    records = jaxrna.read(*sources, skip_invalid=skip_invalid)
+    records = [*stream(sources, skip_invalid, long=bool(add_to), folds=not add_to)]
     compile_cache.enable()
     options.set_memory(memory)
     with results(output, binary=True) as out:
-        found = jaxrna.msa(records, method=method, costs=costs)
+        found = jaxrna.msa(records, method=method, costs=costs, add_to=add_to, strand=strand)
         out.write(render_columns(found, form))
     if picture:
         found.save_picture(picture)

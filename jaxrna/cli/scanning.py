@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option
@@ -12,7 +13,8 @@ from typer import Argument, Option
 from jaxrna.cli import hit_table, options
 from jaxrna.cli.terminal import progress_bar, results
 from jaxrna.errors import InputError
-from jaxrna.io.reports.table import write_tsv
+from jaxrna.io.reports.multiple_rows import as_stockholm
+from jaxrna.io.reports.table import WRITERS, write_tsv
 
 if TYPE_CHECKING:
     from jaxrna.api.pipeline import Execution, Results
@@ -37,7 +39,13 @@ TargetBases = Annotated[
 Stats = Annotated[
     bool, Option("--stats", help="Report what each stage took in, let through and cost.")
 ]
+Flank = Annotated[
+    int, Option(metavar="N", help="Add so many bases to either end of each hit's sequence.")
+]
 FORMATS = *hit_table.FORMATS, "html"
+MODEL_FORMATS = *FORMATS, "fasta", "stockholm"
+HOMOLOG_FORMATS = *MODEL_FORMATS, "a3m"
+_ROWS = *WRITERS, "parquet"
 Format = Annotated[str, options.format_option(FORMATS)]
 Resume = Annotated[
     bool, Option("--resume", help="Refuse a checkpoint of another run, and do not start afresh.")
@@ -59,6 +67,8 @@ class Report(NamedTuple):
     columns: str | None
     alignments: bool
     output: str | None
+    forms: tuple[str, ...] = FORMATS  # that the command has
+    depth: int | None = None  # of a3m
 
 
 class Spread(NamedTuple):
@@ -112,20 +122,20 @@ def checked(
 ) -> Layout:
     from jaxrna.scan.request import HomologSearch
 
-    placed = isinstance(request, HomologSearch)
-    forms = *FORMATS, *["stockholm"] * placed
-    options.check_format(report.form, forms, None if is_shard else report.output)
-    is_table, is_family = report.form in hit_table.FORMATS, report.form == "stockholm"
+    placed, flank = isinstance(request, HomologSearch), getattr(request, "flank", 0)
+    options.check_format(report.form, report.forms, None if is_shard else report.output)
+    is_table = report.form in hit_table.FORMATS
     if is_shard and not is_table:
         raise InputError(f"a shard has its own format; {report.form} needs a whole search")
-    if is_family and report.columns:
-        raise InputError("stockholm has no columns to choose")
+    if report.form not in FORMATS:
+        hit_table.refuse_columns(report.form, report.columns)
     form = report.form if is_table else "tsv"
     columns = hit_table.choose_columns(
-        report.columns, form, request.has_pvalues, report.alignments, placed, known
+        report.columns, form, request.has_pvalues, report.alignments, placed, known, flank
     )
-    aligned = is_family or hit_table.needs_alignments(columns, form, placed)
-    return Layout(report, columns, aligned, placed)
+    if flank and report.form != "fasta" and not (report.form in _ROWS and "sequence" in columns):
+        raise InputError("--flank needs --format fasta, or a table with the column sequence")
+    return Layout(report, columns, hit_table.needs_alignments(columns, form, placed), placed)
 
 
 def execution(spread: Spread, output: str | None, skip_invalid: bool) -> "Execution":
@@ -152,7 +162,6 @@ def write(
     above: Iterable[str] = (),
 ) -> None:
     """For a page or an alignment, the rows come by query. A page has the HTML `above` them."""
-    from jaxrna.scan.hit_family import hits_as_stockholm
     from jaxrna.scan.hits import hit_dict
     from jaxrna.views.hits_page import hits_page
 
@@ -160,14 +169,21 @@ def write(
     if report.form in hit_table.FORMATS:
         hits = (hit_dict(row.hit) for row in rows)
         return hit_table.write_hits(report.output, report.form, columns, hits)
-    if report.form == "stockholm":
-        text = hits_as_stockholm(row.hit for row in rows)
+    scan: Any = found.scan
+    if report.form == "fasta":
+        return hit_table.write_sequences(report.output, (row.hit for row in rows), scan.flank)
+    if report.form == "a3m":
+        text = scan.family(0, [row.hit for row in rows]).as_a3m(report.depth)
+    elif report.form == "stockholm":
+        groups = groupby((row.hit for row in rows), lambda hit: hit.query_index)
+        text = (as_stockholm(scan.family(query, [*hits]).columns()) for query, hits in groups)
     else:
         text = hits_page(
             found.scan.title,
             queries,
             list(rows),
             found.aligned,
+            scan.quick_family,
             [column for column in columns if column != "alignment"],
             chosen=bool(report.columns),
             placed=layout.is_placed,

@@ -13,11 +13,12 @@ from jaxrna.host.ensembles import ensembles_of, is_bare
 from jaxrna.host.folding.accuracy import most_accurate
 from jaxrna.host.folding.attempts import Pairs
 from jaxrna.host.multiple.consensus import Evidence, Member
+from jaxrna.host.multiple.merging import UNPLACED
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.io.reading.queries import Aligned
-from jaxrna.records.brackets import nested_brackets, parse_pairs
+from jaxrna.records.brackets import parse_pairs
 from jaxrna.records.families import MAX_COLUMNS, About
-from jaxrna.records.record import Record
+from jaxrna.records.record import Record, unpredicted
 
 _FRAGMENT = 0.5  # a row that spans less of the alignment is a fragment
 FOLDED_ROWS = 20  # for a consensus structure: more would add time, and little else
@@ -32,6 +33,12 @@ class Structure(NamedTuple):
     opening: Floats  # the probability of any pair with a later column
     closing: Floats
     is_given: bool
+    marks: str  # in dot-bracket, with any given pseudoknots
+
+
+class Row(NamedTuple):
+    record: Record
+    partners: Ints  # by base: its column, or UNPLACED
 
 
 @dataclass(frozen=True)
@@ -41,12 +48,13 @@ class Family:
     members: Members
     structure: Structure
     about: About = About()  # noqa: RUF009
+    samples: tuple[Row, ...] = ()  # to predict the structure anew; none if the user gave it
 
     def __len__(self) -> int:
         return len(self.sequence)
 
 
-def _structure(length: int, pairs: Pairs, nested: str | None) -> Structure:
+def structure_from(length: int, pairs: Pairs, nested: str | None = None) -> Structure:
     """With no `nested` structure, the one of maximum expected accuracy."""
     left, right, chance = pairs
     marks = nested or most_accurate(length, pairs, _BOLDNESS)
@@ -57,30 +65,43 @@ def _structure(length: int, pairs: Pairs, nested: str | None) -> Structure:
     chosen = partner[left] == right
     probability[left[chosen]] = probability[right[chosen]] = chance[chosen]
     ends = (np.minimum(np.bincount(end, chance, length), 1) for end in (left, right))
-    return Structure(partner, probability, next(ends), next(ends), nested is not None)
+    return Structure(partner, probability, next(ends), next(ends), nested is not None, marks)
 
 
 def _given(marks: str, columns: Ints) -> Structure:
     """Within these columns. A pair that loses one of its two is dropped."""
-    number = np.full(len(marks), -1)
-    number[columns] = np.arange(len(columns))
+    number = numbered(columns, len(marks))
     pairs = np.array(parse_pairs(marks), int).reshape(-1, 2)
     pairs = pairs[(number[pairs] >= 0).all(axis=1)]
     kept = np.full(len(marks), ".")
     kept[pairs] = np.array([*marks])[pairs]
     found = number[pairs[:, 0]], number[pairs[:, 1]], np.ones(len(pairs))
-    return _structure(len(columns), found, "".join(kept[columns]))
+    return structure_from(len(columns), found, "".join(kept[columns]))
+
+
+def consensus_pairs(members: Sequence[Member], places: Sequence[Ints], columns: Ints) -> Pairs:
+    """Within these columns of the members' alignment, and counted among them."""
+    left, right, chance = Evidence(members, places).chances()
+    kept = np.isin(left, columns) & np.isin(right, columns)
+    return np.searchsorted(columns, left[kept]), np.searchsorted(columns, right[kept]), chance[kept]
 
 
 def _predicted(records: Sequence[Record], present: Ints, columns: Ints) -> Structure:
-    rows = np.unique(np.linspace(0, len(records) - 1, FOLDED_ROWS).astype(int))
-    chosen = [records[k] for k in rows]
-    folded = ensembles_of(chosen)
-    members = [Member(r.sequence, folded.pairs(k), not is_bare(r)) for k, r in enumerate(chosen)]
-    left, right, chance = Evidence(members, [*map(np.flatnonzero, present[rows])]).chances()
-    kept = np.isin(left, columns) & np.isin(right, columns)
-    left, right = (np.searchsorted(columns, end[kept]) for end in (left, right))
-    return _structure(len(columns), (left, right, chance[kept]), None)
+    folded = ensembles_of(records)
+    members = [Member(r.sequence, folded.pairs(k), not is_bare(r)) for k, r in enumerate(records)]
+    pairs = consensus_pairs(members, [*map(np.flatnonzero, present)], columns)
+    return structure_from(len(columns), pairs)
+
+
+def evenly(count: int, most: int) -> Ints:
+    return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
+
+
+def numbered(columns: Ints, width: int) -> Ints:
+    """For each column of an alignment: its place among these, or UNPLACED."""
+    numbers = np.full(width, UNPLACED)
+    numbers[columns] = np.arange(len(columns))
+    return numbers
 
 
 def in_columns(codes: Ints, columns: Ints) -> Members:
@@ -115,19 +136,27 @@ def _check(name: str, length: int) -> None:
         raise LimitError(cause, name)
 
 
-def _of_alignment(aligned: Aligned) -> Family:
-    codes = aligned_codes(aligned)
-    columns = consensus_columns(codes)
+def of_columns(aligned: Aligned, codes: Ints, columns: Ints) -> Family:
     _check(aligned.name, len(columns))
     members = in_columns(codes, columns)
     counts = tally(members.codes, member_weights(members.codes), 4)
     commonest = np.where(counts.any(axis=1), counts.argmax(axis=1), UNKNOWN)
-    if aligned.consensus is None:
-        structure = _predicted(aligned.records, codes < DELETED, columns)
+    heading, rows = aligned.heading, evenly(len(codes), FOLDED_ROWS)
+    records, present = [unpredicted(aligned.records[k]) for k in rows], codes[rows] < DELETED
+    if heading.consensus is None:
+        structure = _predicted(records, present, columns)
     else:
-        structure = _given(aligned.consensus, columns)
+        structure = _given(heading.consensus, columns)
+    samples = map(Row, records, map(numbered(columns, codes.shape[1]).__getitem__, present))
+    is_curated = structure.is_given and not heading.is_predicted
     sequence = "".join("ACGUN"[k] for k in commonest)
-    return Family(aligned.name, sequence, members, structure, aligned.about)
+    parts = members, structure, heading.about, () if is_curated else tuple(samples)
+    return Family(aligned.name, sequence, *parts)
+
+
+def _of_alignment(aligned: Aligned) -> Family:
+    codes = aligned_codes(aligned)
+    return of_columns(aligned, codes, consensus_columns(codes))
 
 
 def _of_records(records: Sequence[Record]) -> Iterator[Family]:
@@ -137,8 +166,10 @@ def _of_records(records: Sequence[Record]) -> Iterator[Family]:
         if record.given_structure and record.probabilities is None:
             structure = _given(record.given_structure, columns)
         else:
-            structure = _structure(len(record), folded.pairs(k), None)
-        yield Family(record.name, record.sequence, in_columns(codes, columns), structure)
+            structure = structure_from(len(record), folded.pairs(k))
+        samples = () if structure.is_given else (Row(record, columns),)
+        members = in_columns(codes, columns)
+        yield Family(record.name, record.sequence, members, structure, samples=samples)
 
 
 def families_of(queries: Sequence[Record | Aligned]) -> list[Family]:
@@ -150,23 +181,6 @@ def families_of(queries: Sequence[Record | Aligned]) -> list[Family]:
     return [next(singles) if isinstance(q, Record) else _of_alignment(q) for q in queries]
 
 
-def of_consensus(name: str, sequence: str, partner: Ints, about: About) -> Family:
+def of_consensus(name: str, sequence: str, marks: str, about: About) -> Family:
     """For a model that comes without its alignment."""
-    pairs = [(i, j) for i, j in enumerate(partner.tolist()) if i < j]
-    record = Record(name, sequence, nested_brackets(len(sequence), pairs))
-    return replace(next(_of_records([record])), about=about)
-
-
-def with_members(family: Family, hits: Sequence[tuple[int, str, Sequence[int]]]) -> Family:
-    """A hit is its first column, its bases, and from that column on each one's base or -1."""
-    codes = np.full((len(hits), len(family)), MISSING, np.uint8)
-    inserted = np.zeros(codes.shape, np.int32)
-    for row, (first, sequence, given) in enumerate(hits):
-        matches = np.array(given)
-        own = np.flatnonzero(matches >= 0)
-        codes[row, first : first + len(matches)] = DELETED
-        codes[row, first + own] = encode(sequence)[matches[own]]
-        inserted[row, first + own[1:]] = np.diff(matches[own]) - 1
-    known = family.members
-    both = np.vstack([known.codes, codes]), np.vstack([known.inserted, inserted])
-    return replace(family, members=Members(*both))
+    return replace(next(_of_records([Record(name, sequence, marks)])), about=about)

@@ -54,6 +54,11 @@ class Model:
         return len(self.sequence)
 
     @property
+    def marks(self) -> str:
+        """Its structure, in dot-bracket."""
+        return "".join("." if j < 0 else "()"[j < i] for i, j in enumerate(self.partner.tolist()))
+
+    @property
     def odds(self) -> Floats:
         """[column, base]."""
         return self.columns[:, :4]

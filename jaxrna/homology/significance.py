@@ -28,7 +28,7 @@ CENTRE = 14
 # Forward's tail and of the final one: for an alignment; and for a single sequence, whose profile
 # lets more of them through, but whose pair HMM then turns most down.
 _OTHER_RNAS = (0, 1.8), (0.5, 0.4)
-_PIPELINE = 3  # rises with each change of the code that alters scores
+_PIPELINE = 4  # rises with each change of the code that alters scores
 _FLATTEST = 0.4
 # Beyond the models of the fit, a feature stays as at their edge.
 _RANGES = np.array([[12, 3000], [0.15, 1.5], [0, 0.5], [0.01, 0.15]])

@@ -85,8 +85,8 @@ def padded(array: Ints, length: int, fill: int = 0) -> Ints:
     return result
 
 
-def gapped(sequence: str, places: Ints, width: int) -> str:
+def gapped(sequence: str, places: Ints, width: int, gap: str = "-") -> str:
     """A row of an alignment, with each base in its column."""
-    row = np.full(width, ord("-"), np.uint8)
+    row = np.full(width, ord(gap), np.uint8)
     row[places] = np.frombuffer(sequence.encode(), np.uint8)
     return row.tobytes().decode()

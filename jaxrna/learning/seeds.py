@@ -11,6 +11,7 @@ from jaxrna.host.batch import UNKNOWN
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.io.files import text
 from jaxrna.io.formats import stockholm
+from jaxrna.io.reading.draft import Heading
 from jaxrna.io.reading.notation import from_wuss
 from jaxrna.io.reading.queries import Aligned
 from jaxrna.records.record import Record
@@ -25,9 +26,9 @@ class Seed(NamedTuple):
     identity: Floats  # [row, row], over the shorter of the two
 
     def rows(self, chosen: Ints, structure: bool = True) -> Aligned:
-        name, records, present, consensus, _ = self.aligned
+        name, records, present, heading = self.aligned
         some = [records[k] for k in chosen], [present[k] for k in chosen]
-        return Aligned(name, *some, consensus if structure else None)
+        return Aligned(name, *some, heading if structure else Heading())
 
 
 def _number(block: stockholm.Block) -> int:
@@ -61,7 +62,7 @@ def training_seeds(path: str) -> Iterator[Seed]:
             block.tags["AC"],
             [Record(f"m{k}", row.replace("-", "")) for k, row in enumerate(rows)],
             [bytes(base != "-" for base in row) for row in rows],
-            from_wuss(block.structures[None].text),
+            Heading(consensus=from_wuss(block.structures[None].text)),
         )
         codes = aligned_codes(aligned)
         same = np.stack([((codes == row) & (row < UNKNOWN)).sum(axis=1) for row in codes])

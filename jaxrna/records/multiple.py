@@ -4,9 +4,12 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from jaxrna.records.brackets import Pair, parse_pairs
+from jaxrna.records.markup import Markup
 from jaxrna.records.record import Record
 
 CANONICAL = ("AU", "UA", "CG", "GC", "GU", "UG")
+TENTHS = "0123456789*"
+"""How Stockholm spells a probability."""
 
 
 @dataclass(frozen=True)
@@ -15,10 +18,17 @@ class Columns:
     rows: tuple[str, ...]  # with "-" for a gap, in the order of the records
     consensus: str  # dot-bracket
     reliability: tuple[float, ...] | None  # by column, from 0 to 1
+    # For each row that was aligned to a model: the posterior of each base, as Stockholm's PP
+    posteriors: tuple[str | None, ...] | None = field(default=None, repr=False)
+    _markup: Markup = field(default=Markup(), repr=False, compare=False)
 
     @property
     def names(self) -> list[str]:
         return [record.name for record in self.records]
+
+
+def markup_of(columns: Columns) -> Markup:
+    return columns._markup
 
 
 def pair_counts(columns: Columns) -> dict[Pair, Counter[str]]:

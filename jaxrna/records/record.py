@@ -164,6 +164,11 @@ def with_prediction(record: Record, structure: str) -> Record:
     return record
 
 
+def unpredicted(record: Record) -> Record:
+    """Without its given structure, if its file called that a prediction."""
+    return restructured(record, None) if record.given_structure and record._predicted else record
+
+
 def renamed(record: Record, name: str) -> Record:
     other = copy(record)
     object.__setattr__(other, "name", name)

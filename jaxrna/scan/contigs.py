@@ -28,6 +28,7 @@ from jaxrna.system.progress import phase
 
 Label = tuple[str, str | None, str]
 """A name, a family and a description."""
+CHANGED = "the targets have changed since the search began"
 _AS_RNA = bytes.maketrans(b"T", b"U")
 _BLOCK_BASES = 1 << 20
 _KEPT_BASES = 1 << 24  # so many are not read again
@@ -218,7 +219,7 @@ class Contigs:
         repeated = known[1:][known[1:] == known[:-1]]
         if not len(repeated):
             return
-        titles = (title for block in self._blocks() for title in block.titles)
+        titles = (title for block in self.blocks() for title in block.titles)
         counts: Counter[str] = Counter()
         for number, (title, is_shared) in enumerate(
             zip(titles, np.isin(self._names, repeated), strict=True)
@@ -233,18 +234,18 @@ class Contigs:
                     counts[given] += 1
         reader.log_notes(Counter({reader.RENAMED: len(self._renamed)}))
 
-    def _blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[Block]:
         return (block for source in self._sources for block in source())
 
     def labels(self) -> Iterator[Label]:
-        titles = (title for block in self._blocks() for title in block.titles)
+        titles = (title for block in self.blocks() for title in block.titles)
         return (self._label([title], target, target) for target, title in enumerate(titles))
 
     def chunks(
         self, plan: Plan, wanted: Iterable[int]
     ) -> Iterator[tuple[Chunk, Callable[[int], Label]]]:
         """For rising chunk numbers: each chunk, and what gives the label of one of its targets."""
-        blocks, letters, titles = self._blocks(), bytearray(), list[bytes | Label]()
+        blocks, letters, titles = self.blocks(), bytearray(), list[bytes | Label]()
         first_letter = first_title = 0
         for pieces in map(plan.pieces, wanted):
             first, last = int(pieces.target[0]), int(pieces.target[-1])
@@ -262,7 +263,7 @@ class Contigs:
                 if first_letter + len(letters) >= stop:
                     break
                 if (block := next(blocks, None)) is None:
-                    raise InputError("the targets have changed since the search began")
+                    raise InputError(CHANGED)
                 letters += block.letters
                 titles += block.titles
             chunk = Chunk(pieces, np.frombuffer(letters[: stop - start], np.uint8))

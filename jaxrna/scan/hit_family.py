@@ -1,33 +1,88 @@
 """A query and its hits as one alignment."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import islice
 
 import numpy as np
 
+from jaxrna.homology.family import Family
+from jaxrna.homology.model import Model
+from jaxrna.homology.placement import Placed, placed
+from jaxrna.homology.rebuild import rebuilt
+from jaxrna.homology.rows import laid_out
 from jaxrna.host.multiple import family
-from jaxrna.host.multiple.merging import UNPLACED
-from jaxrna.io.reports import multiple_rows
+from jaxrna.host.multiple.merging import UNPLACED, with_insertions
+from jaxrna.host.ragged import batched, gapped
+from jaxrna.io.reports.alignment_rows import row_names
+from jaxrna.io.reports.multiple_rows import fasta_entries
 from jaxrna.records.alignment import Trace
+from jaxrna.records.markup import PREDICTED, Markup
 from jaxrna.records.multiple import Columns
-from jaxrna.records.record import Record
-from jaxrna.scan.hits import Hit, trace_of
+from jaxrna.records.record import Record, record_type
+from jaxrna.scan.hits import Hit, stretch_name, trace_of
+from jaxrna.scan.request import INCLUDED
 
-_LONGEST_UNASKED = 500  # nt: a family of longer RNAs could take more time than the search
+LONGEST_UNASKED = 500
+"""nt: a family of longer RNAs could take more time than the search."""
+_BASES_AT_A_TIME = 1 << 17
 
 
-def query_with_hits(hits: Sequence[Hit]) -> Columns:
-    """The hits are of one query, and have been aligned."""
-    traces, rows = [*map(trace_of, hits)], []
-    for hit, trace in zip(hits, traces, strict=True):
-        assert trace.rows
-        span, partners = trace.rows.spans[1], np.full(len(trace.target), UNPLACED)
-        partners[[j for _, j in trace.bases]] = [i for i, _ in trace.bases]
-        start, end = (hit.target_start, hit.target_end)[:: -1 if hit.strand == "-" else 1]
-        sequence = trace.target.sequence[span.start : span.stop]
-        record = Record(f"{hit.target}/{start}-{end}", sequence, description=hit.description)
-        rows.append((record, partners[span.start : span.stop]))
-    return family.around(traces[0].query, rows)
+class HitFamily:
+    """The hits are of one query, and come best first. A family that is no curated alignment is
+    built again from those that are included, before all are aligned to it."""
+
+    def __init__(self, model: Model, given: Family | None, hits: Sequence[Hit]) -> None:
+        self.hits = hits
+        self.is_predicted = bool(given.samples) if given else model.is_predicted
+        self.model, self.consensus = model, given.structure.marks if given else model.marks
+        if given and (given.samples or len(given.members.codes) == 1):
+            included = [hit.sequence or "" for hit in hits if (hit.evalue or 0) <= INCLUDED]
+            self.model, self.consensus = rebuilt(given, model, included)
+
+    def _placed(self, hits: Sequence[Hit]) -> list[Placed]:
+        """A copy of the query has the query's row."""
+        found = placed(self.model, [hit.sequence or "" for hit in hits])
+        itself = np.arange(len(self.model))
+        return [
+            one._replace(partners=itself) if hit.sequence == self.model.sequence else one
+            for hit, one in zip(hits, found, strict=True)
+        ]
+
+    def columns(self) -> Columns:
+        model, sequences = self.model, [hit.sequence or "" for hit in self.hits]
+        laid = laid_out(sequences, self._placed(self.hits), np.arange(len(model)), len(model))
+        records = (
+            record_type(len(x), True, True)(stretch_name(hit), x, description=hit.description)
+            for hit, x in zip(self.hits, sequences, strict=True)
+        )
+        head = [f"#=GF ID {row_names([model.name])[0]}"]
+        head += ["#=GF DE the query and its hits, by jaxrna homologs"]
+        head += [PREDICTED] * self.is_predicted
+        return Columns(
+            (Record(model.name, model.sequence), *records),
+            (laid.spread(model.sequence, laid.columns, "-"), *laid.rows),
+            laid.spread(self.consensus, laid.columns),
+            laid.reliability,
+            (None, *laid.posteriors),
+            Markup(tuple(head), {"RF": laid.spread(model.sequence, laid.columns)}),
+        )
+
+    def _distinct_rows(self) -> Iterator[tuple[str, str, str]]:
+        count, seen = len(self.model), {self.model.sequence}
+        yield self.model.name, "", self.model.sequence
+        for some in batched(self.hits, lambda hit: len(hit.sequence or ""), _BASES_AT_A_TIME):
+            for hit, (partners, *_) in zip(some, self._placed(some), strict=True):
+                columns, (places,) = with_insertions([partners], count)
+                width = count + int((partners == UNPLACED).sum())
+                row = np.array([*gapped(hit.sequence or "", places, width).lower()])
+                row[columns] = [*(matched := "".join(row[columns]).upper())]
+                if matched not in seen:
+                    seen.add(matched)
+                    yield stretch_name(hit), hit.description, "".join(row)
+
+    def as_a3m(self, depth: int | None) -> Iterable[str]:
+        """A row that differs from an earlier one only in its insertions is left out."""
+        return fasta_entries(islice(self._distinct_rows(), depth))
 
 
 def matched_part(trace: Trace) -> Record:
@@ -38,17 +93,8 @@ def matched_part(trace: Trace) -> Record:
     return Record(target.name, target.sequence[min(places) : max(places) + 1])
 
 
-def quick_family(hits: Sequence[Hit], placed: bool) -> Columns | None:
-    """The hits of `search`, which are not `placed`, need not keep the order of the bases."""
+def quick_family(hits: Sequence[Hit]) -> Columns | None:
+    """Of the aligned hits of `search`, which need not keep the order of the bases."""
     traces = [*map(trace_of, hits)]
     records = [traces[0].query, *map(matched_part, traces)]
-    if max(map(len, records)) > _LONGEST_UNASKED:
-        return None
-    return query_with_hits(hits) if placed else family.aligned(records, None)
-
-
-def hits_as_stockholm(hits: Iterable[Hit]) -> Iterator[str]:
-    """An alignment for each query that has hits, which must have been aligned."""
-    for _, group in groupby(hits, lambda hit: hit.query_index):
-        columns = query_with_hits([*group])
-        yield multiple_rows.as_stockholm(columns, "the query and its hits, by jaxrna homologs")
+    return family.aligned(records, None) if max(map(len, records)) <= LONGEST_UNASKED else None

@@ -18,6 +18,8 @@ class Hit:
     `evalue` is `pvalue` times the targets; `bonferroni` is times all pairs, and at most 1.
     Coordinates count from 1 and include both ends; a start is never after its end, on either
     strand. `search` gives them, and the counts of the alignment, only where it aligns its hits.
+    `sequence` is the target's stretch along the hit's strand, with any flanks and with U for T;
+    `search` gives none.
     """
 
     query: str
@@ -47,6 +49,7 @@ class Hit:
     alignment_length: int | None = None
     mismatches: int | None = None
     gap_opens: int | None = None
+    sequence: str | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,6 +83,18 @@ def hit_dict(hit: Hit) -> dict[str, Any]:
 def trace_of(hit: Hit) -> Trace:
     assert hit.alignment, "the hit has not been aligned"
     return hit.alignment
+
+
+def flanked(hit: Hit, flank: int) -> tuple[int, int]:
+    """Its start and end in the target, with as much of each flank as that has."""
+    assert hit.target_start and hit.target_end
+    return max(hit.target_start - flank, 1), min(hit.target_end + flank, hit.target_length)
+
+
+def stretch_name(hit: Hit, flank: int = 0) -> str:
+    """NAME/FROM-TO, as Rfam names its members."""
+    first, last = flanked(hit, flank)[:: -1 if hit.strand == "-" else 1]
+    return f"{hit.target}/{first}-{last}"
 
 
 class Row(NamedTuple):

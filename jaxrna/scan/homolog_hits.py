@@ -25,7 +25,7 @@ from jaxrna.records.brackets import nested_brackets
 from jaxrna.records.multiple import CANONICAL
 from jaxrna.records.record import Record, reverse_complement, with_prediction
 from jaxrna.scan.contigs import Label
-from jaxrna.scan.hits import Hit
+from jaxrna.scan.hits import Hit, stretch_name
 from jaxrna.scan.journal import Journal
 
 ROW = np.dtype(
@@ -52,9 +52,10 @@ class Found(NamedTuple):
 class Text(NamedTuple):
     """What a hit's alignment is made from."""
 
+    label: Label
     sequence: str  # along the hit's strand: its stretch, or the whole of a short target
     before: int  # the bases of that before the hit
-    matches: list[int]  # for each column of the hit: its base, from the hit's first, or -1
+    matches: Ints  # for each column of the hit: its base, from the hit's first, or -1
 
 
 def search(chunk: Chunk, parts: Sequence[tuple[Library, Least]]) -> Found:
@@ -116,14 +117,10 @@ def rows_in(journal: Journal, unit: int) -> Ints:
     return np.frombuffer(journal.read(unit, _HEAD.itemsize, stop), ROW)
 
 
-def label_in(journal: Journal, unit: int, start: int, stop: int) -> Label:
-    return json.loads(journal.read(unit, start, stop).partition(b"\n")[0])[:3]
-
-
 def text_in(journal: Journal, unit: int, start: int, stop: int) -> Text:
     words, _, matches = journal.read(unit, start, stop).partition(b"\n")
-    sequence, before = json.loads(words)[3:]
-    return Text(sequence, before, np.frombuffer(matches, _MATCH).tolist())
+    *label, sequence, before = json.loads(words)
+    return Text(tuple(label), sequence, before, np.frombuffer(matches, _MATCH))
 
 
 def trace(hit: Hit, text: Text, model: Model) -> Trace:
@@ -132,18 +129,16 @@ def trace(hit: Hit, text: Text, model: Model) -> Trace:
     assert hit.query_start and hit.query_end and hit.target_start and hit.target_end
     partner, name, sequence = model.partner.tolist(), hit.target, text.sequence
     if len(sequence) < hit.target_length or hit.strand == "-":
-        name += "/{}-{}".format(
-            *(hit.target_start, hit.target_end)[:: -1 if hit.strand == "-" else 1]
-        )
+        name = stretch_name(hit)
     own = range(hit.query_start - 1, hit.query_end)
-    mate = {i: text.before + j for i, j in zip(own, text.matches, strict=True) if j >= 0}
+    mate = {i: text.before + j for i, j in zip(own, text.matches.tolist(), strict=True) if j >= 0}
     pairs = [(i, j) for i, j in enumerate(partner) if i < j]
     shared = [
         (i, j)
         for i, j in pairs
         if i in mate and j in mate and sequence[mate[i]] + sequence[mate[j]] in CANONICAL
     ]
-    marks = nested_brackets(len(model), pairs)
+    marks = model.marks
     query = Record(model.name, model.sequence, None if model.is_predicted else marks)
     query = with_prediction(query, marks) if model.is_predicted else query
     within = nested_brackets(len(model), [(i, j) for i, j in pairs if i in own and j in own])

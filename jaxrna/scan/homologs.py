@@ -9,10 +9,10 @@ from functools import partial
 from itertools import groupby
 
 from jaxrna.homology import significance
-from jaxrna.homology.family import Family, of_consensus, with_members
+from jaxrna.homology.family import Family, of_consensus
 from jaxrna.homology.infernal import Mode
-from jaxrna.homology.model import model_of
 from jaxrna.homology.model_set import ModelSet, models_of, prepared
+from jaxrna.homology.rebuild import rebuilt
 from jaxrna.homology.thresholds import Least
 from jaxrna.io.reading.queries import Aligned, Query
 from jaxrna.io.reports.table import printable
@@ -21,7 +21,7 @@ from jaxrna.scan.contigs import Contigs
 from jaxrna.scan.hits import Row
 from jaxrna.scan.journal import Journal
 from jaxrna.scan.model_scan import ModelScan
-from jaxrna.scan.request import HomologSearch
+from jaxrna.scan.request import INCLUDED, HomologSearch
 from jaxrna.scan.runners import Runner
 from jaxrna.scan.scan import WHOLE, Shard, facts
 from jaxrna.scan.selection import Selection, Thresholds
@@ -29,8 +29,6 @@ from jaxrna.system.progress import Progress
 
 log = logging.getLogger("jaxrna")
 
-_INCLUDED = 1e-3  # the E-value of a hit that joins the next iteration's model
-_MOST_INCLUDED = 200  # more would add little
 _SHORTEST = 8  # nt
 
 
@@ -68,9 +66,11 @@ class HomologScan(ModelScan):
         # Each shard needs the models that the earlier iterations make, and so runs those whole.
         chunks, last = len(self.plan), (search.iterations - 1) * len(self.plan)
         self._take([*range(last), *range(last + shard[0], last + chunks, shard[1])])
-        self.selection = Selection(search.top, None, None, True, None, search.thresholds)
+        self.selection = Selection(
+            search.top, None, None, True, None, search.thresholds, search.flank
+        )
         choices = search.top, astuple(search.thresholds), search.candidates, search.iterations
-        structures = [q.consensus for q in queries if isinstance(q, Aligned)]
+        structures = [q.heading.consensus for q in queries if isinstance(q, Aligned)]
         space = self.bases, search.strand or int(contigs.is_dna.sum())
         self._identify(
             [*map(_facts, queries)], contigs.digest, [choices, structures, space], chunks
@@ -96,28 +96,21 @@ class HomologScan(ModelScan):
                 Least.of,
                 bases=self.bases,
                 candidates=search.expected_candidates,
-                max_evalue=most if iteration == search.iterations - 1 else _INCLUDED,
+                max_evalue=most if iteration == search.iterations - 1 else INCLUDED,
             )
             self._run(self._units_of(iteration), least, runner, progress)
 
-    def _family(self, query: int) -> Family:
-        given, x = self.families[query], self.first.models[query]
-        if isinstance(given, Family):
-            return given
-        return of_consensus(x.name, x.sequence, x.partner, x.about)
+    def _given(self, query: int) -> Family | None:
+        return given if isinstance(given := self.families[query], Family) else None
 
     def _next_models(self, iteration: int) -> ModelSet:
-        included = Selection(None, None, None, True, None, Thresholds(max_evalue=_INCLUDED))
+        included = Selection(None, None, None, True, None, Thresholds(max_evalue=INCLUDED))
         found = included(self._rows(self._units_of(iteration)))
         models = [*self.first.models]
         for query, group in groupby(found, lambda x: x.hit.query_index):
-            rows = list(group)
-            rows = rows[:: -(-len(rows) // _MOST_INCLUDED)]
-            members = [
-                ((row.hit.query_start or 1) - 1, text.sequence[text.before :], text.matches)
-                for row, text in zip(rows, map(self.text, rows), strict=True)
-            ]
-            models[query] = model_of(with_members(self._family(query), members))
+            x, sequences = self.models.models[query], [row.hit.sequence or "" for row in group]
+            family = self._given(query) or of_consensus(x.name, x.sequence, x.marks, x.about)
+            models[query] = rebuilt(family, x, sequences).model
         return ModelSet(models)
 
     def rows(self, journal: Journal) -> Iterator[Row]:

@@ -11,13 +11,16 @@ import numpy as np
 
 from jaxrna.homology import pipeline
 from jaxrna.homology.chunks import MINUS, PLUS, Plan, strand_counts
+from jaxrna.homology.family import Family
 from jaxrna.homology.library import Library
 from jaxrna.homology.model_set import ModelSet
 from jaxrna.homology.thresholds import Least
 from jaxrna.host.extent import Extent
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.scan import homolog_hits
+from jaxrna.records.multiple import Columns
+from jaxrna.scan import flanks, homolog_hits
 from jaxrna.scan.contigs import Contigs
+from jaxrna.scan.hit_family import LONGEST_UNASKED, HitFamily
 from jaxrna.scan.hits import Hit, Row, significance
 from jaxrna.scan.journal import Journal
 from jaxrna.scan.request import HomologSearch
@@ -52,7 +55,7 @@ class ModelScan(Scan):
     units: list[int]  # a unit's chunk is its remainder by the number of chunks
 
     def __init__(self, search: HomologSearch, models: ModelSet, contigs: Contigs) -> None:
-        self.models, self.contigs = models, contigs
+        self.models, self.contigs, self.flank = models, contigs, search.flank
         strands = _strands(search.strand, contigs.is_dna)
         self.plan = Plan(*(x[: None if len(models) else 0] for x in (contigs.lengths, strands)))
         self.searched = max(int(contigs.lengths @ strand_counts(strands)), 1)
@@ -111,7 +114,8 @@ class ModelScan(Scan):
         for found, log_p, rank in zip(every, log_ps, ranks, strict=True):
             query, target, length, minus, score, scan_score, relative, _, _, *rest = found.item()
             model, extent, stored = self.models.models[query], Extent(*rest[:-3]), tuple(rest[-3:])
-            name, family, description = homolog_hits.label_in(self.journal, *stored)
+            text = homolog_hits.text_in(self.journal, *stored)
+            name, family, description = text.label
             chances = self._significance(found, float(log_p))
             hit = self._hit(
                 found,
@@ -128,6 +132,7 @@ class ModelScan(Scan):
                 scan_score=scan_score,
                 description=description,
                 strand="-" if minus else "+",
+                sequence=text.sequence[text.before :][: extent.target_stop - extent.target_start],
                 **chances | ({"bit_score": score} if model.source else {}),
                 **extent.columns(len(model)),
             )
@@ -138,6 +143,20 @@ class ModelScan(Scan):
             model = self.models.models[row.hit.query_index]
             trace = homolog_hits.trace(row.hit, self.text(row), model)
             yield row._replace(hit=replace(row.hit, alignment=trace))
+
+    def with_flanks(self, rows: Iterable[Row]) -> Iterable[Row]:
+        return flanks.added([*rows], self.contigs, self.flank) if self.flank else rows
+
+    def _given(self, query: int) -> Family | None:
+        """What its model was built from, where that is still known."""
+        return None
+
+    def family(self, query: int, hits: Sequence[Hit]) -> HitFamily:
+        return HitFamily(self.models.models[query], self._given(query), hits)
+
+    def quick_family(self, hits: Sequence[Hit]) -> Columns | None:
+        is_quick = hits[0].query_length <= LONGEST_UNASKED
+        return self.family(hits[0].query_index, hits).columns() if is_quick else None
 
     def stages(self) -> dict[str, Floats]:
         """What each took in, what it let through, and its seconds, over all units."""

@@ -16,7 +16,9 @@ from jaxrna.significance.null import MIN_DECOYS
 
 NULLS = ("relative", "length")
 SIGNIFICANT = 0.01
-MAX_ITERATIONS = 20
+INCLUDED = 1e-3
+"""The E-value of a hit that joins its query's model."""
+MAX_ITERATIONS, MAX_FLANK = 20, 1_000_000
 STRANDS = ("plus", "minus", "both")
 
 Common = tuple[int | None, Thresholds, int | None, int, int | None]
@@ -128,6 +130,7 @@ class HomologSearch(Request):
     strand: str | None = None
     iterations: int = 1
     target_bases: int | None = None
+    flank: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -135,6 +138,8 @@ class HomologSearch(Request):
             check_strand(self.strand)
         if not 1 <= self.iterations <= MAX_ITERATIONS:
             raise InputError(f"iterations must be from 1 to {MAX_ITERATIONS}")
+        if not 0 <= self.flank <= MAX_FLANK:
+            raise InputError(f"the flank must be from 0 to {MAX_FLANK:,} nt, not {self.flank}")
         for name, value in (("candidates", self.candidates), ("target bases", self.target_bases)):
             if value is not None and not 1 <= value < 1e18:
                 raise InputError(f"{name} must be at least 1 and below 10¹⁸, not {value}")

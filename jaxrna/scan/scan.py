@@ -8,8 +8,10 @@ import numpy as np
 
 from jaxrna.host import memory
 from jaxrna.host.ragged import Ints, cut
+from jaxrna.records.multiple import Columns
 from jaxrna.records.record import Record
-from jaxrna.scan.hits import Row
+from jaxrna.scan import hit_family
+from jaxrna.scan.hits import Hit, Row
 from jaxrna.scan.journal import Journal
 from jaxrna.scan.runners import Runner
 from jaxrna.scan.selection import Selection
@@ -77,6 +79,13 @@ class Scan(ABC):
     def chosen(self, rows: Iterable[Row]) -> Iterator[Row]:
         """Of a whole search's rows."""
         return self.selection(rows)
+
+    def with_flanks(self, rows: Iterable[Row]) -> Iterable[Row]:
+        return rows
+
+    def quick_family(self, hits: Sequence[Hit]) -> Columns | None:
+        """One query with its aligned hits, unless that would take long."""
+        return hit_family.quick_family(hits)
 
     @abstractmethod
     def aligned(self, rows: Iterable[Row]) -> Iterator[Row]:

@@ -32,6 +32,7 @@ class Selection:
     pvalues: bool
     revisions: int | None = None  # that count for a query, in shards of an earlier release
     thresholds: Thresholds | None = None  # of `homologs`
+    flank: int = 0  # of the hits' sequences
 
     def __call__(self, rows: Iterable[Row]) -> Iterator[Row]:
         """`rows` come by query, and then by key."""

@@ -2,7 +2,7 @@
 
 JSON Lines: a header with the format, version and search; `[key, hit]` in output order; a last line.
 Version 2 has more columns, and a row of `homologs` may have a revision as a third item,
-which is still read but no longer written.
+which is still read but no longer written. Version 3 has the hits' sequences.
 """
 
 import heapq
@@ -16,7 +16,7 @@ from jaxrna.io.files import text
 from jaxrna.scan.hits import Hit, Row, hit_dict, significance
 from jaxrna.scan.selection import Selection, Thresholds
 
-VERSION = 2
+VERSION = 3
 _KIND = "jaxrna shard"
 _FIELDS = {field.name for field in fields(Hit)}
 _FIRST_FIELDS = {field.name for field in fields(Hit) if field.default is MISSING}
@@ -81,13 +81,13 @@ def _header(path: str) -> dict[str, Any]:
     header, last, count = next(values, None), None, -1
     if not isinstance(header, dict) or header.get("format") != _KIND:
         raise InputError("this is not a shard from search --shard", path, 1)
-    if header.get("version") not in (1, VERSION):
+    if header.get("version") not in (1, 2, VERSION):
         raise InputError(
             f"shard version {header.get('version')!r} is not one this release reads", path, 1
         )
     if [type(header.get(key)) for key in ("shard", "of", "search")] != [int, int, dict]:
         raise InputError("the shard's header is damaged; run it again", path, 1)
-    header["search"] = {"revisions": None, "thresholds": None} | header["search"]
+    header["search"] = {"revisions": None, "thresholds": None, "flank": 0} | header["search"]
     for count, last in enumerate(values):
         if not (_is_row(last) or last == {"hits": count}):
             raise InputError("the shard is damaged; run it again", path, count + 2)

@@ -175,7 +175,7 @@ def msa(request: models.MsaRequest) -> Job:
     seconds = pair_count(lengths) * (each + 1e-3) + folding_seconds(records, reads)
 
     def run() -> Answer:
-        return _shown(msa_with(engine, records), request)
+        return _shown(msa_with(engine, records, request.strand), request)
 
     return Job(check_seconds(seconds + 0.5 * request.picture), run)
 

@@ -118,6 +118,7 @@ class MsaRequest(Shown):
     rnas: list[Rna]
     method: str | None = Field(None, description="By default, pairs have match probabilities.")
     costs: str | dict[str, Any] | None = Field(None, description="Of that method.")
+    strand: str = Field("both", description="With plus, no reverse complement is turned round.")
 
 
 class TreeRequest(_Strict):

@@ -10,6 +10,7 @@ from typing import Any
 from jaxrna.draw import multiple
 from jaxrna.io.reports.alignment_text import as_text
 from jaxrna.io.reports.multiple_rows import as_stockholm
+from jaxrna.records.multiple import Columns
 from jaxrna.scan import hit_family
 from jaxrna.scan.hits import Hit, Locus, Row, hit_dict, trace_of
 from jaxrna.scan.request import SIGNIFICANT
@@ -17,6 +18,7 @@ from jaxrna.system.progress import counted
 from jaxrna.views import page
 from jaxrna.views.rendering import picture_of
 
+FamilyOf = Callable[[Sequence[Hit]], Columns | None]
 MAX_PICTURES = 200
 _LONG = 1000  # nt
 
@@ -43,10 +45,10 @@ def _cell(value: object) -> str:
     return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _families(hits: Sequence[Hit], placed: bool) -> Iterator[str]:
+def _families(hits: Sequence[Hit], family_of: FamilyOf) -> Iterator[str]:
     sure = (x for x in hits if x.alignment and x.evalue is not None and x.evalue <= SIGNIFICANT)
     for query, group in groupby(sure, lambda hit: hit.query_index):
-        if columns := hit_family.quick_family([*group], placed):
+        if columns := family_of([*group]):
             yield page.figure(multiple.draw(columns), as_stockholm(columns), f"family-{query}")
 
 
@@ -55,6 +57,7 @@ def hits_page(
     queries: Sequence[str],
     rows: Sequence[Row],
     aligned: Callable[[Iterable[Row]], Iterator[Row]],
+    family_of: FamilyOf,
     columns: Sequence[str],
     *,
     chosen: bool,
@@ -70,9 +73,10 @@ def hits_page(
     drawn = [k for k in drawn if hits[k].rank == 1 or not _is_long_locus(hits[k])]
     for k, row in zip(drawn, aligned([rows[k] for k in drawn]), strict=True):
         hits[k] = row.hit
+    unshown: dict[str, Any] = {} if "sequence" in columns else {"sequence": None}
     data = {
         "queries": queries,
-        "hits": [hit_dict(replace(hit, alignment=None)) for hit in hits],
+        "hits": [hit_dict(replace(hit, alignment=None, **unshown)) for hit in hits],
         "columns": columns if chosen else None,
         "placed": placed,
     }
@@ -85,5 +89,5 @@ def hits_page(
     for k in counted(drawn, "hits drawn", len(drawn)):
         trace = trace_of(hits[k])
         yield page.figure(picture_of(trace), as_text(trace), f"hit-{k}")
-    yield from _families([hits[k] for k in drawn], placed)
+    yield from _families([hits[k] for k in drawn], family_of)
     yield "</main>\n"

@@ -20,7 +20,8 @@ from jaxrna.records.pseudoknots import brackets_for, likely_structure
 _GAP = UNKNOWN + 1
 _OCCUPIED = 0.25  # the least share of the rows in a column that may pair
 _MOSTLY = 0.6  # of the rows can pair, in a helix that no member's folding has
-_BOLDNESS = 2  # the worth of a right pair, against that of two right unpaired bases
+BOLDNESS = 2
+"""The worth of a right pair, against that of two right unpaired bases."""
 _CELL_BYTES = 120
 _TYPES = np.array([encode(pair) for pair in CANONICAL])
 _CHANGES = (_TYPES[:, None] != _TYPES).sum(axis=2).astype(np.float32)
@@ -121,7 +122,7 @@ class Evidence:
     def structure(self) -> str:
         """Nested, but for pseudoknots that most members were given."""
         left, right, chances = found = self.chances()
-        nested = parse_pairs(most_accurate(self.width, found, _BOLDNESS))
+        nested = parse_pairs(most_accurate(self.width, found, BOLDNESS))
         if not any(member.is_certain for member in self.members):
             return brackets_for(self.width, nested)
         used = np.isin(left, nested) | np.isin(right, nested)

@@ -19,6 +19,7 @@ from jaxrna.host.multiple.merging import FINENESS, best_partners, with_insertion
 from jaxrna.host.ragged import Floats, Ints, cut, gapped
 from jaxrna.methods import CROSSING
 from jaxrna.records.brackets import Pair
+from jaxrna.records.markup import PREDICTED, Markup
 from jaxrna.records.multiple import Columns
 from jaxrna.records.record import Record, with_breaks
 from jaxrna.system.progress import Progress, phase
@@ -129,33 +130,34 @@ def distinct(records: Sequence[Record]) -> tuple[list[Record], list[int]]:
     return [by_key[key] for key in rank], [rank[_key(record)] for record in records]
 
 
+def _placed(
+    each: Sequence[Record], members: Sequence[Member], engine: Method | None
+) -> tuple[list[Ints], list[Floats]]:
+    """By base: its column, and its reliability. One record stands for all with its sequence."""
+    keys = [x.sequence if x.sequence.strip("N") else k for k, x in enumerate(each)]
+    chosen = {key: k for k, key in enumerate(keys)}
+    records, members = [each[k] for k in chosen.values()], [members[k] for k in chosen.values()]
+    family, rank = Family(members), {key: k for k, key in enumerate(chosen)}
+    compare = partial(_by_method, engine, engine.prepare(records)) if engine else by_model(members)
+    with phase(guide.pair_count(np.array([*map(len, records)])), "pairs") as progress:
+        family.align(compare, progress)
+    return [family.places[rank[x]] for x in keys], [family.reliability[rank[x]] for x in keys]
+
+
 def aligned(records: Sequence[Record], engine: Method | None) -> Columns:
     """With no `engine`, the pairs' evidence is their match probabilities."""
     each, numbers = distinct(records)
-    family = Family(members := members_of(each))
-    compare = partial(_by_method, engine, engine.prepare(each)) if engine else by_model(members)
-    with phase(guide.pair_count(np.array([*map(len, each)])), "pairs") as progress:
-        family.align(compare, progress)
-    evidence, columns = Evidence(members, family.places), np.concatenate(family.places)
-    weights = np.repeat(evidence.weights, [*map(len, family.places)])
-    values = weights * np.concatenate([family.reliability[k] for k in range(len(each))])
+    places, by_base = _placed(each, members := members_of(each), engine)
+    evidence, columns = Evidence(members, places), np.concatenate(places)
+    weights = np.repeat(evidence.weights, [*map(len, places)])
+    values = weights * np.concatenate(by_base)
     reliability = np.bincount(columns, values) / np.bincount(columns, weights)
-    rows = [
-        gapped(m.sequence, own, evidence.width)
-        for m, own in zip(members, family.places, strict=True)
-    ]
+    rows = [gapped(m.sequence, own, evidence.width) for m, own in zip(members, places, strict=True)]
+    is_given = all(member.is_certain for member in members)
     return Columns(
         tuple(records),
         tuple(rows[k] for k in numbers),
         evidence.structure(),
         tuple(np.round(np.minimum(reliability, 1), 2).tolist()),
+        _markup=Markup(() if is_given else (PREDICTED,)),
     )
-
-
-def around(query: Record, hits: Sequence[tuple[Record, Ints]]) -> Columns:
-    """Records whose bases have these partners in the query."""
-    records = query, *(record for record, _ in hits)
-    columns, places = with_insertions([partners for _, partners in hits], len(query))
-    evidence = Evidence(members_of(records), places := [columns, *places])
-    rows = (gapped(r.sequence, own, evidence.width) for r, own in zip(records, places, strict=True))
-    return Columns(records, tuple(rows), evidence.structure(), None)

@@ -34,19 +34,25 @@ def best_partners(scores: Ints) -> Ints:
     return partners
 
 
+def _insertions(partners: Ints, count: int) -> tuple[Ints, Ints]:
+    """The bases with no partner, and for each how many columns lie before it."""
+    bases = np.flatnonzero(partners == UNPLACED)
+    slots, last = np.maximum.accumulate(partners)[bases] + 1, partners.argmax()
+    return bases, np.where((bases > last) & (slots > 0), count, slots)
+
+
 def with_insertions(partners: Sequence[Ints], count: int) -> tuple[Ints, list[Ints]]:
     """New places for `count` columns, and for the bases that have these partners among them.
 
     Bases with no partner share new columns, from the left; before the first column, from the right.
+    Those beyond a row's first or last partner go beyond all columns.
     """
-    slots = [np.maximum.accumulate(one) + 1 for one in partners]  # the columns up to each base
-    room = np.zeros(count + 1, np.int64)
-    for one, slot in zip(partners, slots, strict=True):
-        room = np.maximum(room, np.bincount(slot[one == UNPLACED], minlength=count + 1))
-    columns, places = bounds(room)[1:] + np.arange(count + 1), []
-    for slot in slots:
-        rank = np.arange(len(slot)) - np.searchsorted(slot, slot)
-        places.append(
-            rank + np.where(slot, columns[slot - 1], room[0] - np.count_nonzero(slot == 0))
-        )
+    each, room = [_insertions(one, count) for one in partners], np.zeros(count + 1, np.int64)
+    for _, slots in each:
+        room = np.maximum(room, np.bincount(slots, minlength=count + 1))
+    columns, places = (bounds(room)[1:] + np.arange(count + 1)).astype(np.int32), []
+    for one, (bases, slots) in zip(partners, each, strict=True):
+        taken = np.where(slots, room[slots], np.count_nonzero(slots == 0))
+        places.append(own := columns[one])
+        own[bases] = columns[slots] - taken + np.arange(len(slots)) - np.searchsorted(slots, slots)
     return columns[:-1], places

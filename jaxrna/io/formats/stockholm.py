@@ -9,11 +9,12 @@ import numpy as np
 
 from jaxrna.errors import InputError
 from jaxrna.io.files.text import Line
-from jaxrna.io.reading.draft import AlignedRow, Draft, Parsed, problem
+from jaxrna.io.reading.draft import AlignedRow, Draft, Heading, Parsed, problem
 from jaxrna.io.reading.notation import from_wuss
 from jaxrna.io.reading.words import looks_like_rna
 from jaxrna.records.brackets import Pair, parse_pairs
 from jaxrna.records.families import About
+from jaxrna.records.markup import PREDICTED, Markup, RowMarkup
 from jaxrna.records.pseudoknots import brackets_for
 
 CLASHES = "left out {} pair{s} of further SS_cons lines, whose bases are already paired"
@@ -42,6 +43,9 @@ class Block:
     structures: dict[str | None, Row] = field(default_factory=dict)  # None is the consensus
     further: dict[str, Row] = field(default_factory=dict)  # consensus lines, as R-scape's
     descriptions: dict[str, list[str]] = field(default_factory=dict)
+    head: list[str] = field(default_factory=list)
+    row_remarks: dict[str, list[str]] = field(default_factory=dict)
+    tracks: dict[str | None, dict[str, Row]] = field(default_factory=dict)  # by row, and then tag
     error: InputError | None = None
 
     @property
@@ -54,6 +58,37 @@ class Block:
         term = re.search(r"\bSO[;:] ?(\d{7})\b", " ".join(self.remarks.get("DR", ())))
         accession, clan = (self.tags.get(tag, "") for tag in ("AC", "CL"))
         return About(accession, description, clan, category, f"SO:{term[1]}" if term else "")
+
+    def markup(self) -> Markup:
+        width = len(next(iter(self.rows.values())).text)
+        for owner, tracks in self.tracks.items():
+            for tag, row in tracks.items():
+                if owner is not None and owner not in self.rows:
+                    raise problem(f"{owner} is no row of the alignment", row.line)
+                if len(row.text) != width:
+                    cause = f"{tag} has {len(row.text)} columns, but the first row has {width}"
+                    raise problem(cause, row.line)
+        for owner in self.row_remarks.keys() - self.rows.keys():
+            raise problem(f"#=GS names {owner}, which is no row of this alignment", self.line)
+
+        def tracks_of(owner: str | None) -> dict[str, str]:
+            return {tag: row.text for tag, row in self.tracks.get(owner, {}).items()}
+
+        rows = (
+            RowMarkup(row.text, tuple(self.row_remarks.get(name, ())), tracks_of(name))
+            for name, row in self.rows.items()
+        )
+        return Markup(tuple(self.head), tracks_of(None), tuple(rows))
+
+    def keep(self, number: int, line: str, words: list[str]) -> None:
+        """A line of markup, as it is."""
+        if words[0] == "#=GS" and len(words) > 2:
+            self.row_remarks.setdefault(words[1], []).append(line.split(None, 2)[2])
+        elif words[0] in ("#=GC", "#=GR") and len(words) > (at := 1 + (words[0] == "#=GR")):
+            tracks = self.tracks.setdefault(words[1] if at > 1 else None, {})
+            tracks.setdefault(words[at], Row(number)).parts += words[at + 1 :]
+        else:
+            self.head.append(line.lstrip())
 
     def add(self, number: int, words: list[str]) -> None:
         if words[0] == "#=GF" and len(words) > 2:
@@ -129,6 +164,8 @@ def blocks(lines: Iterable[Line]) -> Iterator[Block]:
         if words[0] != "//":
             block = block or Block(number)
             block.add(number, words)
+            if words[0].startswith("#") and not starts:
+                block.keep(number, line, words)
     if block and (block.rows or block.tags):
         block.error = problem("the alignment has no closing //; is the file cut short?", block.line)
         yield block
@@ -149,7 +186,7 @@ def drafts(block: Block) -> Parsed:
                 f"this structure is for {owner}, which is no row of the alignment", row.line
             )
     projections: dict[str | None, _Projection | InputError] = {}
-    further, consensus, about = list(block.further.values()), None, block.about
+    further, consensus = list(block.further.values()), None
     structures = (
         block.structures
         if None in block.structures or not further
@@ -163,6 +200,9 @@ def drafts(block: Block) -> Parsed:
             yield from [CLASHES] * clashes
         except InputError as error:
             projections[owner] = error
+    is_predicted = PREDICTED.split() in map(str.split, block.head)
+    title = block.tags.get("ID") or block.family or ""
+    heading = Heading(title, block.line, consensus, is_predicted, block.about, block.markup)
     for name, row in block.rows.items():
         text = row.text.encode("ascii", "replace")
         projection = projections.get(name, projections.get(None))
@@ -178,9 +218,8 @@ def drafts(block: Block) -> Parsed:
                 row.line, name, text.translate(None, GAPS).decode(), structure, block.family
             )
             draft.description = " ".join(block.descriptions.get(name, ()))
-            title = block.tags.get("ID") or block.family or ""
-            present = text.translate(_IS_BASE.tobytes())
-            draft.aligned = AlignedRow(title, block.line, present, consensus, about)
+            draft.aligned = AlignedRow(heading, text.translate(_IS_BASE.tobytes()))
+            draft.is_predicted = is_predicted and name not in projections
             yield draft
 
 

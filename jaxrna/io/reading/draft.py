@@ -1,12 +1,13 @@
 """What a format's parser hands to the reader, and the conventions that the formats share."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from jaxrna.errors import InputError
 from jaxrna.records.families import About
+from jaxrna.records.markup import Markup
 from jaxrna.records.record import PairProbability
 
 _ENERGY = re.compile(r"(?i)\b(energy|dg)\s*=\s*\S+(\s*kcal/mol)?(\s*\[initially[^]]*\])?")
@@ -30,14 +31,23 @@ class Draft:
     description: str = ""
     aligned: "AlignedRow | None" = None
     is_literal: bool = False  # each of ".", "_", "~" and "+" is a base
+    is_predicted: bool = False  # the file says so of its structure
+
+
+class Heading(NamedTuple):
+    """Of an alignment, which its rows share."""
+
+    title: str = ""
+    line: int = 0  # where it starts
+    consensus: str | None = None  # its structure, in dot-bracket
+    is_predicted: bool = False
+    about: About = About()
+    markup: Callable[[], Markup] = Markup  # which is checked only if it is needed
 
 
 class AlignedRow(NamedTuple):
-    title: str  # of the alignment
-    line: int  # where the alignment starts
+    heading: Heading
     present: bytes  # per column: is there a base?
-    consensus: str | None  # the alignment's structure, in dot-bracket
-    about: About = About()
 
 
 Parsed = Iterator[Draft | InputError | str]

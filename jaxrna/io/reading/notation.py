@@ -11,7 +11,13 @@ from jaxrna.io.reading.draft import Draft
 from jaxrna.io.reading.words import is_iupac, looks_like_rna
 from jaxrna.records.brackets import parse_pairs
 from jaxrna.records.pseudoknots import brackets_for
-from jaxrna.records.record import PairProbability, Record, check_length, record_type
+from jaxrna.records.record import (
+    PairProbability,
+    Record,
+    check_length,
+    record_type,
+    with_prediction,
+)
 
 _NOT_A_LETTER = re.compile(r"[^A-Za-z]")
 _WUSS_MARKS = re.compile(r"[_,:]")
@@ -173,7 +179,7 @@ def to_record(draft: Draft, name: str, notes: Counter[str], long: bool = False) 
     sequence, unknown = _NOT_A_LETTER.subn("N", found.sequence)
     notes[GAPS] += gaps
     notes[SYMBOLS] += unknown
-    return kind(
+    record = kind(
         name,
         sequence,
         found.structure,
@@ -182,3 +188,5 @@ def to_record(draft: Draft, name: str, notes: Counter[str], long: bool = False) 
         probabilities=found.probabilities,
         description=draft.description,
     )
+    prediction = draft.is_predicted and found.structure
+    return with_prediction(record, prediction) if prediction else record

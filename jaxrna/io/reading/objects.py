@@ -32,13 +32,13 @@ def is_rna(item: object) -> bool:
     return is_plain and not os.path.lexists(item)
 
 
-def _is_text(item: object) -> bool:
+def is_text(item: object) -> bool:
     """What a file would hold."""
     return isinstance(item, str) and "\n" in item and not os.path.lexists(item)
 
 
 def is_path(item: object) -> bool:
-    return isinstance(item, str | os.PathLike) and not is_rna(item) and not _is_text(item)
+    return isinstance(item, str | os.PathLike) and not is_rna(item) and not is_text(item)
 
 
 def _wrong_type(item: object) -> TypeError:
@@ -76,10 +76,8 @@ def as_stream(
     given: Any, name: str = "sequence", long: bool = False, folds: bool = True
 ) -> Iterator[Record]:
     """A path, or one RNA or several. One with no name gets this, and a number among several."""
-    if is_path(given) or _is_text(given):
-        yield from stream(
-            [as_source(given, name) if _is_text(given) else given], False, long, folds
-        )
+    if is_path(given) or is_text(given):
+        yield from stream([as_source(given, name) if is_text(given) else given], False, long, folds)
         return
     notes: Counter[str] = Counter()
     for fallback, item in _named(given, name):

@@ -10,7 +10,8 @@ from jaxrna.io.files import text
 from jaxrna.io.files.text import Source, UnknownFormat
 from jaxrna.io.infernal import cm_pressed, cm_text
 from jaxrna.io.reading import reader
-from jaxrna.records.families import About, InfernalModel
+from jaxrna.io.reading.draft import Heading
+from jaxrna.records.families import InfernalModel
 from jaxrna.records.record import Record
 
 PRESSED = ".i1m"
@@ -20,13 +21,12 @@ _RENAMED = "{} {model repeats|models repeat} a name, and {is|are} told apart by 
 
 
 class Aligned(NamedTuple):
-    """The records of one Stockholm alignment."""
+    """The records of one alignment."""
 
     name: str
     records: list[Record]
     present: list[bytes]  # per record and column: is there a base?
-    consensus: str | None = None  # its structure, in dot-bracket
-    about: About = About()
+    heading: Heading = Heading()
 
 
 Query = Record | Aligned | InfernalModel
@@ -65,16 +65,16 @@ class _Reading(reader.Reading):
             if self.last_row is None:
                 yield record
                 continue
-            (file, row), self.last_row = self.last_row, None
-            if sum(row.present) != len(record):
+            (file, (heading, present)), self.last_row = self.last_row, None
+            if sum(present) != len(record):
                 cause = f"{record.name} has symbols that are neither bases nor gaps"
-                raise InputError(cause, text.label(source), row.line)
-            if row.line != last:
-                name, _ = self.next_name(row.title or file)
-                self.names[name], last = 1, row.line
-                yield (group := Aligned(name, [], [], row.consensus, row.about))
+                raise InputError(cause, text.label(source), heading.line)
+            if heading is not last:
+                name, _ = self.next_name(heading.title or file)
+                self.names[name], last = 1, heading
+                yield (group := Aligned(name, [], [], heading))
             group.records.append(record)
-            group.present.append(row.present)
+            group.present.append(present)
 
     def queries(self, source: Source, in_folder: bool) -> Iterator[Query]:
         name = text.label(source)
@@ -93,7 +93,7 @@ class _Reading(reader.Reading):
 
 
 def read_grouped(
-    source: Source, skip_invalid: bool = False, only_infernal: bool = False
+    source: Source, skip_invalid: bool = False, only_infernal: bool = False, folds: bool = True
 ) -> list[Query]:
     """As `reader.stream`, but the rows of an alignment stay together."""
     reading, found = _Reading(skip_invalid, only_infernal), list[Query]()
@@ -107,5 +107,6 @@ def read_grouped(
             reader.pass_over(text.label(file), error)
     if in_folder and not (found or reading.notes[reader.SKIPPED]):
         raise InputError(reader.EMPTY_FOLDER, text.label(source))
+    reading.notes[reader.FOLDED] *= folds
     reader.log_notes(reading.notes)
     return found

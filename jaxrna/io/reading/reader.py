@@ -82,14 +82,14 @@ class Reading:
             yield record if name == record.name else renamed(record, name)
 
     def record(self, draft: Draft, fallback: str) -> Record:
-        given = draft.name or fallback
-        name, count = self.next_name(given)
+        given, is_apart = draft.name or fallback, not (self.groups and draft.aligned)
+        name, count = self.next_name(given) if is_apart else (given, 1)
         record = to_record(draft, name, self.notes, self.long)
         self.last_row = draft.aligned and (fallback, draft.aligned)
         self.notes[FOLDED] += record.given_structure is None
-        self.names[name], self.names[given] = 1, count
-        is_shown = not (self.groups and draft.aligned)
-        self.notes[RENAMED] += name != given and bool(draft.name) and is_shown
+        if is_apart:
+            self.names[name], self.names[given] = 1, count
+        self.notes[RENAMED] += name != given and bool(draft.name)
         return record
 
     def file(self, source: Source, in_folder: bool = False) -> Iterator[Record]:

@@ -70,7 +70,11 @@ def as_stockholm(trace: Trace) -> str:
     names, rows = named_rows(trace)
     lines = []
     for name, sequence, structure in zip(names, rows.sequences, rows.structures, strict=True):
-        lines += [(name, sequence), (f"#=GR {name} SS", to_wuss(structure))]
+        # Biopython takes each dot of a row's own line for a gap.
+        both = zip(sequence, to_wuss(structure), strict=True)
+        marks = "".join(":" if mark == "." and base != "-" else mark for base, mark in both)
+        lines += [(name, sequence), (f"#=GR {name} SS", marks)]
     lines.append(("#=GC SS_cons", to_wuss(rows.consensus)))
     note = f"#=GF CC {trace.settings.method} alignment, score {format_score(trace.score)}"
-    return f"# STOCKHOLM 1.0\n{note}\n{in_blocks(lines, len(rows.consensus) or 1)}//\n"
+    head = f"# STOCKHOLM 1.0\n#=GF ID {names[0]}\n{note}\n"
+    return f"{head}{in_blocks(lines, len(rows.consensus) or 1)}//\n"

@@ -2,41 +2,47 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import zip_longest
 from typing import Any
 
+from jaxrna.io.formats.writer import header_name
 from jaxrna.io.reading.notation import to_wuss
 from jaxrna.io.reports.alignment_rows import as_clustal_blocks, in_blocks, row_names
 from jaxrna.io.reports.table import printable
-from jaxrna.records.multiple import CANONICAL, Columns, pair_counts
+from jaxrna.records.markup import RowMarkup
+from jaxrna.records.multiple import CANONICAL, TENTHS, Columns, markup_of, pair_counts
 
 
-def _title(name: str, description: str) -> str:
-    return " ".join([name, *printable(description).split()])
-
-
-def as_stockholm(columns: Columns, title: str | None = None) -> str:
-    """An alignment with a `title` is of hits, and its first row is the reference."""
-    names = row_names(columns.names)
-    head = [
-        "# STOCKHOLM 1.0",
-        *[f"#=GF ID {names[0]}"] * bool(title),
-        *[f"#=GF DE {title}"] * bool(title),
-    ]
-    described = zip(names, (record.description for record in columns.records), strict=True)
-    head += [f"#=GS {_title(f'{name} DE', text)}" for name, text in described if text.strip()]
-    lines = [*zip(names, columns.rows, strict=True), ("#=GC SS_cons", to_wuss(columns.consensus))]
+def as_stockholm(columns: Columns) -> str:
+    """In one block, with a row's own lines right after it: Biopython reads no other layout."""
+    names, markup = row_names(columns.names), markup_of(columns)
+    head, lines = ["# STOCKHOLM 1.0", *markup.head], []
+    each = zip_longest(names, columns.records, columns.rows, columns.posteriors or (), markup.rows)
+    for name, record, row, posteriors, own in each:
+        own = own or RowMarkup.of(record, row, posteriors)
+        head += [f"#=GS {name} {remark}" for remark in own.remarks]
+        lines += [(name, own.spelling), *((f"#=GR {name} {k}", x) for k, x in own.tracks.items())]
+    tracks = {}
+    if not any(tag.upper() in ("SS_CONS", "SS") for tag in markup.tracks):
+        tracks["SS_cons"] = to_wuss(columns.consensus)
     if columns.reliability:
-        digits = "".join("0123456789*"[int(10 * x + 0.5)] for x in columns.reliability)
-        lines.append(("#=GC PP_cons", digits))
-    if title:
-        lines.append(("#=GC RF", columns.rows[0].replace("-", ".")))
-    return "\n".join(head) + f"\n{in_blocks(lines, len(columns.consensus))}//\n"
+        tracks["PP_cons"] = "".join(TENTHS[int(10 * x + 0.5)] for x in columns.reliability)
+    lines += [(f"#=GC {tag}", marks) for tag, marks in {**tracks, **markup.tracks}.items()]
+    text = "\n".join(printable(line.expandtabs()) for line in head)
+    return f"{text}\n{in_blocks(lines, len(columns.consensus))}//\n"
+
+
+def fasta_entries(entries: Iterable[tuple[str, str, str]]) -> Iterator[str]:
+    """From names, descriptions and sequences."""
+    for name, description, sequence in entries:
+        title = " ".join([header_name(name), *printable(description).split()])
+        yield f">{title}\n{sequence}\n"
 
 
 def _with_headers(columns: Columns, rows: list[str]) -> str:
-    titles = map(_title, row_names(columns.names), (r.description for r in columns.records))
-    return "".join(f">{title}\n{row}\n" for title, row in zip(titles, rows, strict=True))
+    descriptions = (record.description for record in columns.records)
+    return "".join(fasta_entries(zip(row_names(columns.names), descriptions, rows, strict=True)))
 
 
 def as_a3m(columns: Columns) -> str:
@@ -65,7 +71,7 @@ def as_dict(columns: Columns) -> dict[str, Any]:
             {"columns": [i + 1, j + 1], **described(counts)}
             for (i, j), counts in pair_counts(columns).items()
         ],
-    }
+    } | ({"posteriors": [*columns.posteriors]} if columns.posteriors else {})
 
 
 FORMATS: dict[str, Callable[[Columns], str]] = {

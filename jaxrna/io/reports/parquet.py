@@ -7,7 +7,7 @@ from typing import IO
 from jaxrna.errors import need_extra
 from jaxrna.io.reports.table import Row
 
-_TEXT = {"query", "target", "family", "description", "strand", "alignment"}
+_TEXT = {"query", "target", "family", "description", "strand", "alignment", "sequence"}
 _TEXT |= {"accession", "query_description", "clan", "type", "truncated"}
 _WHOLE = {"rank", "query_length", "target_length", "query_index", "target_index"}
 _WHOLE |= {"query_start", "query_end", "target_start", "target_end"}

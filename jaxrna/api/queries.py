@@ -1,0 +1,41 @@
+"""A caller's arguments where an alignment is one thing, and not its rows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from jaxrna.api.inputs import as_records
+from jaxrna.errors import InputError
+from jaxrna.io.files import text
+from jaxrna.io.files.text import Source
+from jaxrna.io.reading.objects import as_source, is_biopython, is_path, is_text
+from jaxrna.io.reading.queries import Aligned, Query, read_grouped
+from jaxrna.io.reports.multiple_rows import as_stockholm
+from jaxrna.records.families import InfernalModel
+from jaxrna.records.multiple import Columns
+from jaxrna.records.record import Record
+
+
+def _source(given: Any) -> Source | None:
+    if is_path(given) or hasattr(given, "read"):
+        return given
+    if isinstance(given, Columns):
+        return as_source(as_stockholm(given), "alignment")
+    if is_biopython(given, ["MultipleSeqAlignment", "Alignment"]):
+        return as_source(format(given, "stockholm"), "alignment")
+    return as_source(given, "query") if is_text(given) else None
+
+
+def as_queries(given: Any) -> Sequence[Query]:
+    return read_grouped(source) if (source := _source(given)) else as_records(given, "query")
+
+
+def one_family(given: Any) -> tuple[Aligned | InfernalModel, str]:
+    """Also what messages call its source."""
+    if not (source := _source(given)):
+        raise TypeError(f"expected an alignment or a path, not {type(given).__name__}")
+    (first, *more), name = read_grouped(source, folds=False), text.label(source)
+    if isinstance(first, Record):
+        raise InputError("this is no alignment; `jaxrna msa` makes one", name)
+    if more:
+        raise InputError(f"this has {len(more) + 1:,} families, and one is needed", name)
+    return first, name
