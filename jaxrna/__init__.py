@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from jaxrna.api.annotate import annotate
     from jaxrna.api.calibrate import calibrate
     from jaxrna.api.cluster import Clustering, cluster
+    from jaxrna.api.covariation import Covariation, covariation
     from jaxrna.api.database import createdb
     from jaxrna.api.fold import fold
     from jaxrna.api.gradients import differentiable_scores, parameters
@@ -36,6 +37,7 @@ __all__ = [
     "Calibration",
     "Clustering",
     "Costs",
+    "Covariation",
     "Hit",
     "InputError",
     "JaxrnaError",
@@ -48,6 +50,7 @@ __all__ = [
     "annotate",
     "calibrate",
     "cluster",
+    "covariation",
     "createdb",
     "differentiable_scores",
     "fold",
@@ -71,6 +74,7 @@ _HOMES = {
     "api.annotate": ("annotate",),
     "api.calibrate": ("calibrate",),
     "api.cluster": ("Clustering", "cluster"),
+    "api.covariation": ("Covariation", "covariation"),
     "api.database": ("createdb",),
     "api.fold": ("fold",),
     "api.gradients": ("differentiable_scores", "parameters"),

@@ -196,7 +196,8 @@ def test_a_profile_and_iterations_reach_further(tmp_path):
     iterated = jaxrna.homologs(Record("q", near[0]), targets, max_evalue=None, iterations=2)
     assert min(bits(aligned), bits(iterated)) > alone + 3
     query = Record("q", near[0])
-    assert jaxrna.homologs(query, [*targets, query], iterations=2, top=1)[0].identity == 1
+    hits = jaxrna.homologs(query, [*targets, query], iterations=2)
+    assert [hit.identity for hit in hits if hit.target == "q"] == [1]
 
 
 def test_repeats_and_hairpins_do_not_match_their_like(caplog):

@@ -132,7 +132,7 @@ def test_the_main_output_and_the_alignment_hold_each_hit_s_bases(cli, contigs, t
     (aligned,) = read_grouped(tmp_path / "a.sto")
     included = [item for item, row in zip(sequences.items(), rows, strict=True) if row[16] == "!"]
     assert [(x.name, x.sequence) for x in aligned.records] == included
-    assert aligned.consensus.count("(") == 21
+    assert aligned.heading.consensus.count("(") == 21
 
 
 def test_cmscan_reports_on_each_sequence(cli, contigs):

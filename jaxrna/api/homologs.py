@@ -1,6 +1,5 @@
 """An RNA's relatives, from sequences."""
 
-
 from jaxrna.api import pipeline
 from jaxrna.api.inputs import CostsLike, Records, as_settings
 from jaxrna.api.queries import as_queries

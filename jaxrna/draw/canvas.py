@@ -83,6 +83,8 @@ class Canvas:
                 x, y = MARGIN, y + 22
             if kind == "disc":
                 self.add(Disc((x + 10, y), 7, colour, GREY if colour == WHITE else None))
+            elif kind == "letter":
+                self.add(Text((x + 10, y), "N", colour=colour, bold=True))
             elif kind == "star":
                 self.add(star((x + 10, y), 9))
             else:

@@ -1,9 +1,11 @@
 """A multiple alignment with its pairs coloured by covariation, and its consensus structure."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from jaxrna.draw import canvas as c
 from jaxrna.draw.canvas import Canvas, Line, Text
+from jaxrna.draw.consensus import COVARYING, badge, draw_pairs, drawn_columns, significant_legend
 from jaxrna.draw.layout import Drawing
 from jaxrna.records.brackets import Pair
 from jaxrna.records.multiple import CANONICAL, Columns, commonest, pair_counts
@@ -17,6 +19,16 @@ _BY_TYPES = {"1": c.PALE, "2": c.YELLOW, "3": c.ORANGE, "4 or more": c.VERMILION
 def _colour(counts: Counter[str]) -> str:
     types = sum(counts[pair] > 0 for pair in CANONICAL)
     return [*_BY_TYPES.values()][min(max(types, 1), len(_BY_TYPES)) - 1]
+
+
+def _marks(canvas: Canvas, part: range, marked: Sequence[Pair], colours: dict[Pair, str]) -> None:
+    """Behind the consensus. The columns of a pair that it lacks share a number, over the ruler."""
+    others, top = [pair for pair in marked if pair not in colours], canvas.height + _ROW
+    for k in sorted({k for pair in marked if pair in colours for k in pair}.intersection(part)):
+        canvas.add(c.box(_LEFT + (k - part.start) * _STEP, top, _STEP, _ROW, COVARYING))
+    numbers = {k: n for n, pair in reversed([*enumerate(others, 1)]) for k in pair if k in part}
+    for k, number in numbers.items():
+        badge(canvas, (_LEFT + (k - part.start + 0.5) * _STEP, top - 18), number)
 
 
 def _block(canvas: Canvas, columns: Columns, part: range, colours: dict[Pair, str]) -> None:
@@ -48,18 +60,12 @@ def _block(canvas: Canvas, columns: Columns, part: range, colours: dict[Pair, st
     canvas.height += _ROW
 
 
-def _structure(canvas: Canvas, columns: Columns, colours: dict[Pair, str]) -> None:
-    """Of the columns that are paired, or that half of the rows use."""
-    gaps = [column.count("-") for column in zip(*columns.rows, strict=True)]
-    kept = [
-        k for k, x in enumerate(columns.consensus) if x != "." or 2 * gaps[k] <= len(columns.rows)
-    ]
-    if len(kept) < 2:
+def _structure(
+    canvas: Canvas, columns: Columns, marked: Sequence[Pair], colours: dict[Pair, str]
+) -> None:
+    if len(place := drawn_columns(columns, marked)) < 2:
         return
-    drawing, place = (
-        Drawing("".join(columns.consensus[k] for k in kept)),
-        {k: n for n, k in enumerate(kept)},
-    )
+    drawing = Drawing("".join(columns.consensus[k] for k in place))
     canvas.add(
         Text(
             (c.MARGIN, canvas.height + 12),
@@ -71,18 +77,20 @@ def _structure(canvas: Canvas, columns: Columns, colours: dict[Pair, str]) -> No
     )
     canvas.width = max(canvas.width, drawing.width)
     drawing.move((canvas.width - drawing.width) / 2, canvas.height + 12)
+    draw_pairs(canvas, drawing, columns.consensus, place, marked)
     for i, j in colours:
         is_knot = columns.consensus[i] != "("
         canvas.add(Line(drawing.points[[place[i], place[j]]], c.INK, 1.5, is_knot))
     drawing.backbone(canvas)
-    drawing.numbers(canvas, [k + 1 for k in kept])
+    drawing.numbers(canvas, [k + 1 for k in place])
     fills, bases = {k: x for pair, x in colours.items() for k in pair}, commonest(columns.rows)
-    letters = [base if share > 0.5 else base.lower() for base, share in (bases[k] for k in kept)]
-    drawing.bases(canvas, letters, [fills.get(k, c.WHITE) for k in kept])
+    letters = [base if share > 0.5 else base.lower() for base, share in (bases[k] for k in place)]
+    drawing.bases(canvas, letters, [fills.get(k, c.WHITE) for k in place])
     canvas.height += drawing.height + 12
 
 
-def draw(columns: Columns) -> Canvas:
+def draw(columns: Columns, marked: Sequence[Pair] = (), max_evalue: float | None = None) -> Canvas:
+    """The `marked` pairs are those that covary with less than this E-value."""
     count, width = len(columns.rows), len(columns.consensus)
     title = counting("An alignment of {} RNA{s}", count) + counting(" in {} column{s}", width)
     canvas = Canvas(title, max(_LEFT + min(width, _WIDTH) * _STEP + c.MARGIN, 760), 44)
@@ -90,10 +98,13 @@ def draw(columns: Columns) -> Canvas:
     canvas.add(Text((c.MARGIN, 24), title, 16, "start", bold=True))
     colours = {pair: _colour(counts) for pair, counts in pair_counts(columns).items()}
     for start in range(0, width, _WIDTH):
-        _block(canvas, columns, range(start, min(start + _WIDTH, width)), colours)
-    _structure(canvas, columns, colours)
+        _marks(canvas, part := range(start, min(start + _WIDTH, width)), marked, colours)
+        _block(canvas, columns, part, colours)
+    _structure(canvas, columns, marked, colours)
     kinds = [
         ("disc", x, f"{types} kind{'s' * (types != '1')} of pair") for types, x in _BY_TYPES.items()
     ]
-    canvas.legend([*kinds, ("disc", c.WHITE, "unpaired, or cannot pair in this row")])
+    kinds += [("disc", c.WHITE, "unpaired, or cannot pair in this row")]
+    has_others = any(pair not in colours for pair in marked)
+    canvas.legend(kinds + (significant_legend(max_evalue, has_others) if max_evalue else []))
     return canvas

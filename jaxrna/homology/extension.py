@@ -7,11 +7,16 @@ from functools import partial
 import numpy as np
 
 from jaxrna.homology.counts import DELETED
-from jaxrna.homology.family import aligned_codes, consensus_columns, numbered, of_columns
+from jaxrna.homology.family import (
+    aligned_codes,
+    consensus_columns,
+    numbered,
+    of_columns,
+    shown_consensus,
+)
 from jaxrna.homology.infernal import Mode, model_of_infernal
 from jaxrna.homology.model import model_of
 from jaxrna.homology.placement import Placed, placed
-from jaxrna.homology.rebuild import rebuilt
 from jaxrna.homology.rows import laid_out
 from jaxrna.host.ragged import Ints
 from jaxrna.io.formats import stockholm
@@ -67,8 +72,8 @@ class OfAlignment:
         self.seed, self.markup, codes = seed, seed.heading.markup(), aligned_codes(seed)
         named = np.flatnonzero([x not in _GAPS for x in self.markup.tracks.get("RF", "")])
         columns = np.union1d(consensus_columns(codes), named[(codes[:, named] < DELETED).any(0)])
-        self.family, self.frame = of_columns(seed, codes, columns), numbered(columns, len(codes[0]))
-        self.model, self.names = model_of(self.family), [record.name for record in seed.records]
+        self.model = model_of(of_columns(seed, codes, columns))
+        self.frame, self.names = numbered(columns, len(codes[0])), [x.name for x in seed.records]
 
     def _head(self, count: int) -> tuple[str, ...]:
         head = tuple(_COUNT.sub(rf"\g<1>{count}", line) for line in self.markup.head)
@@ -89,10 +94,7 @@ class OfAlignment:
         posteriors_of = dict(zip(new, laid.posteriors, strict=True))
         rows = [row_of[record.sequence] for record in records]
         posteriors = [posteriors_of.get(record.sequence) for record in records]
-        if seed.heading.consensus is None:
-            consensus = laid.spread(rebuilt(self.family, model, []).consensus, laid.columns)
-        else:
-            consensus = laid.spread(seed.heading.consensus, laid.frame)
+        consensus = laid.spread(seed.heading.consensus or shown_consensus(seed), laid.frame)
         _, tracks, own = self.markup.widened(partial(laid.spread, places=laid.frame))
         markup = Markup(
             self._head(len(old) + len(rows)),

@@ -12,7 +12,7 @@ from jaxrna.host.batch import UNKNOWN, encode
 from jaxrna.host.ensembles import ensembles_of, is_bare
 from jaxrna.host.folding.accuracy import most_accurate
 from jaxrna.host.folding.attempts import Pairs
-from jaxrna.host.multiple.consensus import Evidence, Member
+from jaxrna.host.multiple.consensus import BOLDNESS, Evidence, Member
 from jaxrna.host.multiple.merging import UNPLACED
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.io.reading.queries import Aligned
@@ -22,7 +22,7 @@ from jaxrna.records.record import Record, unpredicted
 
 _FRAGMENT = 0.5  # a row that spans less of the alignment is a fragment
 FOLDED_ROWS = 20  # for a consensus structure: more would add time, and little else
-_BOLDNESS = 4  # doubtful pairs do no harm, since the prior knows their probabilities
+_MODEL_BOLDNESS = 4  # doubtful pairs do no harm, since the prior knows their probabilities
 
 
 class Structure(NamedTuple):
@@ -57,7 +57,7 @@ class Family:
 def structure_from(length: int, pairs: Pairs, nested: str | None = None) -> Structure:
     """With no `nested` structure, the one of maximum expected accuracy."""
     left, right, chance = pairs
-    marks = nested or most_accurate(length, pairs, _BOLDNESS)
+    marks = nested or most_accurate(length, pairs, _MODEL_BOLDNESS)
     partner, probability = np.full(length, -1), np.zeros(length)
     for i, j in parse_pairs(marks):
         if marks[i] == "(":
@@ -86,11 +86,18 @@ def consensus_pairs(members: Sequence[Member], places: Sequence[Ints], columns: 
     return np.searchsorted(columns, left[kept]), np.searchsorted(columns, right[kept]), chance[kept]
 
 
-def _predicted(records: Sequence[Record], present: Ints, columns: Ints) -> Structure:
-    folded = ensembles_of(records)
+def _predicted(aligned: Aligned, columns: Ints) -> Pairs:
+    rows = evenly(len(aligned.records), FOLDED_ROWS)
+    folded = ensembles_of(records := [aligned.records[k] for k in rows])
     members = [Member(r.sequence, folded.pairs(k), not is_bare(r)) for k, r in enumerate(records)]
-    pairs = consensus_pairs(members, [*map(np.flatnonzero, present)], columns)
-    return structure_from(len(columns), pairs)
+    places = [np.flatnonzero(np.frombuffer(aligned.present[k], bool)) for k in rows]
+    return consensus_pairs(members, places, columns)
+
+
+def shown_consensus(aligned: Aligned) -> str:
+    """For an alignment that has none. It has fewer doubtful pairs than a model's."""
+    width = len(aligned.present[0])
+    return most_accurate(width, _predicted(aligned, np.arange(width)), BOLDNESS)
 
 
 def evenly(count: int, most: int) -> Ints:
@@ -144,7 +151,7 @@ def of_columns(aligned: Aligned, codes: Ints, columns: Ints) -> Family:
     heading, rows = aligned.heading, evenly(len(codes), FOLDED_ROWS)
     records, present = [unpredicted(aligned.records[k]) for k in rows], codes[rows] < DELETED
     if heading.consensus is None:
-        structure = _predicted(records, present, columns)
+        structure = structure_from(len(columns), _predicted(aligned, columns))
     else:
         structure = _given(heading.consensus, columns)
     samples = map(Row, records, map(numbered(columns, codes.shape[1]).__getitem__, present))

@@ -17,6 +17,12 @@ def picture_format(path: str | os.PathLike[str]) -> str:
     return form
 
 
+def save_canvas(canvas: Canvas, path: str | os.PathLike[str]) -> None:
+    data = render_picture(canvas, picture_format(path))
+    with replacing(path, binary=True) as file:
+        file.write(data)
+
+
 class Pictured(ABC):
     @abstractmethod
     def _canvas(self) -> Canvas: ...
@@ -26,9 +32,7 @@ class Pictured(ABC):
 
     def save_picture(self, path: str | os.PathLike[str]) -> None:
         """As .svg or .html; or, with the plot extra, as .png or .pdf."""
-        data = render_picture(self._canvas(), picture_format(path))
-        with replacing(path, binary=True) as file:
-            file.write(data)
+        save_canvas(self._canvas(), path)
 
     def _repr_svg_(self) -> str:
         return self.svg()

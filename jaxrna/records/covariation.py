@@ -1,0 +1,11 @@
+"""Two columns of an alignment that change together."""
+
+from typing import NamedTuple
+
+
+class CovaryingPair(NamedTuple):
+    left: int  # columns count from 1
+    right: int
+    consensus: bool  # is it a pair of the alignment's consensus structure?
+    score: float
+    evalue: float
