@@ -75,6 +75,7 @@ UNTIMED = {
     "covariation": curation.covariation,
     "add-to": curation.adding,
     "iterations": curation.iterations,
+    "iterations-5s": curation.five_s,
     "wide-counted": wide.counted,
     "retrieval": ranking.retrieval,
     "wide-planned": wide.planned,

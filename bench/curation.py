@@ -72,7 +72,7 @@ def adding(setting: Setting) -> None:
         new = write_fasta(setting.scratch / "new.fa", entries)
         command([setting.program("cmbuild"), "-F", model, family])
         command([setting.program("cmalign"), "--mapali", family, "-o", out, model, new])
-        each = _rows(out), jaxrna.msa(new, add_to=family).rows
+        each = _rows(out), jaxrna.msa(new, add_to=family, strand="plus").rows
         shares.append(
             [_recovered(_seed(setting, aligned.name), x, len(aligned.records)) for x in each]
         )
@@ -192,6 +192,26 @@ def iterations(setting: Setting) -> None:
     header = ["Rounds", "Included", "Of a family", "False hits a query", "F1 of the consensus"]
     members = sum(sizes[name] for name in singles)
     table(f"{len(singles)} single sequences, and {members} members", header, map(row, (1, 2, 3)))
+
+
+def five_s(setting: Setting) -> None:
+    """Each of some whole members of Rfam's seed, against the others."""
+    members, out = _seed(setting, "RF00001").records, setting.scratch / "hits.sto"
+    whole = [x for x in members if len(x.pairs) == max(len(y.pairs) for y in members[:10])]
+
+    def row(query: jaxrna.Record) -> list[object]:
+        files = (
+            write_fasta(setting.scratch / name, ((x.name, x.sequence) for x in some))
+            for name, some in (("q.fa", [query]), ("t.fa", [x for x in members if x is not query]))
+        )
+        command(
+            [*JAXRNA, "homologs", *files, "--iterations", 3, "--format", "stockholm", "-o", out]
+        )
+        found = jaxrna.read(out)[0].pairs
+        return [query.name, len(query.pairs), len(found), len({*found} & {*query.pairs})]
+
+    header = ["Query", "Rfam's pairs", "Predicted", "Both"]
+    table("5S rRNA after three rounds", header, map(row, whole[:: len(whole) // 8][:8]))
 
 
 def covariation(setting: Setting) -> None:

@@ -117,6 +117,13 @@ def test_shard(cli, version, expected):
     assert cli("merge", STORED / f"shard-{version}.jsonl").stdout == (STORED / expected).read_text()
 
 
+def test_only_shards_of_version_3_hold_sequences(cli):
+    words = "--format", "fasta"
+    found = cli("merge", STORED / "shard-3.jsonl", *words).stdout
+    assert found == (STORED / "homologs.fa").read_text()
+    assert "hold no sequences" in cli("merge", STORED / "shard-2.jsonl", *words, status=2).stderr
+
+
 def test_the_length_null_gives_the_first_release_s_p_values(cli):
     done = cli("search", *[STORED / "records.dbn"] * 2, "--top", 2, *FIRST_DEFAULTS)
     assert done.stdout == (STORED / "hits-pvalues.tsv").read_text()
