@@ -221,6 +221,13 @@ def test_reverse_complements_are_named_and_turned_round(caplog):
     assert bases(jaxrna.msa([mixed[0], mixed[4], PHE]).rows[0]) == records[0].sequence
 
 
+def test_hits_are_aligned_under_their_stretches_names(examples):
+    (hit,) = jaxrna.homologs(PHE, examples / "trna-cluster.fa", top=1)
+    turned = Record("x/1-76", reverse_complement(PHE.sequence))
+    assert jaxrna.msa([hit]).names == [f"clu/{hit.target_end}-{hit.target_start}"]
+    assert jaxrna.msa([PHE, turned]).names == ["phe", "x/76-1"]
+
+
 def test_one_sequence_with_two_structures_gets_one_row():
     shifted = Record("other", PHE.sequence, PHE.structure[-4:] + PHE.structure[:-4])
     rows = jaxrna.msa([PHE, shifted, *relatives(2)[0]], method="forest").rows

@@ -22,6 +22,7 @@ from jaxrna.io.reading.queries import Aligned
 from jaxrna.records.brackets import Pair, parse_pairs
 from jaxrna.records.covariation import CovaryingPair
 from jaxrna.records.families import MAX_COLUMNS
+from jaxrna.records.markup import PREDICTED, Markup
 from jaxrna.records.multiple import Columns
 from jaxrna.scan.hits import LEAST_PVALUE
 from jaxrna.significance.covariation import pair_scores, pvalues
@@ -51,7 +52,12 @@ class Covariation(Pictured):
         )
         marks = heading.consensus or shown_consensus(self._aligned)
         marked = [(x.left - 1, x.right - 1) for x in self.pairs if x.evalue < self._max_evalue]
-        return Columns(tuple(records), tuple(rows), marks, None), marked, self._max_evalue
+        markup = Markup((PREDICTED,) * (heading.is_predicted or not heading.consensus))
+        return (
+            Columns(tuple(records), tuple(rows), marks, None, None, markup),
+            marked,
+            self._max_evalue,
+        )
 
     def _canvas(self) -> Canvas:
         return multiple.draw(*self._shown)

@@ -1,10 +1,11 @@
 """The multiple alignment of a family."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
 from operator import is_not
-from typing import Any
+from typing import Any, cast
 
 from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings, log, note_pseudoknots
 from jaxrna.api.queries import one_family
@@ -26,12 +27,13 @@ from jaxrna.records.markup import PREDICTED
 from jaxrna.records.multiple import Columns
 from jaxrna.records.record import MAX_LENGTH as LONGEST_RECORD
 from jaxrna.records.record import Record, renamed, reverse_complement, unpredicted
+from jaxrna.scan.hits import Hit, hit_record
 from jaxrna.system.counting import counting
 from jaxrna.views.pictures import Pictured
 from jaxrna.views.rendering import render_columns
 
 STRANDS = "both", "plus"
-_NAMED = 20  # records in a note
+_NAMED = 12  # records in a note
 _TURNED = "{} RNA{s} {is|are} the reverse complement of the rest, and {is|are} turned round"
 
 
@@ -94,7 +96,8 @@ def _turned(records: Sequence[Record], is_reversed: Ints) -> list[Record]:
     def turned(record: Record) -> Record:
         description = f"{record.description} (reverse complement)".strip()
         sequence = reverse_complement(record.sequence)
-        return type(record)(record.name, sequence, family=record.family, description=description)
+        name = re.sub(r"/(\d+)-(\d+)$", r"/\2-\1", record.name)
+        return type(record)(name, sequence, family=record.family, description=description)
 
     _note(_TURNED, [*compress(records, is_reversed)])
     return [turned(x) if wrong else x for x, wrong in zip(records, is_reversed, strict=True)]
@@ -160,12 +163,15 @@ def msa(
 ) -> MultipleAlignment:
     """Align sequences or structures, and find their consensus structure. This is a heuristic.
 
+    `records` may be the hits of `homologs`, which are then named TARGET/FROM-TO.
     Pairs are compared by their match probabilities, or else by the alignments of a `method`.
     With `add_to`, each sequence is aligned to that family: an alignment, whose rows, structure and
     annotation stay, or a file with one of Infernal's models. It may be a fragment, or have flanks.
     A bare sequence that is the reverse complement of the rest is turned round, unless `strand` is
     "plus".
     """
+    if isinstance(records, Sequence) and records and all(isinstance(x, Hit) for x in records):
+        records = [hit_record(cast(Hit, x)) for x in records]
     if add_to is None:
         return msa_with(pair_engine(method, costs), as_records(records), strand)
     if method is not None or costs is not None:

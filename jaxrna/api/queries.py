@@ -37,5 +37,6 @@ def one_family(given: Any) -> tuple[Aligned | InfernalModel, str]:
     if isinstance(first, Record):
         raise InputError("this is no alignment; `jaxrna msa` makes one", name)
     if more:
-        raise InputError(f"this has {len(more) + 1:,} families, and one is needed", name)
+        cause = f"this has {len(more) + 1:,} families; take one out with cmfetch or esl-afetch"
+        raise InputError(cause, name)
     return first, name

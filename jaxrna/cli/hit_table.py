@@ -90,7 +90,8 @@ def write_sequences(output: str | None, hits: Iterable[Hit], flank: int) -> None
     def entry(hit: Hit) -> tuple[str, str, str]:
         if hit.sequence is None:
             raise InputError("these shards hold no sequences; run homologs again")
-        found = f"query={hit.query} evalue={hit.evalue:.2g} {hit.description}"
+        own = f"hit={stretch_name(hit).rpartition('/')[2]} " * bool(flank)
+        found = f"query={hit.query} evalue={hit.evalue:.2g} {own}{hit.description}"
         return stretch_name(hit, flank), found, hit.sequence
 
     with results(output) as out:

@@ -10,20 +10,39 @@ from jaxrna.draw import canvas as c
 from jaxrna.draw.canvas import Canvas, Disc, Line, Point, Text
 from jaxrna.draw.layout import RADIUS, Drawing
 from jaxrna.records.brackets import Pair, parse_pairs
-from jaxrna.records.multiple import Columns
+from jaxrna.records.markup import PREDICTED
+from jaxrna.records.multiple import Columns, markup_of
 
 COVARYING, _OTHER = "#b3e6d5", c.PURPLE  # of significant pairs: in the consensus, and outside it
 _CONSERVED = {0.97: c.VERMILION, 0.9: c.INK, 0.75: c.GREY}
 _LETTERS = {"A": "A", "C": "C", "G": "G", "U": "U", "R": "AG", "Y": "CU"}
 _NARROWEST = 480
+_WHOLE = 0.75  # of the length of the longer rows
 
 
-def drawn_columns(columns: Columns, marked: Sequence[Pair]) -> dict[int, int]:
-    """Those that are paired or marked, or that half of the rows use; each with its place."""
-    ends = {k for pair in marked for k in pair}
-    each = enumerate(zip(columns.consensus, zip(*columns.rows, strict=True), strict=True))
-    kept = (k for k, (x, own) in each if x != "." or k in ends or 2 * own.count("-") <= len(own))
-    return {k: place for place, k in enumerate(kept)}
+def drawn_columns(columns: Columns, marked: Sequence[Pair]) -> dict[int, Counter[str]]:
+    """Those that are paired or marked, or that half of the rows use; each with its letters.
+
+    A fragment does not count beyond its ends.
+    """
+    sizes = [len(record) for record in columns.records]
+    whole = _WHOLE * sorted(sizes)[len(sizes) * 9 // 10]
+    rows = (
+        x if size >= whole else x.lstrip("-").rjust(len(x)).rstrip("-").ljust(len(x))
+        for x, size in zip(columns.rows, sizes, strict=True)
+    )
+    counts = (Counter("".join(column).replace(" ", "")) for column in zip(*rows, strict=True))
+    ends, each = {k for pair in marked for k in pair}, zip(columns.consensus, counts, strict=True)
+    return {
+        k: x
+        for k, (mark, x) in enumerate(each)
+        if mark != "." or k in ends or 2 * x["-"] <= x.total()
+    }
+
+
+def heading(columns: Columns) -> str:
+    kind = "Predicted consensus" if PREDICTED in markup_of(columns).head else "Consensus"
+    return f"{kind} structure, numbered by column"
 
 
 def badge(canvas: Canvas, place: Point, number: int) -> None:
@@ -37,7 +56,7 @@ def draw_pairs(
     pairs = set(parse_pairs(marks))
     for i, j in (pair for pair in marked if pair in pairs):
         ends = drawing.points[[place[i], place[j]]]
-        canvas.add(Line(ends, COVARYING, 2 * RADIUS if marks[i] == "(" else 4))
+        canvas.add(*[Line(ends, COVARYING, 2 * RADIUS)] * (marks[i] == "("))
         canvas.add(*(Disc(end, RADIUS, COVARYING) for end in ends))
     for number, pair in enumerate((pair for pair in marked if pair not in pairs), 1):
         for k in pair:
@@ -53,32 +72,37 @@ def _conserved(column: Counter[str]) -> tuple[str, str] | None:
     """A letter and its colour: a base if that is conserved, or else a purine or a pyrimidine."""
     for letter, bases in _LETTERS.items():
         for least, colour in _CONSERVED.items():
-            if sum(column[base] for base in bases) >= least * column.total():
+            if sum(column[base] for base in bases) >= least * max(column.total(), 1):
                 return letter, colour
     return None
 
 
 def draw(columns: Columns, marked: Sequence[Pair], max_evalue: float) -> Canvas:
-    place, marks = drawn_columns(columns, marked), columns.consensus
-    canvas = Canvas("Consensus structure", _NARROWEST)
+    counts, marks = drawn_columns(columns, marked), columns.consensus
+    canvas, place = Canvas(heading(columns), _NARROWEST), {k: n for n, k in enumerate(counts)}
     if len(place) > 1:
         drawing = Drawing("".join(marks[k] for k in place))
         canvas.width, canvas.height = max(drawing.width, _NARROWEST), drawing.height
         drawing.move((canvas.width - drawing.width) / 2, 0)
+        drawing.backbone(canvas, c.PALE)
+        canvas.add(*(Disc(point, RADIUS - 1, c.WHITE) for point in drawing.points))
         draw_pairs(canvas, drawing, marks, place, marked)
         for i, j in parse_pairs(marks):
             a, b = drawing.points[[place[i], place[j]]]
             step = (b - a) * RADIUS / max(float(abs(complex(*b - a))), 1)
-            canvas.add(Line([a + step, b - step], c.INK, 1.2, marks[i] != "("))
-        drawing.ends(canvas)
+            style = (c.INK, 1.2, False) if marks[i] == "(" else (c.GREY, 0.6, True)
+            canvas.add(Line([a + step, b - step], *style))
         drawing.numbers(canvas, [k + 1 for k in place])
         for point, k in zip(drawing.points, place, strict=True):
-            if found := _conserved(Counter(row[k] for row in columns.rows)):
+            if found := _conserved(counts[k]):
                 canvas.add(Text(point, found[0], 13, colour=found[1], bold=True))
             else:
                 canvas.add(Disc(point, 3.5, c.WHITE, c.INK))
     shares = [("letter", colour, f"in {least:.0%} of rows") for least, colour in _CONSERVED.items()]
     has_others = not set(parse_pairs(marks)).issuperset(marked)
     variable = "disc", c.WHITE, "variable; R is A or G, and Y is C or U"
-    canvas.legend([*shares, variable, *significant_legend(max_evalue, has_others)])
+    knots = [("dashed", c.GREY, "pseudoknot")] * bool(marks.strip(".()"))
+    canvas.legend([*shares, variable, *knots, *significant_legend(max_evalue, has_others)])
+    canvas.add(Text((c.MARGIN, canvas.height), canvas.title, 11, "start", c.SOFT))
+    canvas.height += c.MARGIN
     return canvas

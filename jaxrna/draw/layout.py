@@ -76,12 +76,10 @@ class Drawing:
         )
         return spots[best], near[best // len(angles)]
 
-    def backbone(self, canvas: Canvas) -> None:
-        canvas.add(*(Line(self.points[strand], GREY) for strand in self.strands))
-        self.ends(canvas)
-
-    def ends(self, canvas: Canvas) -> None:
+    def backbone(self, canvas: Canvas, colour: str = GREY) -> None:
+        """Each strand, with its ends."""
         for points in (self.points[strand] for strand in self.strands):
+            canvas.add(Line(points, colour))
             for end, text in ((points[:1], "5′"), (points[-1:], "3′")):
                 place = self.free_place(end, 10 + 7 * self.scale)[0]
                 canvas.add(Text(place, text, 13 * self.scale))

@@ -5,7 +5,14 @@ from collections.abc import Sequence
 
 from jaxrna.draw import canvas as c
 from jaxrna.draw.canvas import Canvas, Line, Text
-from jaxrna.draw.consensus import COVARYING, badge, draw_pairs, drawn_columns, significant_legend
+from jaxrna.draw.consensus import (
+    COVARYING,
+    badge,
+    draw_pairs,
+    drawn_columns,
+    heading,
+    significant_legend,
+)
 from jaxrna.draw.layout import Drawing
 from jaxrna.records.brackets import Pair
 from jaxrna.records.multiple import CANONICAL, Columns, commonest, pair_counts
@@ -63,13 +70,13 @@ def _block(canvas: Canvas, columns: Columns, part: range, colours: dict[Pair, st
 def _structure(
     canvas: Canvas, columns: Columns, marked: Sequence[Pair], colours: dict[Pair, str]
 ) -> None:
-    if len(place := drawn_columns(columns, marked)) < 2:
+    if len(place := {k: n for n, k in enumerate(drawn_columns(columns, marked))}) < 2:
         return
     drawing = Drawing("".join(columns.consensus[k] for k in place))
     canvas.add(
         Text(
             (c.MARGIN, canvas.height + 12),
-            "Consensus structure, numbered by column",
+            heading(columns),
             14,
             "start",
             bold=True,

@@ -14,50 +14,65 @@ from jaxrna.host.multiple import guide
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.records.record import Record
 
-# Bits: a strand must beat both the other and chance by so many. A hairpin is much like its own
-# reverse complement, and so close calls are common.
-_MARGIN = 10
+# A strand needs twice the other's bits, and so many more: a hairpin is much like its own reverse
+# complement.
+_MARGIN = 6
 
 
-def _leads(models: Sequence[Model], sequences: Sequence[str]) -> Floats:
-    """[model, sequence]: the bits by which the plus strand is ahead, or less than 0 the minus."""
+def _bits(models: Sequence[Model], sequences: Sequence[str]) -> Floats:
+    """[plus or minus, model, sequence], and 0 at least."""
     library, bits = Library(models), np.zeros((2, len(models), len(sequences)))
     for strands, numbers in in_chunks(sequences, PLUS | MINUS):
         model, strand = np.divmod(np.arange(len(models) * len(numbers)), len(numbers))
         found = located(model, strand, strands, library, as_whole(strands))
         model, strand = found["model"], found["strand"]
         bits[strands.is_minus[strand].astype(int), model, numbers[strand]] = found["bits"]
-    return np.subtract(*np.maximum(bits, 0))
+    return np.maximum(bits, 0)
+
+
+def _lead(plus: Floats, minus: Floats) -> Floats:
+    """Above 0 where the plus strand is clearly ahead, and below where the minus strand is."""
+    return np.maximum(plus - 2 * minus - _MARGIN, 0) - np.maximum(minus - 2 * plus - _MARGIN, 0)
 
 
 def against(model: Model, records: Sequence[Record]) -> Ints:
     """Is each to be turned round? One with a structure never is."""
-    is_reversed = _leads([model], [record.sequence for record in records])[0] <= -_MARGIN
+    is_reversed = _lead(*_bits([model], [record.sequence for record in records]))[0] < 0
     return is_reversed & np.array([*map(is_bare, records)])
 
 
-def among(records: Sequence[Record]) -> Ints:
-    """As `against`, for the fewer of each group of relatives; in a tie, the first stays.
+def _groups(bits: Floats) -> tuple[Ints, Floats]:
+    """Of the core: each member's group of relatives, and 1 or -1 for its strand within that.
 
-    The groups are joined from the clearest likeness on, to the members of the core.
+    Two groups are joined by the bits between all their members, the clearest first.
     """
+    group, sign = np.arange(len(bits[0])), np.ones(len(bits[0]))
+    while True:
+        within = np.eye(len(group))[group]
+        sums = within.T @ np.where(np.outer(sign, sign) > 0, bits, bits[::-1]) @ within
+        leads = np.triu(_lead(*(sums + sums.transpose(0, 2, 1)) / 2), 1)
+        if not leads.any():
+            return group, sign
+        a, b = np.unravel_index(abs(leads).argmax(), leads.shape)
+        sign[group == b] *= np.sign(leads[a, b])
+        group[group == b] = a
+
+
+def among(records: Sequence[Record]) -> Ints:
+    """As `against`, for the fewer of each group of relatives; if all tie, the first stays."""
     is_free = np.array([is_bare(record) and not record.breaks for record in records])
     distinct, numbers = np.unique([record.sequence for record in records], return_inverse=True)
     if len(sequences := distinct.tolist()) < 2 or not is_free.any():
         return np.zeros(len(records), bool)
     core = np.array(guide.choose(sequences)[0])
     unpaired = [Record("", sequences[k], "." * len(sequences[k])) for k in core]
-    leads = _leads([*map(model_of, families_of(unpaired))], sequences)
-    group, sign, own = np.arange(len(core)), np.ones(len(core)), leads[:, core]
-    for a, b in np.argwhere(abs(own) >= _MARGIN)[np.argsort(-abs(own[abs(own) >= _MARGIN]))]:
-        if group[a] != group[b]:
-            joined = group == group[b]
-            sign[joined] *= sign[a] * sign[b] * np.sign(own[a, b])
-            group[joined] = group[a]
-    nearest = abs(leads).argmax(axis=0)
-    lead = leads[nearest, np.arange(len(sequences))]
-    nearest[core], lead[core] = np.arange(len(core)), _MARGIN
-    sides = (sign[nearest] * np.sign(lead) * (abs(lead) >= _MARGIN))[numbers]
-    groups, votes = group[nearest][numbers], np.where(is_free, 1.0, len(records))
-    votes[np.unique(np.where(sides, groups, -1), return_index=True)[1]] += 0.5
+    bits = _bits([*map(model_of, families_of(unpaired))], sequences)
+    group, sign = _groups(bits[..., core])
+    leads = _lead(*np.eye(len(core))[group].T @ np.where(sign[:, None] > 0, bits, bits[::-1]))
+    groups = abs(leads).argmax(axis=0)
+    sides = np.sign(leads[groups, np.arange(len(sequences))])
+    groups[core], sides[core] = group, sign
+    groups, sides, votes = groups[numbers], sides[numbers], np.where(is_free, 1.0, len(records))
+    if sides.all() and len(set(groups.tolist())) == 1:
+        votes[0] += 0.5
     return is_free & (sides * np.bincount(groups, sides * votes)[groups] < 0)

@@ -1,6 +1,6 @@
 """A family with its hits as members: they are aligned, and its model is built again, in turns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from jaxrna.homology.counts import DELETED, MISSING, Members
 from jaxrna.homology.family import Family, consensus_pairs, evenly, structure_from
 from jaxrna.homology.model import Model, model_of
-from jaxrna.homology.placement import placed
+from jaxrna.homology.placement import Placed, placed
 from jaxrna.host.batch import encode
 from jaxrna.host.folding.accuracy import most_accurate
 from jaxrna.host.multiple.consensus import BOLDNESS
@@ -26,12 +26,27 @@ _MOST_MEMBERS, _MOST_FOLDED, _FEWEST_FOLDED, _FOLDED_BASES = 200, 64, 6, 1 << 14
 class Rebuilt(NamedTuple):
     model: Model
     consensus: str  # has fewer doubtful pairs than the model
+    family: Family  # with the new structure, but not the new members
+    members: dict[str, Ints]  # those, each with its partners
+
+    def placed(self, sequences: Sequence[str]) -> list[Placed]:
+        """A member would confirm its own alignment. So each half is aligned to a model that holds
+        only the other."""
+        found, wanted = dict[str, Placed](), set(sequences)
+        for half in (0, 1):
+            if own := [x for x in [*self.members][half::2] if x in wanted]:
+                others = dict([*self.members.items()][1 - half :: 2])
+                model = model_of(_with_members(self.family, others))
+                found |= zip(own, placed(model, own), strict=True)
+        rest = [x for x in sequences if x not in found]
+        found |= zip(rest, placed(self.model, rest), strict=True)
+        return [found[x] for x in sequences]
 
 
-def _with_members(family: Family, sequences: Sequence[str], partners: Sequence[Ints]) -> Family:
-    codes = np.full((len(sequences), len(family)), MISSING, np.uint8)
+def _with_members(family: Family, members: Mapping[str, Ints]) -> Family:
+    codes = np.full((len(members), len(family)), MISSING, np.uint8)
     inserted = np.zeros(codes.shape, np.int32)
-    for row, (sequence, own) in enumerate(zip(sequences, partners, strict=True)):
+    for row, (sequence, own) in enumerate(members.items()):
         if len(bases := np.flatnonzero(own != UNPLACED)):
             columns = own[bases]
             codes[row, columns[0] : columns[-1]] = DELETED
@@ -51,15 +66,17 @@ def rebuilt(family: Family, model: Model, hits: Sequence[str]) -> Rebuilt:
     count = min(max(_FOLDED_BASES // len(family), _FEWEST_FOLDED), _MOST_FOLDED)
     folded = [k for k in evenly(len(sequences), count) if len(sequences[k]) <= 2 * MAX_LENGTH]
     records = [row.record for row in family.samples] + [Record("", sequences[k]) for k in folded]
-    members = members_of(records) if learns else []
+    evidence = members_of(records) if learns else []
+    last = Rebuilt(model, consensus, family, {})
     for _ in range(_TURNS if learns and sequences else 1):
-        partners = [one.partners for one in placed(model, sequences)]
-        grown = _with_members(family, sequences, partners)
+        partners = [one.partners for one in last.placed(sequences)]
         if learns:
             rows = [row.partners for row in family.samples] + [partners[k] for k in folded]
             columns, places = with_insertions(rows, len(family))
-            pairs = consensus_pairs(members, places, columns)
-            grown = replace(grown, structure=structure_from(len(family), pairs))
+            pairs = consensus_pairs(evidence, places, columns)
+            family = replace(family, structure=structure_from(len(family), pairs))
             consensus = most_accurate(len(family), pairs, BOLDNESS)
-        model = model_of(grown) if sequences else model
-    return Rebuilt(model, consensus)
+        added = dict(zip(sequences, partners, strict=True))
+        model = model_of(_with_members(family, added)) if sequences else model
+        last = Rebuilt(model, consensus, family, added)
+    return last

@@ -1,6 +1,7 @@
 """A query and its hits as one alignment."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -18,8 +19,8 @@ from jaxrna.io.reports.multiple_rows import fasta_entries
 from jaxrna.records.alignment import Trace
 from jaxrna.records.markup import PREDICTED, Markup
 from jaxrna.records.multiple import Columns
-from jaxrna.records.record import Record, record_type
-from jaxrna.scan.hits import Hit, stretch_name, trace_of
+from jaxrna.records.record import Record
+from jaxrna.scan.hits import Hit, hit_record, stretch_name, trace_of
 from jaxrna.scan.request import INCLUDED
 
 LONGEST_UNASKED = 500
@@ -32,16 +33,22 @@ class HitFamily:
     built again from those that are included, before all are aligned to it."""
 
     def __init__(self, model: Model, given: Family | None, hits: Sequence[Hit]) -> None:
-        self.hits = hits
+        self.hits, self.is_single = hits, bool(given and len(given.members.codes) == 1)
+        self.align: Callable[[Sequence[str]], list[Placed]] = partial(placed, model)
         self.is_predicted = bool(given.samples) if given else model.is_predicted
         self.model, self.consensus = model, given.structure.marks if given else model.marks
-        if given and (given.samples or len(given.members.codes) == 1):
+        if given and (given.samples or self.is_single):
             included = [hit.sequence or "" for hit in hits if (hit.evalue or 0) <= INCLUDED]
-            self.model, self.consensus = rebuilt(given, model, included)
+            again = rebuilt(given, model, included)
+            self.consensus, self.align = again.consensus, again.placed
+
+    @property
+    def _title(self) -> str:
+        return "" if self.is_single else "the query's consensus, which is no real sequence"
 
     def _placed(self, hits: Sequence[Hit]) -> list[Placed]:
         """A copy of the query has the query's row."""
-        found = placed(self.model, [hit.sequence or "" for hit in hits])
+        found = self.align([hit.sequence or "" for hit in hits])
         itself = np.arange(len(self.model))
         return [
             one._replace(partners=itself) if hit.sequence == self.model.sequence else one
@@ -51,15 +58,12 @@ class HitFamily:
     def columns(self) -> Columns:
         model, sequences = self.model, [hit.sequence or "" for hit in self.hits]
         laid = laid_out(sequences, self._placed(self.hits), np.arange(len(model)), len(model))
-        records = (
-            record_type(len(x), True, True)(stretch_name(hit), x, description=hit.description)
-            for hit, x in zip(self.hits, sequences, strict=True)
-        )
+        records = map(hit_record, self.hits)
         head = [f"#=GF ID {row_names([model.name])[0]}"]
-        head += ["#=GF DE the query and its hits, by jaxrna homologs"]
+        head += ["#=GF DE the query and its hits, by jaxrna"]
         head += [PREDICTED] * self.is_predicted
         return Columns(
-            (Record(model.name, model.sequence), *records),
+            (Record(model.name, model.sequence, description=self._title), *records),
             (laid.spread(model.sequence, laid.columns, "-"), *laid.rows),
             laid.spread(self.consensus, laid.columns),
             laid.reliability,
@@ -69,7 +73,7 @@ class HitFamily:
 
     def _distinct_rows(self) -> Iterator[tuple[str, str, str]]:
         count, seen = len(self.model), {self.model.sequence}
-        yield self.model.name, "", self.model.sequence
+        yield self.model.name, self._title, self.model.sequence
         for some in batched(self.hits, lambda hit: len(hit.sequence or ""), _BASES_AT_A_TIME):
             for hit, (partners, *_) in zip(some, self._placed(some), strict=True):
                 columns, (places,) = with_insertions([partners], count)

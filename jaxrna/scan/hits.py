@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
+from jaxrna.errors import InputError
 from jaxrna.io.reports.alignment_json import as_dict
 from jaxrna.records.alignment import Trace
+from jaxrna.records.record import Record, record_type
 
 LEAST_PVALUE = 1e-300
 
@@ -95,6 +97,14 @@ def stretch_name(hit: Hit, flank: int = 0) -> str:
     """NAME/FROM-TO, as Rfam names its members."""
     first, last = flanked(hit, flank)[:: -1 if hit.strand == "-" else 1]
     return f"{hit.target}/{first}-{last}"
+
+
+def hit_record(hit: Hit) -> Record:
+    """Named by its own stretch, whatever flanks it has."""
+    if not hit.sequence:
+        raise InputError("the hits of search have no sequence; give their records")
+    kind = record_type(len(hit.sequence), True, True)
+    return kind(stretch_name(hit), hit.sequence, description=hit.description)
 
 
 class Row(NamedTuple):

@@ -25,6 +25,7 @@ from jaxrna.scan.request import INCLUDED, HomologSearch
 from jaxrna.scan.runners import Runner
 from jaxrna.scan.scan import WHOLE, Shard, facts
 from jaxrna.scan.selection import Selection, Thresholds
+from jaxrna.system.counting import counting
 from jaxrna.system.progress import Progress
 
 log = logging.getLogger("jaxrna")
@@ -105,7 +106,8 @@ class HomologScan(ModelScan):
 
     def _next_models(self, iteration: int) -> ModelSet:
         included = Selection(None, None, None, True, None, Thresholds(max_evalue=INCLUDED))
-        found = included(self._rows(self._units_of(iteration)))
+        found = [*included(self._rows(self._units_of(iteration)))]
+        log.warning(counting("round %d includes {} hit{s}", len(found)), iteration + 1)
         models = [*self.first.models]
         for query, group in groupby(found, lambda x: x.hit.query_index):
             x, sequences = self.models.models[query], [row.hit.sequence or "" for row in group]

@@ -27,7 +27,8 @@ def as_stockholm(columns: Columns) -> str:
     if not any(tag.upper() in ("SS_CONS", "SS") for tag in markup.tracks):
         tracks["SS_cons"] = to_wuss(columns.consensus)
     if columns.reliability:
-        tracks["PP_cons"] = "".join(TENTHS[int(10 * x + 0.5)] for x in columns.reliability)
+        both = zip_longest(columns.reliability, markup.tracks.get("RF", ""))
+        tracks["PP_cons"] = "".join("." if y == "." else TENTHS[int(10 * x + 0.5)] for x, y in both)
     lines += [(f"#=GC {tag}", marks) for tag, marks in {**tracks, **markup.tracks}.items()]
     text = "\n".join(printable(line.expandtabs()) for line in head)
     return f"{text}\n{in_blocks(lines, len(columns.consensus))}//\n"
