@@ -13,7 +13,7 @@ from jaxrna.host.crossing.solvers import solver_for
 from jaxrna.host.crossing.traceback import trace_back
 from jaxrna.host.ragged import Ints
 from jaxrna.records.brackets import Pair
-from jaxrna.records.record import check_length
+from jaxrna.records.record import COMPARED
 
 __all__ = ["ArcAlignment", "align"]
 
@@ -35,7 +35,7 @@ def _integers(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Ints:
 
 
 def _sorted_arcs(given: ArrayLike, length: int) -> tuple[Arcs, Ints]:
-    check_length(length)
+    COMPARED.check(length, False)
     count = len(np.asarray(given))
     left, right = _integers("arcs", given if count else 0, (count, 2)).T
     if not ((left >= 0) & (left < right) & (right < length)).all():

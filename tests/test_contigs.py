@@ -58,9 +58,14 @@ def test_other_formats_and_several_sources(examples):
     assert streamed(*sources) == general(*sources)
 
 
-@pytest.mark.parametrize("text", [">a\n>b\nACGU\n", ">b\nACGU\n>a\n", ">b\nACGU\n>a\nMKLLPEQ\n"])
-def test_a_broken_record_is_named_or_skipped(tmp_path, text):
-    (path := tmp_path / "t.fa").write_text(text)
+@pytest.mark.parametrize("text", [">a\n>b\nACGU\n", ">b\nACGU\n>a\n"])
+def test_an_empty_record_gets_a_note(text, caplog):
+    assert [x[0] for x in streamed(io.BytesIO(text.encode()))] == ["b"]
+    assert "passed over 1 record with no bases" in caplog.text
+
+
+def test_a_broken_record_is_named_or_skipped(tmp_path):
+    (path := tmp_path / "t.fa").write_text(">b\nACGU\n>a\nMKLLPEQ\n")
     with pytest.raises(jaxrna.InputError, match=r"t.fa, line \d"):
         streamed(path)
     assert [x[0] for x in streamed(path, skip_invalid=True)] == ["b"]
@@ -71,16 +76,6 @@ def test_a_folder_s_other_files_are_passed_over(examples, caplog, tmp_path):
     assert caplog.text.count("README.md") == 2
     with pytest.raises(jaxrna.InputError, match="holds no records"):
         streamed(tmp_path)
-
-
-def test_only_plain_fasta_has_no_limit(tmp_path, monkeypatch):
-    for module in ("records.record", "io.reading.reader", "scan.contigs"):
-        monkeypatch.setattr(f"jaxrna.{module}.MAX_TARGET_LENGTH", 6000)
-    (path := tmp_path / "t.fa").write_text(">t\n" + "ACGU\n" * 1501)
-    assert len(streamed(path)[0][3]) == 6004
-    path.write_text(">t\n" + "ACGU\n" * 1501 + "AC-U\n")
-    with pytest.raises(jaxrna.LimitError, match=r"t.fa, line 1503: '-' is not a base, .* 6,000 nt"):
-        streamed(path)
 
 
 def test_a_gzip_file_that_is_cut_short(tmp_path):

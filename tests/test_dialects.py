@@ -124,7 +124,6 @@ def test_read(text, expected):
         (f"id,seq\nx,{BASES},{BASES}\n", "line 2: the row has more cells"),
         (">x\nrGrGrGrArArArCrCrC\n", "line 2: this is an oligonucleotide"),
         (f"CLUSTAL W\n\nx {BASES}\nx {BASES}\n", "line 4: two rows are named x"),
-        (f"@x\n{BASES}\n+\n{'I' * 19}\n", "FASTQ"),
     ],
 )
 def test_refused(text, message):
@@ -240,8 +239,8 @@ def test_stockholm_output_is_wuss():
         pair = knotted(rng, 30), knotted(rng, 28)
         text = jaxrna.align(*pair, method="crossing", costs="edit").format("stockholm")
         for marks in re.findall(r"(?m)^#=G[RC] .*SS\S* +(\S+)$", text):
-            assert re.fullmatch("[().A-Za-z]+", marks)
-            assert parse_pairs(from_wuss(marks)) == parse_pairs(marks)
+            assert re.fullmatch("[().:A-Za-z]+", marks)
+            assert parse_pairs(from_wuss(marks)) == parse_pairs(marks.replace(":", "."))
         assert [r.pairs for r in read(text)] == [r.pairs for r in pair]
 
 

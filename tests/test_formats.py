@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import jaxrna
 from jaxrna import Record
 from jaxrna.io.formats.writer import write_records
+from jaxrna.io.reading.reader import stream
 from jaxrna.records.pseudoknots import brackets_for, largest_nested
 
 SEQUENCE, STRUCTURE = "GGCCAACCAGG", "(([[..)).]]"
@@ -129,7 +130,6 @@ def test_fasta_is_folded_and_says_so(caplog, monkeypatch):
     [
         (">a\nGGAC\n((.)\n", "line 3: '\\(' at position 1 is never closed"),
         (">a\nGGAC\n(.)\n>b\nGAC\n(.)\n", "line 3: the structure has 3 positions"),
-        (">a\n>b\nGAC\n(.)\n", "line 1: a has no sequence"),
         (">a\nMKVLEFPQHHW\n", "line 2: expected an RNA or DNA sequence"),
         ("3 a\n1 G 0 2 3 1\n2 A 1 3 0 2\n", "line 1: the title says 3 bases"),
         ("3 a\n1 G 0 2 3 1\n2 A 1 3 0 2\n3 C 2", "line 4: expected a row"),
@@ -164,7 +164,7 @@ def test_broken_records_name_the_line(text, message):
 )
 def test_limits_hold_inside_gzip(text):
     with pytest.raises(jaxrna.LimitError, match="limit"):
-        read(gzip.compress(text, 1, mtime=0))
+        [*stream([io.BytesIO(gzip.compress(text, 1, mtime=0))])]
 
 
 def test_skip_invalid_reports_each(cli):

@@ -45,7 +45,7 @@ class Covariation(Pictured):
 
     @cached_property
     def _shown(self) -> tuple[Columns, list[Pair], float]:
-        _, records, present, heading = self._aligned
+        _, records, present, heading, _ = self._aligned
         places = (np.flatnonzero(np.frombuffer(row, bool)) for row in present)
         rows = (
             gapped(x.sequence, y, len(present[0])) for x, y in zip(records, places, strict=True)

@@ -16,7 +16,7 @@ from jaxrna.io.files.atomic import replacing
 from jaxrna.io.files.overwriting import check_outputs
 from jaxrna.io.reading.objects import as_stream, is_path
 from jaxrna.methods import CROSSING, HSA, PROFILE
-from jaxrna.records.record import Record
+from jaxrna.records.record import COMPARED, STORED, Limit, Record
 from jaxrna.scan.parts import STRUCTURES, needs, to_fold
 from jaxrna.scan.preparation import Preparation
 from jaxrna.scan.request import check_strand, note_idle
@@ -27,6 +27,10 @@ from jaxrna.scan.targets import Targets, stage
 def takes_long(settings: Settings) -> bool:
     """A database for `profile` may hold genomes, for `homologs`."""
     return settings.declared is PROFILE
+
+
+def limit_for(settings: Settings) -> Limit:
+    return STORED if takes_long(settings) else COMPARED
 
 
 def _missing(staged: Targets, needed: set[str], spare: set[str]) -> list[list[str]]:
@@ -93,5 +97,5 @@ def createdb(
     settings = as_settings(method, mode, scope, costs)
     if is_path(records):
         check_outputs([cast(Path, records)], [path])
-    each = as_stream(records, long=takes_long(settings))
+    each = as_stream(records, limit=limit_for(settings))
     return write_database(each, path, settings, strand, Execution(scheduler=scheduler))

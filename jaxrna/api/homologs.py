@@ -54,12 +54,14 @@ def homologs(
     scheduler: str | None = None,
     target_bases: int | None = None,
     flank: int = 0,
+    aligned: bool | None = None,
 ) -> list[Hit]:
     """Each query's relatives, whole or within longer targets, most significant first.
 
     This is a heuristic: filters pick the `candidates` that a covariance model scores in full.
-    An alignment is one query: in a Stockholm file, from `msa`, or from Biopython. So is
-    each model in a file of Infernal's, whose hits have Infernal's scores.
+    An alignment is one query: in a file, from `msa`, or from Biopython. So is each model in a file
+    of Infernal's, whose hits have Infernal's scores. FASTA is an alignment if its gaps show that,
+    or if `aligned` is True; where that is False, each row of any alignment is a query.
     `targets` may be files of genomes or reads, of any size, or a database.
     `strand` is "plus", "minus" or "both"; by default, both for a bare target spelled with T.
     After the first of the `iterations`, a query's model holds its included hits too, and has their
@@ -72,5 +74,9 @@ def homologs(
     common = top, Thresholds(min_score, min_relative, max_evalue), decoys, seed, candidates
     request = homolog_search(costs, common, strand, iterations, rescore, target_bases, flank)
     return pipeline.hits(
-        request, as_queries(queries), targets, alignments, pipeline.Execution(scheduler=scheduler)
+        request,
+        as_queries(queries, aligned),
+        targets,
+        alignments,
+        pipeline.Execution(scheduler=scheduler),
     )

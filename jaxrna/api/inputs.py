@@ -10,15 +10,15 @@ from jaxrna.costs.model import Costs
 from jaxrna.costs.settings import Settings, mode_code
 from jaxrna.errors import InputError
 from jaxrna.io.costs_file import costs_from_table, read_costs
-from jaxrna.io.files.atomic import replacing
-from jaxrna.io.files.extensions import note_mismatch
+from jaxrna.io.files.atomic import written
+from jaxrna.io.files.extensions import format_for
 from jaxrna.io.files.overwriting import check_outputs
 from jaxrna.io.files.text import Source
-from jaxrna.io.formats.writer import FORMATS, write_records
+from jaxrna.io.formats.writer import FORMATS, limit_for, write_records
 from jaxrna.io.reading.objects import as_stream, is_path
 from jaxrna.io.reading.reader import stream
 from jaxrna.methods import declared
-from jaxrna.records.record import Record
+from jaxrna.records.record import READ, Record
 from jaxrna.system.counting import counting
 
 Path = str | os.PathLike[str]
@@ -30,16 +30,22 @@ log = logging.getLogger("jaxrna")
 
 
 def read(source: Source, *more: Source, skip_invalid: bool = False) -> list[Record]:
-    """The records in files, folders or binary streams, of any format. "-" is standard input."""
-    return list(stream((source, *more), skip_invalid))
+    """The records in files, folders or binary streams, of any format. "-" is standard input.
+
+    A record may be a chromosome: a limit on length is that of the function that it is given to.
+    """
+    return list(stream((source, *more), skip_invalid, READ))
 
 
-def write(records: Records, path: Path, format: str = "dbn") -> None:
-    """Save records as "dbn" (dot-bracket), "ct", "bpseq" or "pp" (pair probabilities)."""
+def write(records: Records, path: Path, format: str | None = None) -> None:
+    """Save records as "dbn" (dot-bracket), "ct", "bpseq", "pp" (pair probabilities) or "fasta".
+
+    By default the path's extension chooses, or else it is "dbn".
+    """
     check_outputs([cast(Path, records)] * is_path(records), [path])
-    note_mismatch(path, format, FORMATS, 'format="{}"')
-    with replacing(path) as file:
-        write_records(file, as_records(records), format)
+    form = format_for(path, FORMATS, "dbn") if format is None else format
+    with written(path) as file:
+        write_records(file, as_stream(records, limit=limit_for(form), folds=form != "fasta"), form)
 
 
 def as_records(given: Records, name: str = "sequence") -> list[Record]:

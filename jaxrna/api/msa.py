@@ -7,7 +7,7 @@ from itertools import compress
 from operator import is_not
 from typing import Any, cast
 
-from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings, log, note_pseudoknots
+from jaxrna.api.inputs import CostsLike, Records, as_settings, log, note_pseudoknots
 from jaxrna.api.queries import one_family
 from jaxrna.draw import multiple as picture
 from jaxrna.draw.canvas import Canvas
@@ -16,7 +16,7 @@ from jaxrna.homology import orientation
 from jaxrna.homology.extension import OfAlignment, OfModel
 from jaxrna.host.method import Method, method_for
 from jaxrna.host.multiple import family
-from jaxrna.host.multiple.family import MAX_LENGTH, MAX_RECORDS
+from jaxrna.host.multiple.family import ADDED, ALIGNED, MAX_RECORDS
 from jaxrna.host.ragged import Ints
 from jaxrna.io.reading.objects import as_stream
 from jaxrna.io.reports import multiple_rows
@@ -25,7 +25,6 @@ from jaxrna.io.reports.table import printable
 from jaxrna.records.families import InfernalModel
 from jaxrna.records.markup import PREDICTED
 from jaxrna.records.multiple import Columns
-from jaxrna.records.record import MAX_LENGTH as LONGEST_RECORD
 from jaxrna.records.record import Record, renamed, reverse_complement, unpredicted
 from jaxrna.scan.hits import Hit, hit_record
 from jaxrna.system.counting import counting
@@ -62,19 +61,19 @@ class MultipleAlignment(Columns, Pictured):
         return f"<MultipleAlignment of {rnas} in {len(self.consensus)} columns>"
 
 
-def _check_lengths(records: Sequence[Record], most: int) -> None:
+def _check_some(records: Sequence[Record]) -> None:
     if not records:
         raise InputError("there are no RNAs to align")
-    if len(longest := max(records, key=len)) > most:
-        raise LimitError(f"{longest.name} has {len(longest):,} nt, and msa takes {most:,}")
 
 
 def check_records(records: Sequence[Record]) -> None:
+    _check_some(records)
     if len(records) > MAX_RECORDS:
         raise LimitError(
             f"msa takes up to {MAX_RECORDS:,} RNAs, not {len(records):,}; --add-to takes more"
         )
-    _check_lengths(records, MAX_LENGTH)
+    for record in records:
+        ALIGNED.check(len(record), False, record.name)
 
 
 def pair_engine(method: str | None, costs: CostsLike) -> Method | None:
@@ -97,13 +96,14 @@ def _turned(records: Sequence[Record], is_reversed: Ints) -> list[Record]:
         description = f"{record.description} (reverse complement)".strip()
         sequence = reverse_complement(record.sequence)
         name = re.sub(r"/(\d+)-(\d+)$", r"/\2-\1", record.name)
-        return type(record)(name, sequence, family=record.family, description=description)
+        return Record(name, sequence, family=record.family, description=description)
 
     _note(_TURNED, [*compress(records, is_reversed)])
     return [turned(x) if wrong else x for x, wrong in zip(records, is_reversed, strict=True)]
 
 
 def _prepared(records: Sequence[Record], strand: str) -> list[Record]:
+    _check_some(records)
     if strand not in STRANDS:
         raise InputError(f"unknown strand {strand!r}; choose from {', '.join(STRANDS)}")
     if count := sum(bool(record.breaks) for record in records):
@@ -136,7 +136,6 @@ def _opened(given: Any) -> OfAlignment | OfModel:
 def _added(
     known: OfAlignment | OfModel, records: Sequence[Record], strand: str
 ) -> MultipleAlignment:
-    _check_lengths(records, LONGEST_RECORD)
     records = _prepared(records, strand)
     if strand == "both":
         records = _turned(records, orientation.against(known.model, records))
@@ -173,7 +172,7 @@ def msa(
     if isinstance(records, Sequence) and records and all(isinstance(x, Hit) for x in records):
         records = [hit_record(cast(Hit, x)) for x in records]
     if add_to is None:
-        return msa_with(pair_engine(method, costs), as_records(records), strand)
+        return msa_with(pair_engine(method, costs), [*as_stream(records, limit=ALIGNED)], strand)
     if method is not None or costs is not None:
         raise InputError("sequences are added by the family's model, with no method or costs")
-    return _added(_opened(add_to), [*as_stream(records, long=True, folds=False)], strand)
+    return _added(_opened(add_to), [*as_stream(records, limit=ADDED, folds=False)], strand)

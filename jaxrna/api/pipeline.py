@@ -13,6 +13,7 @@ from jaxrna.api.pairwise import Alignment
 from jaxrna.homology.model_set import ModelSet
 from jaxrna.host.method import method_for
 from jaxrna.io.reading.objects import as_stream, is_path
+from jaxrna.records.record import READ
 from jaxrna.scan import oversized
 from jaxrna.scan.contigs import open_contigs
 from jaxrna.scan.hits import Hit, Row
@@ -172,7 +173,7 @@ def hits(
 ) -> list[Hit]:
     """`targets` are as a caller of the functions gives them."""
     if not is_path(targets) and not _are_sources(targets):
-        are_contigs = isinstance(request, HomologSearch)
-        targets = as_stream(targets, "target", long=are_contigs, folds=not are_contigs)
+        how_read = (READ, False, True) if isinstance(request, HomologSearch) else ()
+        targets = as_stream(targets, "target", *how_read)
     with run(request, queries, targets, how) as results:
         return [row.hit for row in results.rows(alignments)]

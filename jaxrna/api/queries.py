@@ -25,15 +25,19 @@ def _source(given: Any) -> Source | None:
     return as_source(given, "query") if is_text(given) else None
 
 
-def as_queries(given: Any) -> Sequence[Query]:
-    return read_grouped(source) if (source := _source(given)) else as_records(given, "query")
+def as_queries(given: Any, aligned: bool | None) -> Sequence[Query]:
+    if source := _source(given):
+        return read_grouped(source, aligned=aligned)
+    if aligned:
+        raise InputError("only a file, its text or an alignment can be aligned")
+    return as_records(given, "query")
 
 
 def one_family(given: Any) -> tuple[Aligned | InfernalModel, str]:
     """Also what messages call its source."""
     if not (source := _source(given)):
         raise TypeError(f"expected an alignment or a path, not {type(given).__name__}")
-    (first, *more), name = read_grouped(source, folds=False), text.label(source)
+    (first, *more), name = read_grouped(source, folds=False, aligned=True), text.label(source)
     if isinstance(first, Record):
         raise InputError("this is no alignment; `jaxrna msa` makes one", name)
     if more:

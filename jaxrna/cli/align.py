@@ -12,14 +12,16 @@ from jaxrna.cli.terminal import results
 from jaxrna.errors import InputError
 from jaxrna.host import compile_cache
 from jaxrna.io.files.text import label
+from jaxrna.io.reading.reader import stream
+from jaxrna.io.reports.alignment_rows import NO_ROWS
 from jaxrna.records.record import Record
 from jaxrna.system.counting import counting
-from jaxrna.views.rendering import FORMATS, render
+from jaxrna.views.rendering import FORMATS, ROW_FORMATS, render
 
 
 def _rnas(path: str, wanted: int, skip_invalid: bool) -> list[list[Record]]:
     """Neighbouring records with one sequence are foldings of one RNA."""
-    records = jaxrna.read(path, skip_invalid=skip_invalid)
+    records = [*stream([path], skip_invalid)]
     if len(records) == wanted:
         return [[record] for record in records]
     groups = [list(group) for _, group in groupby(records, lambda record: record.sequence)]
@@ -44,13 +46,16 @@ def align(
     foldings: Annotated[
         int, Option(metavar="N", min=1, help="For local forest alignment: foldings of each RNA.")
     ] = 1,
-    form: Annotated[str, options.format_option(FORMATS)] = "text",
+    form: Annotated[str | None, options.format_option(FORMATS)] = None,
     output: options.Output = None,
     skip_invalid: options.SkipInvalid = False,
 ) -> None:
     """Align two RNAs and show how they correspond."""
-    options.check_format(form, FORMATS, output)
     settings, motifs = as_settings(method, mode, scope, costs, path), hits > 1 or foldings > 1
+    choices = [x for x in FORMATS if settings.declared.picture != "trees" or x not in ROW_FORMATS]
+    if form in ROW_FORMATS and form not in choices:
+        raise InputError(NO_ROWS)
+    form = options.chosen_format(form, choices, output)
     if motifs and not (settings.declared.has_motifs and scope == "local"):
         raise InputError("--hits and --foldings need --method forest --scope local")
     files = [first] if second is None else [first, second]

@@ -33,7 +33,7 @@ def annotate(
     stats: scanning.Stats = False,
     alignments: scanning.Alignments = False,
     columns: hit_table.LocusColumns = None,
-    form: Annotated[str, options.format_option(scanning.MODEL_FORMATS)] = "gff3",
+    form: Annotated[str | None, options.format_option(scanning.MODEL_FORMATS, "gff3")] = None,
     flank: scanning.Flank = 0,
     output: options.Output = None,
     skip_invalid: options.SkipInvalid = False,
@@ -47,19 +47,18 @@ def annotate(
 
     This is a heuristic: filters pick the candidates that a covariance model scores in full.
     """
+    form = options.chosen_format(form, scanning.MODEL_FORMATS, output, "gff3")
     compile_cache.enable()
-    options.set_memory(memory)
     from jaxrna.api import pipeline
     from jaxrna.api.annotate import annotation, annotation_library
     from jaxrna.scan.hits import hit_dict
     from jaxrna.views.annotation import overview
 
     request = annotation(max_evalue, cutoff, strand, target_bases, flank)
-    report = scanning.Report(form, columns, alignments, output, scanning.MODEL_FORMATS)
+    report = scanning.Report(form, columns, alignments, output)
     layout = scanning.checked(report, request, False, hit_table.COLUMNS + hit_table.OF_LOCI)
     spread = scanning.Spread(resume, checkpoint, None, scheduler, local_cluster)
     how = scanning.execution(spread, output, skip_invalid)
-    scanning.check_targets(targets)
     try:
         models = annotation_library(library, clans)
     except LimitError as error:

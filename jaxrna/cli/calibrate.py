@@ -9,8 +9,7 @@ from jaxrna.api.inputs import as_settings
 from jaxrna.cli import options
 from jaxrna.cli.terminal import progress_bar, results
 from jaxrna.host import compile_cache
-from jaxrna.views.pictures import picture_format
-from jaxrna.views.rendering import PICTURES, render_picture
+from jaxrna.views.pictures import save_canvas
 
 
 def calibrate(
@@ -29,7 +28,7 @@ def calibrate(
 ) -> None:
     """Fit the HSA paper's null to shuffled pairs, for search --calibration."""
     settings = as_settings(method, mode, scope, costs)
-    options.check_format(form := picture_format(picture or "a.svg"), PICTURES)
+    options.check_picture(picture)
     compile_cache.enable()
     from jaxrna.api import calibrate as api
     from jaxrna.scan.targets import open_targets
@@ -43,5 +42,4 @@ def calibrate(
     with results(output) as out:
         out.write(sample.calibration.to_json())
     if picture:
-        with results(picture, binary=True) as out:
-            out.write(render_picture(api.picture(sample), form))
+        save_canvas(api.picture(sample), picture)

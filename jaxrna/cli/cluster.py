@@ -4,14 +4,12 @@ from typing import Annotated
 
 from typer import Option
 
-import jaxrna
 from jaxrna.cli import options
 from jaxrna.cli.terminal import progress_bar, results
 from jaxrna.host import compile_cache
+from jaxrna.io.reading.reader import stream
 from jaxrna.io.reports.table import WRITERS
 from jaxrna.methods import DEFAULT, METHODS, PROFILE
-from jaxrna.views.pictures import picture_format
-from jaxrna.views.rendering import PICTURES
 
 FORMATS = (*WRITERS, "newick")
 
@@ -45,15 +43,14 @@ def cluster(
     mode: options.Mode = None,
     scope: options.Scope = "global",
     costs: options.Costs = None,
-    form: Annotated[str, options.format_option(FORMATS)] = "tsv",
+    form: Annotated[str | None, options.format_option(FORMATS)] = None,
     output: options.Output = None,
     skip_invalid: options.SkipInvalid = False,
 ) -> None:
     """Sort RNAs into groups, by average linkage."""
-    options.check_format(form, FORMATS, output)
-    if picture:
-        options.check_format(picture_format(picture), PICTURES)
-    records = jaxrna.read(*sources, skip_invalid=skip_invalid)
+    form = options.chosen_format(form, FORMATS, output)
+    options.check_picture(picture)
+    records = [*stream(sources, skip_invalid)]
     compile_cache.enable()
     from jaxrna.api.cluster import check_heat_map, cluster_settings, cluster_with
     from jaxrna.host.method import method_for

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from jaxrna.cli import options
 from jaxrna.cli.terminal import results
-from jaxrna.io.formats.writer import FORMATS, format_for, write_records
+from jaxrna.io.formats.writer import FORMATS, limit_for, write_records
 from jaxrna.io.reading.reader import stream
 
 
@@ -14,6 +14,7 @@ def convert(
     output: options.Output = None,
     skip_invalid: options.SkipInvalid = False,
 ) -> None:
-    """Write structures as dot-bracket, or as CT, BPSEQ or pp by --format or -o's extension."""
+    """Write structures as dot-bracket, CT, BPSEQ or pp, or their sequences as FASTA."""
+    form = options.chosen_format(form, FORMATS, output)
     with results(output) as out:
-        write_records(out, stream(sources, skip_invalid), form or format_for(output))
+        write_records(out, stream(sources, skip_invalid, limit_for(form), form != "fasta"), form)

@@ -10,15 +10,13 @@ from jaxrna.cli.terminal import results
 from jaxrna.host import compile_cache
 from jaxrna.io.reports.table import WRITERS
 from jaxrna.records.covariation import CovaryingPair
-from jaxrna.views.pictures import picture_format
-from jaxrna.views.rendering import PICTURES
 
 
 def covariation(
     alignment: Annotated[str, Argument(help="A file with one alignment; - is stdin.")],
     max_evalue: Annotated[float, Option(metavar="E", help="Keep the pairs below it.")] = 0.05,
     every: Annotated[bool, Option("--all", help="Keep every pair that is tested.")] = False,
-    form: Annotated[str, options.format_option(WRITERS)] = "tsv",
+    form: Annotated[str | None, options.format_option(WRITERS)] = None,
     picture: Annotated[
         str | None,
         Option(metavar="FILE", help="Draw the alignment, as .svg, .html, .png or .pdf."),
@@ -30,11 +28,10 @@ def covariation(
     memory: options.Memory = None,
 ) -> None:
     """Find the pairs of columns that covary beyond what the phylogeny explains."""
-    options.check_format(form, WRITERS, output)
-    for path in filter(None, (picture, structure_picture)):
-        options.check_format(picture_format(path), PICTURES)
+    form = options.chosen_format(form, WRITERS, output)
+    options.check_picture(picture)
+    options.check_picture(structure_picture)
     compile_cache.enable()
-    options.set_memory(memory)
     with results(output) as out:
         found = jaxrna.covariation(alignment, max_evalue=None if every else max_evalue)
         WRITERS[form](out, CovaryingPair._fields, found.pairs)

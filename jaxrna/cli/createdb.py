@@ -43,12 +43,11 @@ def createdb(
         raise InputError("this file is not a database, and would be overwritten", database)
     settings = as_settings(method, mode, scope, costs)
     compile_cache.enable()
-    options.set_memory(memory)
     options.leave_gpus_to_workers(scheduler, local_cluster)
-    from jaxrna.api.database import takes_long, write_database
+    from jaxrna.api.database import limit_for, write_database
     from jaxrna.api.pipeline import Execution
 
-    records = counted(stream(sources, skip_invalid, takes_long(settings)), "records read")
+    records = counted(stream(sources, skip_invalid, limit_for(settings)), "records read")
     how = Execution(scheduler=scheduler, local_cluster=local_cluster, progress=progress_bar)
     count = write_database(records, database, settings, strand, how)
     logging.getLogger("jaxrna").warning("wrote %s to %s", counting("{} record{s}", count), database)

@@ -8,8 +8,9 @@ from jaxrna.cli import options
 from jaxrna.cli.terminal import printed, results
 from jaxrna.errors import InputError
 from jaxrna.host import compile_cache
-from jaxrna.io.formats.writer import FORMATS, format_for, write_records
+from jaxrna.io.formats.writer import STRUCTURE_FORMATS, write_records
 from jaxrna.io.reading.reader import stream
+from jaxrna.records.record import READ
 from jaxrna.system.progress import counted
 
 
@@ -19,7 +20,7 @@ def fold(
         str | None,
         Option(metavar="centroid|mea", help="The structure to write.  [default: centroid]"),
     ] = None,
-    form: Annotated[str | None, options.format_option(FORMATS)] = None,
+    form: Annotated[str | None, options.format_option(STRUCTURE_FORMATS)] = None,
     threshold: Annotated[
         float, Option(metavar="P", help="For pp: leave out less likely pairs.")
     ] = 0.001,
@@ -32,15 +33,14 @@ def fold(
     memory: options.Memory = None,
 ) -> None:
     """Predict structures from sequences; or, with --format pp, their pair probabilities."""
-    form = form or format_for(output)
-    options.check_format(form, FORMATS)
+    form = options.chosen_format(form, STRUCTURE_FORMATS, output)
     if form == "pp" and structure:
         raise InputError("pp holds probabilities, and no --structure")
     compile_cache.enable()
-    options.set_memory(memory)
     from jaxrna.api.fold import Folding
 
     folding = Folding(threshold, span, window, None if form == "pp" else structure or "centroid")
     with results(output) as out:
-        folded = folding(stream(sources, skip_invalid, long=True))
+        records = stream(sources, skip_invalid, folding.limit if skip_invalid else READ)
+        folded = folding(records, has_probabilities=form == "pp")
         write_records(out, printed(counted(folded, "records"), out), form, folded=True)

@@ -1,11 +1,12 @@
-"""Check each command's files against each other before it starts."""
+"""Check each command's files, and take its memory budget, before it starts."""
 
 import os
 from collections.abc import Callable, Iterator
 from functools import wraps
 from typing import Any
 
-from jaxrna.cli.scanning import checkpoint_for
+from jaxrna.cli import options
+from jaxrna.cli.scanning import check_targets, checkpoint_for
 from jaxrna.io.files.overwriting import Place, check_outputs
 
 # By the names of the commands' parameters.
@@ -36,6 +37,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**given: Any) -> None:
         check_outputs(_inputs(given), _outputs(given))
+        check_targets([*given.get("sources", ()), *given.get("targets", ())])
+        options.set_memory(given.get("memory"))
         command(**given)
 
     return run

@@ -7,7 +7,7 @@ from typer.core import TyperCommand, TyperGroup
 _INPUT, _OWN = "Input", "Options"
 # By the names of the commands' parameters. Any other is under `_OWN`.
 _GROUPS = {
-    _INPUT: "skip_invalid",
+    _INPUT: "skip_invalid aligned",
     _OWN: "",
     "How RNAs are compared": "method mode scope costs path",
     "Edit costs": "substitution gap_open gap_extend",
@@ -69,7 +69,7 @@ def _placeholder(argument: Any) -> str:
 def _line(parameter: Any) -> tuple[str, str]:
     if _is_argument(parameter):
         return _placeholder(parameter), parameter.help
-    flags = ", ".join(sorted(parameter.opts, key=len))
+    flags = ", ".join(sorted([*parameter.opts, *parameter.secondary_opts], key=len))
     if parameter.is_flag:
         return flags, parameter.help
     facts = {"default": parameter.default, "variable": parameter.envvar}

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from jaxrna.cli import options
 from jaxrna.cli.terminal import printed, results
 from jaxrna.errors import InputError
 from jaxrna.io.reports import intervals
@@ -59,7 +58,6 @@ def choose_columns(
     flank: int = 0,
 ) -> list[str]:
     """Hits that are `placed` know their coordinates without being aligned again."""
-    options.check_format(form, FORMATS)
     if form == "parquet":
         check_parquet()
     if form in intervals.FORMATS and (given or not pvalues):

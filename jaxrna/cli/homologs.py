@@ -19,6 +19,13 @@ def homologs(
         Argument(help="Sequences or structures; an alignment, or Infernal's model, is one query."),
     ],
     targets: scanning.Targets,
+    aligned: Annotated[
+        bool | None,
+        Option(
+            "--aligned/--no-aligned",
+            help="Are the queries the rows of one alignment?  [default: if the file shows that]",
+        ),
+    ] = None,
     top: Annotated[
         int | None,
         Option(metavar="K", min=1, help="Keep no more hits per query; in a3m, no more rows."),
@@ -47,7 +54,7 @@ def homologs(
     stats: scanning.Stats = False,
     alignments: scanning.Alignments = False,
     columns: hit_table.Columns = None,
-    form: Annotated[str, options.format_option(scanning.HOMOLOG_FORMATS)] = "tsv",
+    form: Annotated[str | None, options.format_option(scanning.HOMOLOG_FORMATS)] = None,
     flank: scanning.Flank = 0,
     output: options.Output = None,
     skip_invalid: options.SkipInvalid = False,
@@ -66,15 +73,15 @@ def homologs(
 
     This is a heuristic: filters pick the candidates that a covariance model scores in full.
     """
+    form = options.chosen_format(form, scanning.HOMOLOG_FORMATS, None if shard else output)
     try:
-        given = read_grouped(queries, skip_invalid)
+        given = read_grouped(queries, skip_invalid, aligned=aligned)
     except LimitError as error:
         cause = f"{error.cause}; the queries come first, and have up to 5,000 nt each"
         raise LimitError(cause, error.source, error.line) from None
     if form == "a3m" and len(given) != 1:
         raise InputError(f"a3m holds one query, and this has {len(given):,}", text.label(queries))
     compile_cache.enable()
-    options.set_memory(memory)
     from jaxrna.api.homologs import homolog_search
     from jaxrna.scan.request import SIGNIFICANT
     from jaxrna.scan.selection import Thresholds
@@ -92,9 +99,7 @@ def homologs(
         given,
         targets,
         skip_invalid,
-        scanning.Report(
-            form, columns, alignments, output, scanning.HOMOLOG_FORMATS, None if every else top
-        ),
+        scanning.Report(form, columns, alignments, output, None if every else top),
         scanning.Spread(resume, checkpoint, shard, scheduler, local_cluster),
         stats,
     )

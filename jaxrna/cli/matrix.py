@@ -4,11 +4,11 @@ from typing import Annotated
 
 from typer import Option
 
-import jaxrna
 from jaxrna.api.inputs import as_settings
 from jaxrna.cli import options
 from jaxrna.cli.terminal import progress_bar, results
 from jaxrna.host import compile_cache
+from jaxrna.io.reading.reader import stream
 from jaxrna.io.reports import square
 from jaxrna.io.reports.table import WRITERS
 from jaxrna.views.rendering import PICTURES, render_picture
@@ -23,7 +23,7 @@ def matrix(
     scope: options.Scope = "global",
     costs: options.Costs = None,
     path: options.Path = "auto",
-    form: Annotated[str, options.format_option(FORMATS)] = "tsv",
+    form: Annotated[str | None, options.format_option(FORMATS)] = None,
     relative: Annotated[
         bool, Option("--relative", help="For square and npy: relative scores, not scores.")
     ] = False,
@@ -35,13 +35,12 @@ def matrix(
 
     PHYLIP holds 1 - relative. The picture formats give a heat map with its dendrogram.
     """
-    options.check_format(form, FORMATS, output)
+    form = options.chosen_format(form, FORMATS, output)
     settings, records = (
         as_settings(method, mode, scope, costs, path),
-        jaxrna.read(*sources, skip_invalid=skip_invalid),
+        [*stream(sources, skip_invalid)],
     )
     compile_cache.enable()
-    options.set_memory(memory)
     from jaxrna.api.all_pairs import square_rows, stripes
     from jaxrna.api.cluster import check_heat_map, cluster_with
     from jaxrna.host.method import method_for

@@ -17,11 +17,11 @@ def merge(
         list[str], Argument(help="The outputs of search or homologs --shard, all of them.")
     ],
     columns: hit_table.Columns = None,
-    form: Annotated[str, options.format_option(_FORMATS)] = "tsv",
+    form: Annotated[str | None, options.format_option(_FORMATS)] = None,
     output: options.Output = None,
 ) -> None:
     """Merge shards into what one whole search would have printed."""
-    options.check_format(form, _FORMATS, output)
+    form = options.chosen_format(form, _FORMATS, output)
     selection, aligned, rows = merge_shards(shards)
     if form == "fasta":
         hit_table.refuse_columns(form, columns)

@@ -8,18 +8,10 @@ import jaxrna
 from jaxrna.cli import options
 from jaxrna.cli.terminal import results
 from jaxrna.host import compile_cache
-from jaxrna.io.files.extensions import extension
 from jaxrna.io.reading.reader import stream
-from jaxrna.io.reports import multiple_rows
 from jaxrna.methods import METHODS
-from jaxrna.views.pictures import picture_format
 from jaxrna.views.rendering import COLUMN_FORMATS as FORMATS
 from jaxrna.views.rendering import render_columns
-
-
-def _format_for(path: str | None) -> str:
-    named = extension(path)
-    return named if named in FORMATS else multiple_rows.EXTENSIONS.get(named, FORMATS[0])
 
 
 def msa(
@@ -50,14 +42,13 @@ def msa(
     """Align a family, with its consensus structure.
 
     This is a heuristic: pairs are compared, made consistent, merged and refined.
-    The format is Stockholm, or goes by -o's extension.
     """
-    options.check_format(form := form or _format_for(output), FORMATS)
-    if picture:
-        options.check_format(picture_format(picture), FORMATS)
-    records = [*stream(sources, skip_invalid, long=bool(add_to), folds=not add_to)]
+    form = options.chosen_format(form, FORMATS, output)
+    options.check_picture(picture)
     compile_cache.enable()
-    options.set_memory(memory)
+    from jaxrna.host.multiple.family import ADDED, ALIGNED
+
+    records = [*stream(sources, skip_invalid, ADDED if add_to else ALIGNED, folds=not add_to)]
     with results(output, binary=True) as out:
         found = jaxrna.msa(records, method=method, costs=costs, add_to=add_to, strand=strand)
         out.write(render_columns(found, form))

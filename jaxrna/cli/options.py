@@ -8,9 +8,10 @@ from typer import Argument, Option
 
 from jaxrna.costs.settings import PATHS
 from jaxrna.draw.figure import check_figure
-from jaxrna.io.files.extensions import note_mismatch
+from jaxrna.io.files.extensions import format_for
 from jaxrna.methods import DEFAULT, METHODS
-from jaxrna.views.rendering import check_known
+from jaxrna.views.pictures import picture_format
+from jaxrna.views.rendering import PICTURES, check_known
 
 Inputs = Annotated[
     list[str], Argument(metavar="INPUT...", help="Files or folders of any format; - is stdin.")
@@ -46,8 +47,9 @@ Output = Annotated[
 ]
 
 
-def format_option(choices: Collection[str]) -> object:
-    return Option("--format", metavar="NAME", help=f"One of {', '.join(choices)}.")
+def format_option(choices: Collection[str], default: str | None = None) -> object:
+    usual = f"[default: by -o's extension, or else {default or next(iter(choices))}]"
+    return Option("--format", metavar="NAME", help=f"One of {', '.join(choices)}.  {usual}")
 
 
 def leave_gpus_to_workers(scheduler: str | None, local_cluster: int | None) -> None:
@@ -66,8 +68,17 @@ def set_memory(size: str | None) -> None:
         os.environ["JAXRNA_MEMORY"] = size
 
 
-def check_format(name: str, choices: Collection[str], output: str | None = None) -> None:
+def chosen_format(
+    given: str | None, choices: Collection[str], output: str | None, default: str | None = None
+) -> str:
+    """The `default` is the first choice, unless it is given."""
+    name = format_for(output, choices, default or next(iter(choices))) if given is None else given
     check_known(name, choices)
-    note_mismatch(output, name, choices, "--format {}")
     if name in ("png", "pdf"):
         check_figure()
+    return name
+
+
+def check_picture(path: str | None) -> None:
+    if path:
+        chosen_format(picture_format(path), PICTURES, None)

@@ -5,7 +5,6 @@ import logging
 import os
 import sys
 from collections.abc import Iterable, Sequence
-from itertools import groupby
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option
@@ -13,7 +12,6 @@ from typer import Argument, Option
 from jaxrna.cli import hit_table, options
 from jaxrna.cli.terminal import progress_bar, results
 from jaxrna.errors import InputError
-from jaxrna.io.reports.multiple_rows import as_stockholm
 from jaxrna.io.reports.table import WRITERS, write_tsv
 
 if TYPE_CHECKING:
@@ -46,7 +44,11 @@ FORMATS = *hit_table.FORMATS, "html"
 MODEL_FORMATS = *FORMATS, "fasta", "stockholm"
 HOMOLOG_FORMATS = *MODEL_FORMATS, "a3m"
 _ROWS = *WRITERS, "parquet"
-Format = Annotated[str, options.format_option(FORMATS)]
+_NO_COUNTS = (
+    "an HSA may reorder bases, so its identity, length, mismatches and gap opens are not those of "
+    "a gapped alignment; --method crossing has one"
+)
+Format = Annotated[str | None, options.format_option(FORMATS)]
 Resume = Annotated[
     bool, Option("--resume", help="Refuse a checkpoint of another run, and do not start afresh.")
 ]
@@ -67,7 +69,6 @@ class Report(NamedTuple):
     columns: str | None
     alignments: bool
     output: str | None
-    forms: tuple[str, ...] = FORMATS  # that the command has
     depth: int | None = None  # of a3m
 
 
@@ -123,7 +124,6 @@ def checked(
     from jaxrna.scan.request import HomologSearch
 
     placed, flank = isinstance(request, HomologSearch), getattr(request, "flank", 0)
-    options.check_format(report.form, report.forms, None if is_shard else report.output)
     is_table = report.form in hit_table.FORMATS
     if is_shard and not is_table:
         raise InputError(f"a shard has its own format; {report.form} needs a whole search")
@@ -133,6 +133,10 @@ def checked(
     columns = hit_table.choose_columns(
         report.columns, form, request.has_pvalues, report.alignments, placed, known, flank
     )
+    if request.settings.declared.picture == "trees" and (
+        report.form == "blast" or not set(columns).isdisjoint(hit_table.COUNTS)
+    ):
+        logging.getLogger("jaxrna").warning(_NO_COUNTS)
     if flank and report.form != "fasta" and not (report.form in _ROWS and "sequence" in columns):
         raise InputError("--flank needs --format fasta, or a table with the column sequence")
     return Layout(report, columns, hit_table.needs_alignments(columns, form, placed), placed)
@@ -175,8 +179,7 @@ def write(
     if report.form == "a3m":
         text = scan.family(0, [row.hit for row in rows]).as_a3m(report.depth)
     elif report.form == "stockholm":
-        groups = groupby((row.hit for row in rows), lambda hit: hit.query_index)
-        text = (as_stockholm(scan.family(query, [*hits]).columns()) for query, hits in groups)
+        text = scan.as_stockholm(row.hit for row in rows)
     else:
         text = hits_page(
             found.scan.title,

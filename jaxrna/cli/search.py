@@ -5,10 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-import jaxrna
 from jaxrna.api.inputs import as_settings
 from jaxrna.cli import hit_table, options, scanning
 from jaxrna.host import compile_cache
+from jaxrna.io.reading.reader import stream
 
 
 def search(
@@ -46,7 +46,7 @@ def search(
     ] = None,
     alignments: scanning.Alignments = False,
     columns: hit_table.Columns = None,
-    form: scanning.Format = "tsv",
+    form: scanning.Format = None,
     output: options.Output = None,
     skip_invalid: options.SkipInvalid = False,
     memory: options.Memory = None,
@@ -57,13 +57,13 @@ def search(
     local_cluster: scanning.LocalCluster = None,
 ) -> None:
     """Find the targets whose structures are most like each query's."""
+    form = options.chosen_format(form, scanning.FORMATS, None if shard else output)
     settings = as_settings(method, mode, scope, costs, path)
-    records = jaxrna.read(queries, skip_invalid=skip_invalid)
+    records = [*stream([queries], skip_invalid)]
     if not (method or costs) and not all(record.given_structure for record in records):
         note = "to find the relatives of a bare sequence, `jaxrna homologs` does much better"
         logging.getLogger("jaxrna").warning(note)
     compile_cache.enable()
-    options.set_memory(memory)
     from jaxrna.api.search import pair_search
     from jaxrna.scan.selection import Thresholds
 

@@ -47,7 +47,7 @@ def serve(
         Option(
             metavar="NAME",
             envvar="JAXRNA_ALLOW_HOST",
-            help="With no token: take this name as Host or Origin, as behind a proxy; * is any.",
+            help="Take this name as Host, as behind a proxy, and let its pages call; * is any.",
         ),
     ] = None,
 ) -> None:
@@ -62,7 +62,6 @@ def serve(
     if clans and not library:
         raise InputError("--clans needs --library")
     compile_cache.enable()
-    options.set_memory(memory)
     from jaxrna.api.annotate import annotation_library
     from jaxrna.scan.parts import PLUS, STRUCTURES
     from jaxrna.scan.preparation import Preparation
@@ -71,13 +70,13 @@ def serve(
     from jaxrna.service.origins import Origins, is_loopback
 
     with ExitStack() as stack:
+        listener = stack.enter_context(_listen(host, port))
         database = None if db is None else stack.enter_context(open_targets(db, [STRUCTURES]))
         # A database that was made for `homologs` alone would take far longer to fold again.
         if database is not None and any(database.missing([PLUS])):
             for part in (STRUCTURES, PLUS) if database.is_temporary else (STRUCTURES,):
                 database.holding((part,), Preparation(bar=progress_bar))
         families = None if library is None else annotation_library(library, clans)
-        listener = stack.enter_context(_listen(host, port))
         address, port = listener.getsockname()[:2]
         names = [*(allow_host or ()), *[host] * (host != address)]
         app = create_app(

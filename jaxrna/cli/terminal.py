@@ -9,7 +9,7 @@ from functools import cache, partial
 from typing import IO, Any, TypeVar
 
 from jaxrna.errors import JaxrnaError
-from jaxrna.io.files.atomic import replacing
+from jaxrna.io.files.atomic import written
 from jaxrna.system.progress import Progress
 
 Item = TypeVar("Item")
@@ -26,7 +26,7 @@ def results(path: str | None, binary: bool = False) -> Iterator[IO[Any]]:
             yield stream
             stream.flush()
         else:
-            with replacing(path, binary) as file:
+            with written(path, binary) as file:
                 yield file
     except BrokenPipeError:
         os._exit(128 + signal.SIGPIPE)  # the reader has had enough, as with `| head`

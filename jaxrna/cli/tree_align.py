@@ -38,11 +38,11 @@ def tree_align(
     ] = None,
     rounds: Annotated[int, Option(metavar="N", min=1, help="The most rounds of --iterate.")] = 20,
     lp_bound: Annotated[bool, Option("--lp-bound", help="Give the lower bound too.")] = False,
-    form: Annotated[str, options.format_option(FORMATS)] = "text",
+    form: Annotated[str | None, options.format_option(FORMATS)] = None,
     output: options.Output = None,
 ) -> None:
     """Score phylogenies by tree alignment (Affine-DO), with ancestors and an alignment."""
-    options.check_format(form, FORMATS)
+    form = options.chosen_format(form, FORMATS, output)
     if algorithm == "one-pass" and form in ("fasta", "ancestors"):
         raise InputError("one pass gives a bound alone, with no alignment or ancestors")
     from jaxrna.api.tree_inputs import Leaves, edit_costs, topologies

@@ -134,6 +134,8 @@ def aligned_codes(aligned: Aligned) -> Ints:
         np.maximum.accumulate(present, 1) & np.maximum.accumulate(present[:, ::-1], 1)[:, ::-1]
     )
     is_fragment = reached.sum(axis=1, keepdims=True) < _FRAGMENT * present.shape[1]
+    for row, unknown in zip(codes, aligned.unknown, strict=False):
+        row[np.flatnonzero(np.frombuffer(unknown, bool))] = MISSING
     return np.where(is_fragment & ~reached, np.uint8(MISSING), codes)
 
 

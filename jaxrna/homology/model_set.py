@@ -8,14 +8,12 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from jaxrna import __version__
 from jaxrna.errors import InputError
-from jaxrna.homology import significance
 from jaxrna.homology.family import Family, families_of
 from jaxrna.homology.infernal import Mode, model_of_infernal
 from jaxrna.homology.library import Library
@@ -27,6 +25,7 @@ from jaxrna.io.files.text import Source
 from jaxrna.io.reading.queries import NO_MODELS, Query, query_files, read_grouped
 from jaxrna.records.families import InfernalModel
 from jaxrna.system.counting import counting
+from jaxrna.system.package import package_digest
 from jaxrna.system.progress import counted
 
 log = logging.getLogger("jaxrna")
@@ -85,15 +84,6 @@ def models_of(given: Sequence[Family | InfernalModel], mode: Mode) -> list[Model
     ]
 
 
-@cache
-def _builder() -> str:
-    """Of the code and weights that turn a file into models."""
-    root = Path(__file__).parents[1]
-    paths = (x for part in ("homology", "io", "records") for x in (root / part).rglob("*.py"))
-    sources = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths)))
-    return f"{__version__} {np.__version__} {sources.hexdigest()}"
-
-
 def _digest(source: Source, mode: Mode) -> str | None:
     """None for what can be read only once, or not at all."""
     digests = []
@@ -113,7 +103,7 @@ def _cached_path(digest: str | None) -> Path | None:
         cache_folder.make_private(folder)  # whoever can write a pickle can run code
     except OSError:
         return None
-    key = hashlib.sha256(f"{digest} {_builder()} {significance.scores_digest()}".encode())
+    key = hashlib.sha256(f"{digest} {np.__version__} {package_digest()}".encode())
     return folder / f"{key.hexdigest()[:32]}.library"
 
 

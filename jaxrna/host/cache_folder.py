@@ -1,9 +1,12 @@
 """The user's folder for compiled kernels, built libraries, and what was found out about devices."""
 
+import grp
 import hashlib
 import os
 import pickle
 import platform
+import pwd
+import stat
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -30,12 +33,24 @@ def directory() -> Path | None:
     return Path(root) / _processor() if root else None
 
 
+def _is_shared(status: os.stat_result) -> bool:
+    """Many systems give each user a group of their own, and let that write."""
+    with suppress(KeyError):
+        group = grp.getgrgid(status.st_gid)
+        if {group.gr_name, *group.gr_mem} == {pwd.getpwuid(os.getuid()).pw_name}:
+            return bool(status.st_mode & stat.S_IWOTH)
+    return bool(status.st_mode & (stat.S_IWGRP | stat.S_IWOTH))
+
+
 def make_private(folder: Path) -> None:
-    """Raises an OSError unless only this user can write to it."""
-    folder.mkdir(0o700, parents=True, exist_ok=True)
-    status = folder.stat()
-    if status.st_uid != os.getuid() or status.st_mode & 0o022:
-        raise PermissionError(0, "other users can write to it")
+    """Raises an OSError unless only this user can write to it, or put another in its place."""
+    for own in (folder.parent, folder):
+        own.mkdir(0o700, parents=True, exist_ok=True)
+        if (status := own.stat()).st_uid not in (0, os.getuid()) or _is_shared(status):
+            raise PermissionError(0, f"other users can write to {own}")
+    for above in {*folder.absolute().parents, *folder.resolve().parents}:
+        if _is_shared(status := above.stat()) and not status.st_mode & stat.S_ISVTX:
+            raise PermissionError(0, f"other users can write to {above}")
 
 
 def read_entry(path: Path) -> Any:

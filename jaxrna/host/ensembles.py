@@ -18,7 +18,7 @@ from jaxrna.host.folding.probabilities import (
     as_pairs,
     probabilities,
 )
-from jaxrna.host.folding.windows import of_windows, window_starts
+from jaxrna.host.folding.windows import of_windows, starts_near, window_starts
 from jaxrna.host.ragged import Floats, Ints, batched, bounds, cut
 from jaxrna.host.tracks import CERTAIN, Tracks, joined
 from jaxrna.records.pseudoknots import likely_structure
@@ -155,8 +155,7 @@ def _window_tasks(sequence: str) -> Iterator[Task]:
     starts = window_starts(len(sequence), WINDOW)
     for first in range(0, len(sequence), _AT_A_TIME):
         last = min(first + _AT_A_TIME, len(sequence))
-        # A base's chances depend on its partners' totals, and so on windows two lengths away.
-        near = starts[(starts > first - 2 * WINDOW) & (starts < last + WINDOW)]
+        near = starts_near(starts, first, last, WINDOW)
         low, high = near[0], near[-1] + WINDOW
         finish = partial(_stretch, sequence[low:high], near - low, first - low, last - low)
         windows = [sequence[start : start + WINDOW] for start in near.tolist()]

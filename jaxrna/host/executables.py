@@ -21,6 +21,7 @@ from jaxrna import kernels
 from jaxrna.host import cache_folder, devices
 from jaxrna.host.batch import Memo
 from jaxrna.kernels import native
+from jaxrna.system import cancelling
 
 _WORTH_CACHING = "jax_persistent_cache_min_compile_time_secs"
 _folder: Path | None = None
@@ -75,6 +76,7 @@ class Kernel:
         self._executables = Memo()
 
     def __call__(self, *args: Any) -> Any:
+        cancelling.check()
         with jax.default_device(devices.current()):
             if _folder is None or not self.whole:
                 return self.jitted(*args)

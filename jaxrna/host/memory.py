@@ -3,7 +3,9 @@
 import errno
 import gc
 import logging
+import math
 import re
+import time
 from collections.abc import Callable
 from typing import NoReturn
 
@@ -16,13 +18,18 @@ from jaxrna.host.workers import Result
 _USUAL_BYTES, _MOST_HALVINGS = 400 << 20, 6  # for a worker
 _WIDE_BYTES = 16 << 30  # larger calls would have no fewer steps for their cells
 _OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|Out of memory|bad_alloc")
-_halvings = 0
+_RECOVERY_SECONDS = 300  # for each halving: the shortage may have been another program's doing
+_halvings, _short_at = 0, math.inf
+
+
+def _halved() -> int:
+    return max(_halvings - int(max(time.monotonic() - _short_at, 0) / _RECOVERY_SECONDS), 0)
 
 
 def on_cards(cards: Cards) -> int:
     """The bytes that one wide call plans for. The host holds parts of a few calls at a time."""
     limits = ((card.memory_stats() or {}).get("bytes_limit", _WIDE_BYTES) for card in cards)
-    return min(_WIDE_BYTES, available(), *limits) // 2 >> _halvings
+    return min(_WIDE_BYTES, available(), *limits) // 2 >> _halved()
 
 
 def refuse(needed: float, job: str) -> NoReturn:
@@ -41,7 +48,7 @@ def require(needed: float, job: str) -> None:
 def pressure() -> int:
     """How many times to halve the usual batches and buffers."""
     share = available() // workers.count()
-    return min(_MOST_HALVINGS, max(_halvings, (_USUAL_BYTES // max(share, 1)).bit_length()))
+    return min(_MOST_HALVINGS, max(_halved(), (_USUAL_BYTES // max(share, 1)).bit_length()))
 
 
 def is_shortage(error: Exception) -> bool:
@@ -53,13 +60,13 @@ def is_shortage(error: Exception) -> bool:
 
 def relieve(error: Exception, level: int) -> None:
     """After a failure at this pressure: go lower if it was for lack of memory, or raise."""
-    global _halvings
+    global _halvings, _short_at
     if isinstance(error, JaxrnaError) or not is_shortage(error):
         raise error
     if level >= _MOST_HALVINGS:
         raise LimitError("the device is out of memory, even for the smallest batches") from None
-    if _halvings <= level:
-        _halvings = level + 1
+    if _halved() <= level:
+        _halvings, _short_at = level + 1, time.monotonic()
         logging.getLogger("jaxrna").warning("out of memory; going on with smaller batches")
     workspaces.drop()
 

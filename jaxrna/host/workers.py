@@ -49,14 +49,17 @@ def work_alone() -> None:
 
 def zeros(shape: tuple[int, ...], dtype: Any = np.int32) -> jax.Array:
     """A buffer that the device owns, so that it can be donated."""
-    return jnp.zeros(shape, dtype, device=devices.current())
+    # With `device` alone, JAX fills it on the default device and then copies it.
+    with jax.default_device(device := devices.current()):
+        return jnp.zeros(shape, dtype, device=device)
 
 
 def starting_with(buffer: jax.Array, values: Ints) -> jax.Array:
     """Another buffer like this one, unless there are no values."""
     if not len(values):
         return buffer
-    return jnp.array(staged(values, len(buffer), buffer.dtype), device=devices.current())
+    with jax.default_device(device := devices.current()):
+        return jnp.array(staged(values, len(buffer), buffer.dtype), device=device)
 
 
 def staged(array: Ints, length: int | None = None, dtype: Any = np.int32) -> Any:

@@ -25,7 +25,6 @@ from jaxrna.records.record import (
     as_dna,
     has_two_strands,
     known_structure,
-    record_type,
     with_prediction,
 )
 from jaxrna.system.vienna import MAX_FOLD_LENGTH
@@ -93,9 +92,7 @@ def unlabelled(arrays: Arrays) -> Arrays:
     return {key: array for key, array in arrays.items() if key != "names"}
 
 
-def records_in(
-    arrays: Arrays, chosen: Sequence[int] | None = None, long: bool = False
-) -> Iterator[Record]:
+def records_in(arrays: Arrays, chosen: Sequence[int] | None = None) -> Iterator[Record]:
     (names, families, descriptions), extras = labels(arrays), _json(arrays["extras"])
     sequences, structures = (arrays[key].tobytes().decode() for key in ("sequences", "structures"))
     ends, is_dna = [0, *np.cumsum(arrays["lengths"]).tolist()], two_strands(arrays)
@@ -103,7 +100,7 @@ def records_in(
         breaks, probabilities = extras.get(str(k), ((), None))
         origin, structure = arrays["origins"][k], structures[ends[k] : ends[k + 1]]
         given = structure if origin == GIVEN else None
-        record = record_type(len(structure), given is None, long)(
+        record = Record(
             names[k],
             sequences[ends[k] : ends[k + 1]],
             given,
@@ -200,4 +197,4 @@ def stream_records(path: str, long: bool = False) -> Iterator[Record]:
             arrays = segment_arrays(file, entry, path)
             if not long:
                 check_whole(arrays, path)
-            yield from records_in(arrays, long=long)
+            yield from records_in(arrays)

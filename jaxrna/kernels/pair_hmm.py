@@ -132,7 +132,9 @@ def differentiable_log_totals(
     def skewed(parts: slice, other: slice | None = None) -> Array:
         """The dot products of these parts, as [i + j, 1, lane, i]."""
         b = jnp.pad(second[..., other or parts], ((0, 0), (0, n), (0, 0)))
-        cells = jnp.einsum("lip,ljp->lij", first[..., parts], b).reshape(lanes, -1)
+        cells = jnp.einsum("lip,ljp->lij", first[..., parts], b, precision="highest").reshape(
+            lanes, -1
+        )
         return jnp.moveaxis(cells[:, : n * (n + m - 1)].reshape(1, lanes, n, -1), -1, 0)
 
     def down(states: Array) -> Array:

@@ -26,9 +26,9 @@ class Seed(NamedTuple):
     identity: Floats  # [row, row], over the shorter of the two
 
     def rows(self, chosen: Ints, structure: bool = True) -> Aligned:
-        name, records, present, heading = self.aligned
+        name, records, present, heading, _ = self.aligned
         some = [records[k] for k in chosen], [present[k] for k in chosen]
-        return Aligned(name, *some, heading if structure else Heading())
+        return Aligned(name, *some, heading if structure else Heading(), [])
 
 
 def _number(block: stockholm.Block) -> int:
@@ -63,6 +63,7 @@ def training_seeds(path: str) -> Iterator[Seed]:
             [Record(f"m{k}", row.replace("-", "")) for k, row in enumerate(rows)],
             [bytes(base != "-" for base in row) for row in rows],
             Heading(consensus=from_wuss(block.structures[None].text)),
+            [],
         )
         codes = aligned_codes(aligned)
         same = np.stack([((codes == row) & (row < UNKNOWN)).sum(axis=1) for row in codes])

@@ -25,7 +25,7 @@ from jaxrna.host.ragged import Floats, Ints
 from jaxrna.io.reading.queries import Aligned
 from jaxrna.io.reading.reader import stream
 from jaxrna.learning.seeds import Seed, training_seeds
-from jaxrna.records.record import Record
+from jaxrna.records.record import READ, Record
 
 _QUERIES, _BASES, _FEW_BASES = 400, 400_000, 5000  # bases of each genome
 _EVALUE = 15  # the tail of reported scores is fitted from here on
@@ -112,7 +112,7 @@ def main(seeds: str, *genomes: str) -> None:
     families = families_of([*queries([*training_seeds(seeds)], np.random.RandomState(0))])
     library, lines = Library([*map(model_of, families)]), []
     features = np.array([*map(significance.features, library.models)])
-    longest = (max(stream([path], long=True, folds=False), key=len) for path in genomes)
+    longest = (max(stream([path], limit=READ, folds=False), key=len) for path in genomes)
     decoys = [record.sequence[::-1][:_BASES] for record in longest]
     sizes = samples(library, decoys, 3), samples(library, [x[:_FEW_BASES] for x in decoys], 1)
     for stage in Tails._fields:

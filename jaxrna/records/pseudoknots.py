@@ -79,3 +79,14 @@ def likely_structure(length: int, entries: Iterable[tuple[int, int, float]]) -> 
             used |= {left, right}
             pairs.append((left, right))
     return brackets_for(length, pairs)
+
+
+def nested_centroid(length: int, entries: Iterable[tuple[int, int, float]]) -> str:
+    """As `likely_structure`, for folding that has no pseudoknots. Means over windows may cross."""
+    partner = np.arange(length)
+    for left, right, _ in sorted((x for x in entries if x[2] > 0.5), key=lambda entry: -entry[2]):
+        within = partner[left : right + 1]
+        if within[0] == left == within.min() and within[-1] == right == within.max():
+            partner[left], partner[right] = right, left
+    marks = np.frombuffer(b").(", np.uint8)[1 + np.sign(partner - np.arange(length))]
+    return marks.tobytes().decode()

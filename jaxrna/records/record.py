@@ -5,22 +5,40 @@ from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
 from jaxrna.errors import InputError, LimitError
 from jaxrna.records.brackets import Pair, check_structure, parse_pairs
 from jaxrna.system import vienna
 
 MAX_LENGTH = 20_000
-MAX_TARGET_LENGTH = 20_000_000  # of a bare sequence for `homologs`, unless in plain FASTA
+"""Of an RNA that is compared whole."""
 _NOT_A_BASE = re.compile(r"[^A-Za-z]")
 _COMPLEMENTS = str.maketrans("ACGURYKMBDHV", "UGCAYRMKVHDB")
 
 PairProbability = tuple[int, int, float]
 
 
-def check_length(length: int) -> None:
-    if length > MAX_LENGTH:
-        raise LimitError(f"the RNA is longer than the limit of {MAX_LENGTH:,} nt")
+class Limit(NamedTuple):
+    """The longest sequences that a job takes. A record itself has no limit."""
+
+    bare: int
+    structured: int
+
+    def check(self, length: int, is_bare: bool, name: str | None = None) -> None:
+        if length > max(self) or (length > self.structured and not is_bare):
+            most = max(self) if is_bare else self.structured
+            raise LimitError(f"the RNA is longer than the limit of {most:,} nt", name)
+        if length > self.bare and is_bare:
+            raise LimitError(
+                f"folding is limited to {self.bare:,} nt, and this has {length:,}", name
+            )
+
+
+COMPARED = Limit(vienna.MAX_FOLD_LENGTH, MAX_LENGTH)
+STORED = Limit(20_000_000, MAX_LENGTH)  # in a database for `homologs`
+READ = Limit(2_000_000_000, 2_000_000_000)
+FOLDABLE = COMPARED._replace(structured=READ.structured)
 
 
 @dataclass(frozen=True, slots=True, init=False)
@@ -53,7 +71,6 @@ class Record:
         description: str = "",
     ) -> None:
         length, breaks = len(sequence), tuple(breaks)
-        self._check_size(max(length, len(structure or "")), structure is None)
         if not sequence:
             raise InputError("the sequence is empty")
         if bad := _NOT_A_BASE.search(sequence):
@@ -74,12 +91,6 @@ class Record:
         for slot, value in zip(Record.__slots__, values, strict=True):
             object.__setattr__(self, slot, value)
 
-    @staticmethod
-    def _check_size(length: int, bare: bool) -> None:
-        check_length(length)
-        if bare:
-            vienna.check_foldable(length)
-
     def __len__(self) -> int:
         return len(self.sequence)
 
@@ -99,22 +110,6 @@ class Record:
         """How many pairs are not in round brackets."""
         marks = self.given_structure or ""
         return (len(marks) - marks.count(".")) // 2 - marks.count("(")
-
-
-class LongRecord(Record):
-    """A bare sequence that is too long to fold whole, and that only `homologs` searches."""
-
-    __slots__ = ()
-
-    @staticmethod
-    def _check_size(length: int, bare: bool) -> None:
-        if length > MAX_TARGET_LENGTH:
-            raise LimitError(f"the target is longer than the limit of {MAX_TARGET_LENGTH:,} nt")
-
-
-def record_type(length: int, bare: bool, long: bool) -> type[Record]:
-    """`long` says that the caller can take a `LongRecord`."""
-    return LongRecord if long and bare and length > vienna.MAX_FOLD_LENGTH else Record
 
 
 def reverse_complement(sequence: str) -> str:
@@ -154,6 +149,8 @@ def with_breaks(text: str, record: Record) -> str:
 def predict_structures(records: Iterable[Record]) -> None:
     """Fold, on all cores, the records that have no structure yet."""
     bare = [record for record in records if known_structure(record) is None]
+    for record in bare:
+        FOLDABLE.check(len(record), True, record.name)
     calls = [(with_breaks(record.sequence, record),) for record in bare]
     for record, found in zip(bare, vienna.fold_all(vienna.minimum_energy, calls), strict=True):
         with_prediction(record, found)

@@ -13,7 +13,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from jaxrna.errors import InputError, LimitError
+from jaxrna.errors import InputError
 from jaxrna.homology.chunks import Chunk, Plan
 from jaxrna.host.ragged import Ints, batched, bounds
 from jaxrna.io import database
@@ -21,8 +21,8 @@ from jaxrna.io.files import text
 from jaxrna.io.files.text import Source, UnknownFormat
 from jaxrna.io.formats import plain_fasta
 from jaxrna.io.reading import reader
-from jaxrna.io.reading.draft import title_description, title_name
-from jaxrna.records.record import MAX_TARGET_LENGTH, Record, has_two_strands
+from jaxrna.io.reading.draft import RENAMED, title_description, title_name
+from jaxrna.records.record import READ, Record, has_two_strands
 from jaxrna.scan.targets import Targets, in_temporary_folder
 from jaxrna.system.progress import phase
 
@@ -183,7 +183,6 @@ class Contigs:
 
     def add_source(self, source: Source) -> None:
         name = text.label(source)
-        read = partial(reader.stream, skip_invalid=self._skip_invalid, long=True, folds=False)
         if isinstance(source, str | os.PathLike) and os.path.isdir(source):
             return self._add_folder(name)
         if text.is_database(source):
@@ -192,15 +191,10 @@ class Contigs:
         open_file = self._opener(source)
         try:
             self._add(partial(_of_fasta, open_file))
-        except plain_fasta.NotPlain as why:
+        except plain_fasta.NotPlain:
             with open_file() as file:
-                try:
-                    self.add_records(read([text.named(file, name)]))
-                except LimitError as error:
-                    if f"{MAX_TARGET_LENGTH:,} nt" not in error.cause:
-                        raise
-                    cause = f"{why.cause}, and only plain FASTA may have targets of over"
-                    raise LimitError(f"{cause} {MAX_TARGET_LENGTH:,} nt", name, why.line) from None
+                named = [text.named(file, name)]
+                self.add_records(reader.stream(named, self._skip_invalid, READ, False, True))
         except OSError as error:
             raise InputError(error.strerror or str(error), name) from None
 
@@ -232,7 +226,7 @@ class Contigs:
                     if known[min(np.searchsorted(known, key), len(known) - 1)] != key:
                         break
                     counts[given] += 1
-        reader.log_notes(Counter({reader.RENAMED: len(self._renamed)}))
+        reader.log_notes(Counter({RENAMED: len(self._renamed)}))
 
     def blocks(self) -> Iterator[Block]:
         return (block for source in self._sources for block in source())

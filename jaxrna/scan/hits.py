@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from jaxrna.errors import InputError
 from jaxrna.io.reports.alignment_json import as_dict
 from jaxrna.records.alignment import Trace
-from jaxrna.records.record import Record, record_type
+from jaxrna.records.record import Record
 
 LEAST_PVALUE = 1e-300
 
@@ -103,8 +103,7 @@ def hit_record(hit: Hit) -> Record:
     """Named by its own stretch, whatever flanks it has."""
     if not hit.sequence:
         raise InputError("the hits of search have no sequence; give their records")
-    kind = record_type(len(hit.sequence), True, True)
-    return kind(stretch_name(hit), hit.sequence, description=hit.description)
+    return Record(stretch_name(hit), hit.sequence, description=hit.description)
 
 
 class Row(NamedTuple):

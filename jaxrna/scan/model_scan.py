@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from jaxrna.homology.model_set import ModelSet
 from jaxrna.homology.thresholds import Least
 from jaxrna.host.extent import Extent
 from jaxrna.host.ragged import Floats, Ints
+from jaxrna.io.reports import multiple_rows
 from jaxrna.records.multiple import Columns
 from jaxrna.scan import flanks, homolog_hits
 from jaxrna.scan.contigs import Contigs
@@ -153,6 +155,14 @@ class ModelScan(Scan):
 
     def family(self, query: int, hits: Sequence[Hit]) -> HitFamily:
         return HitFamily(self.models.models[query], self._given(query), hits)
+
+    def as_stockholm(self, hits: Iterable[Hit]) -> Iterator[str]:
+        """An alignment for each query that has hits."""
+        query = None
+        for query, own in groupby(hits, lambda hit: hit.query_index):
+            yield multiple_rows.as_stockholm(self.family(query, [*own]).columns())
+        if query is None:
+            log.warning("there are no hits, and so there is no alignment")
 
     def quick_family(self, hits: Sequence[Hit]) -> Columns | None:
         is_quick = hits[0].query_length <= LONGEST_UNASKED

@@ -84,7 +84,7 @@ class Preparation:
 
         def left(progress: Progress) -> Iterator[Task]:
             for k, some in enumerate(missing):
-                records = list(records_in(segment(k), long=True)) if some else []
+                records = list(records_in(segment(k))) if some else []
                 tasks = [t for part in sorted(some) for t in stored_parts.tasks(records, part)]
                 first = units[-1].stop if units else 0
                 units.append(range(first, first + len(tasks)))

@@ -10,10 +10,10 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
-from jaxrna import __version__
 from jaxrna.errors import InputError, JaxrnaError, need_extra
 from jaxrna.host import budget, compile_cache, devices, workers
 from jaxrna.scan.local_cluster import start
+from jaxrna.system.package import package_digest
 
 Tasks = Iterable[Callable[[], Any]]
 
@@ -39,7 +39,7 @@ def wide_tasks(runner: Runner, kernel: str, fills: bool) -> int | None:
 class _Client(NamedTuple):
     """What a task brings to a worker, beside its data."""
 
-    version: str
+    code: str  # the digest of its package
     memory: int | None
     has_cache: bool
 
@@ -47,8 +47,8 @@ class _Client(NamedTuple):
 def _on_worker(client: _Client, task: Callable[[], Any]) -> Any:
     from distributed import get_worker
 
-    if client.version != __version__:
-        raise JaxrnaError(f"a worker has jaxrna {__version__}, but the client has {client.version}")
+    if client.code != package_digest():
+        raise JaxrnaError("a worker has another jaxrna than the client; install the same on both")
     limit = get_worker().memory_manager.memory_limit
     # Dask pauses a worker at 80% of its limit.
     budget.cap = min(client.memory or math.inf, budget.within(0.8 * limit) if limit else math.inf)
@@ -97,4 +97,4 @@ def open_runner(scheduler: str | None = None, local_cluster: int | None = None) 
         except (OSError, ValueError):
             raise JaxrnaError(f"cannot reach a Dask scheduler at {scheduler}") from None
         memory = budget.available() if os.environ.get("JAXRNA_MEMORY") else None
-        yield partial(_run_on, client, _Client(__version__, memory, compile_cache.is_enabled))
+        yield partial(_run_on, client, _Client(package_digest(), memory, compile_cache.is_enabled))

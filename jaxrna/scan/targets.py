@@ -139,7 +139,7 @@ class Targets:
             chosen = [place for place, k in enumerate(numbers) if k not in dropped]
             if len(chosen) == len(numbers):
                 return [arrays]
-            return [to_arrays(list(records_in(arrays, chosen, True)), ())] if chosen else []
+            return [to_arrays(list(records_in(arrays, chosen)), ())] if chosen else []
 
         file = self.copies.enter_context(tempfile.TemporaryFile(prefix="jaxrna-"))  # noqa: SIM115
         with in_temporary_folder():

@@ -5,6 +5,7 @@ import logging
 import threading
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -15,15 +16,19 @@ from jaxrna.errors import JaxrnaError
 from jaxrna.homology.model_set import ModelSet
 from jaxrna.methods import METHODS
 from jaxrna.scan.targets import Targets
-from jaxrna.service import jobs, models, reference, searches
+from jaxrna.service import batches, jobs, models, reference, searches
 from jaxrna.service.batcher import Batcher, Overloaded
-from jaxrna.service.following import as_json, follow, status_of
+from jaxrna.service.following import as_json, follow
 from jaxrna.service.gate import Gate, too_busy
 from jaxrna.service.metrics import Metrics
 from jaxrna.service.origins import Origins
 from jaxrna.service.page import home_page
 
 _SMALL_BODY = 1 << 14
+_FAILURES: dict[int | str, dict[str, Any]] = {
+    status: {"model": models.Failure, "description": cause}
+    for status, cause in {422: "Bad input", 413: "Past a limit", "4XX": "Refused"}.items()
+}
 
 
 def _warm_up(batcher: Batcher, ready: threading.Event) -> None:
@@ -37,7 +42,7 @@ def _warm_up(batcher: Batcher, ready: threading.Event) -> None:
                 request = models.ScoreRequest.model_validate(
                     {"pairs": [{"a": rna, "b": rna}], **option}
                 )
-                batcher.submit(jobs.score(request), []).future.result()
+                batcher.submit(batches.score(request), []).future.result()
     except Exception:
         logging.getLogger("jaxrna").exception(
             "warming up failed, so /healthz will not report ready"
@@ -59,7 +64,9 @@ def create_app(
     batcher = Batcher(batch, metrics)
     if warm:
         threading.Thread(target=_warm_up, args=(batcher, ready), daemon=True).start()
-    app = FastAPI(title="jaxrna", version=__version__, docs_url=None, redoc_url=None)
+    app = FastAPI(
+        title="jaxrna", version=__version__, docs_url=None, redoc_url=None, responses=_FAILURES
+    )
 
     async def answer(request: Request, prepare: Callable[[], jobs.Job]) -> Response:
         notes: list[str] = []
@@ -69,25 +76,24 @@ def create_app(
                 job = prepare() if small else await asyncio.to_thread(prepare)
             return await follow(request, batcher.submit(job, notes))
         except JaxrnaError as error:
-            return as_json({"detail": str(error)}, status_of(error))
+            return as_json({"detail": str(error)}, jobs.failure(error)["status"])
         except Overloaded as error:
             return too_busy(error.seconds).response
 
     @app.exception_handler(RequestValidationError)
     async def malformed(_: Request, error: RequestValidationError) -> Response:
         first = error.errors()[0]
-        place = ".".join(map(str, first["loc"][1:])) or "the body"
-        cause = (
-            "the body is not valid JSON"
-            if first["type"] == "json_invalid"
-            else f"{place}: {first['msg']}"
-        )
-        return as_json({"detail": cause}, 422)
+        return as_json({"detail": models.fault(first, first["loc"][1:])}, 422)
 
     @app.post("/v1/score", response_model=models.ScoreResponse)
     async def score(body: models.ScoreRequest, request: Request) -> Response:
         """Score each pair. The results are in the order of the pairs."""
-        return await answer(request, partial(jobs.score, body))
+        return await answer(request, partial(batches.score, body))
+
+    @app.post("/v1/fold")
+    async def fold(body: models.FoldRequest, request: Request) -> Response:
+        """Fold each RNA. The `results` are RNAs as the other routes take them, in order."""
+        return await answer(request, partial(batches.fold, body))
 
     @app.post("/v1/align")
     async def align(body: models.AlignRequest, request: Request) -> Response:
@@ -121,12 +127,13 @@ def create_app(
         return await answer(request, partial(jobs.tree_align, body))
 
     @app.post("/v1/read")
-    async def read(request: Request, name: str = "sequence") -> Response:
+    async def read(request: Request, name: str = "sequence", queries: bool = False) -> Response:
         """The body is a file in any format that jaxrna reads. The result is its `records`.
 
-        `?name=` names the file in messages, and an RNA that has no name of its own.
+        `?name=` names the file in messages, and an RNA that has no name of its own. With
+        `?queries=true`, a file with an alignment comes back as `stockholm`, for /v1/homologs.
         """
-        return await answer(request, partial(jobs.read, await request.body(), name))
+        return await answer(request, partial(jobs.read, await request.body(), name, queries))
 
     @app.get("/healthz")
     async def healthz() -> JSONResponse:
@@ -153,5 +160,5 @@ def create_app(
         return HTMLResponse(reference.as_html(app.openapi()))
 
     routes = {getattr(route, "path", "") for route in app.routes}
-    gate = Gate(app, routes, token or origins or Origins(), queue, metrics)
+    gate = Gate(app, routes, token, origins or Origins(), queue, metrics)
     return gate

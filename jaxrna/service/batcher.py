@@ -1,14 +1,21 @@
-"""Queues of jobs by size, each with threads of its own, so that small jobs never wait for large."""
+"""Queues of jobs by size, each with threads of its own, so that small jobs never wait for large.
+
+An estimate can be wrong. A job that is late while others wait is left to its thread, a new thread
+takes over the queue, and the late job pauses between its steps while that queue has work.
+"""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future, InvalidStateError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 from jaxrna.host import workers
-from jaxrna.service.jobs import Answer, Job, noting, score_answers
+from jaxrna.service.batches import score_answers
+from jaxrna.service.jobs import Answer, Job, noting
 from jaxrna.service.metrics import Metrics
 from jaxrna.system import cancelling
 from jaxrna.system.progress import Progress, display, no_bar
@@ -16,6 +23,9 @@ from jaxrna.system.progress import Progress, display, no_bar
 # The longest job in each queue but the last, and the most work that may wait in each, in seconds.
 _LONGEST, _BACKLOG = (0.05, 3.0), (20.0, 120.0, 600.0)
 _BATCH_SECONDS = 0.25
+_LATE_FACTOR, _LATE_SECONDS = 2, 0.5  # of a job's estimate; and the least for which it is late
+_MOST_LATE = 8  # jobs of one queue
+_WATCH_SECONDS, _LONGEST_PAUSE = 0.05, 0.25
 
 
 class Overloaded(Exception):
@@ -67,11 +77,27 @@ class Entry:
                 self.future.set_result(result)
 
 
+class _Turn:
+    """One thread's time with some jobs of a queue."""
+
+    def __init__(self, queue: "_Queue", seconds: float) -> None:
+        self.queue, self.stepped = queue, time.monotonic()
+        self.deadline = self.stepped + max(min(_LATE_FACTOR * seconds, _LONGEST[-1]), _LATE_SECONDS)
+
+    def is_unwanted(self, entries: list[Entry]) -> bool:
+        """Asked before each step. A pause is no longer than the step before, so the job goes on."""
+        if self in self.queue.late and (self.queue.entries or self.queue.turns):
+            time.sleep(min(time.monotonic() - self.stepped, _LONGEST_PAUSE))
+        self.stepped = time.monotonic()
+        return all(entry.future.cancelled() for entry in entries)
+
+
 class _Queue:
     def __init__(self, backlog: float, batch: int, metrics: Metrics) -> None:
         self.backlog, self.batch, self.metrics = backlog, batch, metrics
         self.entries: deque[Entry] = deque()
         self.seconds, self.changed = 0.0, threading.Condition()
+        self.turns, self.late = set[_Turn](), set[_Turn]()
 
     def put(self, entry: Entry) -> None:
         with self.changed:
@@ -98,22 +124,39 @@ class _Queue:
             self.seconds -= seconds
         return [entry for entry in taken if not entry.future.cancelled()]
 
-    def serve(self, alone: bool) -> None:
+    def start(self, alone: bool) -> None:
+        threading.Thread(target=self._serve, args=(alone,), daemon=True).start()
+
+    def replace_late(self) -> None:
+        with self.changed:
+            for turn in [x for x in self.turns if x.deadline < time.monotonic()]:
+                if self.entries and len(self.late) < _MOST_LATE:
+                    self.turns.remove(turn)
+                    self.late.add(turn)
+                    self.start(alone=True)
+
+    def _serve(self, alone: bool) -> None:
         if alone:
             workers.work_alone()
         while True:
-            if entries := self.take():
-                self.metrics.count_batch(
-                    len(entries), sum(len(entry.job.pairs) for entry in entries)
-                )
-                self._run(entries)
+            if not (entries := self.take()):
+                continue
+            self.metrics.count_batch(len(entries), sum(len(x.job.pairs) for x in entries))
+            with self.changed:
+                self.turns.add(turn := _Turn(self, sum(x.job.seconds for x in entries)))
+            self._run(entries, turn)
+            with self.changed:
+                if turn in self.late:
+                    return self.late.remove(turn)
+                self.turns.remove(turn)
 
-    def _run(self, entries: list[Entry]) -> None:
+    def _run(self, entries: list[Entry], turn: _Turn) -> None:
         for entry in entries:
             entry.is_waiting = False
         if len(entries) > 1:
             try:
-                answers = score_answers([entry.job for entry in entries])
+                with cancelling.until(partial(turn.is_unwanted, entries)):
+                    answers = score_answers([entry.job for entry in entries])
             except Exception:  # run each by itself, so that only the bad one fails
                 answers = []
             for entry, answer in zip(entries, answers, strict=False):
@@ -122,7 +165,7 @@ class _Queue:
             if not entry.future.done():
                 display(entry.bar)
                 try:
-                    with noting(entry.notes), cancelling.until(entry.future.cancelled):
+                    with noting(entry.notes), cancelling.until(partial(turn.is_unwanted, [entry])):
                         entry.finish(entry.job.run())
                 except Exception as error:
                     entry.finish(error)
@@ -137,7 +180,14 @@ class Batcher:
         # Only the largest jobs use the shared workers, whose queue could hold the others up.
         for queue, threads in zip(self.queues, (alone, alone, [False]), strict=True):
             for is_alone in threads:
-                threading.Thread(target=queue.serve, args=(is_alone,), daemon=True).start()
+                queue.start(is_alone)
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def _watch(self) -> None:
+        while True:
+            time.sleep(_WATCH_SECONDS)
+            for queue in self.queues[:-1]:
+                queue.replace_late()
 
     def submit(self, job: Job, notes: list[str]) -> Entry:
         entry = Entry(job, notes)

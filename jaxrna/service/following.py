@@ -8,22 +8,18 @@ from typing import Any
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
-from jaxrna.errors import JaxrnaError, LimitError
+from jaxrna.errors import JaxrnaError
 from jaxrna.service.batcher import Entry
 from jaxrna.service.gate import HUNG_UP
-from jaxrna.service.jobs import Answer
+from jaxrna.service.jobs import Answer, failure
 
 _LINES = "application/x-ndjson"
 _REPORT_SECONDS = 0.25
-_WORTH_STOPPING = 0.01  # seconds of work
+_WORTH_STOPPING = 0.1  # seconds, whatever the estimate was
 
 
 def as_json(content: Any, status: int = 200) -> Response:
     return Response(json.dumps(content), status, media_type="application/json")
-
-
-def status_of(error: JaxrnaError) -> int:
-    return 413 if isinstance(error, LimitError) else 422
 
 
 def _noted(answer: Answer, entry: Entry) -> Answer:
@@ -36,7 +32,7 @@ async def _reports(entry: Entry, result: "asyncio.Future[Answer]") -> AsyncItera
             yield json.dumps({"progress": entry.progress()}) + "\n"
         yield json.dumps(_noted(result.result(), entry)) + "\n"
     except JaxrnaError as error:
-        yield json.dumps({"detail": str(error), "status": status_of(error)}) + "\n"
+        yield json.dumps(failure(error)) + "\n"
     finally:
         result.cancel()
 
@@ -46,7 +42,7 @@ async def follow(request: Request, entry: Entry) -> Response:
     if _LINES in request.headers.get("accept", ""):
         unbuffered = {"X-Accel-Buffering": "no"}  # for a proxy
         return StreamingResponse(_reports(entry, result), headers=unbuffered, media_type=_LINES)
-    if entry.job.seconds > _WORTH_STOPPING:
+    if not (await asyncio.wait([result], timeout=_WORTH_STOPPING))[0]:
         gone: asyncio.Future[Any] = asyncio.ensure_future(request.receive())
         await asyncio.wait([result, gone], return_when=asyncio.FIRST_COMPLETED)
         gone.cancel()

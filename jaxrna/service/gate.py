@@ -4,7 +4,9 @@ import asyncio
 import hmac
 import time
 from collections.abc import Collection
+from contextlib import suppress
 
+from starlette.middleware.cors import CORSMiddleware
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -14,6 +16,7 @@ from jaxrna.service.origins import Origins
 
 HUNG_UP = 499
 _BODY_SECONDS = 30
+_TOO_LARGE = f"the body is larger than the limit of {MAX_BODY >> 20} MB"
 _HELD_BYTES = 16 * MAX_BODY  # the bodies of all open requests
 
 
@@ -29,13 +32,41 @@ def too_busy(seconds: float = 1) -> Refusal:
     )
 
 
+def _as_asked(scope: Scope, headers: dict[bytes, bytes]) -> Scope:
+    """The server leaves out the body for HEAD. A proxy's scheme matters only to a redirect."""
+    scheme = headers.get(b"x-forwarded-proto", b"").partition(b",")[0].strip().lower()
+    changes = {"scheme": scheme.decode()} if scheme in (b"http", b"https") else {}
+    return {**scope, **changes, "method": "GET" if scope["method"] == "HEAD" else scope["method"]}
+
+
+async def _drain(receive: Receive) -> None:
+    """A client that is still sending would get a reset, and not the refusal."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_BODY_SECONDS):
+            while (await receive()).get("more_body"):
+                pass
+
+
 class Gate:
     def __init__(
-        self, app: ASGIApp, routes: Collection[str], key: str | Origins, most: int, metrics: Metrics
+        self,
+        app: ASGIApp,
+        routes: Collection[str],
+        token: str | None,
+        origins: Origins,
+        most: int,
+        metrics: Metrics,
     ) -> None:
-        """The `key` is a token, which no other site's page has; or else the sites to let in."""
-        self.app, self.routes, self.key, self.most, self.metrics = app, routes, key, most, metrics
-        self.open = self.held = 0
+        """No other site's page has the `token`, so only without one are `origins` refused."""
+        self.app, self.routes, self.most, self.metrics = app, routes, most, metrics
+        self.token, self.origins, self.open, self.held = token, origins, 0, 0
+        self._shared = CORSMiddleware(
+            self._checked,
+            allow_origin_regex=".*",
+            allow_methods=["GET", "HEAD", "POST"],
+            allow_headers=["Authorization"],
+            expose_headers=["Retry-After"],
+        )
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -47,22 +78,39 @@ class Gate:
             status = message.get("status", status)
             await send(message)
 
+        headers = dict(scope["headers"])
         try:
-            self._check(path, dict(scope["headers"]))
-            await (self._admit if scope["method"] == "POST" else self.app)(scope, receive, watched)
-        except Refusal as refusal:
-            await refusal.response(scope, receive, watched)
+            app = self._shared if self.origins.invites(headers) else self._checked
+            await app(_as_asked(scope, headers), receive, watched)
         finally:
             route = path if path in self.routes else "other"
             self.metrics.count_request(route, status, time.perf_counter() - start)
 
+    async def _checked(self, scope: Scope, receive: Receive, send: Send) -> None:
+        headers = dict(scope["headers"])
+        is_sending = headers.get(b"expect", b"").lower() != b"100-continue"
+
+        async def followed() -> Message:
+            nonlocal is_sending
+            is_sending = False  # if it times out
+            is_sending = (message := await receive()).get("more_body", False)
+            return message
+
+        try:
+            self._check(scope["path"], headers)
+            await (self._admit if scope["method"] == "POST" else self.app)(scope, followed, send)
+        except Refusal as refusal:
+            if is_sending:
+                await _drain(receive)
+            await refusal.response(scope, receive, send)
+
     def _check(self, path: str, headers: dict[bytes, bytes]) -> None:
-        if isinstance(self.key, Origins):
-            if cause := self.key.objection(headers):
+        if not self.token:
+            if cause := self.origins.objection(headers):
                 raise Refusal(403, cause)
         elif path.startswith(("/v1/", "/metrics")):
             scheme, _, given = headers.get(b"authorization", b"").partition(b" ")
-            if scheme.lower() != b"bearer" or not hmac.compare_digest(given, self.key.encode()):
+            if scheme.lower() != b"bearer" or not hmac.compare_digest(given, self.token.encode()):
                 raise Refusal(
                     401, "the bearer token is missing or wrong", www_authenticate="Bearer"
                 )
@@ -70,6 +118,8 @@ class Gate:
     async def _admit(self, scope: Scope, receive: Receive, send: Send) -> None:
         if self.open >= self.most:
             raise too_busy()
+        if int(dict(scope["headers"]).get(b"content-length", 0)) > MAX_BODY:
+            raise Refusal(413, _TOO_LARGE)
         body, more = bytearray(), True
         self.open += 1
         try:
@@ -82,9 +132,7 @@ class Gate:
                     body += part
                     self.held += len(part)
                     if len(body) > MAX_BODY:
-                        raise Refusal(
-                            413, f"the body is larger than the limit of {MAX_BODY >> 20} MB"
-                        )
+                        raise Refusal(413, _TOO_LARGE)
                     if self.held > _HELD_BYTES:
                         raise too_busy()
             pending = [{"type": "http.request", "body": bytes(body)}]

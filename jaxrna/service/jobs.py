@@ -2,7 +2,7 @@
 
 import io
 import logging
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -10,26 +10,29 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.api.inputs import as_settings, note_pseudoknots
+from jaxrna.api.inputs import as_settings
 from jaxrna.api.msa import MultipleAlignment, check_records, msa_with, pair_engine
-from jaxrna.api.pairwise import Alignment, align_with, score_pairs
+from jaxrna.api.pairwise import Alignment, align_with
 from jaxrna.api.tree_inputs import Leaves, edit_costs, topologies
 from jaxrna.costs import preset
 from jaxrna.costs.settings import Settings
-from jaxrna.errors import InputError
+from jaxrna.errors import InputError, JaxrnaError, LimitError
 from jaxrna.host.effort import size_of
 from jaxrna.host.method import method_for
 from jaxrna.host.multiple.guide import pair_count
 from jaxrna.host.phylogeny.recipe import Recipe, TreeAligner
+from jaxrna.io.files.compression import codec_of
+from jaxrna.io.files.text import read_text
+from jaxrna.io.reading.queries import Aligned, read_grouped
 from jaxrna.io.reading.reader import stream
 from jaxrna.io.reports import multiple_rows
 from jaxrna.io.reports.table import printable
 from jaxrna.io.trees import tree_report
-from jaxrna.records.record import Record, has_two_strands, record_type
+from jaxrna.records.record import Limit, Record, has_two_strands
 from jaxrna.scan.targets import Targets
 from jaxrna.service import limits, models
 from jaxrna.service.limits import check_count, check_seconds, folding_seconds
-from jaxrna.system.progress import Progress, counted, phase
+from jaxrna.system.progress import counted
 from jaxrna.views.rendering import TEXT_FORMATS
 
 Answer = dict[str, Any]
@@ -64,15 +67,8 @@ class Job:
     pairs: list[tuple[Record, Record]] = field(default_factory=list)
 
 
-def score_answers(jobs: Sequence[Job], progress: Progress | None = None) -> list[Answer]:
-    assert jobs[0].settings
-    pairs = [pair for job in jobs for pair in job.pairs]
-    both = zip(
-        *(x.tolist() for x in score_pairs(method_for(jobs[0].settings), pairs, progress)),
-        strict=True,
-    )
-    results = ({"score": score, "relative": relative} for score, relative in both)
-    return [{"results": [next(results) for _ in job.pairs]} for job in jobs]
+def failure(error: JaxrnaError) -> Answer:
+    return {"detail": str(error), "status": 413 if isinstance(error, LimitError) else 422}
 
 
 def checked_costs(costs: Any, method: str | None) -> Any:
@@ -87,15 +83,15 @@ def checked_settings(options: models.Options) -> Settings:
     return settings
 
 
-def _record(rna: models.Rna, place: str, long: bool = False) -> Record:
+def checked_record(rna: models.Rna, place: str, long: bool = False) -> Record:
     entries = (
         None if rna.probabilities is None else [(i - 1, j - 1, p) for i, j, p in rna.probabilities]
     )
     try:
         is_bare = rna.structure is None and entries is None and not rna.breaks
-        if (kind := record_type(len(rna.sequence), is_bare, long)) is Record:
+        if not (is_bare and long):
             check_count(len(rna.sequence), limits.MAX_LENGTH, "nt an RNA")
-        return kind(
+        return Record(
             rna.name or place,
             rna.sequence.upper().replace("U", "T") if rna.dna else rna.sequence,
             rna.structure,
@@ -110,34 +106,17 @@ def _record(rna: models.Rna, place: str, long: bool = False) -> Record:
 def checked_records(rnas: list[models.Rna], place: str, long: bool = False) -> list[Record]:
     """With `long`, a bare sequence is limited only by the work that it takes."""
     check_count(len(rnas), limits.MAX_RECORDS, place)
-    return [_record(rna, f"{place}[{k}]", long) for k, rna in enumerate(rnas)]
+    return [checked_record(rna, f"{place}[{k}]", long) for k, rna in enumerate(rnas)]
 
 
-def _pairs_seconds(settings: Settings, pairs: list[tuple[Record, Record]]) -> float:
+def pairs_seconds(settings: Settings, pairs: list[tuple[Record, Record]]) -> float:
     sizes = [(size_of(a), size_of(b)) for a, b in pairs]
     seconds = sum(method_for(settings).seconds(a, b) for a, b in sizes)
     return seconds + folding_seconds([r for pair in pairs for r in pair], settings.declared.reads)
 
 
-def score(request: models.ScoreRequest) -> Job:
-    check_count(2 * len(request.pairs), limits.MAX_RECORDS, "RNAs")
-    settings = checked_settings(request)
-    pairs = [
-        (_record(p.a, f"pairs[{k}].a"), _record(p.b, f"pairs[{k}].b"))
-        for k, p in enumerate(request.pairs)
-    ]
-    note_pseudoknots(settings, *pairs)
-
-    def run() -> Answer:
-        with phase(len(pairs), "pairs") as progress:
-            return score_answers([job], progress)[0]
-
-    job = Job(check_seconds(_pairs_seconds(settings, pairs)), run, settings, pairs)
-    return job
-
-
-def _check_format(request: models.Shown, choices: Collection[str]) -> None:
-    if request.format is not None and request.format not in choices:
+def check_format(form: str | None, choices: Collection[str]) -> None:
+    if form is not None and form not in choices:
         raise InputError(f"choose from {', '.join(choices)}", "format")
 
 
@@ -147,27 +126,27 @@ def _shown(found: Alignment | MultipleAlignment, request: models.Shown) -> Answe
 
 
 def align(request: models.AlignRequest, database: Targets | None) -> Job:
-    _check_format(request, TEXT_FORMATS)
+    check_format(request.format, TEXT_FORMATS)
     if isinstance(request.b, models.Rna):
-        target = _record(request.b, "b")
+        target = checked_record(request.b, "b")
     elif database is not None and request.b.database_index < len(database):
         check_count(int(database.lengths[request.b.database_index]), limits.MAX_LENGTH, "nt an RNA")
         (target,) = database.records(np.array([request.b.database_index]))
     else:
         raise InputError("this server has no such record", "b.database_index")
-    settings, pair = checked_settings(request), (_record(request.a, "a"), target)
+    settings, pair = checked_settings(request), (checked_record(request.a, "a"), target)
 
     def run() -> Answer:
         return _shown(align_with(method_for(settings), [pair[0]], [pair[1]]), request)
 
     return Job(
-        check_seconds(2 * _pairs_seconds(settings, [pair]) + 0.01 + 0.5 * request.picture), run
+        check_seconds(2 * pairs_seconds(settings, [pair]) + 0.01 + 0.5 * request.picture), run
     )
 
 
 def msa(request: models.MsaRequest) -> Job:
     check_records(records := checked_records(request.rnas, "rnas"))
-    _check_format(request, multiple_rows.FORMATS)
+    check_format(request.format, multiple_rows.FORMATS)
     engine = pair_engine(request.method, checked_costs(request.costs, request.method))
     lengths, typical = np.array([*map(len, records)]), size_of(max(records, key=len))
     each = 2 * engine.seconds(typical, typical) if engine else 1e-6 * float(np.mean(lengths**2))
@@ -209,30 +188,46 @@ def tree_align(request: models.TreeRequest) -> Job:
     return Job(check_seconds(seconds * len(trees)), run)
 
 
-def read(body: bytes, name: str) -> Job:
-    def run() -> Answer:
-        source, found, size = io.BytesIO(body), [], 0
-        source.name = printable(name[:200])
-        for record in stream([source], long=True):
-            rna: Answer = {
-                "name": record.name,
-                "sequence": record.sequence,
-                "structure": record.given_structure,
-            }
-            if record.probabilities is not None:
-                rna["probabilities"] = [[i + 1, j + 1, p] for i, j, p in record.probabilities]
-            if has_two_strands(record):
-                rna["dna"] = True
-            if record.breaks:
-                rna["breaks"] = record.breaks
-            if description := record.description[: models.MAX_TEXT]:
-                rna["description"] = description
-            found.append(rna)
-            size += len(record.name + description) + 2 * len(record)
+def as_rna(record: Record) -> Answer:
+    rna: Answer = {
+        "name": record.name,
+        "sequence": record.sequence,
+        "structure": record.given_structure,
+    }
+    if record.probabilities is not None:
+        rna["probabilities"] = [[i + 1, j + 1, p] for i, j, p in record.probabilities]
+    if has_two_strands(record):
+        rna["dna"] = True
+    if record.breaks:
+        rna["breaks"] = record.breaks
+    if description := record.description[: models.MAX_TEXT]:
+        rna["description"] = description
+    return rna
+
+
+def read(body: bytes, name: str, queries: bool) -> Job:
+    def source() -> io.BytesIO:
+        opened = io.BytesIO(body)
+        opened.name = printable(name[:200])
+        return opened
+
+    def records() -> Answer:
+        found, size = [], 0
+        for record in stream([source()], limit=Limit(limits.MAX_BODY, limits.MAX_BODY)):
+            found.append(rna := as_rna(record))
+            size += len(record.name + rna.get("description", "")) + 2 * len(record)
             size += 20 * len(record.probabilities or ())
             check_count(len(found), limits.MAX_RECORDS, "records")
             check_count(size, limits.MAX_BODY, "bytes once unpacked")
         return {"records": found}
 
+    def grouped() -> Answer:
+        with noting([]):
+            found = records()  # which keeps to the limits
+        if any(isinstance(query, Aligned) for query in read_grouped(source())):
+            return {"records": [], "stockholm": read_text(source())}
+        return found
+
     # Compressed input can be far larger than it looks.
-    return Job(1 if body.startswith(b"\x1f\x8b") else 1e-3 + 2e-7 * len(body), run)
+    seconds = 1 if codec_of(body) else 1e-3 + 2e-7 * len(body)
+    return Job(seconds * (1 + queries), grouped if queries else records)

@@ -1,8 +1,9 @@
 """The bodies of requests and responses."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, WrapValidator
 
 from jaxrna.methods import DEFAULT, METHODS
 from jaxrna.scan.request import SIGNIFICANT
@@ -42,8 +43,39 @@ class Options(_Strict):
     )
 
 
-class ScoreRequest(Options):
-    pairs: list[Pair]
+def fault(error: Any, place: Sequence[object]) -> str:
+    """One of Pydantic's errors, in words."""
+    if error["type"] == "json_invalid":
+        return "the body is not valid JSON"
+    return f"{'.'.join(map(str, place)) or 'the body'}: {error['msg']}"
+
+
+def _or_error(item: Any, validate: Callable[[Any], Any], info: ValidationInfo) -> Any:
+    try:
+        return validate(item)
+    except ValidationError as error:
+        if not (info.data or {}).get("item_errors"):
+            raise
+        return error
+
+
+class Batch(_Strict):
+    item_errors: bool = Field(
+        False,
+        description="A bad item gets `detail` and `status` as its result, and fails no other.",
+    )
+
+
+class ScoreRequest(Options, Batch):
+    pairs: list[Annotated[Pair, WrapValidator(_or_error)]]
+
+
+class FoldRequest(Batch):
+    rnas: list[Annotated[Rna, WrapValidator(_or_error)]]
+    structure: str = Field("centroid", description="centroid or mea.")
+    threshold: float | None = Field(None, description="Add the `probabilities` from this one up.")
+    span: int | None = Field(None, description="No pair spans more bases.")
+    window: int | None = Field(None, description="Fold longer sequences in pieces of this length.")
 
 
 class Stored(_Strict):
@@ -76,7 +108,7 @@ class HitsRequest(_Strict):
     view: bool = Field(
         False,
         description="Add what the web page shows of each hit: its alignment, also as `text`, the "
-        "matched `rna`, and for the 50 best of homologs the `svg`.",
+        "matched `rna`; and for homologs its `gff3` line, the `svg` of the 50 best, and `queries`.",
     )
     candidates: int | None = Field(None, description="How many of a query's hits are rescored.")
 
@@ -89,12 +121,15 @@ class SearchRequest(HitsRequest, Options):
 
 class HomologsRequest(HitsRequest):
     queries: list[Rna] = []
-    stockholm: str | None = Field(None, description="Alignments, each of which is one more query.")
+    stockholm: str | None = Field(
+        None, description="Alignments in any format, each of which is one more query."
+    )
     max_evalue: float | None = SIGNIFICANT
     strand: str | None = Field(
         None, description="plus, minus or both; by default, both for a bare target spelled with T."
     )
     iterations: int = 1
+    format: str | None = Field(None, description="gff3 or stockholm: add the hits so, as `text`.")
     costs: str | dict[str, Any] | None = Field(None, description="Has no effect.")
     rescore: str | None = Field(None, description="Has no effect.")
 
@@ -138,6 +173,14 @@ class Score(BaseModel):
     relative: float
 
 
+class Failure(BaseModel):
+    detail: str = Field(description="The cause, with its place in the request.")
+
+
+class ItemFailure(Failure):
+    status: int = Field(description="That of a request with this item alone.")
+
+
 class ScoreResponse(BaseModel):
-    results: list[Score]
+    results: list[Score | ItemFailure]
     notes: list[str] = Field([], description="Present when something was set aside or changed.")

@@ -33,6 +33,11 @@ class Origins:
     def _is_allowed(self, name: str) -> bool:
         return "*" in self.allowed or (bool(name) and name in map(_name, self.allowed))
 
+    def invites(self, headers: Mapping[bytes, bytes]) -> bool:
+        """Is the request from a page of one of the allowed sites?"""
+        origin = headers.get(b"origin", b"").decode("latin-1").lower()
+        return bool(origin) and self._is_allowed(_name(origin))
+
     def objection(self, headers: Mapping[bytes, bytes]) -> str | None:
         host, origin = (headers.get(x, b"").decode("latin-1").lower() for x in (b"host", b"origin"))
         is_local = not host or is_loopback(_name(host))

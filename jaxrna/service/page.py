@@ -25,6 +25,8 @@ def home_page(database_size: int | None, library_size: int | None, asks_token: b
         "token": asks_token,
         "example": _own("example.dbn"),
     }
-    script = page.view_script() + "".join(map(_own, ("requests.js", "form.js", "tasks.js")))
+    script = page.view_script() + "".join(
+        map(_own, ("requests.js", "form.js", "results.js", "tasks.js"))
+    )
     body = _own("page.html").replace("FACTS", escape(json.dumps(facts)))
     return page.head("jaxrna", script, _own("page.css")) + body

@@ -1,5 +1,6 @@
 """The jobs of /v1/search, /v1/homologs and /v1/annotate."""
 
+import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,6 +20,7 @@ from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Ints
 from jaxrna.io.reading.objects import as_source
 from jaxrna.io.reading.queries import Aligned, Query, read_grouped
+from jaxrna.io.reports import intervals
 from jaxrna.io.reports.features import as_gff3
 from jaxrna.methods import PROFILE
 from jaxrna.records.families import InfernalModel
@@ -29,13 +31,22 @@ from jaxrna.scan.request import Common, HomologSearch, Request, Search
 from jaxrna.scan.selection import Thresholds
 from jaxrna.scan.targets import Targets
 from jaxrna.service import limits, models
-from jaxrna.service.jobs import Answer, Job, checked_costs, checked_records, checked_settings
+from jaxrna.service.jobs import (
+    Answer,
+    Job,
+    check_format,
+    checked_costs,
+    checked_records,
+    checked_settings,
+)
 from jaxrna.service.limits import check_count, check_seconds, fold_seconds, folding_seconds
 from jaxrna.system.progress import counted, phase
 from jaxrna.system.vienna import MAX_FOLD_LENGTH
 from jaxrna.views.annotation import contig_maps, type_counts
 from jaxrna.views.hits_page import best_ranked, for_page
 from jaxrna.views.rendering import picture_of
+
+_REBUILD_SECONDS = 0.01  # for each column of a query with some dozens of hits
 
 
 class _Among:
@@ -90,6 +101,13 @@ def _answers(hits: Sequence[Hit], view: bool, has_pictures: bool) -> list[Answer
     return [answer | pictures.get(k, {}) for k, answer in enumerate(answers)]
 
 
+def _text(form: str, scan: Any, hits: Sequence[Hit]) -> str:
+    if form == "stockholm":
+        return "".join(scan.as_stockholm(hits))
+    intervals.write_intervals(out := io.StringIO(), form, map(hit_dict, hits))
+    return out.getvalue()
+
+
 def _job(
     body: models.HitsRequest,
     request: Request,
@@ -104,9 +122,15 @@ def _job(
             _check_hits(body, len(rows))
             found = counted(results.aligned(rows), "hits aligned", len(rows)) if aligns else rows
             hits = [row.hit for row in found]
+            form = getattr(body, "format", None)
+            answer: Answer = {"text": _text(form, results.scan, hits)} if form else {}
         # The page can have any other alignment drawn by /v1/align.
         is_viewed = body.view and isinstance(request, HomologSearch)
-        return {"hits": _answers(hits, body.view, body.pictures or is_viewed)}
+        answer["hits"] = _answers(hits, body.view, body.pictures or is_viewed)
+        if is_viewed:
+            answer["queries"] = [query.name for query in queries]
+            answer["hits"] = [x | {"gff3": intervals.line("gff3", x)} for x in answer["hits"]]
+        return answer
 
     return Job(check_seconds(seconds), run)
 
@@ -160,6 +184,7 @@ def homologs(body: models.HomologsRequest, database: Targets | None) -> Job:
     queries: list[Query] = [*checked_records(body.queries, "queries")]
     if body.stockholm is not None:
         queries += read_grouped(as_source(body.stockholm, "stockholm"))
+    check_format(body.format, ("gff3", "stockholm"))
     if not queries:
         raise InputError("give some queries, or an alignment as stockholm")
     costs, among = checked_costs(body.costs, PROFILE.name), _Among(body, database)
@@ -172,6 +197,7 @@ def homologs(body: models.HomologsRequest, database: Targets | None) -> Job:
     cells = columns * (3e-11 * bases + 7e-6 * min(request.expected_candidates, 1 + bases / 50))
     seconds = 0.2 + sum(folding_seconds(members[:FOLDED_ROWS], PROFILE.reads) for members in rnas)
     seconds += body.iterations * (cells + 1e-7 * bases) + 2 * body.view
+    seconds += _REBUILD_SECONDS * columns * (body.iterations - 1 + (body.format == "stockholm"))
     return _job(body, request, queries, among, seconds + 0.5 * limits.MAX_PICTURES * body.pictures)
 
 

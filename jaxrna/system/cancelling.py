@@ -1,4 +1,4 @@
-"""A job that is no longer wanted ends before its next task, on whichever thread that would run."""
+"""A job that is no longer wanted ends before its next step, on whichever thread that would run."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -20,15 +20,20 @@ def until(is_unwanted: Callable[[], bool]) -> Iterator[None]:
         _thread.is_unwanted = outer
 
 
+def check() -> None:
+    """Between two steps of one task."""
+    if (is_unwanted := getattr(_thread, "is_unwanted", None)) and is_unwanted():
+        raise CancelledError
+
+
 def cancellable(task: Callable[[], Result]) -> Callable[[], Result]:
     """The task takes this thread's condition along, for itself and for its own tasks."""
     if (is_unwanted := getattr(_thread, "is_unwanted", None)) is None:
         return task
 
     def run() -> Result:
-        if is_unwanted():
-            raise CancelledError
         with until(is_unwanted):
+            check()
             return task()
 
     return run

@@ -14,6 +14,7 @@ def _words(path: Path) -> list[str]:
 
 def _groups(root: Path, controller: str) -> Iterator[Path]:
     """Its own and those above it, in versions 1 and 2. A container may see only the top one."""
+    top = root / "sys/fs/cgroup"
     try:
         lines = (root / "proc/self/cgroup").read_text().splitlines()
     except OSError:
@@ -21,7 +22,10 @@ def _groups(root: Path, controller: str) -> Iterator[Path]:
     for _, names, group in (line.split(":", 2) for line in lines):
         if not names or controller in names.split(","):
             own = Path(group.lstrip("/"))
-            yield from (root / "sys/fs/cgroup" / names / path for path in (own, *own.parents))
+            # Controllers that share a mount may be named in another order there.
+            shared = (x for x in top.glob("*") if names and controller in x.name.split(","))
+            for mount in {top / names, *shared}:
+                yield from (mount / path for path in (own, *own.parents))
 
 
 def memory_limit(root: Path = Path("/")) -> float:

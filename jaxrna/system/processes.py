@@ -18,8 +18,10 @@ from contextlib import ExitStack, suppress
 from typing import IO, Any
 
 from jaxrna.errors import JaxrnaError
+from jaxrna.system import cancelling
 
 Arguments = tuple[Any, ...]
+_POLL_SECONDS = 0.1
 _NICENESS = 10  # so that a server's short requests go first
 
 
@@ -70,7 +72,9 @@ def results(
             ready.register(started[-1][0].stdout or 0, selectors.EVENT_READ, number)
         unfinished = [bytearray() for _ in shares]
         while ready.get_map():
-            if not (events := ready.select(deadline and deadline - time.monotonic())):
+            events = ready.select(_POLL_SECONDS)
+            cancelling.check()
+            if not events and deadline and time.monotonic() > deadline:
                 raise JaxrnaError(f"ViennaRNA took more than {seconds} s")
             for key, _ in events:
                 (process, errors), text = started[key.data], unfinished[key.data]

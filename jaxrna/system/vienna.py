@@ -8,6 +8,7 @@ import math
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from functools import cache
 from typing import Any
 
 from jaxrna.errors import LimitError
@@ -91,6 +92,21 @@ def untouched_weights() -> dict[str, Any]:
     return in_subprocess(weights, [()])[0] if "RNA" in sys.modules else weights()
 
 
+def settings() -> str:
+    """What a program can change for all of ViennaRNA: the model's details, and its parameters."""
+    import RNA
+
+    details = RNA.md()
+    values = ((name, getattr(details, name)) for name in dir(details) if name[0] != "_")
+    plain = [(name, x) for name, x in values if isinstance(x, int | float | str)]
+    return repr((plain, RNA.last_parameter_file() or ""))
+
+
+@cache
+def _untouched_settings() -> str:
+    return in_subprocess(settings, [()])[0] if "RNA" in sys.modules else settings()
+
+
 def coordinates(structure: str, overlaps: bool) -> list[tuple[float, float]]:
     """A place in the plane for each base. Avoiding overlaps can be slow."""
     import RNA
@@ -111,9 +127,11 @@ def fold_all(
 ) -> list[Any]:
     """The result of each call, whose first argument is a sequence, from at `most` processes.
 
-    Little work is done in this one, unless it must be kept `apart` from the caller's globals.
+    Little work is done in this one, unless it must be `apart` or the caller has changed ViennaRNA.
     """
     work = sum(len(arguments[0]) ** 2 for arguments in calls)
+    if calls and not apart and work < _WORTH_A_PROCESS:
+        apart = _untouched_settings() != settings()
     count = min(most or cores(), len(calls), max(work // _WORTH_A_PROCESS, apart))
     if not count:
         return [job(*arguments) for arguments in calls]

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError
-from jaxrna.io.files.atomic import replacing
+from jaxrna.io.files.atomic import written
 from jaxrna.io.files.extensions import extension
 from jaxrna.views.rendering import PICTURES, render_picture
 
@@ -19,7 +19,7 @@ def picture_format(path: str | os.PathLike[str]) -> str:
 
 def save_canvas(canvas: Canvas, path: str | os.PathLike[str]) -> None:
     data = render_picture(canvas, picture_format(path))
-    with replacing(path, binary=True) as file:
+    with written(path, binary=True) as file:
         file.write(data)
 
 

@@ -28,6 +28,7 @@ _DRAWERS: dict[str, Callable[..., Canvas]] = {
     "layout": forest.draw,
     "arcs": crossing.draw,
 }
+ROW_FORMATS = "fasta", "clustal", "stockholm"
 PICTURES = ("svg", "html", "png", "pdf")
 FORMATS = (*TEXT_FORMATS, *PICTURES)
 COLUMN_FORMATS = (*multiple_rows.FORMATS, *PICTURES)

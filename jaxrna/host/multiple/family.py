@@ -21,13 +21,14 @@ from jaxrna.methods import CROSSING
 from jaxrna.records.brackets import Pair
 from jaxrna.records.markup import PREDICTED, Markup
 from jaxrna.records.multiple import Columns
-from jaxrna.records.record import Record, with_breaks
+from jaxrna.records.record import COMPARED, Limit, Record, with_breaks
 from jaxrna.system.progress import Progress, phase
 
 Comparison = Callable[[Sequence[Pair]], list[Ints]]
 """For pairs of members: how likely each two bases are to be aligned, in percent."""
 
 MAX_RECORDS, MAX_LENGTH = 20_000, 2_000
+ALIGNED, ADDED = Limit(MAX_LENGTH, MAX_LENGTH), Limit(COMPARED.structured, COMPARED.structured)
 _ADDED_CELLS = 1 << 22  # of the RNAs that are added at a time, each against one member of the core
 _FILLING_PAIRS = 256
 

@@ -4,7 +4,9 @@
 together what headers have parted.
 """
 
+import re
 from collections.abc import Iterable
+from itertools import chain
 
 from jaxrna.errors import InputError
 from jaxrna.io.dot_bracket import regroup
@@ -13,6 +15,7 @@ from jaxrna.io.dot_bracket.line_kinds import Kind, Parts, classify, split_tail
 from jaxrna.io.files.text import Line
 from jaxrna.io.reading.draft import (
     CONSTRAINTS,
+    MORE,
     Draft,
     Parsed,
     comment_name,
@@ -20,9 +23,11 @@ from jaxrna.io.reading.draft import (
     title_description,
     title_name,
 )
-from jaxrna.io.reading.words import is_structure, plain_share
+from jaxrna.io.reading.words import is_iupac, is_structure, plain_share
 from jaxrna.records.record import MAX_LENGTH, Record, structure_of, with_breaks
 
+JOINED = "found {} header{s} at the end of a line, where files were joined"
+_JOINED = re.compile(r"([^<>#;\s]+(?: +\( *-?[\d.]+\))?)(> ?\w.*)")
 _MOST_GAPS = 4 * MAX_LENGTH
 
 
@@ -153,12 +158,35 @@ class _File:
             yield from entry.add_bases(number, parts)
         if parts.marks:
             yield from entry.add_marks(number, parts.marks, parts.text)
-        if entry.bases > self.longest + _MOST_GAPS or entry.mark_count > MAX_LENGTH + _MOST_GAPS:
-            # Far past the limit even if gaps go: the draft is refused without reading on.
-            yield Draft(entry.line, entry.name, "N" * (self.longest + 1), entry.structure or None)
-            self.failed = True
 
     def add(self, number: int, line: str) -> Parsed:
+        entry = self.entry
+        if not self.failed and not self.empty and entry.wraps_onto(line):
+            yield from [MORE] * entry.extend(number, line)
+        elif ">" in line and (both := self._parted(line)):
+            yield from chain(self.add(number, both[0]), [JOINED], self.add(number, both[1]))
+        else:
+            yield from self._add(number, line)
+        entry = self.entry
+        if max(entry.bases, entry.mark_count) > self.longest + _MOST_GAPS and not self.failed:
+            # Far past the limit even if gaps go: the draft is refused without reading on.
+            yield Draft(entry.line, entry.name, "", None, least_length=self.longest + 1)
+            self.failed = True
+        yield from [MORE] * self.failed
+
+    def _parted(self, line: str) -> tuple[str, str] | None:
+        """A last line and the next file's header. A ">" is also a bracket, and a modified base."""
+        if not (found := _JOINED.fullmatch(line)) or "<" in self.entry.structure:
+            return None
+        title = found[2][1:]
+        is_modified = not is_iupac(found[1]) and not is_structure(found[1].split()[0])
+        return (
+            None
+            if is_modified or (len(title) > 9 and _is_modified(title))
+            else (found[1], found[2])
+        )
+
+    def _add(self, number: int, line: str) -> Parsed:
         parts, entry = classify(line) if self.failed else self._kind(line), self.entry
         if parts.kind is Kind.HEADER or parts.title is not None:
             title = parts.text if parts.title is None else parts.title

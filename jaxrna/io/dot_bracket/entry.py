@@ -3,12 +3,13 @@
 Lines may be wrapped, so a structure ends when it is as long as its sequence.
 """
 
+import re
 from dataclasses import dataclass, field
 
 from jaxrna.io.dot_bracket import dialects
 from jaxrna.io.dot_bracket.line_kinds import Parts, is_note
 from jaxrna.io.files.text import Line
-from jaxrna.io.reading.draft import CONSTRAINTS, Draft, Parsed, problem
+from jaxrna.io.reading.draft import CONSTRAINTS, EMPTY, Draft, Parsed, problem
 from jaxrna.io.reading.words import (
     Bases,
     as_bases,
@@ -28,6 +29,9 @@ LOCAL = "read {} local structure{s} from RNALfold, {|each }on its own part of th
 LOGS = "passed over {} line{s} of a program's log"
 _AMBIGUOUS = "this line is ambiguous: gaps in the sequence, or a structure with no pairs?"
 _NARROWEST_WRAP = 50
+_JOINED_LINES = 1000
+_WORD = re.compile("(?![xX])([A-Z]?[a-z]{1,14}|[a-z]+[RD]NAs?)")
+_LETTERS = re.compile("[ACGTURYSWKMBDHVNXacgturyswkmbdhvnx]+")
 
 
 def _size(text: str) -> int:
@@ -53,6 +57,7 @@ class Entry:
     headed: bool
     description: str = ""
     lines: list[Line] = field(default_factory=list)  # of the sequence
+    joined: int = 1  # the lines before this one are not joined again
     bases: int = 0
     doubt: tuple[int, str] | None = None  # why these lines are no sequence, if no structure follows
     blanks: list[Line] = field(default_factory=list)  # that wait for the next line to tell
@@ -117,6 +122,30 @@ class Entry:
             self.finished, self.tail = self.finished + 1, tail
             in_header = len(self.name) == len(marks) > 9 and as_bases(self.name) is Bases.YES
             yield self._draft(self.sequence or self.name * in_header, marks, line)
+
+    def wraps_onto(self, line: str) -> bool:
+        """Is this the next line of a FASTA sequence, whatever word or constraint it may spell?"""
+        if not (self.headed and _LETTERS.fullmatch(line)):
+            return False
+        if self.marks or self.finished or self.blanks or self.local or self.ensemble:
+            return False
+        if not self.lines:
+            return line[0] in "xX"
+        width = len(self.lines[-1][1])
+        if len(line) > width or width < _NARROWEST_WRAP:
+            return line[0] in "xX" and not (len(line) == self.bases and set(line) == {"x"})
+        is_wrapped = looks_wrapped(width) or len(self.lines) > 1 or line[0] in "xX"
+        return len(line) == width or (is_wrapped and not _WORD.fullmatch(line))
+
+    def extend(self, number: int, bases: str) -> bool:
+        """Says whether lines were joined, as those of a chromosome are, to spare memory."""
+        self.lines.append((number, bases))
+        self.bases += len(bases)
+        if is_due := len(self.lines) - self.joined > _JOINED_LINES:
+            some = self.lines[self.joined : -1]
+            self.lines[self.joined : -1] = [(some[0][0], "".join(word for _, word in some))]
+            self.joined += 1
+        return is_due
 
     def add_bases(self, number: int, parts: Parts) -> Parsed:
         word, above = parts.bases, self.lines[-1][1] if self.lines else ""
@@ -250,11 +279,12 @@ class Entry:
             cause = "this line describes an ensemble, and is no structure; add the MFE line"
             yield problem(cause, self.ensemble)
         elif not self.lines:
-            if self.headed:
-                yield problem(f"{self.name or 'the record'} has no sequence", self.line)
+            yield from [EMPTY] * self.headed
         elif self.doubt:
             yield problem(self.doubt[1], self.doubt[0])
         elif self._is_a_list():
             yield from (Draft(number, self.name, word, None) for number, word in self.lines)
         else:
-            yield self._draft(self.sequence, self._structure_among(self.description))
+            draft = self._draft(self.sequence, self._structure_among(self.description))
+            draft.is_fasta = self.headed and draft.structure is None
+            yield draft

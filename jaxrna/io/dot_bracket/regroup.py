@@ -41,6 +41,10 @@ def with_sequences(items: Parsed) -> Parsed:
         if isinstance(item, str):
             yield item
             continue
+        if isinstance(item, Draft) and item.least_length:
+            yield from (*held, item)
+            last, held, rows = None, [], 0
+            continue
         if isinstance(item, Draft) and last and not item.sequence and last.sequence:
             fits = _length(item.structure) == _length(last.sequence)
             if item.name in bare and item.name != last.name:

@@ -1,5 +1,6 @@
 """Files that appear whole or not at all."""
 
+import errno
 import fcntl
 import glob
 import os
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from jaxrna.errors import JaxrnaError
+from jaxrna.io.files.compression import CODECS
 
 _TOKEN_BYTES = 4
 
@@ -80,4 +82,39 @@ def replacing(path: str | os.PathLike[str], binary: bool = False) -> Iterator[IO
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise JaxrnaError(f"cannot write {os.fspath(path)}: {error.strerror or error}") from None
+        raise _failure(path, error) from None
+
+
+@contextmanager
+def written(path: str | os.PathLike[str], binary: bool = False) -> Iterator[IO[Any]]:
+    """As `replacing`, and compressed if the name says so."""
+    codec = CODECS.get(Path(path).suffix[1:].lower())
+    with replacing(path, binary or bool(codec)) as file:
+        if codec is None:
+            yield file
+            return
+        options = {"mode": "wb"} if binary else {"mode": "wt", "encoding": "utf-8"}
+        with codec.open(file, **options) as packed:
+            yield packed
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raises what `replacing` would, and leaves nothing behind."""
+    try:
+        if os.path.isdir(path) or os.fspath(path).endswith(os.sep):
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
+        with suppress(FileNotFoundError):
+            if not stat.S_ISREG(os.stat(path).st_mode):
+                if not os.access(path, os.W_OK):
+                    raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+                return
+        target = Path(os.path.realpath(path))
+        partial = target.with_name(_partial(target, secrets.token_hex(_TOKEN_BYTES)))
+        os.close(_created(partial))
+        partial.unlink(missing_ok=True)
+    except (OSError, ValueError) as error:
+        raise _failure(path, error) from None
+
+
+def _failure(path: str | os.PathLike[str], error: Exception) -> JaxrnaError:
+    return JaxrnaError(f"cannot write {os.fspath(path)}: {getattr(error, 'strerror', 0) or error}")

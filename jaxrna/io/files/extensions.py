@@ -1,19 +1,40 @@
-"""What the name of an output file says of its format."""
+"""What the name of a file says of its format."""
 
 import logging
 import os
 from collections.abc import Collection
 from pathlib import PurePath
 
+from jaxrna.io.files.compression import CODECS
+
 Output = str | os.PathLike[str] | None
+
+# Each format is its own extension too.
+_EXTENSIONS = {
+    "fasta": "fa fas fna ffn frn mfa afa",
+    "stockholm": "sto stk sth",
+    "clustal": "aln clw",
+    "gff3": "gff",
+    "blast": "m8 b6",
+    "newick": "nwk tre tree",
+    "phylip": "phy",
+    "jsonl": "ndjson",
+    "html": "htm",
+    "dbn": "dot",
+    **dict.fromkeys("a3m bed bpseq csv ct json npy parquet pdf png pp svg tsv".split(), ""),  # noqa: SIM905
+}
+_FORMATS = {x: form for form, others in _EXTENSIONS.items() for x in (form, *others.split())}
 
 
 def extension(path: Output) -> str:
-    return PurePath(path or "").suffix[1:].lower()
+    """Before that of any compression."""
+    name = PurePath(os.fspath(path or "").lower())
+    return (PurePath(name.stem) if name.suffix[1:] in CODECS else name).suffix[1:]
 
 
-def note_mismatch(path: Output, form: str, choices: Collection[str], asking: str) -> None:
-    """Where an extension cannot choose the format, because programs rely on the default."""
-    if (named := extension(path)) != form and named in choices:
-        message = "%s is written as %s; for %s, give %s"
-        logging.getLogger("jaxrna").warning(message, path, form, named, asking.format(named))
+def format_for(path: Output, choices: Collection[str], default: str) -> str:
+    named = _FORMATS.get(extension(path))
+    if named and named not in choices:
+        note = "%s is written as %s: the formats here are %s"
+        logging.getLogger("jaxrna").warning(note, path, default, ", ".join(choices))
+    return named if named and named in choices else default

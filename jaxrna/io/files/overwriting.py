@@ -1,10 +1,11 @@
-"""Refuse an output that is an input or another output, by whatever name."""
+"""Refuse an output that cannot be written, or is an input or another output by whatever name."""
 
 import os
 import stat
 from collections.abc import Hashable, Iterable, Iterator
 
 from jaxrna.errors import InputError
+from jaxrna.io.files.atomic import check_writable
 from jaxrna.io.reading.reader import files_in
 
 Place = str | os.PathLike[str] | int
@@ -35,6 +36,8 @@ def _files(inputs: Iterable[Place]) -> Iterator[Place]:
 def check_outputs(inputs: Iterable[Place], outputs: Iterable[Place]) -> None:
     seen: dict[Hashable, Place] = {}
     for output in outputs:
+        if not isinstance(output, int):
+            check_writable(output)
         if (identity := _identity(output)) is None:
             continue
         if identity in seen:

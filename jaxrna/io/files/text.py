@@ -1,22 +1,20 @@
-"""Bytes to numbered lines: gzip, encodings, line endings and size limits, for every reader."""
+"""Bytes to numbered lines, for every reader: compression, encodings, line endings and limits."""
 
 import codecs
-import gzip
 import io
 import logging
 import os
 import re
 import sys
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
 from jaxrna.errors import InputError, LimitError
+from jaxrna.io.files.compression import Damaged, Unpacked, codec_of
 
 MAX_LINE = 1 << 20
 MAX_RECORD = 64 << 20
-DAMAGED_GZIP = "the gzip data is damaged or cut short"
 DATABASE_MAGIC = b"\x89JAXRNA\n"
 
 Line = tuple[int, str]
@@ -28,12 +26,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_ARCHIVES = {
-    b"\xfd7zXZ": "xz",
-    b"BZh91AY": "bzip2",
-    b"PK\x03\x04": "zip",
-    b"\x28\xb5\x2f\xfd": "zstd",
-}
 _ESCAPED = re.compile("[\udc80-\udcff]")
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")  # as ViennaRNA prints to a terminal
 # Word processors and web pages leave these behind, as does joining files that have a mark.
@@ -108,19 +100,19 @@ def named(stream: IO[bytes], name: str) -> IO[bytes]:
 
 
 def unpacked(stream: Any) -> IO[bytes]:
-    """Its bytes, through gzip if need be."""
+    """Its bytes, unpacked if need be."""
     return io.BufferedReader(_Rewound(*_unpacked(stream, label(stream))), 1 << 16)
 
 
 @contextmanager
 def peeked(source: Source) -> Iterator[tuple[bytes, IO[bytes]]]:
-    """Its first bytes, through gzip if need be, and all of its bytes as a source."""
+    """Its first bytes, unpacked if need be, and all of its bytes as a source."""
     name = label(source)
     with opened(source) as stream:
         try:
             raw: Any = _Rewound(*_unpacked(stream, name))
-        except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise InputError(DAMAGED_GZIP, name, 1) from None
+        except Damaged as error:
+            raise InputError(str(error), name, 1) from None
         except OSError as error:
             raise InputError(error.strerror or str(error), name) from None
         raw.name = name
@@ -132,10 +124,11 @@ def _unpacked(stream: Any, name: str) -> tuple[bytes, Any]:
     # Take what is there, so that a program that writes a pair and waits gets its answer.
     head = stream.read(4)
     head += stream.read1(508)
-    if head.startswith(b"\x1f\x8b"):
-        stream = gzip.GzipFile(fileobj=io.BufferedReader(_Rewound(head, stream)))
+    head += stream.read(max(10 - len(head), 0)) if head.startswith((b"BZh", b"\xfd")) else b""
+    if codec := codec_of(head):
+        stream = io.BufferedReader(Unpacked(codec, io.BufferedReader(_Rewound(head, stream))))
         head = stream.read(512)
-    for magic, kind in (*_ARCHIVES.items(), (head[:257] + b"ustar", "tar")):
+    for magic, kind in ((b"PK\x03\x04", "zip"), (head[:257] + b"ustar", "tar")):
         if head.startswith(magic):
             raise UnknownFormat(f"this is a {kind} file; unpack it, or save it as text", name)
     return head, stream
@@ -163,7 +156,8 @@ def lines(source: Source, longest: int = MAX_LINE) -> Iterator[Line]:
                 if len(line) > longest + 1:
                     cause = f"the line is longer than the limit of {longest:,} characters"
                     raise LimitError(cause, name, number)
-                if "\0" in line:
+                # MMseqs2 ends each entry with a NUL.
+                if "\0" in (line := line.removeprefix("\0") if number > 1 else line):
                     raise UnknownFormat("this is binary data, not text", name, number)
                 if "\x1b" in line:
                     line = _COLOUR.sub("", line)
@@ -174,8 +168,8 @@ def lines(source: Source, longest: int = MAX_LINE) -> Iterator[Line]:
                         logging.getLogger("jaxrna").warning(note, name, number)
                     line, guessed = line.translate(_INVISIBLE), guessed or guesses > 0
                 yield number, line.rstrip().rstrip("\x1a")
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError(DAMAGED_GZIP, name, number + 1) from None
+    except Damaged as error:
+        raise InputError(str(error), name, number + 1) from None
     except UnicodeError:
         raise InputError("the UTF-16 or UTF-32 text is damaged", name, number + 1) from None
     except OSError as error:

@@ -6,7 +6,7 @@ from jaxrna.errors import InputError
 from jaxrna.io.reading.draft import Draft, problem
 from jaxrna.io.reading.words import is_structure
 from jaxrna.records.pseudoknots import brackets_for
-from jaxrna.records.record import Record, check_length, pairs_of
+from jaxrna.records.record import Record, pairs_of
 from jaxrna.system.counting import counting
 
 
@@ -26,10 +26,6 @@ class BaseRows:
     def add(self, number: int, index: int, base: str, partner: int) -> None:
         if index != len(self.bases) + 1:
             self.fail(f"expected base {len(self.bases) + 1}, but found base {index}", number)
-        try:
-            check_length(index)
-        except InputError as error:
-            self.error = self.error or type(error)(error.cause, None, number)
         if not self.error:
             # In a sequence, "-" would be a gap and "&" a strand break.
             self.bases.append(base if len(base) == 1 and base not in "-&" else "?")

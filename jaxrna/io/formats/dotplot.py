@@ -7,7 +7,7 @@ from jaxrna.io.files.text import Line
 from jaxrna.io.formats.probabilities import documents, parse_entry
 from jaxrna.io.reading.draft import Draft, Parsed, problem, title_name
 from jaxrna.records.brackets import nested_brackets
-from jaxrna.records.pseudoknots import is_nested, likely_structure
+from jaxrna.records.pseudoknots import is_nested, likely_structure, nested_centroid
 from jaxrna.records.record import PairProbability
 
 # Data, as opposed to the procedures that draw it. RNAalifold puts a colour first.
@@ -15,7 +15,11 @@ _NUMBERS = re.compile(r"\s*(?:(?:[-+.\d][-+.\deE]*|hsb)\s+)+[ul]box\b")
 
 
 def _structure(
-    length: int, upper: list[PairProbability], lower: list[PairProbability], is_consensus: bool
+    length: int,
+    upper: list[PairProbability],
+    lower: list[PairProbability],
+    is_consensus: bool,
+    is_local: bool,
 ) -> str:
     # Lower boxes of one size are the minimum-energy structure; others are stacking probabilities.
     # RNAalifold's are always that structure, though it sizes them by their probability.
@@ -24,7 +28,7 @@ def _structure(
     sizes = len({size for *_, size in lower})
     if (sizes == 1 or (sizes and is_consensus)) and distinct and is_nested(pairs):
         return nested_brackets(length, pairs)
-    return likely_structure(length, upper)
+    return (nested_centroid if is_local else likely_structure)(length, upper)
 
 
 def _plot(lines: list[Line]) -> Draft:
@@ -46,7 +50,7 @@ def _plot(lines: list[Line]) -> Draft:
             boxes[words[-1]].append(parse_entry(i, j, size, length, number))
     upper = sorted({(i, j): (i, j, root**2) for i, j, root in boxes["ubox"]}.values())
     is_consensus = bool(re.search(r"(?m)\bhsb +\d+ +\d+ +\S+ +lbox$", text))
-    marks = list(_structure(length, upper, boxes["lbox"], is_consensus))
+    marks = list(_structure(length, upper, boxes["lbox"], is_consensus, "/winSize" in text))
     cuts = re.search(r"^/(?:cutpoint|nicks)[\s[]+([\d\s]+)\]?\s*def", text, re.MULTILINE)
     if cuts and "&" not in sequence:
         for cut in sorted({int(cut[:9]) for cut in cuts[1].split()}, reverse=True):

@@ -1,12 +1,11 @@
 """FASTA with nothing but headers and bases, in blocks: for chromosomes or millions of reads."""
 
-import zlib
 from collections.abc import Iterator
-from gzip import BadGzipFile
 from typing import IO, NamedTuple
 
 from jaxrna.errors import InputError
-from jaxrna.io.files.text import DAMAGED_GZIP, MAX_LINE, UnknownFormat, unpacked
+from jaxrna.io.files.compression import Damaged
+from jaxrna.io.files.text import MAX_LINE, UnknownFormat, unpacked
 
 _BLOCK = 1 << 20
 _LETTERS, _SPACE = b"ACGTURYSWKMBDHVNX", b" \t\r\n"
@@ -63,8 +62,8 @@ def blocks(stream: IO[bytes]) -> Iterator[Block]:
                 is_open, has_bases = True, bool(sequences[-1])
             line += text.count(b"\n", 1) + (line == 0)
             yield Block(rest, titles, sequences)
-    except (EOFError, zlib.error, BadGzipFile):
-        raise NotPlain(DAMAGED_GZIP, None, line + 1) from None
+    except Damaged as error:
+        raise NotPlain(str(error), None, line + 1) from None
     except UnknownFormat as error:
         raise NotPlain(error.cause) from None
     if not (is_open and has_bases):

@@ -1,15 +1,17 @@
 """Stockholm alignments. Each row gets its own SS line, or else the consensus, without its gaps."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxrna.errors import InputError
 from jaxrna.io.files.text import Line
-from jaxrna.io.reading.draft import AlignedRow, Draft, Heading, Parsed, problem
+from jaxrna.io.reading.draft import EMPTY, RENAMED, AlignedRow, Draft, Heading, Parsed, problem
 from jaxrna.io.reading.notation import from_wuss
 from jaxrna.io.reading.words import looks_like_rna
 from jaxrna.records.brackets import Pair, parse_pairs
@@ -20,6 +22,17 @@ from jaxrna.records.pseudoknots import brackets_for
 CLASHES = "left out {} pair{s} of further SS_cons lines, whose bases are already paired"
 GAPS = b"-._~"
 _IS_BASE = np.array([code not in GAPS for code in range(256)])
+_IS_UNKNOWN = bytes(code == ord("~") for code in range(256))
+
+
+class Entry(NamedTuple):
+    """A row of an alignment in another format."""
+
+    line: int
+    name: str
+    row: str
+    description: str = ""
+    structure: str | None = None
 
 
 @dataclass
@@ -77,6 +90,7 @@ class Block:
         rows = (
             RowMarkup(row.text, tuple(self.row_remarks.get(name, ())), tracks_of(name))
             for name, row in self.rows.items()
+            if row.text.strip(GAPS.decode())
         )
         return Markup(tuple(self.head), tracks_of(None), tuple(rows))
 
@@ -148,9 +162,17 @@ def _merged(first: Row, further: list[Row]) -> tuple[str, int]:
     return brackets_for(len(structure), nested, pairs - nested), len(clashes)
 
 
+def _parted(lines: Iterable[Line]) -> Iterator[Line]:
+    """Files may have been joined with no line break between them."""
+    for number, line in lines:
+        if line.startswith("//#"):
+            yield number, "//"
+        yield number, line.removeprefix("//") if line.startswith("//#") else line
+
+
 def blocks(lines: Iterable[Line]) -> Iterator[Block]:
     block: Block | None = None
-    for number, line in lines:
+    for number, line in _parted(lines):
         words = line.split()
         if not words:
             continue
@@ -209,6 +231,8 @@ def drafts(block: Block) -> Parsed:
         width = len(projection.marks if isinstance(projection, _Projection) else first.text)
         if isinstance(projection, InputError):
             yield projection
+        elif len(text) == width and not text.strip(GAPS):
+            yield EMPTY
         elif len(text) != width:
             other = "its structure" if projection else "the first row"
             yield problem(f"{name} has {len(text)} columns, but {other} has {width}", row.line)
@@ -218,9 +242,29 @@ def drafts(block: Block) -> Parsed:
                 row.line, name, text.translate(None, GAPS).decode(), structure, block.family
             )
             draft.description = " ".join(block.descriptions.get(name, ()))
-            draft.aligned = AlignedRow(heading, text.translate(_IS_BASE.tobytes()))
+            unknown = text.translate(_IS_UNKNOWN) if b"~" in text else b""
+            draft.aligned = AlignedRow(heading, text.translate(_IS_BASE.tobytes()), unknown)
             draft.is_predicted = is_predicted and name not in projections
             yield draft
+
+
+def drafts_of(line: int, entries: Sequence[Entry], consensus: Entry | None = None) -> Parsed:
+    block, seen = Block(line), Counter[str]()
+    for entry in entries:
+        name = entry.name or "unnamed"
+        while name in block.rows:
+            seen[entry.name] += 1
+            name = f"{entry.name}#{seen[entry.name] + 1}"
+        yield from [RENAMED] * (entry.name in seen)
+        block.rows[name] = Row(entry.line, [entry.row])
+        if entry.description:
+            block.descriptions[name] = [entry.description]
+            block.row_remarks[name] = [f"DE {entry.description}"]
+        if entry.structure:
+            block.structures[name] = Row(entry.line, [entry.structure])
+    if consensus:
+        block.structures[None] = Row(consensus.line, [consensus.row])
+    yield from drafts(block)
 
 
 def parse(lines: Iterable[Line]) -> Parsed:

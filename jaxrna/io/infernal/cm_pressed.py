@@ -1,8 +1,6 @@
 """Covariance models as `cmpress` writes them in its .i1m file, on a little-endian machine."""
 
-import gzip
 import struct
-import zlib
 from collections.abc import Iterator
 from itertools import count
 from typing import IO, Any
@@ -11,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrna.errors import InputError
-from jaxrna.io.files.text import DAMAGED_GZIP, MAX_LINE
+from jaxrna.io.files.compression import Damaged
+from jaxrna.io.files.text import MAX_LINE
 from jaxrna.io.infernal.states import NODES, Header, States, assembled, calibration, check_sizes
 from jaxrna.records.families import CUTOFFS, About, FilterProfile, InfernalModel
 
@@ -124,6 +123,6 @@ def parse(stream: IO[bytes], source: str) -> Iterator[InfernalModel]:
                 model = parser.model(magic)
         except InputError as error:
             raise type(error)(f"model {number}: {error.cause}", source) from None
-        except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise InputError(DAMAGED_GZIP, source) from None
+        except Damaged as error:
+            raise InputError(str(error), source) from None
         yield model

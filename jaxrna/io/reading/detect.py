@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import chain
 
 from jaxrna.io.dot_bracket import dotbracket
@@ -13,8 +14,14 @@ from jaxrna.io.formats import (
     clustal,
     ct,
     dotplot,
+    fastq,
+    flat_file,
+    gff,
     locarna_pp,
+    nexus,
+    phylip,
     rna_strand,
+    selex,
     spreadsheet,
     stockholm,
 )
@@ -28,16 +35,15 @@ _MARKED: dict[re.Pattern[str], Callable[[Iterable[Line]], Parsed]] = {
     re.compile(r"(?i)#\s*STOCKHOLM|#=G[FCSR]\s"): stockholm.parse,
     re.compile("%!"): dotplot.parse,
     re.compile("#PP"): locarna_pp.parse,
+    selex.MARKUP: selex.parse,
     clustal.TITLE: clustal.parse,
     ct.ROW: ct.parse,
     re.compile(rf"(?=[01]\s){bpseq.ROW.pattern}"): bpseq.parse,
 }
 _OTHERS = {
-    r"(?i)#NEXUS": "a NEXUS file, which holds trees and no structures",
     r"\([( ]*'?\w[\w.|/'-]*[ ,:]+[\w(']": "a tree, not an RNA structure",
-    r"@\S": "FASTQ or SAM; save it as FASTA",
-    r"LOCUS\s|ID {3}\S": "a GenBank or EMBL entry; save it as FASTA",
-    r"INFERNAL[-1]": "one of Infernal's models; homologs and annotate take it before the targets",
+    r"@(HD|SQ|RG|PG)\t": "SAM; save it as FASTQ",
+    r"INFERNAL[-1]": "a covariance model; homologs and annotate take it before the targets",
     r"HMMER\d": "one of HMMER's profiles; give its alignment instead",
     r"##maf": "a MAF alignment; save it as Stockholm or FASTA",
 }
@@ -61,6 +67,16 @@ def _is_pp_version_1(head: list[Line]) -> bool:
     return texts[-1] == "#" and has_row and all(map(_PP_ROW.fullmatch, texts))
 
 
+def _by_first_line(line: str, longest: int) -> Callable[[Iterator[Line]], Parsed] | None:
+    parsers: dict[re.Pattern[str] | str, Callable[[Iterator[Line]], Parsed]] = {
+        r"@\S": fastq.parse,
+        r"(?i)#NEXUS": nexus.parse,
+        r"##gff-version\s": partial(gff.parse, longest=longest),
+        flat_file.START: partial(flat_file.parse, longest=longest),
+    }
+    return next((parser for start, parser in parsers.items() if re.match(start, line)), None)
+
+
 def parse(lines: Iterator[Line], longest: int = MAX_LENGTH) -> Parsed:
     """A FASTA record far beyond `longest` is not read to its end."""
     head: list[Line] = []
@@ -78,6 +94,10 @@ def parse(lines: Iterator[Line], longest: int = MAX_LENGTH) -> Parsed:
         for start, what in _OTHERS.items() if len(head) == 1 else ():
             if re.match(start, text):
                 raise UnknownFormat(f"this is {what}", None, number)
+        if len(head) == 1 and (first := _by_first_line(text, longest)):
+            return first(whole)
+        if len(head) == 2 and phylip.HEADER.fullmatch(head[0][1]):
+            return phylip.parse(whole)
         if _is_pp_version_1(head):
             return locarna_pp.parse_version_1(whole)
         comment = text.startswith("# ") and not re.search(r"[,\t;]\S", text)
@@ -96,6 +116,8 @@ def parse(lines: Iterator[Line], longest: int = MAX_LENGTH) -> Parsed:
             return named(whole)
         elif _is_data(text, parts) and (headed or not prose):
             return dotbracket.parse(whole, longest)
+        elif parts.kind is not Kind.DATA and not (headed or prose) and selex.is_row(text):
+            return selex.parse(whole)
         elif parts.kind is Kind.UNKNOWN:
             if parts.text:  # a dialect that is refused by name
                 return dotbracket.parse(whole, longest)
@@ -106,5 +128,5 @@ def parse(lines: Iterator[Line], longest: int = MAX_LENGTH) -> Parsed:
         return dotbracket.parse(chain(head, lines), longest)
     if not head:
         raise UnknownFormat("the file is empty")
-    formats = "dot-bracket, FASTA, CT, BPSEQ, bpRNA, Stockholm, Clustal, a dot plot, CSV or TSV"
-    raise UnknownFormat(f"found no RNA in any known format ({formats})", None, head[0][0])
+    formats = "FASTA, FASTQ, GenBank, dot-bracket, CT, BPSEQ, Stockholm, Clustal or CSV"
+    raise UnknownFormat(f"found no RNA in any known format, such as {formats}", None, head[0][0])

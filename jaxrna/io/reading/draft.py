@@ -12,9 +12,16 @@ from jaxrna.records.record import PairProbability
 
 _ENERGY = re.compile(r"(?i)\b(energy|dg)\s*=\s*\S+(\s*kcal/mol)?(\s*\[initially[^]]*\])?")
 _NAMED = re.compile(r"(?i)#*\s*(?:(name)\s*:|(?:file ?name\s*:|file\s))\s*(\S+)")
-_EXTENSION = re.compile(r"(?i)(_dp)?(\.(ct|bpseq|dp|dbn?|txt|gz|st|pp|ps|fa|fasta|[ct]sv|dot))+$")
+_EXTENSION = re.compile(
+    r"(?i)(_dp)?(\.(ct|bpseq|dp|dbn?|txt|gz|bz2|xz|zst|st|pp|ps|a?fa|fasta|a[23]m|phy|nex|slx|[ct]sv"
+    r"|dot))+$"
+)
 
 CONSTRAINTS = "passed over {} line{s} of constraints, which are not structures"
+RENAMED = "{} {record repeats|records repeat} a name, and {is|are} told apart by #2, #3 and so on"
+EMPTY = "passed over {} record{s} with no bases"
+MORE = ""
+"""No note: the parser has dealt with the lines so far, and holds no more than their bases."""
 
 
 @dataclass
@@ -32,6 +39,9 @@ class Draft:
     aligned: "AlignedRow | None" = None
     is_literal: bool = False  # each of ".", "_", "~" and "+" is a base
     is_predicted: bool = False  # the file says so of its structure
+    is_fasta: bool = False  # a bare sequence under a header
+    is_row: bool = False  # and its gaps are those of an alignment
+    least_length: int = 0  # of one that was too long to be read to its end
 
 
 class Heading(NamedTuple):
@@ -48,6 +58,7 @@ class Heading(NamedTuple):
 class AlignedRow(NamedTuple):
     heading: Heading
     present: bytes  # per column: is there a base?
+    unknown: bytes  # and was it not sequenced? Empty if all were
 
 
 Parsed = Iterator[Draft | InputError | str]

@@ -12,10 +12,10 @@ from jaxrna.io.reading.words import is_iupac, looks_like_rna
 from jaxrna.records.brackets import parse_pairs
 from jaxrna.records.pseudoknots import brackets_for
 from jaxrna.records.record import (
+    COMPARED,
+    Limit,
     PairProbability,
     Record,
-    check_length,
-    record_type,
     with_prediction,
 )
 
@@ -28,7 +28,8 @@ _LINKER = re.compile(r"(?<=[^I])III(?=[^I])")  # RNAstructure's, between two str
 
 # Notes are counted over all records, then filled in.
 SYMBOLS = "read {} symbol{s} for {a modified or unknown base|modified or unknown bases} as N"
-GAPS = "removed {} gap character{s}"
+GAPS = "removed {} gap character{s}, which positions do not count"
+CONTIG_GAPS = "read {} gap character{s} as N, so that positions are those of the file"
 GAPPED_PAIRS = "left {} base{s} unpaired because {its|their} partner is a gap"
 NO_SEQUENCE = "{} {structure has|structures have} no sequence; {its|their} bases are read as N"
 LINKERS = "read {} linker{s}, III, as {a break|breaks} between strands"
@@ -157,12 +158,17 @@ def _spelled_alike(draft: Draft, notes: Counter[str]) -> tuple[str, str | None]:
     return sequence, structure
 
 
-def to_record(draft: Draft, name: str, notes: Counter[str], long: bool = False) -> Record:
+def to_record(
+    draft: Draft, name: str, notes: Counter[str], limit: Limit = COMPARED, is_contig: bool = False
+) -> Record:
+    limit.check(draft.least_length, True)
     sequence, structure = _spelled_alike(draft, notes)
-    gaps = sequence.count("-")
-    kind = record_type(len(sequence) - gaps, structure is None and "&" not in sequence, long)
-    if kind is Record:
-        check_length(len(sequence) - sequence.count("&") - gaps)
+    gaps, is_bare = sequence.count("-"), structure is None
+    is_contig = is_bare and (is_contig or len(sequence) - gaps > COMPARED.bare)
+    if gaps and is_contig and not (draft.aligned or draft.is_row):
+        notes[CONTIG_GAPS] += gaps
+        sequence, gaps = sequence.replace("-", "N"), 0
+    limit.check(len(sequence) - sequence.count("&") - gaps, is_bare)
     if not looks_like_rna(sequence):
         raise InputError(f"{draft.sequence[:30]!r} is not an RNA or DNA sequence")
     sequence, structure, breaks = _strands(sequence, structure)
@@ -172,14 +178,14 @@ def to_record(draft: Draft, name: str, notes: Counter[str], long: bool = False) 
             sizes = f"{len(structure)} positions but the sequence has {len(sequence)}"
             raise InputError(f"the structure has {sizes}")
         found = found._replace(sequence=sequence.replace("-", ""))  # it is of the bases alone
-    if "III" in sequence and kind is Record:
+    if "III" in sequence and not is_contig:
         found = _without_linkers(found, notes)
     if "-" in found.sequence:
         found = _without_gaps(found, notes)
     sequence, unknown = _NOT_A_LETTER.subn("N", found.sequence)
     notes[GAPS] += gaps
     notes[SYMBOLS] += unknown
-    record = kind(
+    record = Record(
         name,
         sequence,
         found.structure,

@@ -11,7 +11,7 @@ from jaxrna.io.reading.draft import Draft
 from jaxrna.io.reading.notation import to_record
 from jaxrna.io.reading.reader import log_notes, stream
 from jaxrna.io.reading.words import is_iupac, plain_share
-from jaxrna.records.record import Record
+from jaxrna.records.record import COMPARED, Limit, Record
 
 _MOSTLY = 0.8  # ordinary bases: "data" and "trna" are IUPAC letters too, and likelier to be files
 _NO_NAME, _NO_DESCRIPTION = "<unknown id>", "<unknown description>"  # Biopython's
@@ -73,11 +73,16 @@ def as_source(text: str, name: str) -> io.BytesIO:
 
 
 def as_stream(
-    given: Any, name: str = "sequence", long: bool = False, folds: bool = True
+    given: Any,
+    name: str = "sequence",
+    limit: Limit = COMPARED,
+    folds: bool = True,
+    contigs: bool = False,
 ) -> Iterator[Record]:
     """A path, or one RNA or several. One with no name gets this, and a number among several."""
     if is_path(given) or is_text(given):
-        yield from stream([as_source(given, name) if is_text(given) else given], False, long, folds)
+        source = as_source(given, name) if is_text(given) else given
+        yield from stream([source], False, limit, folds, contigs)
         return
     notes: Counter[str] = Counter()
     for fallback, item in _named(given, name):
@@ -87,8 +92,9 @@ def as_stream(
             try:
                 if isinstance(item, str) and os.path.isfile(item):
                     raise InputError(f"{item!r} is a file; for several files, use jaxrna.read")
-                item = to_record(draft, draft.name, notes, long)
+                item = to_record(draft, draft.name, notes, limit, contigs)
             except InputError as error:
                 raise type(error)(error.cause, draft.name) from None
+        limit.check(len(item), item.given_structure is None, item.name)
         yield item
     log_notes(notes)

@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from jaxrna.errors import InputError
 from jaxrna.io.files import text
+from jaxrna.io.files.extensions import extension
 from jaxrna.io.files.text import Source, UnknownFormat
+from jaxrna.io.formats import aligned_fasta
 from jaxrna.io.infernal import cm_pressed, cm_text
 from jaxrna.io.reading import reader
-from jaxrna.io.reading.draft import Heading
+from jaxrna.io.reading.draft import Heading, Parsed
 from jaxrna.records.families import InfernalModel
 from jaxrna.records.record import Record
 
@@ -26,7 +28,8 @@ class Aligned(NamedTuple):
     name: str
     records: list[Record]
     present: list[bytes]  # per record and column: is there a base?
-    heading: Heading = Heading()
+    heading: Heading
+    unknown: list[bytes]  # likewise: was it not sequenced? Empty for a row that all was
 
 
 Query = Record | Aligned | InfernalModel
@@ -48,9 +51,14 @@ def query_files(source: Source) -> list[Source]:
 
 
 class _Reading(reader.Reading):
-    def __init__(self, skip_invalid: bool, only_infernal: bool) -> None:
-        super().__init__(skip_invalid, groups=True)
-        self.only_infernal = only_infernal
+    def __init__(self, skip_invalid: bool, only_infernal: bool, aligned: bool | None) -> None:
+        super().__init__(skip_invalid)
+        self.only_infernal, self.aligned, self.groups = only_infernal, aligned, aligned is not False
+
+    def parsed(self, items: Parsed, label: str) -> Parsed:
+        if self.groups:
+            return aligned_fasta.grouped(items, self.aligned, extension(label))
+        return super().parsed(items, label)
 
     def _named(self, models: Iterator[InfernalModel]) -> Iterator[InfernalModel]:
         for model in models:
@@ -62,19 +70,20 @@ class _Reading(reader.Reading):
         """An alignment comes at its first row, and then grows."""
         last = None
         for record in self.file(source, in_folder):
-            if self.last_row is None:
+            if self.last_row is None or not self.groups:
                 yield record
                 continue
-            (file, (heading, present)), self.last_row = self.last_row, None
+            (file, (heading, present, unknown)), self.last_row = self.last_row, None
             if sum(present) != len(record):
                 cause = f"{record.name} has symbols that are neither bases nor gaps"
                 raise InputError(cause, text.label(source), heading.line)
             if heading is not last:
                 name, _ = self.next_name(heading.title or file)
                 self.names[name], last = 1, heading
-                yield (group := Aligned(name, [], [], heading))
+                yield (group := Aligned(name, [], [], heading, []))
             group.records.append(record)
             group.present.append(present)
+            group.unknown.append(unknown)
 
     def queries(self, source: Source, in_folder: bool) -> Iterator[Query]:
         name = text.label(source)
@@ -93,10 +102,17 @@ class _Reading(reader.Reading):
 
 
 def read_grouped(
-    source: Source, skip_invalid: bool = False, only_infernal: bool = False, folds: bool = True
+    source: Source,
+    skip_invalid: bool = False,
+    only_infernal: bool = False,
+    folds: bool = True,
+    aligned: bool | None = None,
 ) -> list[Query]:
-    """As `reader.stream`, but the rows of an alignment stay together."""
-    reading, found = _Reading(skip_invalid, only_infernal), list[Query]()
+    """As `reader.stream`, but the rows of an alignment stay together, unless `aligned` is False.
+
+    Where it is True, FASTA must be an alignment.
+    """
+    reading, found = _Reading(skip_invalid, only_infernal, aligned), list[Query]()
     in_folder = isinstance(source, str | os.PathLike) and os.path.isdir(source)
     for file in query_files(source):
         try:

@@ -9,16 +9,16 @@ from jaxrna.errors import InputError, LimitError
 from jaxrna.io import database
 from jaxrna.io.files import text
 from jaxrna.io.files.text import Line, Source, UnknownFormat
+from jaxrna.io.formats import aligned_fasta
 from jaxrna.io.reading import detect
-from jaxrna.io.reading.draft import AlignedRow, Draft, file_name
+from jaxrna.io.reading.draft import RENAMED, AlignedRow, Draft, Parsed, file_name
 from jaxrna.io.reading.notation import to_record
 from jaxrna.io.reports.table import printable
-from jaxrna.records.record import MAX_LENGTH, MAX_TARGET_LENGTH, Record, renamed
+from jaxrna.records.record import COMPARED, Limit, Record, renamed
 from jaxrna.system.counting import counting
 
 log = logging.getLogger("jaxrna")
 
-RENAMED = "{} {record repeats|records repeat} a name, and {is|are} told apart by #2, #3 and so on"
 FOLDED = "{} {sequence has|sequences have} no structure, and {is|are} folded"
 SKIPPED = "skipped {} invalid record{s}"
 EMPTY_FOLDER = "the folder holds no records"
@@ -39,8 +39,10 @@ def pass_over(path: str, error: UnknownFormat) -> None:
 
 
 class Reading:
-    def __init__(self, skip_invalid: bool, long: bool = False, groups: bool = False) -> None:
-        self.skip_invalid, self.long, self.groups = skip_invalid, long, groups
+    groups = False  # are an alignment's rows no records of their own?
+
+    def __init__(self, skip_invalid: bool, limit: Limit = COMPARED, contigs: bool = False) -> None:
+        self.skip_invalid, self.limit, self.contigs = skip_invalid, limit, contigs
         self.last_row: tuple[str, AlignedRow] | None = None  # with its file's name
         self.names: dict[str, int] = {}
         self.notes: Counter[str] = Counter()
@@ -56,7 +58,7 @@ class Reading:
     def limited(self, lines: Iterable[Line]) -> Iterator[Line]:
         self.size = 0
         for number, line in lines:
-            self.size += len(line) + _LINE_COST
+            self.size += min(len(line), text.MAX_LINE) + _LINE_COST
             if self.size > text.MAX_RECORD:
                 cause = f"the record is larger than the limit of {text.MAX_RECORD >> 20} MB"
                 raise LimitError(cause, None, number)
@@ -76,7 +78,7 @@ class Reading:
         return name
 
     def database(self, path: str) -> Iterator[Record]:
-        for record in database.stream_records(path, self.long):
+        for record in database.stream_records(path, self.limit.bare > COMPARED.bare):
             name = self.take_name(record.name)
             self.notes[RENAMED] += name != record.name
             yield record if name == record.name else renamed(record, name)
@@ -84,13 +86,16 @@ class Reading:
     def record(self, draft: Draft, fallback: str) -> Record:
         given, is_apart = draft.name or fallback, not (self.groups and draft.aligned)
         name, count = self.next_name(given) if is_apart else (given, 1)
-        record = to_record(draft, name, self.notes, self.long)
+        record = to_record(draft, name, self.notes, self.limit, self.contigs)
         self.last_row = draft.aligned and (fallback, draft.aligned)
-        self.notes[FOLDED] += record.given_structure is None
+        self.notes[FOLDED] += record.given_structure is None and len(record) <= COMPARED.bare
         if is_apart:
             self.names[name], self.names[given] = 1, count
         self.notes[RENAMED] += name != given and bool(draft.name)
         return record
+
+    def parsed(self, items: Parsed, label: str) -> Parsed:
+        return aligned_fasta.with_rows_marked(items)
 
     def file(self, source: Source, in_folder: bool = False) -> Iterator[Record]:
         label, found = text.label(source), False
@@ -98,12 +103,13 @@ class Reading:
             yield from self.database(label)
             return
         fallback = "stdin" if label == text.label("-") else file_name(label) or "record"
-        longest = MAX_TARGET_LENGTH if self.long else MAX_LENGTH
+        longest = max(self.limit)
         try:
             lines = text.lines(source, max(text.MAX_LINE, 2 * longest))
-            for item in detect.parse(self.limited(lines), longest):
+            for item in self.parsed(detect.parse(self.limited(lines), longest), label):
                 if isinstance(item, str):
-                    self.notes[item] += 1
+                    self.notes[item] += bool(item)
+                    self.size *= bool(item)
                     continue
                 self.size, found = 0, True
                 if isinstance(item, InputError):
@@ -149,13 +155,18 @@ def log_notes(notes: Counter[str]) -> None:
 
 
 def stream(
-    sources: Iterable[Source], skip_invalid: bool = False, long: bool = False, folds: bool = True
+    sources: Iterable[Source],
+    skip_invalid: bool = False,
+    limit: Limit = COMPARED,
+    folds: bool = True,
+    contigs: bool = False,
 ) -> Iterator[Record]:
     """Records in file order. Notes on what was changed or passed over are logged at the end.
 
-    With `long`, a bare sequence may be a whole genome. `folds` says if the caller will fold it.
+    `folds` says if the caller will fold a bare sequence. In `contigs`, positions are those of the
+    file, and so a gap is read as N, unless it is one of an alignment.
     """
-    reading = Reading(skip_invalid, long)
+    reading = Reading(skip_invalid, limit, contigs)
     yield from reading.sources(sources)
     reading.notes[FOLDED] *= folds
     log_notes(reading.notes)

@@ -9,6 +9,10 @@ from jaxrna.io.reports.table import format_score
 from jaxrna.records.alignment import Rows, Trace
 
 WIDTH = 60
+NO_ROWS = (
+    "an HSA need not keep the order of bases, so it has no rows; use text or json, "
+    "or the method crossing"
+)
 
 
 def identities(*rows: str) -> str:
@@ -30,10 +34,7 @@ def row_names(given: Iterable[str]) -> list[str]:
 def named_rows(trace: Trace) -> tuple[list[str], Rows]:
     """Distinct names, with 1-based coordinates where a row is not the whole record."""
     if trace.rows is None:
-        raise InputError(
-            "an HSA need not keep the order of bases, so it has no rows; use text or json, "
-            "or the method crossing"
-        )
+        raise InputError(NO_ROWS)
     names = (
         (record.name or "unnamed")
         + f"/{span.start + 1}-{span.stop}" * (0 < len(span) < len(record))

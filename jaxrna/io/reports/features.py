@@ -3,23 +3,23 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from jaxrna.io.reports.intervals import Hit, gff_name, gff_value
+from jaxrna.io.reports.intervals import Hit, gff_name, gff_target, gff_value
 
 
 def _feature(locus: Hit, number: int) -> str:
-    name, start, end = gff_name(locus["query"]), locus["target_start"], locus["target_end"]
+    start, end = locus["target_start"], locus["target_end"]
     ends = ("5'" in locus["truncated"], "3'" in locus["truncated"])
     is_start_cut, is_end_cut = ends[:: -1 if locus["strand"] == "-" else 1]
     is_rfam = re.fullmatch(r"RF\d{5}", locus["accession"])
     attributes = {
         "ID": f"rna{number}",
-        "Name": name,
+        "Name": gff_value(locus["query"]),
         "accession": gff_value(locus["accession"]),
         "description": gff_value(locus["query_description"]),
         "Dbxref": is_rfam and f"RFAM:{locus['accession']}",
         "clan": gff_value(locus["clan"]),
         "evalue": f"{locus['evalue']:.3g}",
-        "Target": f"{name} {locus['query_start']} {locus['query_end']}",
+        "Target": gff_target(locus),
         "partial": locus["partial"] and "true",
         "start_range": is_start_cut and f".,{start}",
         "end_range": is_end_cut and f"{end},.",

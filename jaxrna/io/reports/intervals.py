@@ -1,16 +1,20 @@
 """Hits as places in their targets: BLAST's 12-column table, BED and GFF3."""
 
 import logging
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import IO, Any
-from urllib.parse import quote
 
 from jaxrna.io.formats.writer import header_name
 from jaxrna.io.reports.table import tsv_text
 from jaxrna.system.counting import counting
 
 Hit = Mapping[str, Any]
-_GFF_NAME, _GFF_VALUE = ".:^*$@!+_?-|", " !\"#$'()*+-./:<>?@[]^_`{|}~"
+# What GFF3 encodes: in a sequence's name, and in an attribute.
+_GFF_NAME, _GFF_VALUE = (
+    re.compile(r"[^a-zA-Z0-9.:^*$@!+_?|-]"),
+    re.compile(r"[\0-\x1f\x7f-\x9f%;=&,]"),
+)
 
 
 def _word(name: str) -> str:
@@ -48,20 +52,29 @@ def _bed(hit: Hit) -> list[object]:
     ]
 
 
+def _encoded(reserved: re.Pattern[str], text: str) -> str:
+    text = text.encode("utf-8", "backslashreplace").decode()
+    return reserved.sub(lambda x: "".join(f"%{code:02X}" for code in x[0].encode()), text)
+
+
 def gff_name(name: str) -> str:
-    return quote(name, _GFF_NAME, errors="backslashreplace") or "_"
+    return _encoded(_GFF_NAME, name) or "_"
 
 
 def gff_value(text: str) -> str:
-    return quote(text, _GFF_VALUE, errors="backslashreplace")
+    return _encoded(_GFF_VALUE, text)
+
+
+def gff_target(hit: Hit) -> str:
+    name = gff_value(hit["query"]).replace(" ", "%20") or "_"
+    return f"{name} {hit['query_start']} {hit['query_end']}"
 
 
 def _gff3(hit: Hit) -> list[object]:
-    query = gff_name(hit["query"])
     attributes = {
         "ID": f"hit{hit['query_index'] + 1}.{hit['rank']}",
-        "Name": query,
-        "Target": f"{query} {hit['query_start']} {hit['query_end']}",
+        "Name": gff_value(hit["query"]),
+        "Target": gff_target(hit),
         "evalue": f"{hit['evalue']:.3g}",
         "identity": f"{hit['identity']:.3f}",
         "coverage": f"{hit['coverage']:.3f}",
@@ -75,6 +88,10 @@ def _gff3(hit: Hit) -> list[object]:
 FORMATS: dict[str, Callable[[Hit], list[object]]] = {"blast": _blast, "bed": _bed, "gff3": _gff3}
 
 
+def line(form: str, hit: Hit) -> str:
+    return "\t".join(map(str, FORMATS[form](hit))) + "\n"
+
+
 def write_intervals(out: IO[str], form: str, hits: Iterable[Hit]) -> None:
     out.write("##gff-version 3\n" * (form == "gff3"))
     unplaced = 0
@@ -82,7 +99,7 @@ def write_intervals(out: IO[str], form: str, hits: Iterable[Hit]) -> None:
         if hit["target_start"] is None:
             unplaced += 1
         else:
-            out.write("\t".join(map(str, FORMATS[form](hit))) + "\n")
+            out.write(line(form, hit))
     if unplaced:
         logging.getLogger("jaxrna").warning(
             counting("left out {} hit{s} in which no bases align", unplaced)

@@ -82,10 +82,3 @@ FORMATS: dict[str, Callable[[Columns], str]] = {
     "a3m": as_a3m,
     "json": lambda columns: json.dumps(as_dict(columns)) + "\n",
 }
-EXTENSIONS = {
-    "sto": "stockholm",
-    "stk": "stockholm",
-    "fa": "fasta",
-    "afa": "fasta",
-    "aln": "clustal",
-}

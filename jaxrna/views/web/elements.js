@@ -13,12 +13,14 @@ function button(label, action, attributes = {}) {
   return element;
 }
 
+function save(name, text) {
+  const href = URL.createObjectURL(new Blob([text]));
+  make("a", {href, download: name}).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
+
 function saveButton(label, name, text) {
-  return button(label, () => {
-    const href = URL.createObjectURL(new Blob([text()]));
-    make("a", {href, download: name}).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60000);
-  });
+  return button(label, () => save(name, text()));
 }
 
 function counting(count, noun) {

@@ -94,17 +94,17 @@ function tsvCell(value) {
   return typeof value === "string" && /^([-=+@].|[=@"])/.test(text) ? "'" + text : text;
 }
 
-function downloads(hits) {
-  const columns = Object.keys(hits[0]).filter(key => !["alignment", "svg", "text", "rna"].includes(key));
+function downloads(hits, more) {
+  const columns = Object.keys(hits[0]).filter(key => !["alignment", "svg", "text", "rna", "gff3"].includes(key));
   const rows = () => hits.map(hit => columns.map(column => hit[column]));
   const tsv = () => [columns, ...rows()].map(row => row.map(tsvCell).join("\t") + "\n").join("");
   const json = () => JSON.stringify(rows().map(row => Object.fromEntries(columns.map((key, k) => [key, row[k]]))));
-  return make("div", {class: "tools"}, saveButton("Save hits as TSV", "hits.tsv", tsv), saveButton("Save hits as JSON", "hits.json", json));
+  return make("div", {class: "tools"}, saveButton("Save hits as TSV", "hits.tsv", tsv), saveButton("Save hits as JSON", "hits.json", json), ...more);
 }
 
 // `detail(hit, place)` gives what `alignmentView` takes. `family(hits)` gives a function of a place
-// that does so for a query's significant hits, or null if they cannot be aligned.
-function hitsView({queries, hits, columns, placed}, detail, family) {
+// that does so for a query's significant hits, or null if they cannot be aligned. `more` are buttons.
+function hitsView({queries, hits, columns, placed}, detail, family, more = []) {
   const usual = placed ? ["evalue", "bit_score", "identity", "coverage"] : ["evalue", "score", "relative"];
   const shown = columns?.filter(key => key !== "query" && key !== "target") ?? usual.filter(key => hits[0]?.[key] !== null);
   const groups = new Map(queries.map(name => [name, []]));
@@ -117,6 +117,6 @@ function hitsView({queries, hits, columns, placed}, detail, family) {
     if (load) header.append(disclosure("Align with its significant hits", panel, panel, async () => alignmentView(await load(panel))));
     return make("section", {class: "query"}, header, panel, ...own.length ? hitsTable(own, shown, detail) : []);
   });
-  return make("div", {}, ...sections, hits.length ? downloads(hits) : null);
+  return make("div", {}, ...sections, hits.length ? downloads(hits, more) : null);
 }
 

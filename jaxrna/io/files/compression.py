@@ -1,0 +1,64 @@
+"""Compressed streams, which are known by their first bytes, and written by their extension."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import sys
+import zlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+_GZIP_LEVEL = 6  # as the program has it
+
+
+class Codec(NamedTuple):
+    name: str
+    magic: bytes  # a pattern
+    open: Callable[..., Any]
+
+
+def _gzip(file: Any, mode: str = "rb", encoding: str | None = None) -> Any:
+    """With no name or time in it, so that the same output has the same bytes."""
+    packed = gzip.GzipFile("", mode[0] + "b", _GZIP_LEVEL, file, mtime=0)
+    return io.TextIOWrapper(packed, encoding) if encoding else packed
+
+
+CODECS = {
+    "gz": Codec("gzip", rb"\x1f\x8b", _gzip),
+    "bz2": Codec("bzip2", rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
+    "xz": Codec("xz", rb"\xfd7zXZ", lzma.open),
+    "zst": Codec("zstd", rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", zstd.open),
+}
+
+
+class Damaged(Exception):
+    pass
+
+
+def codec_of(head: bytes) -> Codec | None:
+    return next((codec for codec in CODECS.values() if re.match(codec.magic, head)), None)
+
+
+class Unpacked(io.RawIOBase):
+    """Each library has errors of its own, and these all become `Damaged`."""
+
+    def __init__(self, codec: Codec, stream: Any) -> None:
+        self.codec, self.stream = codec, codec.open(stream)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            return self.stream.readinto(buffer)
+        except (EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
+            if getattr(error, "errno", None):
+                raise
+            raise Damaged(f"the {self.codec.name} data is damaged or cut short") from None
