@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 WIDE = tests/test_schedules.py tests/test_devices.py
+LOWEST = $(patsubst %,tests/test_%.py,all_pairs help pictures genome_inputs service search)
 
-.PHONY: demo test test-gpu test-kernels lint clean
+.PHONY: demo test test-gpu test-kernels test-lowest lint clean
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxrna homologs examples/trna.sto examples/trna-cluster.fa
@@ -18,6 +19,10 @@ test-kernels: $(VENV)/.dev-installed
 		tests/test_hsa.py tests/test_forest.py tests/test_crossing.py tests/test_profile.py \
 		tests/test_fold.py tests/test_tree_align.py tests/test_pair_hmm.py tests/test_family_kernels.py \
 		-k "compiled_whole or equal or optimum"
+
+# The lowest version of each package that pyproject.toml allows, with the newest of all others.
+test-lowest: $(VENV)/lowest/.installed
+	$(VENV)/lowest/bin/python -m pytest -q --numprocesses 2 --dist loadfile $(LOWEST)
 
 # The GPU compiler lives apart, so that no other test looks for a GPU.
 test-gpu: $(VENV)/cuda/.installed
@@ -43,6 +48,12 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 $(VENV)/.dev-installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ $(VENV)/.installed
+
+$(VENV)/lowest/.installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	grep -oE '"[^">]+>=[0-9.]+' pyproject.toml | sed -E 's/"//; s/\[.*\]//; s/>=/==/' > $(@D)/lowest.txt
+	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/lowest.txt --editable ".[dev]"
+	touch $@
 
 $(VENV)/cuda/.installed: $(VENV)/.dev-installed
 	version=$$($(BIN)/python -c "import jaxlib; print(jaxlib.__version__)") && \

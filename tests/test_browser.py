@@ -24,6 +24,7 @@ class Page:
     def open(self, address, width=1200):
         size = {"width": width, "height": 844, "deviceScaleFactor": 1, "mobile": False}
         self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+        self.driver.get("about:blank")  # or the same address would be a reload
         self.driver.get(str(address))
         return self
 
@@ -241,3 +242,21 @@ def test_a_file_has_the_same_view(page, cli, examples, tmp_path):
     assert "aligned   1-76 with 1-76" in page.one("pre").text
     page.click("Align with its significant hits")
     assert "SS_cons" in page.one("pre").text
+
+
+def test_an_alignment_is_one_query_whose_hits_are_saved_and_outlast_a_reload(page, examples):
+    pasted = (examples / "trna.sto").read_text()
+    page.driver.execute_script("arguments[0].value = arguments[1]", page.one("#rnas"), pasted)
+    assert page.run() == ""
+    shown = page.texts("h2"), page.texts(".hit .name button")
+    assert len(shown[0]) == 1 and len(shown[1]) >= 2
+    page.driver.refresh()
+    assert (page.texts("h2"), page.texts(".hit .name button")) == shown
+    assert page.one("#rnas").get_property("value") == pasted
+    version, *features = page.saved("Save hits as GFF3", "hits.gff3").splitlines()
+    assert version == "##gff-version 3" and [x.split("\t")[0] for x in features] == shown[1]
+    (page.downloads / "a.sto").write_text(page.saved("Save hits as Stockholm", "hits.sto"))
+    assert [x.name.split("/")[0] for x in jaxrna.read(page.downloads / "a.sto")[1:]] == shown[1]
+    page.click(shown[1][0])
+    page.one(".frame")
+    page.shoot("reloaded")

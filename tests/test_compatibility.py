@@ -47,7 +47,12 @@ def surface():
             yield from _members(f"{module.__name__}.{name}", getattr(module, name))
     for name, command in typer.main.get_command(app).commands.items():
         yield f"command {name}"
-        yield from (f"command {name} {o}" for p in command.params for o in p.opts if o[0] == "-")
+        yield from (
+            f"command {name} {o}"
+            for p in command.params
+            for o in p.opts + p.secondary_opts
+            if o[0] == "-"
+        )
     yield from (f"column {name}" for name in hit_table.COLUMNS + hit_table.OF_LOCI)
     for name, flag in infernal_flags.FLAGS.items():
         yield from (f"command {x} {name}" for x in ("cmscan", "cmsearch") if flag.only in ("", x))
@@ -57,6 +62,7 @@ def surface():
     for name in (
         "Rna",
         "ScoreRequest",
+        "FoldRequest",
         "AlignRequest",
         "SearchRequest",
         "TreeRequest",

@@ -124,3 +124,14 @@ def test_workers_see_their_gpu_and_the_client_opens_none(cli, examples, monkeypa
         # A client that opened this platform would fail, since there is none.
         env = {"JAX_PLATFORMS": "cuda"}
         assert cli(*words, "--scheduler", cluster.scheduler_address, env=env).stdout.count("\n") > 1
+
+
+def test_a_card_s_buffers_touch_no_other_device(node):
+    code = """
+        from jaxrna.host import workers
+        def made():
+            return workers.starting_with(workers.zeros((8,)), np.arange(3)), workers.zeros((8,))
+        with jax.transfer_guard_device_to_device("disallow_explicit"):
+            print([x.device.id for x in devices.run_on(devices.accelerators()[1:], made)])
+    """
+    assert node(code).stdout == "[2, 2]\n"

@@ -42,3 +42,10 @@ def test_links_lead_somewhere(page):
             for h in re.findall(r"(?m)^#+ (.*)", text)
         ]
         assert not anchor or anchor in headings
+
+
+def test_the_cluster_recipes_ask_for_cores_and_memory():
+    lines = (ROOT / "docs" / "scaling.md").read_text().splitlines()
+    (slurm,), (dask,) = ([x for x in lines if key in x] for key in ("#SBATCH", "dask worker"))
+    assert "--cpus-per-task=" in slurm and "--mem=" in slurm
+    assert all(x in dask for x in ("JAXRNA_THREADS=", "--nthreads 1", "--memory-limit"))

@@ -103,6 +103,19 @@ def test_the_caller_s_vienna_globals_change_nothing():
     assert done.stdout == f"{jaxrna.fold(eval(records))}\n"
 
 
+@pytest.mark.parametrize(
+    "spoil", ["RNA.cvar.temperature = 90", "RNA.cvar.noGU = 1", "RNA.params_load_DNA_Mathews2004()"]
+)
+def test_they_change_no_mfe_structure_in_a_batch_of_any_size(spoil):
+    sequence = "GGUGUGUGGAAACUGCGCGCC"
+    folded = f"jaxrna.Record('', {sequence!r}).structure"
+    each = f"print({folded}); import RNA; {spoil}; print({folded}, RNA.fold({sequence!r})[0])"
+    for code in (each, each.partition("; ")[2]):
+        words = [sys.executable, "-c", f"import jaxrna; {code}"]
+        *ours, theirs = subprocess.check_output(words, text=True).split()
+        assert set(ours) == {eval(folded)} != {theirs}
+
+
 def test_long_sequences_by_span_and_by_windows(tmp_path):
     unit = bases(random.Random(3), 100)
     (path := tmp_path / "long.fa").write_text(f">long\n{unit * 60}\n")

@@ -114,9 +114,9 @@ def test_two_reversed_members(caplog):
 def test_a_contig_keeps_each_position(runs, width, is_joined, rng):
     # Each has a length of its own, or it could be the row of an alignment.
     contigs = [
-        "ACGT" * (200 * k + 1)
+        "ACGT" * (200 * k + 4)
         + "".join(x for letters, n in own for x in rng.choices(letters, k=n))
-        + "A"
+        + "A" * 16  # a short last line could spell a word
         for k, own in enumerate(runs)
     ]
     entries = (

@@ -2,19 +2,22 @@
 
 import os
 import random
+import shutil
 import subprocess
 import sys
 import threading
 from concurrent.futures import CancelledError
+from contextlib import nullcontext
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import jaxrna
-from jaxrna.host import budget, compile_cache, workers, workspaces
+from jaxrna.host import budget, cache_folder, compile_cache, memory, workers, workspaces
 from jaxrna.scan.runners import open_runner
-from jaxrna.system import cancelling, cgroups
+from jaxrna.system import cancelling, cgroups, package
 from tests.random_rna import random_records, with_bases, write_dbn
 
 GB = 1 << 30
@@ -158,6 +161,14 @@ def test_a_cancelled_job_starts_no_further_task_at_any_depth(monkeypatch, thread
             },
             (2 * GB, 1),
         ),
+        (
+            "3:cpuacct,cpu:/job",
+            {
+                "cpu,cpuacct/job/cpu.cfs_quota_us": 200000,
+                "cpu,cpuacct/job/cpu.cfs_period_us": 100000,
+            },
+            (np.inf, 2),
+        ),
         ("0::/not/mounted/here", {"memory.max": GB, "cpu.max": "max 100000"}, (GB, np.inf)),
     ],
 )
@@ -184,6 +195,48 @@ def test_a_dask_worker_keeps_to_its_limit_and_the_client_s(monkeypatch):
         monkeypatch.setitem(os.environ, "JAXRNA_MEMORY", "300M")
         with open_runner(cluster.scheduler_address) as runner:
             assert next(runner([_worker_s_facts]))[0] == 300 << 20
+        monkeypatch.setattr("jaxrna.scan.runners.package_digest", lambda: "of other code")
+        refused = pytest.raises(jaxrna.JaxrnaError, match="another jaxrna than the client")
+        with refused, open_runner(cluster.scheduler_address) as runner:
+            next(runner([_worker_s_facts]))
+
+
+def test_the_package_s_digest_follows_its_source_and_its_weights(tmp_path, monkeypatch):
+    monkeypatch.setattr(package, "_ROOT", shutil.copytree(package._ROOT, tmp_path / "jaxrna"))
+    digests = [package.package_digest.__wrapped__()]
+    for name in ("kernels/hsa.py", "costs/learned/tails.json"):
+        (tmp_path / "jaxrna" / name).write_text("")
+        digests.append(package.package_digest.__wrapped__())
+    assert len(set(digests)) == 3
+
+
+def test_batches_grow_again_after_a_shortage(monkeypatch):
+    now, usual = [0.0], memory.pressure()
+    monkeypatch.setattr(memory, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    for name in ("_halvings", "_short_at"):
+        monkeypatch.setattr(memory, name, getattr(memory, name))
+    memory.relieve(MemoryError(), usual)
+    assert memory.pressure() == usual + 1
+    now[0] += 3600
+    assert memory.pressure() == usual
+
+
+@pytest.mark.parametrize(
+    ("modes", "is_used"),
+    [
+        ((0o755, 0o755), True),
+        ((0o1777, 0o700), True),
+        ((0o755, 0o777), False),
+        ((0o777, 0o700), False),
+    ],
+)
+def test_a_cache_that_others_could_change_is_not_used(tmp_path, monkeypatch, modes, is_used):
+    (root := tmp_path / "above" / "cache").mkdir(parents=True)
+    for folder, mode in zip((root.parent, root), modes, strict=True):
+        folder.chmod(mode)
+    monkeypatch.setenv("JAXRNA_CACHE", str(root))
+    with nullcontext() if is_used else pytest.raises(OSError, match="other users can write"):
+        cache_folder.make_private(cache_folder.directory())
 
 
 def test_crossing_refuses_before_it_takes_memory():

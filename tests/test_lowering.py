@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import starmap
 
 import jax
 import numpy as np
@@ -31,3 +32,11 @@ def test_a_wrong_rank_size_or_type_is_named(change):
     ((field, wrong),) = change.items()
     with pytest.raises(AssertionError, match=f"Pairs.{field}"):
         kernel.jitted.lower(work, pairs._replace(**{field: jax.ShapeDtypeStruct(*wrong)}))
+
+
+def test_no_product_is_left_for_a_gpu_to_round():
+    """Without a precision it would use TF32, which has 10 bits."""
+    each = [*((x, "narrow") for x in JOBS.values()), *((x, "wide") for x in SMALL_JOBS.values())]
+    texts = [x.kernel.jitted.lower(*x.args).as_text() for x in starmap(first_call, each)]
+    products = [x for text in texts for x in text.splitlines() if "dot_general" in x and "f32" in x]
+    assert len(products) > 3 and [x for x in products if "HIGHEST, HIGHEST" not in x] == []

@@ -1,14 +1,21 @@
+import http.client
 import json
 import random
 import signal
 import socket
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+import threading
+import time
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import closing, contextmanager
 from urllib.parse import urlsplit
 
 import pytest
 
 import jaxrna
+from jaxrna.service.batcher import Batcher
+from jaxrna.service.jobs import Job
+from jaxrna.service.metrics import Metrics
+from jaxrna.system import cancelling, processes
 from tests.random_rna import random_records
 from tests.serving import metric, running, until
 
@@ -243,6 +250,107 @@ def test_other_sites_are_kept_out():
             assert status(origin=origin) == 403
         assert status(host="other.example", origin="http://other.example") == 403
         assert client.get("/", headers={"host": "127.0.0.1.example"}).status_code == 403
+
+
+@pytest.mark.parametrize("token", [None, "secret"])
+def test_an_allowed_site_s_pages_can_call(token):
+    asks = {"Access-Control-Request-Method": "POST", "Authorization": ""}
+    asks["Access-Control-Request-Headers"] = "content-type,authorization"
+    with running("--allow-host", "rna.example", token=token) as (client, _):
+        for origin, allowed in (("https://rna.example", True), ("https://other.example", False)):
+            preflight = client.options("/v1/score", headers=asks | {"Origin": origin})
+            refusal = client.post("/v1/score", json={}, headers={"Origin": origin})
+            assert preflight.is_success == allowed
+            for response in (preflight, refusal):
+                assert response.headers.get("access-control-allow-origin", "") == origin * allowed
+
+
+def test_head_and_a_proxy_s_redirect(client):
+    assert (client.head("/healthz").status_code, client.head("/healthz").content) == (200, b"")
+    moved = client.get("/healthz/", headers={"X-Forwarded-Proto": "https"})
+    assert moved.headers["location"] == str(
+        client.base_url.copy_with(scheme="https", path="/healthz")
+    )
+
+
+@pytest.mark.parametrize("is_chunked", [False, True])
+def test_a_client_that_sends_all_before_it_reads_gets_its_413(client, is_chunked):
+    connection = http.client.HTTPConnection(client.base_url.host, client.base_url.port)
+    parts = [b" " * (1 << 20)] * 40
+    with closing(connection):
+        body, headers = iter(parts) if is_chunked else b"".join(parts), {"Connection": "close"}
+        connection.request("POST", "/v1/score", body, headers)
+        response = connection.getresponse()
+        assert (response.status, "8 MB" in json.load(response)["detail"]) == (413, True)
+
+
+def test_a_failure_is_as_the_schema_says(client):
+    schema = client.get("/openapi.json").json()
+    for path, route in schema["paths"].items():
+        if "post" in route:
+            name = route["post"]["responses"]["422"]["content"]["application/json"]["schema"][
+                "$ref"
+            ]
+            fields = schema["components"]["schemas"][name.rpartition("/")[2]]["properties"]
+            failed = client.post(path, content="?")
+            assert failed.status_code == 422 and failed.json().keys() == fields.keys()
+            assert (type(failed.json()["detail"]), fields["detail"]["type"]) == (str, "string")
+
+
+def test_a_batch_can_fail_item_by_item(client):
+    (good,) = ONE["pairs"]
+    late = {"a": {"sequence": "A" * 400, "structure": "." * 400}, "b": SMALL}
+    bad = [{"a": SMALL}, {"a": SMALL, "b": {"sequence": "AC", "structure": "(("}}, late, 7]
+    options = {"costs": {"gap": 1000, "oriented": True}}
+    (expected,) = client.post("/v1/score", json=ONE | options).json()["results"]
+    body = {"pairs": [good, *bad, good], "item_errors": True} | options
+    first, *failed, last = client.post("/v1/score", json=body).json()["results"]
+    assert first == last == expected and [x["status"] for x in failed] == [422, 422, 413, 422]
+    assert failed[0]["detail"] == "pairs.1.b: Field required"
+    assert failed[1]["detail"].startswith("pairs[2].b: '('")
+    assert client.post("/v1/score", json=body | {"mode": "no"}).status_code == 422
+
+
+def test_fold(client, examples):
+    records = jaxrna.read(examples / "queries.fa")
+    rnas = [{"name": x.name, "sequence": x.sequence} for x in records]
+    body = {"rnas": rnas, "structure": "mea", "threshold": 0.1, "span": 50}
+    found = client.post("/v1/fold", json=body).json()["results"]
+    expected = jaxrna.fold(records, structure="mea", threshold=0.1, span=50)
+    assert [x["structure"] for x in found] == [x.structure for x in expected]
+    assert found[0]["probabilities"] == [[i + 1, j + 1, p] for i, j, p in expected[0].probabilities]
+    assert client.post("/v1/align", json={"a": found[0], "b": found[1]}).status_code == 200
+    body = {"rnas": [{"sequence": "AC!"}, {"sequence": "GGGGAAAACCCC"}]}
+    assert client.post("/v1/fold", json=body).status_code == 422
+    bad, good = client.post("/v1/fold", json=body | {"item_errors": True}).json()["results"]
+    assert (bad["status"], good["structure"], "probabilities" in good) == (
+        422,
+        "((((....))))",
+        False,
+    )
+
+
+def test_jobs_with_wrong_estimates_hold_nobody_up_and_stop_when_unwanted():
+    queues, started, ended = Batcher(1, Metrics()), threading.Semaphore(0), threading.Semaphore(0)
+
+    def endless():
+        started.release()
+        try:
+            while True:
+                jaxrna.fold("GGGGAAAACCCC")
+        finally:
+            ended.release()
+
+    long = [queues.submit(Job(1, endless), []) for _ in range(3)]
+    assert all(started.acquire(timeout=120) for _ in long)
+    assert queues.submit(Job(1, lambda: {"done": True}), []).future.result(120) == {"done": True}
+    assert all(entry.future.cancel() for entry in long)
+    assert all(ended.acquire(timeout=120) for _ in long)
+
+
+def test_a_job_that_is_unwanted_does_not_wait_for_viennarna():
+    with pytest.raises(CancelledError), cancelling.until(lambda: True):
+        [*processes.results(time.sleep, [[(10**6,)]])]
 
 
 def test_dna_that_was_read_is_still_searched_on_both_strands(client, examples):

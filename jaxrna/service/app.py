@@ -5,7 +5,6 @@ import logging
 import threading
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -25,10 +24,8 @@ from jaxrna.service.origins import Origins
 from jaxrna.service.page import home_page
 
 _SMALL_BODY = 1 << 14
-_FAILURES: dict[int | str, dict[str, Any]] = {
-    status: {"model": models.Failure, "description": cause}
-    for status, cause in {422: "Bad input", 413: "Past a limit", "4XX": "Refused"}.items()
-}
+_CAUSES: dict[int | str, str] = {422: "Bad input", 413: "Past a limit", "4XX": "Refused"}
+_FAILURES = {k: {"model": models.Failure, "description": x} for k, x in _CAUSES.items()}
 
 
 def _warm_up(batcher: Batcher, ready: threading.Event) -> None:

@@ -19,6 +19,7 @@ from jaxrna.io.reading.words import (
     is_structure,
     may_continue_a_structure,
 )
+from jaxrna.records.record import MAX_LENGTH
 
 SUMMARIES = "passed over {} centroid or MEA structure{s} from RNAfold; the MFE structure is used"
 ENSEMBLES = (
@@ -31,7 +32,7 @@ _AMBIGUOUS = "this line is ambiguous: gaps in the sequence, or a structure with 
 _NARROWEST_WRAP = 50
 _JOINED_LINES = 1000
 _WORD = re.compile("(?![xX])([A-Z]?[a-z]{1,14}|[a-z]+[RD]NAs?)")
-_LETTERS = re.compile("[ACGTURYSWKMBDHVNXacgturyswkmbdhvnx]+")
+_LETTERS = re.compile("-*+[ACGTURYSWKMBDHVNXacgturyswkmbdhvnx-]+")
 
 
 def _size(text: str) -> int:
@@ -127,20 +128,21 @@ class Entry:
         """Is this the next line of a FASTA sequence, whatever word or constraint it may spell?"""
         if not (self.headed and _LETTERS.fullmatch(line)):
             return False
-        if self.marks or self.finished or self.blanks or self.local or self.ensemble:
+        if self.marks or self.finished or self.local or self.ensemble:
             return False
-        if not self.lines:
-            return line[0] in "xX"
+        if self.blanks or not self.lines:
+            return line[0] in "xX" and not any(word.strip("-") for _, word in self.blanks)
         width = len(self.lines[-1][1])
         if len(line) > width or width < _NARROWEST_WRAP:
             return line[0] in "xX" and not (len(line) == self.bases and set(line) == {"x"})
-        is_wrapped = looks_wrapped(width) or len(self.lines) > 1 or line[0] in "xX"
-        return len(line) == width or (is_wrapped and not _WORD.fullmatch(line))
+        return self.bases > MAX_LENGTH or not _WORD.fullmatch(line)
 
     def extend(self, number: int, bases: str) -> bool:
         """Says whether lines were joined, as those of a chromosome are, to spare memory."""
-        self.lines.append((number, bases))
-        self.bases += len(bases)
+        for line in (*self.blanks, (number, bases)):
+            self.lines.append(line)
+            self.bases += len(line[1])
+        self.blanks = []
         if is_due := len(self.lines) - self.joined > _JOINED_LINES:
             some = self.lines[self.joined : -1]
             self.lines[self.joined : -1] = [(some[0][0], "".join(word for _, word in some))]
