@@ -23,7 +23,7 @@ STRUCTURES = ("centroid", "mea")
 THRESHOLD = 0.001
 _SHORTEST, _LONGEST = 5, 1000  # of a span or window: a hairpin, and what keeps the tables small
 _BASES = 450_000  # at a time, where there is no card to fill
-_BASE_BYTES, _ENTRY_BYTES = 80, 900  # for each base: with its likely pairs, or with all
+_BASE_BYTES, _ENTRY_BYTES = 100, 900  # for each base: with its likely pairs, or with all
 _FOR_STRUCTURES = 1e-4  # rarer pairs add too little to a base's chance to be paired
 
 
