@@ -128,6 +128,12 @@ def test_a_contig_keeps_each_position(runs, width, is_joined, rng):
     assert [x.sequence for x in stream([source], limit=READ, contigs=True)] == expected
 
 
+def test_only_a_structure_on_one_line_may_be_a_genome_s():
+    assert len(read(f">a\n{'GAC' * 40_000}\n{'(.)' * 40_000}\n")[0].pairs) == 40_000
+    with pytest.raises(jaxrna.LimitError, match="line 1: a structure that is wrapped"):
+        read(">a\n" + f"{'(' * 60}\n" * 2000)
+
+
 def test_joined_files_of_other_kinds():
     assert (
         shown(read(">a\nGGGAAACCC\n(((...))) (-1.20)>b\nGGAAACC\n((...))"))
@@ -167,6 +173,7 @@ def test_selex_has_structures_and_may_be_a_list():
 
 def test_rows_of_one_length_with_no_gap_need_a_flag(cli, caplog, tmp_path):
     text = jaxrna.msa(INPUTS / "family-two-reversed.fa").format("fasta")
+    assert len(grouped(">a\nggACGUcc\n>b\ngACGAc\n")) == 2
     assert len(grouped(text)) == 6 and "--aligned" in caplog.text
     (path := tmp_path / "family.afa.gz").write_bytes(gzip.compress(text.encode()))
     assert [(type(x), x.name) for x in read_grouped(path)] == [(Aligned, "family")]

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 from itertools import chain
 
-from jaxrna.errors import InputError
+from jaxrna.errors import InputError, LimitError
 from jaxrna.io.dot_bracket import regroup
 from jaxrna.io.dot_bracket.entry import LOGS, Entry, looks_wrapped
 from jaxrna.io.dot_bracket.line_kinds import Kind, Parts, classify, split_tail
@@ -26,9 +26,10 @@ from jaxrna.io.reading.draft import (
 from jaxrna.io.reading.words import is_iupac, is_structure, plain_share
 from jaxrna.records.record import MAX_LENGTH, Record, structure_of, with_breaks
 
-JOINED = "found {} header{s} at the end of a line, where files were joined"
+HEADERS = "found {} header{s} at the end of a line, where files were joined"
 _JOINED = re.compile(r"([^<>#;\s]+(?: +\( *-?[\d.]+\))?)(> ?\w.*)")
 _MOST_GAPS = 4 * MAX_LENGTH
+_MOST_WRAPPED = MAX_LENGTH + _MOST_GAPS  # each further line is weighed against all before it
 
 
 def _is_modified(line: str) -> bool:
@@ -164,11 +165,15 @@ class _File:
         if not self.failed and not self.empty and entry.wraps_onto(line):
             yield from [MORE] * entry.extend(number, line)
         elif ">" in line and (both := self._parted(line)):
-            yield from chain(self.add(number, both[0]), [JOINED], self.add(number, both[1]))
+            yield from chain(self.add(number, both[0]), [HEADERS], self.add(number, both[1]))
         else:
             yield from self._add(number, line)
         entry = self.entry
-        if max(entry.bases, entry.mark_count) > self.longest + _MOST_GAPS and not self.failed:
+        if entry.mark_count > _MOST_WRAPPED and not self.failed:
+            cause = f"a structure that is wrapped or unfinished is limited to {_MOST_WRAPPED:,} nt"
+            yield LimitError(cause, None, entry.line)
+            self.failed = True
+        if entry.bases > self.longest + _MOST_GAPS and not self.failed:
             # Far past the limit even if gaps go: the draft is refused without reading on.
             yield Draft(entry.line, entry.name, "", None, least_length=self.longest + 1)
             self.failed = True

@@ -126,7 +126,8 @@ class Entry:
 
     def wraps_onto(self, line: str) -> bool:
         """Is this the next line of a FASTA sequence, whatever word or constraint it may spell?"""
-        if not (self.headed and _LETTERS.fullmatch(line)):
+        is_gaps = self.bases > MAX_LENGTH and not line.strip("-")  # a contig has no structure
+        if not (self.headed and (is_gaps or _LETTERS.fullmatch(line))):
             return False
         if self.marks or self.finished or self.local or self.ensemble:
             return False

@@ -85,7 +85,9 @@ def grouped(items: Parsed, choice: bool | None, extension: str) -> Parsed:
     else:
         drafts = [item for item in taken if isinstance(item, Draft)]
         is_even, is_a3m = len(widths[0]) == 1, len(widths[1]) == 1 and widths[1] != {0}
-        is_shown = not is_even or any(_GAP.search(draft.sequence) for draft in drafts)
+        # Lower case may also mark flanks, but then the first record has some too.
+        is_shown = any(_GAP.search(draft.sequence) for draft in drafts)
+        is_shown |= not is_even and is_a3m and drafts[0].sequence.isupper()
         is_told = choice or extension in EXTENSIONS
         if (is_even or is_a3m) and (is_told or (is_shown and len(drafts) > 1)):
             has_insertions = is_a3m and (not is_even or extension == "a3m")
