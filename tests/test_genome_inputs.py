@@ -162,6 +162,23 @@ def test_an_alignment_is_one_query(form):
     assert grouped(ALIGNMENTS[form], aligned=False) == found.records == read(ALIGNMENTS[form])
 
 
+def test_nexus_has_choices_of_bases_and_other_matrices(caplog):
+    block = "begin data; dimensions ntax=1 nchar=5; format {}; matrix\na {}\n; end;\n"
+    blocks = block.format("datatype=standard", "01010") + block.format(
+        "datatype=dna missing=N", "AC{AG}NT"
+    )
+    assert (
+        shown(read(f"#NEXUS\n{blocks}")) == "ACRNU *" and "1 NEXUS matrix of other" in caplog.text
+    )
+
+
+def test_an_a3m_file_with_other_rows(caplog, tmp_path):
+    (found,) = grouped(f">ss_pred\n{'CH' * 10}C\n{ALIGNMENTS['a3m']}")
+    assert [x.name for x in found.records] == [*ROWS]
+    (path := tmp_path / "two.a3m").write_text(f"{ALIGNMENTS['a3m']}\0>other\nACGU\n")
+    assert len(read_grouped(path)) == 4 and "rows of several widths" in caplog.text
+
+
 def test_selex_has_structures_and_may_be_a_list():
     text = "#=CS  >>>...<<<\na     GGGAAACCC\nb     GGAAAAUCC\n#=SS  >>.....<<\n"
     assert shown(read(text)) == "GGGAAACCC (((...))); GGAAAAUCC ((.....))"

@@ -30,11 +30,17 @@ def _gzip(file: Any, mode: str = "rb", encoding: str | None = None) -> Any:
     return io.TextIOWrapper(packed, encoding) if encoding else packed
 
 
+def _zstd(file: Any, mode: str = "rb", encoding: str | None = None) -> Any:
+    """Genomes are often packed with --long, whose window is refused by default."""
+    options: Any = {zstd.DecompressionParameter.window_log_max: 31} if mode == "rb" else None
+    return zstd.open(file, mode, options=options, encoding=encoding)  # type: ignore[call-overload]
+
+
 CODECS = {
     "gz": Codec("gzip", rb"\x1f\x8b", _gzip),
     "bz2": Codec("bzip2", rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
     "xz": Codec("xz", rb"\xfd7zXZ", lzma.open),
-    "zst": Codec("zstd", rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", zstd.open),
+    "zst": Codec("zstd", rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", _zstd),
 }
 
 

@@ -15,6 +15,9 @@ AMBIGUOUS = (
     "give homologs --aligned, or name the file *.afa"
 )
 GROUPED = "{} rows are taken as one alignment; homologs --no-aligned takes them one by one"
+UNEVEN = "{} file{s} {has|have} rows of several widths, which are taken one by one"
+TRACKS = "passed over {} of HH-suite's rows that are no sequences"
+_TRACKS = "ss_pred", "ss_dssp", "sa_dssp"
 _MOST_CELLS = 1 << 29
 _GAP = re.compile(r"[-._~]")
 _INSERTED = str.maketrans("", "", ascii_lowercase + ".")
@@ -69,6 +72,8 @@ def grouped(items: Parsed, choice: bool | None, extension: str) -> Parsed:
     taken: list[Draft | InputError | str] = []
     widths: list[set[int]] = [set(), set()]
     for item in items:
+        if isinstance(item, Draft) and item.name in _TRACKS:
+            item = TRACKS
         if item is not MORE:
             taken.append(item)
         if isinstance(item, Draft) and item.is_fasta:
@@ -78,6 +83,7 @@ def grouped(items: Parsed, choice: bool | None, extension: str) -> Parsed:
                     raise problem(
                         f"this is no alignment: {item.name} has another length", item.line
                     )
+                taken += [UNEVEN] * (extension in EXTENSIONS)
                 break
         elif not isinstance(item, str):
             break

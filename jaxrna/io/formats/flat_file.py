@@ -42,7 +42,7 @@ class _Entry:
     def _name(self) -> str:
         """With its version, as in the FASTA file of the same genome."""
         name = self.title.split()[1].rstrip(";")
-        if (given := "".join(self.fields.get("VERSION", ())[:1])).strip("."):
+        if re.fullmatch(r"\w+\.\d+", given := "".join(self.fields.get("VERSION", ())[:1])):
             return given
         if version := re.search(r"; SV (\d+);", self.title):
             return f"{name}.{version[1]}"

@@ -12,6 +12,9 @@ from jaxrna.io.reading.draft import Parsed, problem
 _BLOCK = re.compile(
     r"(?is)(?<![^\s;])begin\s+(taxa|data|characters)\s*;.*?(?:(?<=;)\s*end(?:block)?\s*;|\Z)"
 )
+_NO_BASES = re.compile(r"(?i)datatype\s*=\s*(standard|continuous|restriction|protein)")
+_AS_ROUND = str.maketrans("{}", "()")  # Biopython knows a choice of bases only so
+OTHER_DATA = "passed over {} NEXUS {matrix|matrices} of other characters than bases"
 _COMMENT = re.compile(r"\[[^][]*\]")
 
 
@@ -19,8 +22,10 @@ def _matrix(blocks: str, line: int) -> Parsed:
     from Bio.Nexus.Nexus import Nexus  # slow to import
 
     try:
-        found: Any = Nexus(io.StringIO(f"#NEXUS\n{blocks}"))
-        marks = str.maketrans({found.missing: "~", found.gap: "-"})
+        found: Any = Nexus(io.StringIO(f"#NEXUS\n{blocks.translate(_AS_ROUND)}"))
+        marks = str.maketrans(
+            {"?" if found.missing.isalpha() else found.missing: "~", found.gap: "-"}
+        )
         rows = [(name, str(found.matrix[name]).translate(marks)) for name in found.taxlabels]
     except Exception as error:  # it has many kinds
         yield problem(f"this NEXUS matrix is broken: {str(error)[:200]}", line)
@@ -34,6 +39,8 @@ def parse(lines: Iterable[Line]) -> Parsed:
     for block in _BLOCK.finditer(_COMMENT.sub(lambda x: " " * len(x[0]), text)):
         if block[1].lower() == "taxa":
             taxa = text[slice(*block.span())]
+        elif _NO_BASES.search(block[0]):
+            yield OTHER_DATA
         else:
             has_matrix, line = True, 1 + text.count("\n", 0, block.start())
             yield from _matrix(f"{taxa}\n{text[slice(*block.span())]}", line)

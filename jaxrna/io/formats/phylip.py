@@ -44,6 +44,8 @@ def _alignment(start: int, count: int, width: int, lines: list[Line]) -> Parsed:
         rows = [x._replace(row=x.row.replace("?", "~")) for x in layout(lines, split, count, width)]
         if len(rows) == count and all(len(x.row) == width and is_iupac(x.row) for x in rows):
             found.add(tuple(rows))
+    # A wrong layout takes bases for names.
+    found = {x for x in found if not any(is_iupac(row.name) for row in x)} or found
     if not found:
         cause = f"these are not the {count} rows of {width} bases that the PHYLIP header states"
         yield problem(cause, start)
