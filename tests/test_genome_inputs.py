@@ -172,6 +172,12 @@ def test_nexus_has_choices_of_bases_and_other_matrices(caplog):
     )
 
 
+def test_what_was_not_sequenced_keeps_its_position_between_bases():
+    (found,) = grouped("2 12\nalpha ??GU??GUACG?\nbeta  ACGUACGUACGU\n")
+    assert found.records[0].sequence == "GUNNGUACG"
+    assert found.unknown == [bytes([1, 1, *[0] * 9, 1]), b""]
+
+
 def test_an_a3m_file_with_other_rows(caplog, tmp_path):
     (found,) = grouped(f">ss_pred\n{'CH' * 10}C\n{ALIGNMENTS['a3m']}")
     assert [x.name for x in found.records] == [*ROWS]

@@ -330,6 +330,13 @@ def test_fold(client, examples):
     )
 
 
+def test_contigs_keep_their_positions_and_are_folded_in_windows(client):
+    (contig,) = client.post("/v1/read?contigs=true", content=">c\nGG--ACC\n").json()["records"]
+    assert contig["sequence"] == "GGNNACC"
+    body = {"rnas": [{"sequence": "GGGGAAAACCCCAAAA" * 400}], "window": 40}
+    assert len(client.post("/v1/fold", json=body).json()["results"][0]["structure"]) == 6400
+
+
 def test_jobs_with_wrong_estimates_hold_nobody_up_and_stop_when_unwanted():
     queues, started, ended = Batcher(1, Metrics()), threading.Semaphore(0), threading.Semaphore(0)
 

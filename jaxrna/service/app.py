@@ -124,13 +124,18 @@ def create_app(
         return await answer(request, partial(jobs.tree_align, body))
 
     @app.post("/v1/read")
-    async def read(request: Request, name: str = "sequence", queries: bool = False) -> Response:
+    async def read(
+        request: Request, name: str = "sequence", queries: bool = False, contigs: bool = False
+    ) -> Response:
         """The body is a file in any format that jaxrna reads. The result is its `records`.
 
         `?name=` names the file in messages, and an RNA that has no name of its own. With
-        `?queries=true`, a file with an alignment comes back as `stockholm`, for /v1/homologs.
+        `?queries=true`, a file with an alignment comes back as `stockholm`, for /v1/homologs. With
+        `?contigs=true`, gaps are read as N, so that a hit's positions are those of the file.
         """
-        return await answer(request, partial(jobs.read, await request.body(), name, queries))
+        return await answer(
+            request, partial(jobs.read, await request.body(), name, queries, contigs)
+        )
 
     @app.get("/healthz")
     async def healthz() -> JSONResponse:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -105,7 +106,7 @@ def fold(request: models.FoldRequest) -> Job:
     check_count(len(request.rnas), limits.MAX_RECORDS, "RNAs")
     threshold = 1 if request.threshold is None else request.threshold
     folding = Folding(threshold, request.span, request.window, request.structure)
-    items = _Items(request, "rnas", checked_record)
+    items = _Items(request, "rnas", partial(checked_record, long=bool(request.window)))
 
     def folded(records: list[Record]) -> list[Answer]:
         found = [*map(as_rna, counted(folding(records), "sequences folded", len(records)))]
@@ -115,5 +116,7 @@ def fold(request: models.FoldRequest) -> Job:
         return found
 
     lengths = np.array([*map(len, items.good)], np.int64)
-    seconds = 1e-3 + fold_seconds(lengths, "ensemble")
+    sizes = np.minimum(lengths, request.window or lengths)
+    windows = np.where(sizes < lengths, 2 * lengths // sizes, 1)
+    seconds = 1e-3 + fold_seconds(sizes.repeat(windows), "ensemble")
     return Job(check_seconds(seconds), lambda: items.answer(folded))

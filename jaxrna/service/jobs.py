@@ -205,7 +205,7 @@ def as_rna(record: Record) -> Answer:
     return rna
 
 
-def read(body: bytes, name: str, queries: bool) -> Job:
+def read(body: bytes, name: str, queries: bool, contigs: bool) -> Job:
     def source() -> io.BytesIO:
         opened = io.BytesIO(body)
         opened.name = printable(name[:200])
@@ -213,7 +213,9 @@ def read(body: bytes, name: str, queries: bool) -> Job:
 
     def records() -> Answer:
         found, size = [], 0
-        for record in stream([source()], limit=Limit(limits.MAX_BODY, limits.MAX_BODY)):
+        for record in stream(
+            [source()], limit=Limit(limits.MAX_BODY, limits.MAX_BODY), contigs=contigs
+        ):
             found.append(rna := as_rna(record))
             size += len(record.name + rna.get("description", "")) + 2 * len(record)
             size += 20 * len(record.probabilities or ())

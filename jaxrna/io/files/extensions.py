@@ -11,7 +11,7 @@ Output = str | os.PathLike[str] | None
 
 # Each format is its own extension too.
 _EXTENSIONS = {
-    "fasta": "fa fas fna ffn frn mfa afa",
+    "fasta": "fa fas fsa fna ffn frn mfa afa",
     "stockholm": "sto stk sth",
     "clustal": "aln clw",
     "gff3": "gff",
@@ -21,6 +21,8 @@ _EXTENSIONS = {
     "jsonl": "ndjson",
     "html": "htm",
     "dbn": "dot",
+    # None of these is written, so each gets a note.
+    "other": "a2m embl fastq fq gb gbk gbff gtf nex nexus selex slx",
     **dict.fromkeys("a3m bed bpseq csv ct json npy parquet pdf png pp svg tsv".split(), ""),  # noqa: SIM905
 }
 _FORMATS = {x: form for form, others in _EXTENSIONS.items() for x in (form, *others.split())}

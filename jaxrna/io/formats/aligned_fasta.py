@@ -35,11 +35,17 @@ def _is_beside(draft: Draft, other: Draft | None) -> bool:
     )
 
 
+def _without_tracks(items: Parsed) -> Parsed:
+    return (
+        TRACKS if isinstance(x, Draft) and x.is_fasta and x.name in _TRACKS else x for x in items
+    )
+
+
 def with_rows_marked(items: Parsed) -> Parsed:
     """A record with gaps is a row if it is as wide as a neighbour. Otherwise it is a contig."""
     before: Draft | None = None
     held: Draft | None = None
-    for item in items:
+    for item in _without_tracks(items):
         if isinstance(item, str):
             yield item
             continue
@@ -71,9 +77,7 @@ def grouped(items: Parsed, choice: bool | None, extension: str) -> Parsed:
     """With no `choice`, gaps, insertions or the file's extension must show an alignment."""
     taken: list[Draft | InputError | str] = []
     widths: list[set[int]] = [set(), set()]
-    for item in items:
-        if isinstance(item, Draft) and item.name in _TRACKS:
-            item = TRACKS
+    for item in (items := _without_tracks(items)):
         if item is not MORE:
             taken.append(item)
         if isinstance(item, Draft) and item.is_fasta:

@@ -36,7 +36,7 @@ class _Entry:
             self.key, _, line = line.expandtabs().partition(" ")
         if self.key in ("ORIGIN", "SQ"):
             self.parts = []
-        elif self.key in ("DEFINITION", "DE", "VERSION"):
+        elif self.key in ("DEFINITION", "DE", "VERSION", "AC"):
             self.fields.setdefault(self.key, []).extend(line.split())
 
     def _name(self) -> str:
@@ -44,6 +44,8 @@ class _Entry:
         name = self.title.split()[1].rstrip(";")
         if re.fullmatch(r"\w+\.\d+", given := "".join(self.fields.get("VERSION", ())[:1])):
             return given
+        if name == "XXX" and "*" in (words := self.fields.get("AC", [])):  # as submitted to ENA
+            return words[-1].removeprefix("_").rstrip(";")
         if version := re.search(r"; SV (\d+);", self.title):
             return f"{name}.{version[1]}"
         is_glued = re.match(r"LOCUS\s+\S+ +bp\b", self.title)

@@ -24,7 +24,7 @@ def _matrix(blocks: str, line: int) -> Parsed:
     try:
         found: Any = Nexus(io.StringIO(f"#NEXUS\n{blocks.translate(_AS_ROUND)}"))
         marks = str.maketrans(
-            {"?" if found.missing.isalpha() else found.missing: "~", found.gap: "-"}
+            {"?" if found.missing.isalpha() else found.missing: "?", found.gap: "-"}
         )
         rows = [(name, str(found.matrix[name]).translate(marks)) for name in found.taxlabels]
     except Exception as error:  # it has many kinds

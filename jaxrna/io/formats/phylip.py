@@ -41,11 +41,13 @@ def _sequential(lines: list[Line], split: Split, _: int, width: int) -> Iterator
 def _alignment(start: int, count: int, width: int, lines: list[Line]) -> Parsed:
     found = set()
     for layout, split in product((_interleaved, _sequential), (_relaxed, _strict)):
-        rows = [x._replace(row=x.row.replace("?", "~")) for x in layout(lines, split, count, width)]
-        if len(rows) == count and all(len(x.row) == width and is_iupac(x.row) for x in rows):
+        rows = [*layout(lines, split, count, width)]
+        if len(rows) == count and all(
+            len(x.row) == width and is_iupac(x.row.replace("?", "N")) for x in rows
+        ):
             found.add(tuple(rows))
     # A wrong layout takes bases for names.
-    found = {x for x in found if not any(is_iupac(row.name) for row in x)} or found
+    found = {x for x in found if all(row.name.upper().strip("ACGTUN-") for row in x)} or found
     if not found:
         cause = f"these are not the {count} rows of {width} bases that the PHYLIP header states"
         yield problem(cause, start)

@@ -22,6 +22,7 @@ from jaxrna.records.pseudoknots import brackets_for
 CLASHES = "left out {} pair{s} of further SS_cons lines, whose bases are already paired"
 GAPS = b"-._~"
 _IS_BASE = np.array([code not in GAPS for code in range(256)])
+_UNSEQUENCED_END = re.compile(r"^[-.?]+|(?<![-.?])[-.?]+$")
 _IS_UNKNOWN = bytes(code == ord("~") for code in range(256))
 
 
@@ -256,7 +257,9 @@ def drafts_of(line: int, entries: Sequence[Entry], consensus: Entry | None = Non
             seen[entry.name] += 1
             name = f"{entry.name}#{seen[entry.name] + 1}"
         yield from [RENAMED] * (entry.name in seen)
-        block.rows[name] = Row(entry.line, [entry.row])
+        # A "?" was not sequenced. Between bases it keeps its position.
+        row = _UNSEQUENCED_END.sub(lambda x: x[0].replace("?", "~"), entry.row).replace("?", "N")
+        block.rows[name] = Row(entry.line, [row])
         if entry.description:
             block.descriptions[name] = [entry.description]
             block.row_remarks[name] = [f"DE {entry.description}"]

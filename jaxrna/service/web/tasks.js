@@ -12,7 +12,7 @@ async function read(work, id, name, options = "") {
 }
 
 async function search(work, queries, stockholm) {
-  const own = (await read(work, "targets", "target")).records, isMutual = !own && !facts.database;
+  const own = (await read(work, "targets", "target", task() === "relatives" ? "&contigs=true" : "")).records, isMutual = !own && !facts.database;
   if (isMutual && queries.length < 2) {
     $("among").open = true;
     throw new Error("This server has no database. Give the targets to search, or several RNAs to compare with each other.");
@@ -57,7 +57,7 @@ async function submit(event) {
   let next = $("results");
   try {
     const name = {align: "sequence", annotate: "contig"}[task()] ?? "query";
-    const {records, stockholm} = await read(work, "rnas", name, task() === "relatives" ? "&queries=true" : "");
+    const {records, stockholm} = await read(work, "rnas", name, {relatives: "&queries=true", annotate: "&contigs=true"}[task()]);
     if (!records) throw new Error("Paste a sequence first, or load the example.");
     const found = await ({align, annotate}[task()] ?? search)(work, records, stockholm);
     show(kept({task: task(), found, notes: [...work.notes]}));
