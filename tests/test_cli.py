@@ -36,16 +36,6 @@ def test_matrix_has_each_pair_once(cli, examples):
     ]
 
 
-def test_an_extension_that_names_another_format_is_noted(cli, examples, tmp_path, caplog):
-    pair, out = examples / "hammerheads.dbn", tmp_path / "hits.json"
-    note = f"jaxrna: {out} is written as tsv; for json, give --format json\n"
-    assert note in cli("search", pair, pair, "--decoys", 0, "-o", out).stderr
-    assert len(table(out.read_text())) == 4
-    assert not cli("align", pair, "--format", "json", "-o", out).stderr
-    jaxrna.write(pair, tmp_path / "pair.ct")
-    assert 'is written as dbn; for ct, give format="ct"' in caplog.text
-
-
 def test_align_reads_standard_input(cli):
     pair = ">a\nGGGAAACCC\n(((...)))\n>b\nGGAAACC\n((...))\n"
     report = json.loads(

@@ -199,7 +199,7 @@ def test_a_seed_with_no_structure_gets_a_predicted_one():
         (SEED + SEED, "this has 2 families"),
         (SEED.replace("......z", "z"), "line 16: mark has 28 columns"),
         (SEED.replace("#=GR a", "#=GR d"), "line 12: d is no row"),
-        (">a\nACGU\n", "this is no alignment"),
+        (">a\nACGU\n>b\nACG\n", "this is no alignment"),
     ],
 )
 def test_a_bad_seed_is_refused(seed, cause):

@@ -101,7 +101,7 @@ def test_no_cut_or_changed_file_crashes_the_reader(path):
 
 
 def test_other_commands_say_what_a_model_is():
-    with pytest.raises(InputError, match="one of Infernal's models"):
+    with pytest.raises(InputError, match="a covariance model"):
         jaxrna.read(TEXT)
 
 

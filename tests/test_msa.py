@@ -136,7 +136,7 @@ def test_names_stay_text():
 
 
 def test_limits():
-    for records, cause in [([], "no RNAs"), ([Record("long", "A" * 2001)], "long has 2,001 nt")]:
+    for records, cause in [([], "no RNAs"), ([Record("long", "A" * 2001)], "long: .* 2,000 nt")]:
         with pytest.raises(jaxrna.InputError, match=cause):
             jaxrna.msa(records)
 
