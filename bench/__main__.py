@@ -31,6 +31,7 @@ from bench import (
     scan,
     service,
     wide,
+    wide_commands,
 )
 from bench.measure import quiet
 from bench.setting import Missing, Setting
@@ -64,6 +65,9 @@ TIMED = {
     "infernal-search": infernal.search_speed,
     "infernal-scan": infernal.scan_speed,
     "annotate": annotation.genomes,
+    "wide-library": wide_commands.library,
+    "wide-model": wide_commands.one_model,
+    "wide-others": wide_commands.others,
     "hsa": hsa.speed,
     "hsa-process": hsa.whole_process,
 }

@@ -13,7 +13,7 @@ from bench.setting import Setting
 from jaxrna.records.record import reverse_complement
 
 COLI = "GCF_000005845.2_ASM584v2_genomic"
-_EXAMPLES = Path(__file__).parents[1] / "examples"
+TRNA = Path(__file__).parents[1] / "examples" / "trna.sto"
 
 
 def unpacked_genome(setting: Setting, name: str) -> Path:
@@ -82,18 +82,21 @@ def ribosomal(setting: Setting) -> None:
     table("16S and 23S rRNA in E. coli", header, map(row, runs))
 
 
+def random_dna(path: Path, count: int, length: int) -> Path:
+    rng, width = np.random.default_rng(0), 100 if count == 1 else length
+    letters = np.frombuffer(b"ACGT", np.uint8)[rng.integers(0, 4, count * length, np.uint8)]
+    with open(path, "wb") as out:
+        for number, line in enumerate(letters.reshape(-1, width)):
+            out.write(b">read%d\n" % number * (count > 1 or number == 0) + line.tobytes() + b"\n")
+    return path
+
+
 def growth(setting: Setting) -> None:
     """One family against random DNA."""
-    rng, path = np.random.default_rng(0), setting.scratch / "target.fa"
 
     def row(count: int, length: int) -> list[object]:
-        width = 100 if count == 1 else length
-        letters = np.frombuffer(b"ACGT", np.uint8)[rng.integers(0, 4, count * length, np.uint8)]
-        lines = (line.tobytes() + b"\n" for line in letters.reshape(-1, width))
-        with open(path, "wb") as out:
-            for number, line in enumerate(lines):
-                out.write(b">read%d\n" % number * (count > 1 or number == 0) + line)
-        run = command([*JAXRNA, "homologs", _EXAMPLES / "trna.sto", path], cores=1)
+        path = random_dna(setting.scratch / "target.fa", count, length)
+        run = command([*JAXRNA, "homologs", TRNA, path], cores=1)
         return [count, length, run.output.count("\n") - 1, run.seconds, run.megabytes]
 
     def rows() -> Iterator[list[object]]:

@@ -1,4 +1,7 @@
-"""Count the loop steps of a kernel's call: in a real run, or planned without filling its tables.
+"""Count the steps of a kernel's call: in a real run, or planned without filling its tables.
+
+A step is a turn of a loop, or a further pass that is unrolled within one. Where a trip count is
+data, the host also waits for each test of the loop.
 
 The kernel's traced program is run again with a counter in every loop. A plan runs only the part of
 that program which the trip counts depend on.
@@ -11,8 +14,11 @@ from operator import or_
 from typing import Any
 
 import jax
-import jax.numpy as jnp
+import numpy as np
 from jax import lax
+
+_BARRIER = "optimization_barrier"
+_STEP, _WAIT = np.eye(2, dtype=np.int32)
 
 
 def _inner(equation: Any) -> list[Any]:
@@ -31,12 +37,15 @@ def _has_loop(equation: Any) -> bool:
 
 
 def _fixed_steps(equation: Any) -> int:
-    """Where every trip count is known at compile time."""
-    name = equation.primitive.name
-    within = sum(_fixed_steps(e) for inner in _inner(equation) for e in inner.eqns)
-    if name == "while" or (within and name not in ("scan", "jit")):
+    """Where every trip count is known at compile time. A barrier ends a pass."""
+    name, params = equation.primitive.name, equation.params
+    each = [sum(map(_fixed_steps, inner.eqns)) for inner in _inner(equation)]
+    if name == "scan":
+        ends_a_pass = any(e.primitive.name == _BARRIER for e in params["jaxpr"].eqns[-1:])
+        return params["length"] * (each[0] + (_is_loop(equation) and not ends_a_pass))
+    if name == "while" or (name == "cond" and any(each) and not params.get("branches_platforms")):
         raise NotImplementedError(f"a {name} whose steps depend on data, within a scan or branch")
-    return equation.params["length"] * (_is_loop(equation) + within) if name == "scan" else within
+    return max(each, default=int(name == _BARRIER))
 
 
 def _is_variable(atom: Any) -> bool:
@@ -90,7 +99,7 @@ def _run(closed: Any, arguments: list[Any], outputs: tuple[bool, ...], steps: An
         elif primitive.name == "jit" and _has_loop(equation):
             found, steps = _run(params["jaxpr"], given, wanted, steps)
         else:
-            steps += _fixed_steps(equation)
+            steps = steps + _STEP * _fixed_steps(equation)
             if any(wanted):
                 found = primitive.bind(*given, **primitive.get_bind_params(params))
                 found = found if primitive.multiple_results else [found]
@@ -102,20 +111,22 @@ def _while(params: dict[str, Any], given: list[Any], steps: Any) -> Any:
     first, second = _parts(params)
     carried = tuple(value is not None for value in given[second:])
     return lax.while_loop(
-        lambda c: _run(params["cond_jaxpr"], given[:first] + c[0], (True,), 0)[0][0],
-        lambda c: _run(params["body_jaxpr"], given[first:second] + c[0], carried, c[1] + 1),
-        (given[second:], steps),
+        lambda c: _run(params["cond_jaxpr"], given[:first] + c[0], (True,), c[1])[0][0],
+        lambda c: _run(
+            params["body_jaxpr"], given[first:second] + c[0], carried, c[1] + _STEP + _WAIT
+        ),
+        (given[second:], steps + _WAIT),
     )
 
 
 @cache
 def counting(kernel: Callable[..., Any], real: bool) -> Callable[..., Any]:
-    """Gives the steps; and the kernel's results, if the run is `real`."""
+    """Gives the steps and the waits; and the kernel's results, if the run is `real`."""
 
     def counted(*args: Any) -> Any:
         closed, shape = jax.make_jaxpr(kernel, return_shape=True)(*args)
         outputs = (real,) * len(closed.out_avals)
-        found, steps = _run(closed, jax.tree.leaves(args), outputs, jnp.int32(0))
+        found, steps = _run(closed, jax.tree.leaves(args), outputs, 0 * _STEP)
         return steps, jax.tree.unflatten(jax.tree.structure(shape), found)
 
     return jax.jit(counted)

@@ -1,4 +1,5 @@
-"""What the wide schedule does for a job: launches, loop steps, and cells wanted and computed.
+"""What the wide schedule does for a job: launches, steps, returns to the host, bytes moved, and
+cells wanted and computed.
 
 A cell is one entry of a method's table. Terms of its recurrence do not count, and nor does what is
 shared or known: a run that several records have is one row of HSA's table.
@@ -15,6 +16,7 @@ import jax
 import numpy as np
 
 from bench.steps import counting
+from jaxrna.host import devices
 from jaxrna.host.executables import Kernel
 from jaxrna.host.hsa import wide as hsa
 from jaxrna.host.hsa.grid import NO_PAIR
@@ -39,12 +41,44 @@ Cells = tuple[float, float]  # wanted, and computed
 class Tally:
     launches: int = 0
     steps: int = 0  # a launch counts as one
+    returns: int = 0  # results that the host waits for, and tests of loops
+    sent: int = 0  # bytes
+    fetched: int = 0
     wanted: float = 0
     computed: float = 0
 
     @property
     def padding(self) -> float:
         return 1 - self.wanted / self.computed
+
+    def add_launch(self, args: Any, steps: int, waits: int) -> None:
+        self.launches, self.steps = self.launches + 1, self.steps + 1 + steps
+        self.returns, self.sent = self.returns + waits, self.sent + _bytes(args, np.ndarray)
+
+
+def _bytes(arrays: Any, kind: Any = object) -> int:
+    return sum(x.nbytes for x in jax.tree.leaves(arrays) if isinstance(x, kind))
+
+
+@contextmanager
+def transfers(tally: Callable[[], Tally]) -> Iterator[None]:
+    """Under the wide schedule, on one thread. Each is added to the tally of its moment."""
+    send, fetch = devices.sent, devices.fetched
+
+    def sent(arrays: Any, card: Any) -> Any:
+        tally().sent += _bytes(arrays)
+        return send(arrays, card)
+
+    def fetched(arrays: Any) -> Any:
+        tally().returns += 1
+        tally().fetched += _bytes(arrays)
+        return fetch(arrays)
+
+    with (
+        mock.patch.dict(os.environ, JAXRNA_SCHEDULE="wide", JAXRNA_THREADS="1"),
+        mock.patch.multiple(devices, sent=sent, fetched=fetched),
+    ):
+        yield
 
 
 def _in_rounds(steps: Any) -> float:
@@ -133,7 +167,7 @@ def tallied(real: bool) -> Iterator[Tally]:
         if kernel.whole:
             return call(kernel, *args)
         steps, found = counting(kernel.jitted, real)(*args)
-        tally.launches, tally.steps = tally.launches + 1, tally.steps + 1 + int(steps)
+        tally.add_launch(args, *steps.tolist())
         module, _, static = kernel.identity
         if module in _CELLS:
             add(_CELLS[module](*args, **static))
@@ -148,7 +182,7 @@ def tallied(real: bool) -> Iterator[Tally]:
         return results(made, plan, cards)
 
     with ExitStack() as stack:
-        stack.enter_context(mock.patch.dict(os.environ, JAXRNA_SCHEDULE="wide", JAXRNA_THREADS="1"))
+        stack.enter_context(transfers(lambda: tally))
         stack.enter_context(mock.patch.object(Kernel, "__call__", counted))
         stack.enter_context(mock.patch.object(hsa, "results", hsa_results))
         yield tally

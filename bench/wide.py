@@ -20,8 +20,6 @@ from jaxrna.host.folding import wide as folding
 from jaxrna.host.folding.probabilities import ANY_SPAN
 from jaxrna.host.phylogeny.aligner import Aligner, Call
 
-_STEP_SECONDS = 10e-6  # for the model
-
 
 def _random_tree(names: list[str], rng: random.Random) -> str:
     parts = list(names)
@@ -68,12 +66,11 @@ def _planned_folds(records: list[jaxrna.Record]) -> Tally:
 
 
 def _row(name: str, tally: Tally, pairs: int) -> list[object]:
-    counts = [tally.launches, tally.steps, tally.steps / pairs, tally.wanted / tally.steps]
-    return [name, *counts, f"{tally.padding:.0%}", tally.steps * _STEP_SECONDS]
+    counts = [tally.launches, tally.steps, tally.returns, tally.steps / pairs]
+    return [name, *counts, tally.wanted / tally.steps, f"{tally.padding:.0%}"]
 
 
-_HEADER = ["Work", "Launches", "Steps", "Steps each", "Wanted cells a step", "Padding"]
-_HEADER += ["Model: s at 10 µs a step"]
+_HEADER = ["Work", "Launches", "Steps", "Returns", "Steps each", "Wanted cells a step", "Padding"]
 
 
 def planned(setting: Setting) -> None:
@@ -120,9 +117,9 @@ def counted(setting: Setting) -> None:
                 found = job()
             np.testing.assert_array_equal(found, job())
             name = f"`{method}`, {len(first)} × {len(second):,}"
-            yield _row(name, tally, found.size)[:-1]
+            yield _row(name, tally, found.size)
 
-    table("The wide schedule, run and counted; every score is compared", _HEADER[:-1], rows())
+    table("The wide schedule, run and counted; every score is compared", _HEADER, rows())
 
 
 def agreement(setting: Setting) -> None:

@@ -2,7 +2,7 @@
 
 import os
 import random
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 from unittest import mock
 
@@ -11,17 +11,29 @@ import numpy as np
 
 import jaxrna
 from jaxrna.api.tree_inputs import edit_costs
+from jaxrna.homology import windows
+from jaxrna.homology.chunks import MINUS, PLUS, chunks_of
+from jaxrna.homology.device import pair_hmm as device_pairs
+from jaxrna.homology.device.card import Card
+from jaxrna.homology.device.strands import DeviceStrands
 from jaxrna.homology.family import families_of
+from jaxrna.homology.library import Library
 from jaxrna.homology.model import model_of
 from jaxrna.homology.placement import placed
 from jaxrna.homology.regions import shipped, transitions
 from jaxrna.homology.stages import pair_hmm
+from jaxrna.homology.stages.filter import candidates
+from jaxrna.homology.stages.forward import survivors
+from jaxrna.homology.stages.inside import in_bands, profile_bands
+from jaxrna.homology.windows import Bands
 from jaxrna.host import devices, memory
 from jaxrna.host.executables import Kernel
 from jaxrna.host.folding.probabilities import ANY_SPAN, by_kernel
+from jaxrna.host.multiple.core import consistent
 from jaxrna.host.phylogeny import graphs
 from jaxrna.host.phylogeny.aligner import Aligner
 from jaxrna.host.phylogeny.three_way import exact_median
+from jaxrna.host.ragged import expand
 from tests.random_rna import random_records, with_bases
 
 _RUN = Kernel.__call__
@@ -38,12 +50,14 @@ class _Stop(Exception):
     pass
 
 
-def first_call(job, schedule):
-    """The job ends there."""
+def first_call(job, schedule, name=None):
+    """The job ends there. If it is the first with a `name`, earlier ones give only their shapes."""
     estimates = [None]
 
     def stop(kernel, *args):
         shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), args)
+        if name not in (None, kernel.name):
+            return jax.eval_shape(kernel.jitted, *shapes)
         raise _Stop(Caught(kernel, shapes, estimates[-1]))
 
     with (
@@ -90,6 +104,69 @@ def scheduled_jobs(queries, targets):
         "folding": lambda: by_kernel(sequences, 0.01, ANY_SPAN, devices.cards_for("")),
         "affine-do": partial(align, None),
         "affine-do-traced": partial(align, graphs.median),
+    }
+
+
+def genome_calls():
+    """Of the wide schedule, at a genome's sizes: by name, a job and its kernel's name."""
+    rng = random.Random(0)
+    short, long = random_records(rng, 40, 60, 120), [with_bases(rng, "((((....))))." * 200)]
+    many, one, large = (
+        cache(lambda x=x: Library([*map(model_of, families_of(x))]))
+        for x in (short, short[:1], long)
+    )
+
+    def strands():
+        chunks = [*chunks_of(["ACGU" * 100_000] * 12, PLUS | MINUS)]
+        return DeviceStrands(chunks).laid_on(jax.devices()[0])
+
+    def on_windows(stage, library, count):
+        def job():
+            laid, model = strands(), np.arange(count) % len(library().models)
+            return stage(windows.new(laid, model, 0 * model, 100 + 0 * model), laid, library())
+
+        return job
+
+    def filtered(library):
+        return lambda: candidates(strands(), library(), np.full(len(library().models), 9.0))
+
+    def bands(long):
+        return lambda some, x, library: profile_bands(some, x, library, x.target, long)
+
+    def parsed(band, is_final):
+        def stage(some, laid, library):
+            starts = 100 + expand(library.lengths[some["model"]])[1]
+            library.bias_bits = np.zeros(len(library.models))
+            in_bands(some, Bands(band, starts, starts < 0), laid, library, some["bits"], is_final)
+
+        return stage
+
+    def pairs():
+        tables, lengths = (np.zeros((200, parts)) for parts in (20, 16)), np.full((500, 2), 100)
+        rules = transitions(shipped())
+        device_pairs.log_totals(Card(jax.devices()[0]), *tables, rules, 0 * lengths, lengths)
+
+    forward = on_windows(lambda *x: survivors(*x, np.zeros(40)), many, 20_000)
+    stretches = np.zeros(50_000, int), np.full(50_000, 100)
+    table = np.zeros((4096, 4096), np.uint8), np.zeros(4096, np.int32), 1.0
+    return {
+        "lay": (strands, "lay"),
+        "composition": (lambda: strands().composition(*stretches), "composition"),
+        "words": (filtered(one), "words"),
+        "filter-one": (filtered(one), "peaks"),
+        "filter-many": (filtered(many), "peaks"),
+        "filter-long": (filtered(large), "peaks"),
+        "survivors": (filtered(many), "survivors"),
+        "side-by-side": (forward, "side_by_side"),
+        "forward": (forward, "forward"),
+        "bands": (on_windows(bands(False), many, 4000), "bands"),
+        "bands-long": (on_windows(bands(True), large, 8), "bands"),
+        "end-to-end": (on_windows(parsed(16, False), many, 4000), "end_to_end"),
+        "inside": (on_windows(parsed(16, False), many, 4000), "inside"),
+        "inside-long": (on_windows(parsed(32, False), large, 8), "inside"),
+        "inside-final": (on_windows(parsed(64, True), many, 200), "inside"),
+        "pair-hmm": (pairs, "wide_log_totals"),
+        "consistency": (lambda: consistent(*table, devices.cards_for("")), "consistent"),
     }
 
 

@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxrna
-from jaxrna.homology.chunks import CONTEXT, MINUS, PIECE, PLACES, PLUS, Plan, Strands
+from jaxrna.homology.chunks import CONTEXT, MINUS, PIECE, PLACES, PLUS, Plan
+from jaxrna.homology.strands import HostStrands
 from jaxrna.io.dot_bracket.line_kinds import _WORDS
 from jaxrna.io.formats import plain_fasta
 from jaxrna.scan.contigs import open_contigs
@@ -91,5 +92,5 @@ def test_each_base_is_some_chunk_s_own_once():
         assert (pieces.own_start == owned[pieces.target]).all()
         owned[pieces.target] = pieces.own_stop
         letters = np.full((pieces.stop - pieces.start).sum(), ord("A"), np.uint8)
-        assert len(Strands((pieces, letters)).codes) <= PLACES
+        assert len(HostStrands((pieces, letters)).codes) == pieces.places <= PLACES
     assert (owned == lengths).all()

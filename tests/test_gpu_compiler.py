@@ -11,7 +11,15 @@ import pytest
 from jax.experimental import topologies
 
 from jaxrna.kernels import matching, multiple, native, ordered_matching
-from tests.kernel_calls import NARROW_JOBS, SMALL_JOBS, THREE_WAY, first_call, scheduled_jobs, sets
+from tests.kernel_calls import (
+    NARROW_JOBS,
+    SMALL_JOBS,
+    THREE_WAY,
+    first_call,
+    genome_calls,
+    scheduled_jobs,
+    sets,
+)
 
 pytest.importorskip("jax_plugins.xla_cuda12", reason="`make test-gpu` installs the GPU compiler")
 
@@ -35,6 +43,7 @@ CARDS = {
     "A100": (8, 108, 64, 1.41, 167936, 166912, 1555 * 10**9, 40 << 20, 40 << 30),
 }
 LARGE_JOBS = scheduled_jobs(*sets(8, 2000))
+GENOME_CALLS = genome_calls()
 pytestmark = pytest.mark.parametrize("card", CARDS)
 
 
@@ -83,9 +92,10 @@ def test_a_copy_in_a_loop_is_seen(card):
     assert 4 << 20 in copies_in_loops(found.as_text())
 
 
-@pytest.mark.parametrize("name", LARGE_JOBS)
+@pytest.mark.parametrize("name", LARGE_JOBS | GENOME_CALLS)
 def test_a_wide_kernel_copies_no_table_and_fits_its_estimate(card, name):
-    kernel, args, estimate = first_call(LARGE_JOBS[name], "wide")
+    job, wanted = GENOME_CALLS.get(name) or (LARGE_JOBS[name], None)
+    kernel, args, estimate = first_call(job, "wide", wanted)
     found = compiled_for(card, kernel.jitted, args)
     assert estimate / 5 < device_bytes(found) <= estimate
     assert max(copies_in_loops(found.as_text()), default=0) < max(1 << 20, estimate / 100)
@@ -106,7 +116,6 @@ def test_the_other_kernels_compile(card):
         jitted = native.jitted(getattr(import_module(module), kernel.name), False, donate, static)
         assert "while(" in compiled_for(card, jitted, args).as_text()
     table, weights = np.zeros((512, 512), np.uint8), np.zeros(512, np.int32)
-    compiled_for(card, jax.jit(multiple.consistent), [table, weights, np.float32(1)])
     assert "while(" in compiled_for(card, jax.jit(multiple.best_sums), [table + weights]).as_text()
     ordered = ordered_matching.assign_linear, ordered_matching.assign_cyclic
     for kernel in (matching.assign, matching.cavities, *ordered):

@@ -46,23 +46,26 @@ def _checks() -> Iterator[str]:
     compile_cache.enable()
     import jax
 
+    from jaxrna.homology.device import checks
     from jaxrna.host import devices, trials, verdicts
 
-    row = "{:<28} {:<10} {:<7} {:>14} {:>14}  {}\n".format
-    yield "\nPairs or sequences a second, by the wide schedule and by the narrow one:\n"
-    yield row("device", "kernel", "result", "on the device", "on one core", "use")
-    for device, kernel in product(jax.local_devices(), trials.KERNELS):
+    row = "{:<28} {:<12} {:<7} {:>14} {:>14} {:<10} {}\n".format
+    yield "\nHow many a second, by the wide schedule and by the narrow one:\n"
+    yield row("device", "kernel", "result", "on the device", "on one core", "of", "use")
+    every = trials.CHECKS | checks.CHECKS
+    for device, (kernel, check) in product(jax.local_devices(), every.items()):
         name = verdicts.name_of(device)
         try:
-            trial = verdicts.new_trial(kernel, device)
+            trial = verdicts.new_trial(kernel, check, device)
         except (RuntimeError, ValueError) as error:
-            yield row(name, kernel, "FAILED", "", "", f"no: {verdicts.failure(error)}")
+            yield row(name, kernel, "FAILED", "", "", "", f"no: {verdicts.failure(error)}")
             continue
         cause = verdicts.objection(trial, len(devices.accelerators()))
         use = f"no: {cause}" if cause else "for jobs that fill it"
+        use = f"as for {checks.SEARCH}" if kernel in checks.STAGES else use
         rates = (f"{rate:,.0f}" for rate in (trial.rate, trial.core_rate))
-        result = "same" if trial.agrees else "WRONG"
-        yield row(name, kernel, result, *rates, "narrow" if device.platform == "cpu" else use)
+        result, is_cpu = "same" if trial.agrees else "WRONG", device.platform == "cpu"
+        yield row(name, kernel, result, *rates, check.unit, "narrow" if is_cpu else use)
 
 
 def info(
@@ -70,7 +73,7 @@ def info(
     costs: options.Costs = None,
     output: options.Output = None,
     check: Annotated[
-        bool, Option("--check", help="Run each kernel on each device, beside the CPU.")
+        bool, Option("--check", help="Time each kernel and a search on each device.")
     ] = False,
 ) -> None:
     """Show versions, devices and presets.

@@ -1,24 +1,19 @@
-"""Targets cut into chunks, and a chunk's strands laid out for the kernels.
+"""Targets cut into chunks.
 
 Whatever is computed for a contig counts from that contig's own start, so its hits are the same
 whichever contigs lie beside it.
 """
 
-from functools import cached_property
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxrna.homology import null
-from jaxrna.host.batch import UNKNOWN, encode_bytes
-from jaxrna.host.ragged import Floats, Ints, bounds, expand
-from jaxrna.host.workers import staged
-from jaxrna.kernels.block_filter import TILE, WORD
-from jaxrna.kernels.windows import Target
+from jaxrna.host.ragged import Ints, bounds
+from jaxrna.kernels.block_filter import TILE_PLACES, WORD
 
 PLUS, MINUS = 1, 2
 """Bits of the strands that are searched."""
-TILE_PLACES = TILE * WORD
 PIECE = 12_000 * TILE_PLACES
 """A longer contig is cut into pieces."""
 CONTEXT = 160 * TILE_PLACES  # to either side of a piece: room for the longest query's window
@@ -37,13 +32,18 @@ class Pieces(NamedTuple):
     own_stop: Ints
     strands: Ints
 
+    @property
+    def places(self) -> int:
+        """That their searched strands take."""
+        return int(places_for(self.stop - self.start) @ strand_counts(self.strands))
+
 
 class Chunk(NamedTuple):
     pieces: Pieces
     letters: Ints  # of the pieces, end to end, in upper case and with U for T
 
 
-def _places(lengths: Ints) -> Ints:
+def places_for(lengths: Ints) -> Ints:
     """In whole tiles, with at least a word of unknown bases after the last base."""
     return (lengths + WORD + TILE_PLACES - 1) // TILE_PLACES * TILE_PLACES
 
@@ -58,7 +58,7 @@ class Plan:
     def __init__(self, lengths: Ints, strands: Ints) -> None:
         self.lengths, self.strands = lengths, strands
         self.offsets, self._firsts = bounds(lengths), [(0, 0)]
-        sizes = bounds(_places(np.minimum(lengths, PIECE + CONTEXT)) * strand_counts(strands))
+        sizes = bounds(places_for(np.minimum(lengths, PIECE + CONTEXT)) * strand_counts(strands))
         long = np.append(np.flatnonzero(lengths > PIECE + CONTEXT), len(lengths))
         target = 0
         while target < len(lengths):
@@ -81,43 +81,10 @@ class Plan:
         return Pieces(targets, lengths, *around, *own, self.strands[targets])
 
 
-class Strands:
-    """Each searched strand of each piece, end to end. Places count from the start of them all."""
-
-    def __init__(self, chunk: Chunk) -> None:
-        pieces, letters = chunk
-        codes = encode_bytes(letters)
-        sizes = pieces.stop - pieces.start
-        # The minus strands are those of the whole chunk, read backwards.
-        every = np.arange(len(sizes))
-        is_searched = np.append(pieces.strands & PLUS, pieces.strands[::-1] & MINUS) > 0
-        self.piece = np.append(every, every[::-1])[is_searched]
-        self.is_minus = np.flatnonzero(is_searched) >= len(every)
-        own = Pieces(*(field[self.piece] for field in pieces))
-        self.edges = bounds(_places(sizes[self.piece]))
-        self.starts, self.stops = self.edges[:-1], self.edges[:-1] + sizes[self.piece]
-
-        def placed(low: Ints | int, high: Ints) -> tuple[Ints, Ints]:
-            before = np.where(self.is_minus, own.stop - high, low - own.start)
-            return self.starts + before, self.starts + before + (high - low)
-
-        self.first, self.last = placed(0, own.length)
-        self.own_start, self.own_stop = placed(own.own_start, own.own_stop)
-        both = np.append(codes, (codes ^ np.uint8(3) * (codes < UNKNOWN))[::-1])
-        runs = np.column_stack([self.stops - self.starts, self.edges[1:] - self.stops]).ravel()
-        self.codes = np.full(self.edges[-1], UNKNOWN, np.uint8)
-        is_base = np.tile([True, False], len(self.piece)).repeat(runs)
-        self.codes[is_base] = both[is_searched.repeat(np.append(sizes, sizes[::-1]))]
-        self.of_tile = expand(np.diff(self.edges) // TILE_PLACES)[0]
-        self.bits: Floats = null.background_bits(self.codes, self.edges // TILE_PLACES, TILE_PLACES)
-
-    @cached_property
-    def target(self) -> Target:
-        weights = staged(np.exp2(self.bits), PLACES, np.float32)
-        return Target(staged(self.codes, PLACES, np.uint8), weights, null.END_WEIGHTS)
-
-    @cached_property
-    def plain_target(self) -> Target:
-        """Against a null in which each base is as likely."""
-        weights = np.where(self.codes < UNKNOWN, 1, np.float32(2**null.UNKNOWN_BITS))
-        return self.target._replace(weights=staged(weights, PLACES, np.float32))
+def chunks_of(sequences: Sequence[str], strands: int) -> Iterator[Chunk]:
+    """Each sequence is a contig, and none so long that it is cut."""
+    lengths = np.array([*map(len, sequences)], np.int64)
+    plan = Plan(lengths, np.full(len(lengths), strands, np.int8))
+    for pieces in map(plan.pieces, range(len(plan))):
+        letters = "".join(sequences[pieces.target[0] : pieces.target[-1] + 1]).encode()
+        yield Chunk(pieces, np.frombuffer(letters, np.uint8))

@@ -9,16 +9,14 @@ import numpy as np
 from jaxrna.homology import significance
 from jaxrna.homology.model import Model
 from jaxrna.host.batch import encode
-from jaxrna.host.ragged import Floats, Ints, bounds, capacity
+from jaxrna.host.ragged import Floats, Ints, bounds, capacity, expand
 from jaxrna.host.workers import staged
 from jaxrna.kernels import covariance, hmm
-from jaxrna.kernels.block_filter import HIGHEST, LOWEST, WORD
+from jaxrna.kernels.block_filter import LOWEST, NO_WORD, WORD, word_scores
+from jaxrna.kernels.covariance import FIRST_SLOT
 
-UNITS = 3
-"""The filter's scores to a bit."""
-NO_WORD = 4**WORD
-"""The code of a word with an unknown base."""
-_PASS_BLOCKS = (32, 128, 512)  # the widest table fits a second-level cache
+PASS_BLOCKS = (32, 128, 512)
+"""The widest table of the filter fits a second-level cache."""
 _ROOM = 1 << 15  # padding is never touched, so few sizes cost nothing
 
 
@@ -36,19 +34,28 @@ class _Part(NamedTuple):
     scores: Ints
 
 
-def _blocks(model: Model) -> Ints:
-    """[word, block]."""
-    bits = np.pad(np.log2(model.odds), ((0, -len(model) % WORD), (0, 0))).reshape(-1, WORD, 4).T
-    scores = bits[:, 0]
-    for place in range(1, WORD):
-        scores = (scores[:, None] + bits[None, :, place]).reshape(-1, bits.shape[2])
-    return np.rint(UNITS * scores).clip(LOWEST, HIGHEST).astype(np.int8)
+def _block_bits(model: Model) -> Floats:
+    """[block, column, base]."""
+    bits = np.zeros((-(-len(model) // WORD), WORD, 4), np.float32)
+    bits.reshape(-1, 4)[: len(model)] = np.log2(model.odds)
+    return bits
+
+
+def guide_depths(other: Ints, is_root: Ints) -> Ints:
+    """Of the nodes of guide trees end to end, by doubling."""
+    above, forks = np.arange(len(other)) - ~is_root, np.flatnonzero(other > 0)
+    roots = np.maximum.accumulate(np.arange(len(other)) * is_root)
+    above[roots[forks] + other[forks]] = forks
+    depths = (~is_root).astype(np.int32)
+    while (above != roots).any():
+        depths, above = depths + depths[above], above[above]
+    return depths
 
 
 def _pass(parts: Sequence[_Part]) -> Pass:
     """Between two models is a block that ends every chain."""
     starts = bounds([part.scores.shape[1] + 1 for part in parts])
-    width = next(blocks for blocks in _PASS_BLOCKS if blocks >= starts[-1] - 1)
+    width = next(blocks for blocks in PASS_BLOCKS if blocks >= starts[-1] - 1)
     table = staged(np.full((NO_WORD + 1, width), LOWEST, np.int8), None, np.int8)
     model, column = np.full(width, -1), np.zeros(width, int)
     for part, start in zip(parts, starts, strict=False):
@@ -110,10 +117,10 @@ class Library:
     @cached_property
     def passes(self) -> list[Pass]:
         """A model is cut only where it alone is too long for a pass, and so always alike."""
-        most = _PASS_BLOCKS[-1]
+        most, each = PASS_BLOCKS[-1], (word_scores(_block_bits(x).T, np) for x in self.models)
         parts = [
             _Part(number, first, blocks[:, first : first + most])
-            for number, blocks in enumerate(map(_blocks, self.models))
+            for number, blocks in enumerate(each)
             for first in range(0, blocks.shape[1], most)
         ]
         groups: list[list[_Part]] = [[] for _ in parts]
@@ -123,6 +130,39 @@ class Library:
             groups[place].append(part)
             used[place] += part.scores.shape[1] + 1
         return [_pass(group) for group in groups if group]
+
+    @cached_property
+    def block_offsets(self) -> Ints:
+        return bounds(-(-self.lengths // WORD))
+
+    @cached_property
+    def block_bits(self) -> Floats:
+        """From which a device makes the filter's tables."""
+        return _joined([*map(_block_bits, self.models)], np.float32)
+
+    @cached_property
+    def node_counts(self) -> Ints:
+        return np.array([len(model.nodes.main) for model in self.models])
+
+    @cached_property
+    def slot_counts(self) -> Ints:
+        return np.array([model.nodes.slots[0].max() + 1 - FIRST_SLOT for model in self.models])
+
+    @cached_property
+    def depths(self) -> Ints:
+        """Of each node in its guide tree."""
+        other = np.concatenate([model.nodes.other for model in self.models])
+        return _joined([guide_depths(other, expand(self.node_counts)[1] == 0)], np.int32)
+
+    @cached_property
+    def depth_counts(self) -> Ints:
+        edges = bounds(self.node_counts)
+        return np.maximum.reduceat(self.depths[: edges[-1]], edges[:-1]) + 1
+
+    @cached_property
+    def rows(self) -> int:
+        """No array that the kernels take has more, without its padding."""
+        return int(max(self.offsets[-1], self.node_counts.sum())) + 1
 
     @cached_property
     def profiles(self) -> hmm.Profiles:
@@ -142,7 +182,7 @@ class Library:
         fields = zip(*(model.nodes for model in self.models), strict=True)
         return covariance.Models(
             covariance.Nodes(*(_joined(parts, parts[0].dtype) for parts in fields)),
-            _joined([bounds([len(model.nodes.main) for model in self.models])], np.int32),
+            _joined([bounds(self.node_counts)], np.int32),
             _joined([[model.end_extend for model in self.models]], np.float32),
         )
 

@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jaxrna.homology import windows
-from jaxrna.homology.chunks import Strands
 from jaxrna.homology.library import Library
 from jaxrna.homology.overlaps import Taken, room
 from jaxrna.homology.stages import align, decode, forward, inside, refine
 from jaxrna.homology.stages.filter import candidates
 from jaxrna.homology.stages.rescore import Rescoring
+from jaxrna.homology.strands import Strands
 from jaxrna.homology.thresholds import Least
 from jaxrna.host.ragged import Floats, Ints
 

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrna.homology import windows
-from jaxrna.homology.chunks import PLUS, Chunk, Plan, Strands
+from jaxrna.homology.chunks import PLUS, chunks_of
 from jaxrna.homology.library import Library
 from jaxrna.homology.model import Model
 from jaxrna.homology.stages import forward, inside
+from jaxrna.homology.strands import HostStrands, Strands
 from jaxrna.homology.windows import CALL_COLUMNS, CALL_WINDOWS, WINDOW, Size
 from jaxrna.host.executables import compiled
 from jaxrna.host.multiple.merging import UNPLACED
@@ -39,12 +40,9 @@ class Placed(NamedTuple):
 
 def in_chunks(sequences: Sequence[str], strands: int) -> Iterator[tuple[Strands, Ints]]:
     """Each as a contig of its own; and which of them each strand is."""
-    lengths = np.array([*map(len, sequences)], np.int64)
-    plan = Plan(lengths, np.full(len(lengths), strands, np.int8))
-    for pieces in map(plan.pieces, range(len(plan))):
-        letters = "".join(sequences[pieces.target[0] : pieces.target[-1] + 1]).encode()
-        laid = Strands(Chunk(pieces, np.frombuffer(letters, np.uint8)))
-        yield laid, pieces.target[laid.piece]
+    for chunk in chunks_of(sequences, strands):
+        laid = HostStrands(chunk)
+        yield laid, chunk.pieces.target[laid.piece]
 
 
 def as_whole(strands: Strands) -> Target:
@@ -71,10 +69,10 @@ def located(model: Ints, strand: Ints, strands: Strands, library: Library, targe
 
 
 def _placed(
-    some: Ints, size: Size, strands: Strands, library: Library, target: Target
+    some: Ints, _size: Size, strands: Strands, library: Library, target: Target
 ) -> list[Placed]:
     (length,) = library.lengths
-    bands, _ = inside.profile_bands(some, size, strands, library, target, True)
+    bands, _ = inside.profile_bands(some, strands, library, target, True)
     call = inside.call_for(some, bands, strands, library, target, np.full(len(some), _ANY_BITS))
     bits, found = call.run(outside.posteriors)
     # The call's bases, end to end, and then one that stands for all places past a sequence's end.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 
 from jaxrna.homology import null
-from jaxrna.homology.chunks import Strands
+from jaxrna.homology.strands import Strands
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.kernels.windows import END_REACH, Target
 
@@ -53,11 +53,10 @@ class Own:
         """From Inside's bits: each hit's score before its loss to bias, and that loss."""
         stretch = hits["target_start"], hits["target_stop"]
         sizes = (strands.last - strands.first)[hits["strand"]]
-        score = bits - null.end_loss(sizes)
-        score -= null.composition_loss(strands.codes, strands.bits, *stretch)
-        loss = null.hairpin_loss(strands.codes, *stretch, _axes(matches, len(hits)))
-        loss += null.bias_loss(strands.codes, *stretch, sizes)
-        return score, loss
+        bases = strands.composition(*stretch)
+        score = bits - null.end_loss(sizes) - null.composition_loss(bases)
+        loss = null.hairpin_loss(strands.codes_at, *stretch, _axes(matches, len(hits)))
+        return score, loss + null.bias_loss(bases, sizes)
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,7 @@ class InfernalCM(_Infernal):
     ) -> tuple[Floats, Floats]:
         cuts, lengths = hits["is_cut"].sum(axis=1), library.lengths[hits["model"]]
         ways = np.choose(cuts, [1, lengths, lengths * (lengths + 1) / 2])
-        gain = null.own_bits(strands.codes, hits["target_start"], hits["target_stop"])
+        gain = null.own_bits(strands.composition(hits["target_start"], hits["target_stop"]))
         loss = np.logaddexp2(0, gain + library.bias_bits[hits["model"]])
         return bits - np.log2(ways * _CUT**cuts), loss
 

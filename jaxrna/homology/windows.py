@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from jaxrna.homology.chunks import Strands
+from jaxrna.homology.strands import Strands
 from jaxrna.host import workers
-from jaxrna.host.ragged import Ints, cut
+from jaxrna.host.ragged import Floats, Ints, cut
 from jaxrna.kernels import windows
 from jaxrna.records.families import MAX_COLUMNS
 
@@ -25,7 +25,33 @@ WINDOW = np.dtype(
 )
 WINDOW_FIELDS = [*(WINDOW.names or ())]
 CALL_WINDOWS, CALL_COLUMNS = 2048, 1 << 15
+NO_MATCH = np.iinfo(np.int32).min
+BEFORE = 1 << 13
+"""A diagonal may start so far before its strand."""
 _FAR = 1 << 30
+
+
+class Peaks(NamedTuple):
+    """The filter's best chains, each better than those in the bins of diagonals beside its own."""
+
+    model: Ints
+    strand: Ints
+    diagonal: Ints  # from the strand's start
+    margin: Ints
+
+
+class Bands(NamedTuple):
+    """The arrays are by column of each window."""
+
+    width: int
+    starts: Ints  # places
+    jumps: Ints
+
+
+class Parsed(NamedTuple):
+    windows: Ints
+    bits: Floats
+    matches: Ints  # for each column of each window: its base's place, or NO_MATCH
 
 
 class Size(NamedTuple):
@@ -34,6 +60,10 @@ class Size(NamedTuple):
     longest: int
     width: int  # diagonals in a window
     wide: int  # in one with room for a long insertion
+
+    @property
+    def bin_width(self) -> int:
+        return self.width // 4
 
 
 SIZES = (
@@ -56,15 +86,18 @@ def new(strands: Strands, model: Ints, strand: Ints, diagonal: Ints) -> Ints:
     """They reach past a contig's end, but not past a piece's."""
     found = np.zeros(len(model), WINDOW)
     found["model"], found["strand"], found["diagonal"] = model, strand, diagonal
-    found["low"] = np.where(strands.first < strands.starts, strands.starts, -_FAR)[strand]
-    found["high"] = np.where(strands.last > strands.stops, strands.stops, _FAR)[strand]
+    starts, stops = strands.starts[strand], strands.stops[strand]
+    found["low"] = np.where(strands.first[strand] < starts, starts, -_FAR)
+    found["high"] = np.where(strands.last[strand] > stops, stops, _FAR)
     return found
 
 
-def for_kernel(some: Ints, strands: Strands, origins: Ints) -> windows.Windows:
+def for_kernel(
+    some: Ints, strands: Strands, origins: Ints, room: int = CALL_WINDOWS
+) -> windows.Windows:
     contig = (end[some["strand"]].clip(-_FAR, _FAR) for end in (strands.first, strands.last))
     fields = some["model"], origins, some["low"], some["high"], *contig
-    return windows.Windows(*(workers.staged(field, CALL_WINDOWS) for field in fields))
+    return windows.Windows(*(workers.staged(field, room) for field in fields))
 
 
 def in_calls(

@@ -2,11 +2,13 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
 
 from jaxrna.errors import InputError
 
@@ -19,8 +21,31 @@ SCHEDULES = ("auto", "narrow", "wide")
 _TASKS_FOR_A_CARD = 3
 
 _thread = threading.local()
-_busy: set[Any] = set()
-_freed = threading.Condition()
+
+
+class _Turns:
+    """Gives each card to one holder at a time."""
+
+    def __init__(self) -> None:
+        self._busy: set[Any] = set()
+        self._freed = threading.Condition()
+
+    @contextmanager
+    def first_free(self, cards: Cards) -> Iterator[Any]:
+        with self._freed:
+            card = self._freed.wait_for(
+                lambda: next((c for c in cards if c not in self._busy), None)
+            )
+            self._busy.add(card)
+        try:
+            yield card
+        finally:
+            with self._freed:
+                self._busy.remove(card)
+                self._freed.notify_all()
+
+
+_calls, _searches = _Turns(), _Turns()
 
 
 def schedule() -> str:
@@ -43,8 +68,11 @@ def accelerators() -> Cards:
     return tuple(device for device in jax.local_devices() if device.platform != "cpu")
 
 
-def cards_for(kernel: str, fills: bool = True) -> Cards:
-    """For a job that `fills` an accelerator, those that have passed their check for this kernel."""
+def cards_for(kernel: str, fills: bool = True, check: Any = None) -> Cards:
+    """For a job that `fills` an accelerator, those that have passed their check for this kernel.
+
+    A kernel that `trials` does not know brings its `check`.
+    """
     if schedule() == "narrow":
         return ()
     if schedule() == "wide" or host().platform != "cpu":
@@ -53,7 +81,7 @@ def cards_for(kernel: str, fills: bool = True) -> Cards:
         return ()
     from jaxrna.host import verdicts  # it runs the methods, which import this module
 
-    return verdicts.fit_for(kernel, accelerators())
+    return verdicts.fit_for(kernel, accelerators(), check)
 
 
 def tasks_at_a_time(cards: Cards) -> int | None:
@@ -67,17 +95,27 @@ def current() -> Any:
 
 
 def run_on(cards: Cards, job: Callable[[], Result]) -> Result:
-    """Hold the first free card for the job, which must leave no buffer there."""
+    """Hold the first free card for the job. Only on a `reserved` one may it leave buffers."""
     if not cards:
         return job()
-    with _freed:
-        card = _freed.wait_for(lambda: next((c for c in cards if c not in _busy), None))
-        _busy.add(card)
-    _thread.card = card
-    try:
-        return job()
-    finally:
-        _thread.card = None
-        with _freed:
-            _busy.remove(card)
-            _freed.notify_all()
+    with _calls.first_free(cards) as _thread.card:
+        try:
+            return job()
+        finally:
+            _thread.card = None
+
+
+def reserved(cards: Cards) -> AbstractContextManager[Any]:
+    """The first card that no other search has. This one may leave buffers there between its calls,
+    which take turns with those of other jobs."""
+    return _searches.first_free(cards)
+
+
+def sent(arrays: Any, card: Any) -> Any:
+    """Copies on the card, for several calls."""
+    return jax.device_put(arrays, card)
+
+
+def fetched(arrays: Any) -> Any:
+    """Copies on the host, which waits for them. The benchmarks count each of these returns."""
+    return jax.tree.map(np.array, jax.device_get(arrays))  # on a CPU it gives views

@@ -16,6 +16,7 @@ from jaxrna.host.batch import Batch
 from jaxrna.host.devices import Cards
 from jaxrna.host.folding.probabilities import ANY_SPAN, FOLDING, by_kernel
 from jaxrna.host.method import gather, method_for
+from jaxrna.host.multiple import core
 from jaxrna.host.phylogeny import graphs
 from jaxrna.host.phylogeny.aligner import AFFINE_DO, Aligner
 from jaxrna.host.ragged import Floats
@@ -24,16 +25,7 @@ from jaxrna.records.phylogeny import EditCosts
 from jaxrna.records.record import Record
 
 _QUERIES = {HSA.name: 32, FOREST.name: 1, CROSSING.name: 1, PROFILE.name: 32}
-# About half of what fills an accelerator; and what takes a core a fraction of a second.
-_COUNTS = {
-    HSA.name: (4096, 512),
-    FOREST.name: (2048, 64),
-    CROSSING.name: (128, 16),
-    PROFILE.name: (4096, 1024),
-    FOLDING: (4096, 64),
-    AFFINE_DO: (4096, 512),
-}
-KERNELS = tuple(_COUNTS)
+_TABLE_BASES = 2048
 _ROUNDING = 1e-4  # between two sums of the same floats; other results are whole hundredths
 
 Job = Callable[[list[Record], Cards], Floats]
@@ -42,7 +34,7 @@ Job = Callable[[list[Record], Cards], Floats]
 
 class Trial(NamedTuple):
     agrees: bool
-    rate: float  # pairs or sequences a second, with the host's share of the work
+    rate: float  # results a second, with the host's share of the work
     core_rate: float  # of the narrow schedule, on one core
 
 
@@ -54,6 +46,15 @@ def _record(rng: Random) -> Record:
     arms = (stem("." * rng.randint(4, 8)) for _ in range(rng.randint(2, 4)))
     structure = stem("".join(stem(arm + ".") if rng.random() < 0.5 else arm for arm in arms))
     return Record("", "".join(rng.choices("ACGU", k=len(structure))), structure)
+
+
+class Check(NamedTuple):
+    job: Job
+    many: int  # records: about half of what fills an accelerator
+    few: int  # what takes a core a fraction of a second
+    unit: str = "pairs"  # what a result is of
+    record: Callable[[Random], Record] = _record
+    tolerance: float = _ROUNDING
 
 
 def _scores(method: str, targets: list[Record], cards: Cards) -> Floats:
@@ -85,15 +86,35 @@ def _timed(job: Callable[[], Floats], copies: int) -> tuple[Floats, float]:
     return found, copies * found.size / (time.perf_counter() - start)
 
 
-def run(kernel: str, device: Any) -> Trial:
-    jobs: dict[str, Job] = {FOLDING: _pairing, AFFINE_DO: _medians}
-    job, (many, few), rng = jobs.get(kernel, partial(_scores, kernel)), _COUNTS[kernel], Random(0)
-    is_cpu = device.platform == "cpu"
-    records = [_record(rng) for _ in range(few if is_cpu else many)]
+def _consistency(records: list[Record], cards: Cards) -> Floats:
+    """Of a random table for each."""
+
+    def total(record: Record) -> list[float]:
+        rng = np.random.default_rng([*record.sequence.encode()])
+        table = rng.integers(0, 8, (_TABLE_BASES, _TABLE_BASES), np.uint8)
+        found = core.consistent(table, np.ones(_TABLE_BASES, np.int32), 0.01, cards)
+        return [found.sum(axis=0) @ np.arange(_TABLE_BASES)]
+
+    return np.array([*map(total, records)], float)
+
+
+CHECKS = {
+    HSA.name: Check(partial(_scores, HSA.name), 4096, 512),
+    FOREST.name: Check(partial(_scores, FOREST.name), 2048, 64),
+    CROSSING.name: Check(partial(_scores, CROSSING.name), 128, 16),
+    PROFILE.name: Check(partial(_scores, PROFILE.name), 4096, 1024),
+    FOLDING: Check(_pairing, 4096, 64, "sequences"),
+    AFFINE_DO: Check(_medians, 4096, 512),
+    core.CONSISTENCY: Check(_consistency, 4, 2, "tables"),
+}
+
+
+def run(check: Check, device: Any) -> Trial:
+    is_cpu, rng = device.platform == "cpu", Random(0)
+    records = [check.record(rng) for _ in range(check.few if is_cpu else check.many)]
     copies = 1 if is_cpu else devices.tasks_at_a_time((device,)) or 1
-    found, rate = _timed(partial(job, records, (device,)), copies)
-    step = len(records) // few
-    expected, core_rate = _timed(partial(job, records[::step], ()), 1)
-    return Trial(
-        bool(np.allclose(found[::step], expected, rtol=0, atol=_ROUNDING)), rate, core_rate
-    )
+    found, rate = _timed(partial(check.job, records, (device,)), copies)
+    step = len(records) // check.few
+    expected, core_rate = _timed(partial(check.job, records[::step], ()), 1)
+    agrees = np.allclose(found[::step], expected, rtol=0, atol=check.tolerance)
+    return Trial(bool(agrees), rate, core_rate)

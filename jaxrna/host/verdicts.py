@@ -6,6 +6,7 @@ import logging
 import os
 import platform
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from jaxrna.errors import InputError
 from jaxrna.host import cache_folder, executables, trials
 from jaxrna.host.batch import Memo
 from jaxrna.host.devices import Cards
-from jaxrna.host.trials import Trial
+from jaxrna.host.trials import Check, Trial
 from jaxrna.system.cores import cores
 
 _verdicts = Memo()
@@ -32,8 +33,8 @@ def _path(kernel: str, device: Any) -> Path | None:
     return folder and folder / f"{kernel}-{digest[:32]}.trial"
 
 
-def new_trial(kernel: str, device: Any) -> Trial:
-    trial, path = trials.run(kernel, device), _path(kernel, device)
+def new_trial(kernel: str, check: Check, device: Any) -> Trial:
+    trial, path = trials.run(check, device), _path(kernel, device)
     if path:
         with suppress(OSError):  # it is then tried again next time
             cache_folder.make_private(path.parent)
@@ -41,12 +42,12 @@ def new_trial(kernel: str, device: Any) -> Trial:
     return trial
 
 
-def _remembered(kernel: str, device: Any) -> Trial:
+def _remembered(kernel: str, check: Check, device: Any) -> Trial:
     if path := _path(kernel, device):
         with suppress(OSError, ValueError, TypeError):
             return Trial(**json.loads(path.read_text()))
     log.warning("checking %s on %s, which is done once", kernel, name_of(device))
-    return new_trial(kernel, device)
+    return new_trial(kernel, check, device)
 
 
 def objection(trial: Trial, cards: int) -> str | None:
@@ -62,9 +63,9 @@ def failure(error: Exception) -> str:
     return "its check failed with " + str(error).partition("\n")[0]
 
 
-def _passes(kernel: str, device: Any, cards: int) -> bool:
+def _passes(kernel: str, check: Check, device: Any, cards: int) -> bool:
     try:
-        cause = objection(_remembered(kernel, device), cards)
+        cause = objection(_remembered(kernel, check, device), cards)
     except (RuntimeError, ValueError) as error:
         cause = failure(error)
     if cause:
@@ -73,12 +74,11 @@ def _passes(kernel: str, device: Any, cards: int) -> bool:
     return not cause
 
 
-def fit_for(kernel: str, cards: Cards) -> Cards:
+def fit_for(kernel: str, cards: Cards, check: Check | None) -> Cards:
     setting = os.environ.get("JAXRNA_CHECK") or "on"
     if setting not in ("on", "off"):
         raise InputError(f"JAXRNA_CHECK must be on or off, not {setting!r}")
     if setting == "off":
         return cards
-    return _verdicts(
-        (kernel, cards), lambda: tuple(card for card in cards if _passes(kernel, card, len(cards)))
-    )
+    passes = partial(_passes, kernel, check or trials.CHECKS[kernel], cards=len(cards))
+    return _verdicts((kernel, cards), lambda: tuple(filter(passes, cards)))

@@ -27,9 +27,10 @@ _FRESH_BYTES = 1 << 17  # from here, new pages are cheaper than clearing reused 
 
 
 def count() -> int:
-    """A small budget has room for fewer workers than there are cores."""
-    fit = max(1, budget.available() // _LEAST_BYTES)
-    return max(min(cores(), fit), len(devices.accelerators()))
+    """A small budget has room for fewer workers than there are cores. A card's worker mostly
+    waits, so each has one, and another lays out their next work."""
+    fit, cards = max(1, budget.available() // _LEAST_BYTES), len(devices.accelerators())
+    return max(min(cores(), fit), cards + (cards > 0))
 
 
 def idle() -> int:

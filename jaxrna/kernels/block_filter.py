@@ -21,6 +21,16 @@ TILE = 8
 GAP, TOP = 12, 90  # in thirds of a bit
 LOWEST, HIGHEST = -60, 27
 """Of the table. With offsets from -68 to 10, nothing overflows."""
+DECAY = 8
+"""What a gap costs for each step. The last step of a strand costs TOP."""
+UNITS = 3
+"""Scores to a bit."""
+NO_WORD = 4**WORD
+"""The code of a word with an unknown base."""
+TILE_PLACES = TILE * WORD
+MIDDLE = TILE_PLACES // 2 - WORD + 1
+"""Within a tile: where the block of its best chain is taken to start."""
+_OFFSETS = -20, 10
 _TILES = 8  # between two moves of the chains back to their buffer's end
 
 
@@ -31,11 +41,50 @@ class Words(NamedTuple):
     tile_count: Int[Array, ""]
 
 
+def word_scores(bits: Any, xp: Any) -> Any:
+    """The table, [word, block], from the log odds as [base, column of a block, block].
+
+    `xp` is NumPy or JAX's, here and below, and both give the same."""
+    scores = bits[:, 0]
+    for place in range(1, WORD):
+        scores = (scores[:, None] + bits[None, :, place]).reshape(-1, bits.shape[2])
+    return xp.rint(UNITS * scores).clip(LOWEST, HIGHEST).astype(xp.int8)
+
+
+def words_of(codes: Any, bits: Any, xp: Any) -> tuple[Any, Any]:
+    """The `codes` and `offsets` of `Words`, from each base's code and its bits against the null."""
+
+    def ending(values: Any, fill: int) -> list[Any]:
+        padded = xp.pad(values, (WORD - 1, 0), constant_values=fill)
+        return [padded[k:][: len(values)] for k in range(WORD)]
+
+    words, is_known = xp.zeros(len(codes), xp.int16), True
+    for bases in ending(codes, 4):
+        words, is_known = 4 * words + bases, is_known & (bases < 4)
+    offsets = xp.rint(UNITS * sum(ending(bits, 0))).clip(*_OFFSETS).astype(xp.int8)
+    # The last word of a strand is unknown, and ends every chain.
+    return xp.where(is_known, words, NO_WORD), xp.where(is_known, offsets, -128 - LOWEST)
+
+
+def is_own(middles: Any, own_start: Any, own_stop: Any) -> Any:
+    """Does a tile with this middle belong to its strand, and not just to the context?"""
+    return (middles + TILE_PLACES > own_start) & (middles - TILE_PLACES < own_stop)
+
+
+def chained(scores: Array, offsets: Array, straight: Array, decayed: Array, top: Any) -> Array:
+    """The first equation, from the block before."""
+    return (scores + offsets + jnp.maximum(straight, decayed - GAP)).clip(0, top)
+
+
 def margins(
     table: Int[Array, "word block"], least: Int[Array, " block"], words: Words
 ) -> Int[Array, "tile block"]:
-    """By how much the highest `decayed` of each tile and block is above `least`, or else 0."""
+    """By how much the highest `decayed` of each tile and block is above `least`, or else 0.
+
+    A block whose `least` is TOP lies between two models, and ends every chain.
+    """
     blocks, room = table.shape[1], _TILES * TILE
+    top = apart(lambda: jnp.where(least == TOP, jnp.int8(0), jnp.int8(TOP))[None])
 
     def moved_back(row: Array) -> Array:
         row = put_window(row, (0, room), apart(lambda: row[:, :blocks]))
@@ -45,12 +94,12 @@ def margins(
         def step(t: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
             # A row of chains moves left a slot each step, so a block replaces the one before it.
             (chains, decayed, best), start = carry, room - 1 - t
-            gapped, t = decayed[None, :-1] - GAP, group * room + t
+            gapped, t = decayed[None, :-1], group * room + t
             for phase in range(WORD):
                 x = t * WORD + phase
-                before = jnp.maximum(window(chains[phase], (0, start), (1, blocks)), gapped)
-                new = at(table, at(words.codes, x))[None] + at(words.offsets, x) + before
-                chains[phase] = put_window(chains[phase], (0, start), new.clip(0, TOP))
+                own = at(table, at(words.codes, x))[None], at(words.offsets, x)
+                new = chained(*own, window(chains[phase], (0, start), (1, blocks)), gapped, top)
+                chains[phase] = put_window(chains[phase], (0, start), new)
             new = decayed[1:] - at(words.decays, t)
             for row in chains:
                 new = jnp.maximum(new, window(row, (0, start), (1, blocks))[0])

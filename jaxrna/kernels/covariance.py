@@ -4,12 +4,14 @@ A node has up to six states, as in Infernal. The first four emit both of its col
 the right one or neither, and the last two insert on the left and on the right.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxrna.kernels.native import at, window
+from jaxrna.kernels import scaling
+from jaxrna.kernels.native import Carry, apart, at, loop, window
 from jaxrna.kernels.windows import Target, Windows
 
 BOTH, LEFT_ONLY, RIGHT_ONLY, NEITHER, INSERT_LEFT, INSERT_RIGHT = range(6)
@@ -56,7 +58,18 @@ class Job(NamedTuple):
 
 
 class Model:
-    """That of one window, with its bands. Nodes count from its root."""
+    """That of one window, with its bands. Nodes count from its root.
+
+    It also has the primitives that differ by schedule, here the narrow ones.
+    """
+
+    apart = staticmethod(apart)
+    place_of_largest = staticmethod(scaling.place_of_largest)
+
+    @staticmethod
+    def when(condition: Array, body: Callable[[Any, Carry], Carry], carry: Carry) -> Carry:
+        """The body's first argument is 0."""
+        return loop(0, condition, body, carry)
 
     def __init__(self, job: Job, number: Array, offset: Array) -> None:
         self.job, self.number, self.offset = job, number, offset
@@ -79,7 +92,12 @@ class Model:
         jumps = at(self.job.jumps, self.offset + (node.left, node.right)[side])
         return jnp.where(node.slots[INSERT_LEFT + side] == NO_SLOT, 0, 1 + jumps)
 
+    def insert_odds(self, node: Nodes, side: int, lengths: Array) -> Array:
+        """Of insertions with these numbers of bases, on a side that can insert."""
+        short, long = (x[0] * jnp.exp((lengths - 1) * jnp.log(x[1])) for x in node.inserts[side])
+        return jnp.where(lengths > 0, short + (self.insert_kinds(node, side) - 1) * long, 0)
 
-def emits(state: Array) -> tuple[Array, Array]:
+
+def emits(state: Any) -> tuple[Any, Any]:
     """How many bases, on the left and on the right."""
     return 1 - state // 2, 1 - state % 2

@@ -31,9 +31,10 @@ from jaxrna.kernels.covariance import (
     NEITHER,
     Job,
     Model,
+    Nodes,
 )
 from jaxrna.kernels.inside_ends import NOTHING, narrowed, summed
-from jaxrna.kernels.inside_step import Step, Work
+from jaxrna.kernels.inside_step import Step, Work, end_table
 from jaxrna.kernels.inside_trace import Filled, trace
 from jaxrna.kernels.native import apart, at, loop, put, put_window
 
@@ -55,6 +56,22 @@ def unfilled(tables: Array, band: int, places: int, nodes: int) -> tuple[Work, F
     )
 
 
+def lowest_exponent(model: Model) -> Array:
+    """A child's tables are brought to about 1. Only in a global model may that be above their true
+    values, since a local end's odds would overflow."""
+    return jnp.where(model.node(jnp.int32(0)).begin == 1, jnp.int32(NOTHING), 0)
+
+
+def own_exponent(node: Nodes, exponent: Array, below: Array, beside: Array) -> Array:
+    """Only a node that emits is scaled, to `exponent`. The others have those of their children."""
+    return jnp.where(node.other == 0, exponent, (below + beside) * (node.other > 0))
+
+
+def excess_of(top: Array) -> Array:
+    """The power of 2 by which a table with this largest cell is above 1."""
+    return jnp.where(top > 0, scaling.exponent_of(top), 0)
+
+
 def fill(
     model: Model, work: Work, filled: Filled, bases: Array, at_best_ends: bool
 ) -> tuple[Work, Filled, Array]:
@@ -63,11 +80,7 @@ def fill(
         offset, offset + model.length, lambda k, x: jnp.maximum(x, at(job.bands, k)), offset * 0
     )
     bases = w.read(job.target, job.windows, model.number, reach + band, bases)
-    lengths = band + jnp.arange(band)[None] - jnp.arange(3 * band)[:, None]
-    ends = jnp.where(lengths >= 0, jnp.exp(lengths * jnp.log(model.end_extend)), 0)
-    # A child's tables are brought to about 1. Only in a global model may that be above their true
-    # values, since a local end's odds would overflow.
-    lowest = jnp.where(model.node(jnp.int32(0)).begin == 1, jnp.int32(NOTHING), 0)
+    ends, lowest = end_table(model, band), lowest_exponent(model)
 
     def one_node(turn: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
         (work, filled, excess), number = carry, model.size - 1 - turn
@@ -81,7 +94,7 @@ def fill(
         work = step.joined(
             step.emissions(work, bases, ends, factor, scaling.power_of_two(-exponent))
         )
-        exponent = jnp.where(node.other == 0, exponent, (below + beside) * (node.other > 0))
+        exponent = own_exponent(node, exponent, below, beside)
         top = scaling.largest(work.tables, node.slots[NEITHER] * band**2, band**2)
         if at_best_ends:
             odds = scaling.largest(step.weighted(work.table, bases), 0, band**2)
@@ -89,7 +102,7 @@ def fill(
             odds = step.total(work.table, bases)
         bits = jnp.log2(node.begin * odds) + exponent
         filled = Filled(put(filled.exponents, number, exponent), put(filled.bits, number, bits))
-        return work, filled, jnp.where(top > 0, scaling.exponent_of(top), 0)
+        return work, filled, excess_of(top)
 
     work, filled, _ = loop(0, model.size, one_node, (work, filled, jnp.int32(0)))
     return work, filled, bases

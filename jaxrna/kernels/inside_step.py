@@ -1,6 +1,6 @@
 """One node of Inside, whose recurrence is in `inside.py`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -47,6 +47,18 @@ def plus_matrices(table: Array, left: Array, right: Array, wanted: Any = True) -
         return window(left, (0, k), (len(left), 1))
 
     return plus_product(table, column, lambda k: at(right, k), wanted)
+
+
+def empty_table(band: int) -> Any:
+    """V of an end node."""
+    return np.diag(np.pad(np.ones(band - 2, np.float32), 1))
+
+
+def end_table(model: Model, band: int) -> Array:
+    """E, for starts from a band before the stops to a band after them."""
+    places = jnp.arange(3 * band, dtype=jnp.int32)
+    lengths = band + places[None, :band] - places[:, None]
+    return jnp.where(lengths >= 0, jnp.exp(lengths * jnp.log(model.end_extend)), 0)
 
 
 class Step:
@@ -125,7 +137,7 @@ class Step:
         tables = put_window(work.tables, (slot * self.band**2,), work.table.reshape(-1))
         return work._replace(tables=tables)
 
-    def base_odds(self, bases: Array, left: Array, right: Array) -> tuple[Array, Array]:
+    def base_odds(self, bases: Array, left: Any, right: Any) -> tuple[Array, Array]:
         """By start and by stop, for a state that emits so many bases on either side."""
         starts = w.odds(self.node.singles[0], bases, self.a, self.band)
         stops = w.odds(self.node.singles[1], bases, self.b - 1, self.band)
@@ -134,16 +146,31 @@ class Step:
             self.within(-1) * jnp.where(right > left, stops, 1),
         )
 
-    def with_pair(self, table: Array, bases: Array, state: Array) -> Array:
+    def with_pair(self, table: Array, bases: Array, state: Any) -> Array:
         """Times the odds of the pair, if the state emits one."""
 
         def paired(_: Array, table: Array) -> Array:
             rows, band = self.node.pairs, self.band
-            stops = apart(lambda: [w.odds(row, bases, self.b - 1, band) for row in rows])
+            stops = self.model.apart(lambda: [w.odds(row, bases, self.b - 1, band) for row in rows])
             starts = (w.stretch(bases, base, self.a, band) for base in range(4))
             return table * sum(x[:, None] * y[None] for x, y in zip(starts, stops, strict=True))
 
-        return loop(0, state == BOTH, paired, table)
+        return self.model.when(state == BOTH, paired, table)
+
+    def end_odds(self, state: Any, unit: Array) -> Array:
+        """That the state goes on to a local end, with those of its bases that `emitted` lacks."""
+        length = self.b - self.a - sum(emits(state))
+        far = jnp.exp(jnp.log(self.model.end_extend) * jnp.maximum(length - self.band, 0))
+        return jnp.where(state == self.node.main, self.node.end * unit * far, 0)
+
+    def emitted(
+        self, state: Any, onward: Array, bases: Array, ends: Array, odds: Sequence[Array]
+    ) -> Array:
+        """V, from the sum over the next states. `odds` are the `base_odds` and the `end_odds`."""
+        (starts, stops, ending), band = odds, self.band
+        length = self.b - self.a - sum(emits(state))
+        onward += ending * window(ends, (band - jnp.clip(length, -band, band),), (band,))
+        return self.with_pair(onward * starts[:, None] * stops[None], bases, state)
 
     def states(self) -> tuple[Array, Array]:
         """From NEITHER down to the main state: the stride, and how many there are."""
@@ -153,40 +180,31 @@ class Step:
 
     def emissions(self, work: Work, bases: Array, ends: Array, factor: Array, unit: Array) -> Work:
         """The first four states, with the main one last. `unit` is what stands for 1."""
-        band, node, (stride, count) = self.band, self.node, self.states()
+        node, (stride, count) = self.node, self.states()
 
         def one_state(turn: Array, work: Work) -> Work:
             state = NEITHER - turn * stride
             (left, right), moves = emits(state), at(node.moves, state)
             down, across = self.down + left, self.across - right
-            length = self.b - self.a - left - right
 
             def vectors() -> tuple[Array, ...]:
-                far = jnp.exp(jnp.log(self.model.end_extend) * jnp.maximum(length - band, 0))
-                return (
-                    *self.base_odds(bases, left, right),
-                    self.within(down),
-                    self.within(across),
-                    moves * factor,
-                    jnp.where(state == node.main, node.end * unit * far, 0),
-                )
+                odds = *self.base_odds(bases, left, right), self.end_odds(state, unit)
+                return self.within(down), self.within(across), moves * factor, *odds
 
             def inserted(state: int, down: Array) -> Array:
                 return moves[state] * self.read(work.tables, node.slots[state], down, -right)
 
-            starts, stops, has_row, has_column, scaled, ending = apart(vectors)
+            has_row, has_column, scaled, *odds = apart(vectors)
             table = self.children(work.tables, scaled, down, across) * has_column[None]
             table = (table + inserted(INSERT_RIGHT, down)) * has_row[:, None]
-            table += inserted(INSERT_LEFT, left)
-            table += ending * window(ends, (band - jnp.clip(length, -band, band),), (band,))
-            table = self.with_pair(table * starts[:, None] * stops[None], bases, state)
+            table = self.emitted(state, table + inserted(INSERT_LEFT, left), bases, ends, odds)
             return self.keep(work._replace(table=table), at(node.slots, state))
 
         return loop(0, jnp.where(node.other == 0, count, 0), one_state, work)
 
     def joined(self, work: Work) -> Work:
         """A bifurcation, or an end node."""
-        node, empty = self.node, np.diag(np.pad(np.ones(self.band - 2, np.float32), 1))
+        node, empty = self.node, empty_table(self.band)
 
         def one_node(turn: Array, work: Work) -> Work:
             other = self.model.node(jnp.maximum(node.other, turn))
@@ -206,7 +224,7 @@ class Step:
     def weighted(self, table: Array, bases: Array) -> Array:
         starts = w.stretch(bases, w.START, self.a, self.band)
         stops = w.stretch(bases, w.STOP, self.b, self.band)
-        return apart(lambda: (table * starts[:, None] * stops[None]).reshape(-1))
+        return self.model.apart(lambda: (table * starts[:, None] * stops[None]).reshape(-1))
 
     def main_table(self, tables: Array) -> Array:
         return self.read(tables, at(self.node.slots, self.node.main))

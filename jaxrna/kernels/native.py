@@ -67,9 +67,14 @@ def loop(
 
 
 def in_rounds(
-    count: Array, body: Callable[[Array, Carry], Carry], carry: Carry, unroll: int = 1
+    count: Array | int,
+    body: Callable[[Array, Carry], Carry],
+    carry: Carry,
+    unroll: int = 1,
+    size: int = ROUND,
 ) -> Carry:
-    """`loop` from 0, rounded up to whole rounds. The steps after `count` must do no harm.
+    """`loop` from 0, rounded up to whole rounds of `size`. The steps after `count` must do no harm.
+    A count that is known at compile time is one round, and can be differentiated.
 
     A step that shifts what it carries cannot work in place. With an `unroll` of 2, two buffers take
     turns, and nothing is copied.
@@ -78,11 +83,26 @@ def in_rounds(
     def one_step(carry: Carry, step: Array) -> tuple[Carry, None]:
         return lax.optimization_barrier(body(step, carry)), None
 
-    def one_round(number: Array, carry: Carry) -> Carry:
-        steps = number * ROUND + jnp.arange(ROUND, dtype=jnp.int32)
+    def one_round(number: ArrayLike, carry: Carry, size: int = size) -> Carry:
+        steps = number * size + jnp.arange(size, dtype=jnp.int32)
         return lax.scan(one_step, carry, steps, unroll=unroll)[0]
 
-    return loop(0, (count + ROUND - 1) // ROUND, one_round, carry)
+    if isinstance(count, int):
+        return one_round(0, carry, count)
+    return loop(0, (count + size - 1) // size, one_round, carry)
+
+
+def shifted(values: Array, steps: int, axis: int = 0) -> Array:
+    """Each entry is the one so many `steps` further along the axis, or 0."""
+    edges, size = [(0, 0, 0)] * values.ndim, values.shape[axis]
+    steps = max(-size, min(steps, size))
+    edges[axis] = -steps, steps, 0
+    return lax.pad(values, jnp.zeros((), values.dtype), edges)
+
+
+def owners(starts: Array, size: int) -> Array:
+    """For each of `size` items: the last of the lists that start at or before it."""
+    return jnp.cumsum(jnp.zeros(size, jnp.int32).at[starts].add(1, mode="drop")) - 1
 
 
 def apart(compute: Callable[[], Carry]) -> Carry:
@@ -115,15 +135,10 @@ def over_ranges(
 ) -> Array:
     """The best of each value and the `room` next ones along the axis, whose rooms count down."""
 
-    def moved(values: Array, steps: int) -> Array:
-        edges, steps = [(0, 0, 0)] * values.ndim, min(steps, values.shape[axis])
-        edges[axis] = -way * steps, way * steps, 0
-        return lax.pad(values, jnp.zeros((), values.dtype), edges)
-
     def one_pass(values: Array, span: int) -> Array:
         found = values
         for steps in range(span, RADIX * span, span):
-            found = jnp.where(room >= steps, best(found, moved(values, steps)), found)
+            found = jnp.where(room >= steps, best(found, shifted(values, way * steps, axis)), found)
         return found
 
     for level in range(passes):

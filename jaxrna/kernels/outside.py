@@ -48,12 +48,6 @@ def _onward(step: Step, outer: _Outer, moves: Array, down: Any, across: Any) -> 
     return table * has_row[:, None] * has_column[None]
 
 
-def _inserts(step: Step, side: int, lengths: Array) -> Array:
-    short, long = (x[0] * jnp.exp((lengths - 1) * jnp.log(x[1])) for x in step.node.inserts[side])
-    kinds = step.model.insert_kinds(step.node, side)
-    return jnp.where(lengths > 0, short + (kinds - 1) * long, 0)
-
-
 def _inserted(step: Step, outer: _Outer) -> _Outer:
     band, moves = step.band, step.node.moves
     zeros, apart_by = jnp.zeros_like(outer.right), jnp.arange(-band, band, dtype=jnp.int32)
@@ -63,13 +57,13 @@ def _inserted(step: Step, outer: _Outer) -> _Outer:
 
     def on_the_left(turn: Array, _: Array) -> Array:
         table = apart(lambda: _onward(step, outer, moves[:, INSERT_LEFT], turn, 0))
-        odds = apart(lambda: _inserts(step, 0, apart_by - step.down))
+        odds = apart(lambda: step.model.insert_odds(step.node, 0, apart_by - step.down))
         return plus_product(zeros, slid(odds), lambda k: at(table, k), True)
 
     def on_the_right(turn: Array, _: Array) -> Array:
         table = _onward(step, outer, moves[:, INSERT_RIGHT], step.down, turn)
         table = apart(lambda: table + moves[INSERT_LEFT, INSERT_RIGHT] * left)
-        odds = apart(lambda: _inserts(step, 1, step.across - apart_by))
+        odds = apart(lambda: step.model.insert_odds(step.node, 1, step.across - apart_by))
         return plus_product(zeros, lambda k: window(table, (0, k), (band, 1)), slid(odds), True)
 
     left = loop(0, step.model.insert_kinds(step.node, 0) > 0, on_the_left, zeros)

@@ -126,7 +126,7 @@ def log_totals(pairs: Pairs, rules: Transitions, *, rows: int) -> Float[Array, "
 def differentiable_log_totals(
     first: Float[Array, "lane i part"], second: Float[Array, "lane j part"], rules: Transitions
 ) -> Float[Array, " lane"]:
-    """An anti-diagonal at a time, without rescaling: for totals that fit a float."""
+    """An anti-diagonal of every pair at a time."""
     (lanes, n, _), m = first.shape, second.shape[1]
 
     def skewed(parts: slice, other: slice | None = None) -> Array:
@@ -140,15 +140,42 @@ def differentiable_log_totals(
     def down(states: Array) -> Array:
         return jnp.pad(states[..., :-1], ((0, 0), (0, 0), (1, 0)))
 
-    def diagonal(carry: tuple[Array, ...], cells: tuple[Array, ...]) -> tuple[Any, Array]:
-        (ms, xs, ys, corner, corner_gaps), (odds, enter, leave) = carry, cells
-        new = _match(rules, odds, enter, corner, corner_gaps)
+    def diagonal(carry: tuple[Any, ...], cells: tuple[Array, ...]) -> tuple[Any, None]:
+        ((ms, xs, ys, corner, corner_gaps), total, scale, rescaled) = carry
+        odds, enter, leave = cells
+        new = _match(rules, odds, scale * enter, corner, corner_gaps)
         states = new, down(_gap(rules, ms, xs)), _gap(rules, ms, ys), down(ms), down(xs + ys)
-        return states, jnp.sum(new * leave, axis=(0, 2))
+        large = total > 2.0**_RESCALE_BITS
+        factor = jnp.where(large, jnp.float32(2.0**-_RESCALE_BITS), 1)
+        total += jnp.sum(new * leave, axis=(0, 2), keepdims=True)
+        return (
+            [x * factor for x in states],
+            total * factor,
+            scale * factor,
+            rescaled + large,
+        ), None
 
     bases = [skewed(slice(_BASES + k, None, REGIONS), slice(_BASES, None)) for k in range(REGIONS)]
     cells = jnp.concatenate(bases, 1) * jnp.exp(skewed(_CONTEXT)), skewed(_ENTER), skewed(_LEAVE)
-    start = (jnp.zeros((REGIONS, lanes, n), first.dtype),) * 5
-    return jnp.log(
-        lax.scan(jax.checkpoint(diagonal, prevent_cse=False), start, cells)[1].sum(axis=0)
-    )
+    zeros = jnp.zeros((1, lanes, 1), first.dtype)
+    start = [jnp.zeros((REGIONS, lanes, n), first.dtype)] * 5, zeros, zeros + 1, zeros
+    _, total, _, rescaled = lax.scan(jax.checkpoint(diagonal, prevent_cse=False), start, cells)[0]
+    return (jnp.log(total) + rescaled * (_RESCALE_BITS * math.log(2))).reshape(-1)
+
+
+def wide_log_totals(
+    first: Float[Array, "base part"],
+    second: Float[Array, "base part"],
+    starts: Int[Array, "lane 2"],
+    lengths: Int[Array, "lane 2"],
+    rules: Transitions,
+    *,
+    shape: tuple[int, int],
+) -> Float[Array, " lane"]:
+    """As `log_totals`, for pairs whose lengths are within the `shape`."""
+
+    def vectors(side: int, table: Array) -> Array:
+        k = jnp.arange(shape[side], dtype=jnp.int32)[None]
+        return take(table, jnp.where(k < lengths[:, side, None], starts[:, side, None] + k, 0))
+
+    return differentiable_log_totals(vectors(0, first), vectors(1, second), rules)

@@ -42,12 +42,24 @@ def largest(values: Array, start: ArrayLike, size: int) -> Array:
     return lax.bitcast_convert_type(bits.max(), jnp.float32)
 
 
+def _keys(values: Array) -> tuple[Array, int]:
+    """Places along the first axis stand in for the lowest bits, and so decide near ties. Also the
+    mask of those bits."""
+    low = (1 << (len(values) - 1).bit_length()) - 1
+    return (_bits(values) & ~low) | lax.broadcasted_iota(jnp.int32, values.shape, 0), low
+
+
 def peak(values: Array) -> tuple[Array, Array]:
-    """The place and the exponent of the largest. Places stand in for the lowest bits, and so
-    decide near ties."""
-    low = (1 << (values.size - 1).bit_length()) - 1
-    keys = (_bits(values.reshape(-1)) & ~low) | jnp.arange(values.size, dtype=jnp.int32)
+    """The place and the exponent of the largest."""
+    keys, low = _keys(values.reshape(-1))
     key = _folded(jnp.maximum, len(keys), lambda k, n: window(keys, (k,), (n,))).max()
+    return key & low, (key >> 23) - 127
+
+
+def peaks(values: Array) -> tuple[Array, Array]:
+    """As `peak`, along the first axis and in one wide pass."""
+    keys, low = _keys(values)
+    key = keys.max(axis=0)
     return key & low, (key >> 23) - 127
 
 

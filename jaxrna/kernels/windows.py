@@ -37,18 +37,26 @@ class Windows(NamedTuple):
     last: Int[Array, " window"]
 
 
+def rows_at(x: Array, code: Array, weight: Array, ends: Array, windows: Windows) -> list[Array]:
+    """The rows at the places `x`, given the target's `code` and `weight` there, and each place's
+    window. A hit starts at a base, and stops before one."""
+    inside = (x >= windows.first) & (x < windows.last)
+    code = jnp.where(inside, code.astype(jnp.int32), 4)
+    weight = jnp.where(inside, weight, 1) * ((x >= windows.low) & (x < windows.high))
+    rows = [weight * jnp.where(code == 4, jnp.float32(0.25), code == base) for base in range(4)]
+    for beyond in (x - windows.first, windows.last - x):
+        rows.append(take(ends, beyond.clip(-END_REACH, END_REACH) + END_REACH))
+    return rows
+
+
 def read(target: Target, windows: Windows, number: Array, places: Array, into: Array) -> Array:
-    """[row, place] of one window. A hit starts at a base, and stops before one."""
-    _, origin, low, high, first, last = (at(field, number) for field in windows)
+    """[row, place] of one window."""
+    own = Windows(*(at(field, number) for field in windows))
 
     def block(k: Array, into: Array) -> Array:
-        x = origin + k * BLOCK + jnp.arange(BLOCK, dtype=jnp.int32)
-        inside, place = (x >= first) & (x < last), x.clip(0, len(target.codes) - 1)
-        code = jnp.where(inside, take(target.codes, place).astype(jnp.int32), 4)
-        weight = jnp.where(inside, take(target.weights, place), 1) * ((x >= low) & (x < high))
-        rows = [weight * jnp.where(code == 4, jnp.float32(0.25), code == base) for base in range(4)]
-        for beyond in (x - first, last - x):
-            rows.append(take(target.ends, beyond.clip(-END_REACH, END_REACH) + END_REACH))
+        x = own.origin + k * BLOCK + jnp.arange(BLOCK, dtype=jnp.int32)
+        place = x.clip(0, len(target.codes) - 1)
+        rows = rows_at(x, take(target.codes, place), take(target.weights, place), target.ends, own)
         for row, values in enumerate(rows):
             into = put_window(into, (row, k * BLOCK), values[None])
         return into

@@ -12,18 +12,20 @@ import numpy as np
 from scipy.optimize import minimize
 
 from jaxrna.homology import pipeline, significance
-from jaxrna.homology.chunks import MINUS, PLUS, Chunk, Plan, Strands
+from jaxrna.homology.chunks import MINUS, PLUS, Chunk, Plan
 from jaxrna.homology.family import families_of
-from jaxrna.homology.library import UNITS, Library
+from jaxrna.homology.library import Library
 from jaxrna.homology.model import model_of
 from jaxrna.homology.significance import CENTRE, Tails
 from jaxrna.homology.stages import filter as block_filter
 from jaxrna.homology.stages import forward
+from jaxrna.homology.strands import HostStrands, Strands
 from jaxrna.homology.thresholds import CANDIDATES, Least
 from jaxrna.host import compile_cache
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.io.reading.queries import Aligned
 from jaxrna.io.reading.reader import stream
+from jaxrna.kernels.block_filter import UNITS
 from jaxrna.learning.seeds import Seed, training_seeds
 from jaxrna.records.record import READ, Record
 
@@ -61,7 +63,7 @@ def queries(seeds: Sequence[Seed], rng: np.random.RandomState) -> Iterator[Recor
 def _strands(sequences: Sequence[str]) -> list[Strands]:
     plans = (Plan(np.array([len(x)]), np.array([PLUS | MINUS])) for x in sequences)
     return [
-        Strands(Chunk(plan.pieces(0), np.frombuffer(sequence.encode(), np.uint8)))
+        HostStrands(Chunk(plan.pieces(0), np.frombuffer(sequence.encode(), np.uint8)))
         for plan, sequence in zip(plans, sequences, strict=True)
     ]
 

@@ -6,6 +6,8 @@ JSON with its target's label and bases, and then its matches.
 
 import json
 from collections.abc import Callable, Sequence
+from copy import copy
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +15,13 @@ import numpy as np
 from jaxrna.costs import preset
 from jaxrna.costs.settings import Settings
 from jaxrna.homology import pipeline
-from jaxrna.homology.chunks import Chunk, Strands
-from jaxrna.homology.library import Library
+from jaxrna.homology.chunks import Chunk
+from jaxrna.homology.device import schedule
+from jaxrna.homology.device.schedule import Parts
+from jaxrna.homology.device.strands import DeviceStrands
 from jaxrna.homology.model import Model
-from jaxrna.homology.thresholds import Least
+from jaxrna.homology.strands import HostStrands, Strands
+from jaxrna.host import devices, memory
 from jaxrna.host.extent import Extent
 from jaxrna.host.ragged import Floats, Ints, bounds
 from jaxrna.methods import PROFILE
@@ -58,19 +63,21 @@ class Text(NamedTuple):
     matches: Ints  # for each column of the hit: its base, from the hit's first, or -1
 
 
-def search(chunk: Chunk, parts: Sequence[tuple[Library, Least]]) -> Found:
-    """One unit. It is the same wherever it runs."""
-    tally, strands, each = pipeline.Tally(), Strands(chunk), []
+def _searched(strands: Strands, chunks: Sequence[Chunk], parts: Parts) -> list[Found]:
+    """For each chunk. The first has the tally of all."""
+    tally, each = pipeline.Tally(), []
     for library, least in parts:
         each.append(found := pipeline.search(strands, library, least, tally))
         found["model"] = library.numbers[found["model"]]
     hits = np.concatenate(each)
+    hits = hits[np.argsort(strands.piece[hits["strand"]], kind="stable")]
+    targets = [chunk.pieces.target for chunk in chunks]
     rows, strand = np.zeros(len(hits), ROW), hits["strand"]
     for name in ("score", "relative", "loss", "is_cut", *Extent._fields):
         rows[name] = hits[name]
     rows["query"], rows["scan_score"] = hits["model"], hits["bits"].round(2) + 0.0
     rows["target"], rows["minus"] = (
-        chunk.pieces.target[strands.piece[strand]],
+        np.concatenate(targets)[strands.piece[strand]],
         strands.is_minus[strand],
     )
     first, last, start, stop = (
@@ -82,7 +89,21 @@ def search(chunk: Chunk, parts: Sequence[tuple[Library, Least]]) -> Found:
     rows["target_length"] = last - first
     rows["target_start"] = np.where(rows["minus"], last - stop, start - first)
     rows["target_stop"] = rows["target_start"] + stop - start
-    return Found(rows, hits["matches"].tolist(), tally.table)
+    edges = np.searchsorted(strands.piece[strand], bounds([*map(len, targets)])).tolist()
+    return [
+        Found(rows[low:high], hits["matches"][low:high].tolist(), tally.table * (number == 0))
+        for number, (low, high) in enumerate(pairwise(edges))
+    ]
+
+
+def search(chunks: Sequence[Chunk], parts: Parts, fills: bool) -> list[Found]:
+    """For each of these units. They are the same wherever they run, and a card takes them
+    together if the whole search `fills` one."""
+    if not (cards := schedule.cards_for(fills)):
+        return [found for x in chunks for found in _searched(HostStrands(x), [x], parts)]
+    strands = DeviceStrands(chunks)  # while the card is at an earlier unit
+    with devices.reserved(cards) as card:
+        return memory.retrying(lambda: _searched(copy(strands).laid_on(card), chunks, parts))
 
 
 def frame(unit: int, found: Found, chunk: Chunk, label: Callable[[int], Label]) -> Ints:

@@ -5,13 +5,14 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
+from itertools import groupby, islice
 from typing import Any
 
 import numpy as np
 
 from jaxrna.homology import pipeline
 from jaxrna.homology.chunks import MINUS, PLUS, Plan, strand_counts
+from jaxrna.homology.device import schedule
 from jaxrna.homology.family import Family
 from jaxrna.homology.library import Library
 from jaxrna.homology.model_set import ModelSet
@@ -86,15 +87,22 @@ class ModelScan(Scan):
         """Those that the journal lacks."""
         units, running = [k for k in units if k not in self.journal.frames], deque[Any]()
         parts = [(library, least(library)) for library in self.models.libraries if units]
+        pieces = (self.plan.pieces(k % len(self.plan)) for k in units)
+        places = np.array([x.places for x in pieces], np.int64)
+        fills = schedule.fills(int(places.sum()), parts)
+        (cards,) = runner([partial(schedule.capacity, fills)])
+        groups = [units[part] for part in schedule.together(places, parts, cards)]
+        chunks = self.contigs.chunks(self.plan, (k % len(self.plan) for k in units))
 
         def tasks() -> Iterator[Any]:
-            for chunk, label in self.contigs.chunks(self.plan, (k % len(self.plan) for k in units)):
-                running.append((chunk, label))
-                yield partial(homolog_hits.search, chunk, parts)
+            for group in groups:
+                running.append(some := [*islice(chunks, len(group))])
+                yield partial(homolog_hits.search, [x[0] for x in some], parts, fills)
 
-        for unit, found in zip(units, runner(tasks()), strict=True):
-            self.journal.add(unit, homolog_hits.frame(unit, found, *running.popleft()))
-            progress(self._size(unit))
+        for group, each in zip(groups, runner(tasks(), cards and cards.tasks), strict=True):
+            for unit, found, chunk in zip(group, each, running.popleft(), strict=True):
+                self.journal.add(unit, homolog_hits.frame(unit, found, *chunk))
+                progress(self._size(unit))
 
     def text(self, row: Row) -> homolog_hits.Text:
         assert row.stored

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.homology.chunks import Strands
 from jaxrna.homology.library import Library
 from jaxrna.homology.scoring import Matches
-from jaxrna.homology.stages.inside import NO_MATCH, UNSTRUCTURED_BITS, Parsed
-from jaxrna.homology.windows import WINDOW, WINDOW_FIELDS
+from jaxrna.homology.stages.inside import UNSTRUCTURED_BITS
+from jaxrna.homology.strands import Strands
+from jaxrna.homology.windows import NO_MATCH, WINDOW, WINDOW_FIELDS, Parsed
 from jaxrna.host.batch import UNKNOWN, identical
 from jaxrna.host.extent import Extent
 from jaxrna.host.ragged import Floats, Ints, bounds, expand
@@ -55,7 +55,7 @@ def hits(
     if not len(found):
         return found
     i, j = column[matched], place[matched]
-    own, bases = library.offsets[some["model"][aligned]][hit] + i, strands.codes[j]
+    own, bases = library.offsets[some["model"][aligned]][hit] + i, strands.codes_at(j)
     extent: Any = Extent(*Extent.rows(firsts, i, j, identical(library.codes[own], bases)).T)
     for name, values in (
         *((x, some[x][aligned]) for x in (*WINDOW_FIELDS, *["loss"] * is_final)),

@@ -6,18 +6,19 @@ from functools import partial
 import numpy as np
 
 from jaxrna.homology import windows
-from jaxrna.homology.chunks import Strands
+from jaxrna.homology.chunks import PLACES
 from jaxrna.homology.library import Library
-from jaxrna.homology.null import UNKNOWN_BITS
 from jaxrna.homology.overlaps import room
 from jaxrna.homology.stages import align, inside
-from jaxrna.homology.stages.inside import NO_MATCH, Parsed
-from jaxrna.homology.windows import Size
+from jaxrna.homology.strands import Strands, plain_target
+from jaxrna.homology.windows import NO_MATCH, Parsed, Size
 from jaxrna.host.batch import UNKNOWN
 from jaxrna.host.executables import compiled
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.host.workers import scalar
 from jaxrna.kernels import hmm
+from jaxrna.kernels.background import UNKNOWN_BITS
+from jaxrna.kernels.windows import Windows
 
 _MARGIN = 20  # bases beside the place of the whole model
 _ENVELOPE = 0.1  # a base is within it if it is in the hit with this probability
@@ -46,8 +47,12 @@ def _most_accurate(matched: Floats, before: Floats, after: Floats) -> Ints:
 def _bits(hit: Ints, places: Ints, size: Size, strands: Strands, library: Library) -> list[Floats]:
     """[column, place] of the match states, by Forward and by Backward."""
     origin, length = hit["diagonal"] - size.wide // 2, library.lengths[hit["model"][0]]
-    laid = windows.for_kernel(hit, strands, origin)
-    job = hmm.Job(library.final_profiles, library.scoring.target(strands), laid, scalar(1))
+    # The stretch is a target of its own, since the strands may be on a card.
+    model, *own = windows.for_kernel(hit, strands, origin)
+    laid = Windows(model, *(field - np.int32(places[0]) for field in own))
+    target = plain_target(strands.codes_at(places), PLACES)
+    target = target._replace(ends=library.scoring.target(strands).ends)
+    job = hmm.Job(library.final_profiles, target, laid, scalar(1))
     found = compiled(hmm.match_tables, True, width=size.wide, longest=size.longest)(job)
     tables = [np.asarray(x)[:length] for x in found]
     diagonals = places - origin - np.arange(length)[:, None]
@@ -66,7 +71,7 @@ def _decoded(hit: Ints, size: Size, strands: Strands, library: Library) -> Parse
         np.arange(hit["low"][0], hit["high"][0]),
     )
     assert source and source.columns is not None
-    columns, codes = source.columns, strands.codes[places]
+    columns, codes = source.columns, strands.codes_at(places)
     odds = np.pad(columns[:, :UNKNOWN], ((0, 0), (0, 1)), constant_values=2**UNKNOWN_BITS)
     ahead, back = _bits(hit, places, size, strands, library)
     stops = columns[:, hmm.LEAVE] @ np.exp2(ahead - ahead.max())

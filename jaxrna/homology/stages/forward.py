@@ -3,8 +3,10 @@
 import numpy as np
 
 from jaxrna.homology import null, windows
-from jaxrna.homology.chunks import Strands
+from jaxrna.homology.device import profile
+from jaxrna.homology.device.strands import DeviceStrands
 from jaxrna.homology.library import Library
+from jaxrna.homology.strands import Strands
 from jaxrna.homology.windows import WINDOW, Size
 from jaxrna.host.executables import compiled
 from jaxrna.host.ragged import Floats, Ints
@@ -47,15 +49,25 @@ def scored(some: Ints, size: Size, strands: Strands, library: Library, target: T
 def survivors(given: Ints, strands: Strands, library: Library, least: Floats) -> Ints:
     """The windows with at least so many bits, each moved to where its alignments end."""
 
-    def call(some: Ints, size: Size) -> Ints:
-        some = scored(some, size, strands, library, strands.target)
-        some["bits"] -= null.end_loss((strands.last - strands.first)[some["strand"]])
+    def end_loss(some: Ints) -> Floats:
+        return null.end_loss(strands.last[some["strand"]] - strands.first[some["strand"]])
+
+    def kept(some: Ints) -> Ints:
+        some["bits"] -= end_loss(some)
         some = some[some["bits"] >= least[some["model"]]]
         stretch = some["diagonal"], some["diagonal"] + library.lengths[some["model"]]
         limits = strands.starts[some["strand"]], strands.stops[some["strand"]]
         starts, stops = (np.clip(end, *limits) for end in stretch)
-        some["bits"] -= null.composition_loss(strands.codes, strands.bits, starts, stops)
+        some["bits"] -= null.composition_loss(strands.composition(starts, stops))
         return some[some["bits"] >= least[some["model"]]]
 
-    found = [np.zeros(0, WINDOW), *windows.in_calls(given, library.lengths, call, CALL_COLUMNS)]
-    return _distinct(np.concatenate(found), library.lengths)
+    def call(some: Ints, size: Size) -> Ints:
+        return kept(scored(some, size, strands, library, strands.target))
+
+    if isinstance(strands, DeviceStrands):
+        parts = profile.passing(given, strands, library, least[given["model"]] + end_loss(given))
+        found = kept(np.concatenate([np.zeros(0, WINDOW), *parts]))
+    else:
+        parts = windows.in_calls(given, library.lengths, call, CALL_COLUMNS)
+        found = np.concatenate([np.zeros(0, WINDOW), *parts])
+    return _distinct(found, library.lengths)

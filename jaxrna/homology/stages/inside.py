@@ -7,13 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrna.homology import windows
-from jaxrna.homology.chunks import Strands
+from jaxrna.homology.device import inside as on_device
+from jaxrna.homology.device import profile
+from jaxrna.homology.device.strands import DeviceStrands
 from jaxrna.homology.library import Library
 from jaxrna.homology.stages import forward
-from jaxrna.homology.windows import CALL_COLUMNS, CALL_WINDOWS, SIZES, Size
+from jaxrna.homology.strands import Strands
+from jaxrna.homology.windows import CALL_COLUMNS, CALL_WINDOWS, NO_MATCH, SIZES, Bands, Parsed, Size
 from jaxrna.host import workspaces
 from jaxrna.host.executables import compiled
-from jaxrna.host.ragged import Floats, Ints, bounds, expand
+from jaxrna.host.ragged import Floats, Ints, bounds, cut, expand
 from jaxrna.host.workers import scalar, staged, zeros
 from jaxrna.kernels import covariance, hmm, inside
 from jaxrna.kernels.windows import Target
@@ -25,6 +28,7 @@ _DOUBTFUL_BITS, _UNUSED_BITS = 5, 16  # a column may be, or is taken to be, outs
 UNSTRUCTURED_BITS = 4
 """Minus the log prior that the profile suits a relative better than the covariance model does."""
 _ROUNDING = 0.01  # bits
+_DEVICE_COLUMNS = 1 << 23  # at a time, since the host has some 100 bytes for each
 # For each column, at most: a hairpin of two columns has five nodes with ten states between them.
 _NODES, _SLOTS = 3, 6
 
@@ -36,15 +40,6 @@ def _cells(size: Size, band: int) -> int:
 # Two, so that few kernels are compiled and few tables kept. The longest models get no broad band.
 _SMALL_ROOM = SIZES[1], _cells(SIZES[1], BROAD_BAND)
 _LARGE_ROOM = SIZES[3], max(_cells(SIZES[2], BROAD_BAND), _cells(SIZES[3], WIDE_BAND))
-
-
-class Parsed(NamedTuple):
-    windows: Ints
-    bits: Floats
-    matches: Ints  # for each column of each window: its base's place, or NO_MATCH
-
-
-NO_MATCH = np.iinfo(np.int32).min
 
 
 def _span(held: Ints, lengths: Ints, bits: int) -> tuple[Ints, Ints]:
@@ -72,14 +67,6 @@ def _needed(some: Ints, least: Floats) -> Floats:
     share = np.exp2(np.minimum(some["bits"] - UNSTRUCTURED_BITS - lowest, 0))  # the profile's
     with np.errstate(divide="ignore"):
         return lowest + np.log2(1 - share)
-
-
-class Bands(NamedTuple):
-    """The arrays are by column of each window."""
-
-    width: int
-    starts: Ints  # places
-    jumps: Ints
 
 
 class Call(NamedTuple):
@@ -137,6 +124,8 @@ def in_bands(
 ) -> Parsed:
     """A window with less than the `needed` bits gets no matches."""
     target = library.scoring.target(strands)
+    if isinstance(strands, DeviceStrands):
+        return on_device.in_bands(some, bands, strands, library, target, needed, is_final)
     call = call_for(some, bands, strands, library, target, needed, is_final)
     bits, found = call.run(inside.inside, at_best_ends=is_final)
     found = found[: len(bands.starts)]
@@ -144,31 +133,39 @@ def in_bands(
 
 
 def profile_bands(
-    some: Ints, size: Size, strands: Strands, library: Library, target: Target, wide: bool
+    some: Ints, strands: Strands, library: Library, target: Any, wide: bool
 ) -> tuple[Bands, Ints]:
     """Also the bits that each column's band holds."""
-    width, band = (size.wide, WIDE_BAND) if wide else (size.width, BAND)
-    lengths = library.lengths[some["model"]]
-    shape = {"width": width, "longest": size.longest, "long": wide, "room": CALL_COLUMNS}
-    kernel = compiled(hmm.bands, True, band=band, **shape)
-    found = kernel(forward.job(some, strands, target, library, width))
-    diagonals, held = (np.asarray(x)[: lengths.sum()] for x in found)
+    lengths, band = library.lengths[some["model"]], WIDE_BAND if wide else BAND
+    numbers = windows.size_numbers(lengths)
+    widths = np.array([size.wide if wide else size.width for size in SIZES])[numbers]
+    if isinstance(strands, DeviceStrands):
+        diagonals, held = profile.bands(some, strands, library, target, wide, band)
+    else:
+        shape = {"width": int(widths[0]), "longest": SIZES[numbers[0]].longest, "long": wide}
+        kernel = compiled(hmm.bands, True, band=band, room=CALL_COLUMNS, **shape)
+        found = kernel(forward.job(some, strands, target, library, int(widths[0])))
+        diagonals, held = (np.asarray(x)[: lengths.sum()] for x in found)
     starts, jumps = _bands(diagonals, held, lengths)
-    return Bands(band, starts + (some["diagonal"] - width // 2).repeat(lengths), jumps & wide), held
+    return Bands(
+        band, starts + (some["diagonal"] - widths // 2).repeat(lengths), jumps & wide
+    ), held
 
 
-def _parsed(
-    some: Ints, size: Size, strands: Strands, library: Library, least: Floats, wide: bool
-) -> Parsed:
+def _parsed(some: Ints, strands: Strands, library: Library, least: Floats, wide: bool) -> Parsed:
     lengths = library.lengths[some["model"]]
     target = strands.target._replace(ends=library.scoring.target(strands).ends)
-    bands, held = profile_bands(some, size, strands, library, target, wide)
+    bands, held = profile_bands(some, strands, library, target, wide)
     parsed = in_bands(some, bands, strands, library, _needed(some, least))
+    is_parsed = np.maximum.reduceat(parsed.matches, bounds(lengths)[:-1]) != NO_MATCH
+    is_kept = is_parsed.repeat(lengths)
+    some, bits, matches = some[is_parsed], parsed.bits[is_parsed], parsed.matches[is_kept]
     # A hit that ends within a stem suits the profile better, and only the profile knows its ends.
-    here, (first, last) = np.arange(len(held)), _span(held, lengths, _DOUBTFUL_BITS)
-    is_partial = (parsed.bits < some["bits"] - UNSTRUCTURED_BITS).repeat(lengths)
-    parsed.matches[is_partial & ((here < first) | (here > last))] = NO_MATCH
-    return parsed
+    first, last = _span(held[is_kept], lengths[is_parsed], _DOUBTFUL_BITS)
+    is_partial = (bits < some["bits"] - UNSTRUCTURED_BITS).repeat(lengths[is_parsed])
+    here = np.arange(len(matches))
+    matches[is_partial & ((here < first) | (here > last))] = NO_MATCH
+    return Parsed(some, bits, matches)
 
 
 def joined(given: Ints, parts: Iterable[Parsed]) -> Parsed:
@@ -176,7 +173,18 @@ def joined(given: Ints, parts: Iterable[Parsed]) -> Parsed:
     return Parsed(*map(np.concatenate, zip(nothing, *parts, strict=True)))
 
 
+def in_calls(
+    given: Ints, strands: Strands, library: Library, call: Callable[[Ints], Parsed]
+) -> Iterable[Parsed]:
+    """A card takes windows of all sizes together."""
+    if not isinstance(strands, DeviceStrands):
+        return windows.in_calls(given, library.lengths, lambda some, _: call(some))
+    given = given[np.argsort(-library.depth_counts[given["model"]], kind="stable")]
+    return (call(given[part]) for part in cut(library.lengths[given["model"]], _DEVICE_COLUMNS))
+
+
 def parses(given: Ints, strands: Strands, library: Library, least: Floats, wide: bool) -> Parsed:
-    """A `wide` window has more diagonals, a wider band, and long insertions."""
+    """Of the windows that may have the `least` score of their model. A `wide` window has more
+    diagonals, a wider band, and long insertions."""
     call = partial(_parsed, strands=strands, library=library, least=least, wide=wide)
-    return joined(given, windows.in_calls(given, library.lengths, call))
+    return joined(given, in_calls(given, strands, library, call))

@@ -7,12 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from jaxrna.homology import windows
-from jaxrna.homology.chunks import Strands
 from jaxrna.homology.library import Library
 from jaxrna.homology.stages import align, inside
-from jaxrna.homology.stages.inside import BROAD_BAND, NO_MATCH, WIDE_BAND, Bands, Parsed
-from jaxrna.homology.windows import SIZES, Size
+from jaxrna.homology.stages.inside import BROAD_BAND, WIDE_BAND
+from jaxrna.homology.strands import Strands
+from jaxrna.homology.windows import NO_MATCH, SIZES, Bands, Parsed
 from jaxrna.host.ragged import Floats, Ints, bounds, spans
 
 _ROUNDS, _REACH = 4, 0.25  # the bands move again if a match is this share of one from its middle
@@ -43,7 +42,7 @@ def _around(matches: Ints, lengths: Ints, width: int) -> Bands:
     return Bands(width, matches[before] + rise - (width - 1) // 2, np.zeros(len(here), bool))
 
 
-def _followed(hits: Ints, _size: Size, strands: Strands, library: Library, width: int) -> Parsed:
+def _followed(hits: Ints, strands: Strands, library: Library, width: int) -> Parsed:
     lengths = library.lengths[hits["model"]]
     matches = np.concatenate([*map(_places, hits, lengths)])
     bits, moving = np.full(len(hits), -np.inf), np.arange(len(hits))
@@ -81,5 +80,5 @@ def refined(hits: Ints, strands: Strands, library: Library, least: Floats) -> In
     is_broad = (gaps > _GAPS) & (lengths <= SIZES[2].longest)
     for width, some in ((BROAD_BAND, hits[is_broad]), (WIDE_BAND, hits[~is_broad])):
         call = partial(_followed, strands=strands, library=library, width=width)
-        parts += windows.in_calls(some, library.lengths, call)
+        parts += inside.in_calls(some, strands, library, call)
     return align.hits(inside.joined(hits, parts), strands, library, least, is_final=True)

@@ -4,15 +4,22 @@ One sequence says little of which columns vary, and its covariance model takes e
 The pair HMM knows that changes come in runs, and so tells a distant relative from a lookalike.
 """
 
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 
 from jaxrna.homology import null, regions, windows
-from jaxrna.homology.chunks import Strands
+from jaxrna.homology.device import pair_hmm as on_device
+from jaxrna.homology.device.strands import DeviceStrands
 from jaxrna.homology.library import Library
 from jaxrna.homology.overlaps import room
 from jaxrna.homology.stages import pair_hmm
+from jaxrna.homology.strands import Strands
 from jaxrna.host.ensembles import WHOLE, ensembles_of
 from jaxrna.host.ragged import Floats, Ints, bounds, cut, spans
+from jaxrna.host.tracks import Tracks
 from jaxrna.records.record import Record
 
 # The new score: shares of the covariance model's and of the pair HMM's, and bits to add.
@@ -26,38 +33,53 @@ _FADING = 30, 45  # bits: a hit this good needs no second score
 _MARGIN, _SHORT = 25, 150  # bases beside the query's span; a contig so much longer is taken whole
 _LIKELY = -5  # the pair HMM's score that earns a window a look by Inside
 _UNSCORED = -10  # in place of Forward's bits
-_BASES_AT_A_TIME = 1 << 17
+_BASES_AT_A_TIME, _DEVICE_BASES = 1 << 17, 1 << 20
 
 
 class Rescoring:
-    """For one chunk. In a small search, short contigs get their pair probabilities, each once."""
+    """For one unit. In a small search, short contigs get their pair probabilities, each once."""
 
     def __init__(self, strands: Strands, library: Library, is_small: bool) -> None:
         self.strands, self.library = strands, library
+        self._log_totals: Any = pair_hmm.log_totals
+        self._at_a_time = _BASES_AT_A_TIME
+        if isinstance(strands, DeviceStrands):
+            self._log_totals = partial(on_device.log_totals, strands.card)
+            self._at_a_time = _DEVICE_BASES
         self.sizes = strands.last - strands.first
         self.folds, self.weak = (self.sizes <= WHOLE) & is_small, _WEAK if is_small else -np.inf
         self.is_unfolded = self.folds.copy()
-        self.tracks = regions.unfolded(strands.codes, np.array([len(strands.codes)]))
+        # The chances to open and to close a pair, of the strands that may be folded.
+        self._offsets = bounds(self.sizes * self.folds)
+        self._chances = np.zeros((2, self._offsets[-1]), np.uint8)
 
     def _fold(self, numbers: Ints) -> None:
-        strands, numbers = self.strands, np.unique(numbers[self.is_unfolded[numbers]])
-        if len(numbers):
-            letters = np.frombuffer(b"ACGUN", np.uint8)[strands.codes].tobytes().decode()
-            ends = zip(strands.starts[numbers], strands.stops[numbers], strict=True)
+        if len(numbers := np.unique(numbers[self.is_unfolded[numbers]])):
+            codes = self.strands.codes_at(spans(self.strands.starts[numbers], self.sizes[numbers]))
+            letters = np.frombuffer(b"ACGUN", np.uint8)[codes].tobytes().decode()
+            ends = pairwise(bounds(self.sizes[numbers]).tolist())
             found = ensembles_of([Record("", letters[start:stop]) for start, stop in ends]).tracks
-            places = spans(strands.starts[numbers], self.sizes[numbers])
-            self.tracks.opening[places], self.tracks.closing[places] = found.opening, found.closing
+            places = spans(self._offsets[numbers], self.sizes[numbers])
+            self._chances[:, places] = found.opening, found.closing
             self.is_unfolded[numbers] = False
 
-    def _scores(self, model: Ints, strand: Ints, starts: Ints, stops: Ints) -> Floats:
+    def _tracks(self, strand: Ints, starts: Ints, stops: Ints) -> Tracks:
+        places, sizes = spans(starts, stops - starts), stops - starts
+        tracks = regions.unfolded(self.strands.codes_at(places), sizes)
+        is_folded = self.folds[strand].repeat(sizes)
+        places += (self._offsets[strand] - self.strands.starts[strand]).repeat(sizes)
+        tracks.opening[is_folded], tracks.closing[is_folded] = self._chances[:, places[is_folded]]
+        return tracks
+
+    def scores(self, model: Ints, strand: Ints, starts: Ints, stops: Ints) -> Floats:
         """The pair HMM's, for these stretches."""
         self._fold(strand)
         weights, lengths = regions.shipped(), self.library.lengths[model]
         _, firsts, place = np.unique(starts << 32 | stops, return_index=True, return_inverse=True)
         totals = np.empty(len(model))
-        for part in cut((stops - starts)[firsts], _BASES_AT_A_TIME):
+        for part in cut((stops - starts)[firsts], self._at_a_time):
             low, high, own = (x[firsts[part]] for x in (starts, stops, strand))
-            tracks = self.tracks.cut(0 * low, low, high)
+            tracks = self._tracks(own, low, high)
             margins = np.column_stack(
                 [low - self.strands.first[own], self.strands.last[own] - high]
             )
@@ -67,7 +89,7 @@ class Rescoring:
                 bounds(self.library.lengths[models])[rank],
                 tracks.offsets[place[some] - part.start],
             )
-            totals[some] = pair_hmm.log_totals(
+            totals[some] = self._log_totals(
                 np.concatenate([self.library.models[k].regions for k in models]),
                 regions.vectors(weights, regions.sites(tracks, margins)),
                 regions.transitions(weights),
@@ -93,7 +115,7 @@ class Rescoring:
         is_alike = abs(stops - starts - lengths[model]) < windows.widths(lengths[model]) // 2
         chosen = np.where(is_alike, middle, given)
         chosen["bits"] = _UNSCORED
-        return chosen[self._scores(model, strand, starts, stops) >= _LIKELY]
+        return chosen[self.scores(model, strand, starts, stops) >= _LIKELY]
 
     def _stretches(self, hits: Ints, sure: Ints) -> tuple[Ints, Ints]:
         """Room for the whole query, but none within a `sure` hit."""
@@ -112,9 +134,11 @@ class Rescoring:
 
     def _gains(self, hits: Ints, starts: Ints, stops: Ints) -> Floats:
         model, strand, score = hits["model"], hits["strand"], hits["score"]
-        sizes, pair = self.sizes[strand], self._scores(model, strand, starts, stops)
+        sizes, pair = self.sizes[strand], self.scores(model, strand, starts, stops)
         own, other, offset = np.where(self.folds[strand, None], _FOLDED_BLEND, _BLEND).T
-        losses = null.end_loss(sizes) + null.bias_loss(self.strands.codes, starts, stops, sizes)
+        losses = null.end_loss(sizes) + null.bias_loss(
+            self.strands.composition(starts, stops), sizes
+        )
         gains = (own - 1) * (score + losses) + other * pair + offset
         lacking = 1 - hits["matched"] / np.minimum(self.library.lengths[model], sizes)
         ceiling = self.weak - hits["loss"] - _SCRAP * np.maximum(lacking - _GAPS, 0)

@@ -169,5 +169,7 @@ def solve(instances: Sequence[Instance], cards: Cards) -> Ints:
         one.narrowest()  # refuses costs that could overflow
     problem, history = lay_problem(instances)
     memory.require(needed_bytes(problem, history), "aligning these crossing structures")
-    found = devices.run_on(cards, lambda: np.array(kernel(history)(problem), np.int64))
+    found = devices.run_on(cards, lambda: devices.fetched(kernel(history)(problem))).astype(
+        np.int64
+    )
     return found[: len(instances)] + [0 if problem.ends else one.gaps for one in instances]

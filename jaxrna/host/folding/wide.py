@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from jaxrna.host import devices, memory, workers
@@ -96,7 +95,7 @@ def lay_call(codes: Sequence[Ints], log_scales: Floats, span: int) -> Call:
 
 def _run(call: Call, numbers: Ints, threshold: float, cards: Cards) -> Iterator[Attempt]:
     def job() -> Any:
-        return jax.tree.map(np.array, call.kernel(energies(devices.current()), call.given))
+        return devices.fetched(call.kernel(energies(devices.current()), call.given))
 
     (found, *outcome), given, count = devices.run_on(cards, job), call.given, len(numbers)
     starts, lengths = np.asarray(given.starts[:count]), np.asarray(given.lengths[:count])

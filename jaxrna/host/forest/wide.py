@@ -3,7 +3,6 @@
 from functools import cached_property
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxrna.host import devices, memory, workers
@@ -103,9 +102,7 @@ def best_units(walked: Walked, pooled: Spread, scope: str, cards: Cards) -> Ints
         (shape.degree + 2) * len(pooled.pool.below) // 2, len(pooled.pool.cell_lengths)
     ) >= 2 * _MOST_ENTRIES:
         memory.refuse(needed_bytes(shape, pooled.pool), "this forest alignment")
-    optima = devices.run_on(
-        cards, lambda: jax.tree.map(np.array, kernel(shape)(walked.walk, pooled.pool))
-    )
+    optima = devices.run_on(cards, lambda: devices.fetched(kernel(shape)(walked.walk, pooled.pool)))
     roots, deleted = forests.root[:-1], grid.deletions(walked.forests)
     if scope == "global":
         return optima.whole[pooled.head[roots]] + deleted + grid.deletions(forests)

@@ -2,8 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from jaxrna.host import devices, memory
 from jaxrna.host.devices import Cards
 from jaxrna.host.executables import Kernel, compiled
@@ -71,5 +69,5 @@ def results(made: Schedule, plan: WidePlan, cards: Cards) -> Ints:
     memory.require(call.bytes, "this comparison")
     if call.shape.table_rows * plan.columns >= 1 << 31:
         memory.refuse(call.bytes, "this comparison")
-    found = devices.run_on(cards, lambda: np.array(call.kernel(call.tiles, plan.program)))
+    found = devices.run_on(cards, lambda: devices.fetched(call.kernel(call.tiles, plan.program)))
     return found[:, : len(plan.edges.trees)]

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from jaxrna.host import memory
+from jaxrna.host import devices, memory
 from jaxrna.host.batch import encode, identical
+from jaxrna.host.devices import Cards
 from jaxrna.host.executables import compiled
 from jaxrna.host.multiple.merging import FINENESS, best_partners, with_insertions
 from jaxrna.host.ragged import Floats, Ints, bounds, padded
@@ -16,6 +17,24 @@ _PASSES, _SWEEPS = 2, 1  # of consistency, and of refinement
 _HEAVIEST = 16  # the weight of an RNA with no close relative
 _CLOSE = 0.6  # from this identity, RNAs share their weight
 _BLOCK = 256  # of bases, so that few sizes are compiled
+_FILLING_BASES = 2048
+CONSISTENCY = "consistency"
+
+
+def _require(bases: int) -> None:
+    memory.require(16 * bases**2, f"comparing {bases:,} bases with each other")
+
+
+def consistent(chances: Ints, weights: Ints, scale: float, cards: Cards) -> Ints:
+    _require(len(chances))
+
+    def passes() -> Ints:
+        table, kernel = chances, compiled(multiple.consistent, False)
+        for _ in range(_PASSES):
+            table = kernel(table, weights, np.float32(scale))
+        return devices.fetched(table)
+
+    return devices.run_on(cards, passes)
 
 
 class Core:
@@ -25,7 +44,7 @@ class Core:
         self.count, self.offsets = len(sequences), bounds([*map(len, sequences)])
         lengths, codes = np.diff(self.offsets), [*map(encode, sequences)]
         size = -(-int(self.offsets[-1]) // _BLOCK) * _BLOCK
-        memory.require(16 * size**2, f"comparing {self.offsets[-1]:,} bases with each other")
+        _require(size)
         chances = 100 * np.eye(size, dtype=np.uint8)
         self.sureness, identity = np.eye(self.count), np.eye(self.count)
         for (a, b), table in tables.items():
@@ -37,10 +56,9 @@ class Core:
             self.sureness[[a, b], [b, a]] = (same + (shares**2).sum()) / sum(table.shape)
         close = np.maximum((identity - _CLOSE) / (1 - _CLOSE), 0).sum(axis=1)
         self.weights = np.maximum(np.rint(_HEAVIEST / close), 1).astype(np.int32)
-        by_base, scale = np.repeat(self.weights, lengths), np.float32(0.01 / self.weights.sum())
-        for _ in range(_PASSES):
-            chances = compiled(multiple.consistent, False)(chances, padded(by_base, size), scale)
-        self.chances = np.asarray(chances)
+        by_base, scale = padded(np.repeat(self.weights, lengths), size), 0.01 / self.weights.sum()
+        cards = devices.cards_for(CONSISTENCY, size >= _FILLING_BASES)
+        self.chances = consistent(chances, by_base, scale, cards)
         self.places = [np.arange(length) for length in lengths]
 
     def _close_up(self, members: Sequence[int]) -> int:

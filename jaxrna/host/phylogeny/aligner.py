@@ -119,7 +119,7 @@ class Call:
                 if self.cards
                 else workspaces.using(key, self.bytes, self.allocate, use)
             )
-            return np.array(work.costs), np.array(work.steps)
+            return devices.fetched((work.costs, work.steps))
 
         return devices.run_on(self.cards, job)
 

@@ -70,7 +70,7 @@ def score_units(
         streams, seats = lay_streams(targets, chosen, room.rows, int(heights[group].max()))
         memory.require(_needed_bytes(laid, streams), "these profile alignments")
         kernel = compiled(profile_wide.scores, False)
-        found = devices.run_on(cards, lambda: np.array(kernel(laid, streams)))
+        found = devices.run_on(cards, lambda: devices.fetched(kernel(laid, streams)))
         return found[:, :count].swapaxes(0, 1).reshape(count, -1)[:, seats]
 
     return np.concatenate([*map(one_call, runs(heights, _ROWS, _QUERIES))])

@@ -1,0 +1,183 @@
+"""Whole commands under the wide schedule, from file to result, with the CPU as the device.
+
+What a stage gets depends on the one before, so the kernels really run. Each call's steps are
+planned from its program.
+"""
+
+import os
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import astuple
+from functools import partial
+from typing import Any
+from unittest import mock
+
+import jax
+
+import jaxrna
+from bench.genomes import COLI, TRNA, random_dna, unpacked_genome
+from bench.measure import in_process, table, write_fasta
+from bench.setting import Setting
+from bench.steps import counting
+from bench.tally import Tally, transfers
+from jaxrna.homology import pipeline, windows
+from jaxrna.homology.device import filter as block_filter
+from jaxrna.homology.device import inside, pair_hmm, profile
+from jaxrna.host import compile_cache
+from jaxrna.host.executables import Kernel
+
+
+class Counts:
+    def __init__(self) -> None:
+        self.stages: dict[str, Tally] = defaultdict(Tally)
+        self.stage = pipeline.STAGES[0]  # which has the laying out of the target too
+        self.seconds = 0.0  # of the host's processor
+
+    @property
+    def now(self) -> Tally:
+        return self.stages[self.stage]
+
+    def total(self, first: int = 0) -> Tally:
+        return Tally(*map(sum, zip(*map(astuple, [*self.stages.values()][first:]), strict=True)))
+
+
+def _profile_cells(some: Any, library: Any, long: bool) -> float:
+    lengths = library.lengths[some["model"]]
+    widths = [size.wide if long else size.width for size in windows.SIZES]
+    return float(
+        sum(n * widths[k] for n, k in zip(lengths, windows.size_numbers(lengths), strict=True))
+    )
+
+
+# A cell is a column against a base or a diagonal, or an entry of a state's table.
+_CELLS: dict[tuple[Any, str], Callable[..., float]] = {
+    (block_filter, "peaks"): lambda strands, library, _, wanted: (
+        float(library.lengths[wanted].sum()) * (strands.stops - strands.starts).sum()
+    ),
+    (profile, "passing"): lambda some, _, library, least: _profile_cells(some, library, False),
+    (profile, "bands"): lambda some, _, library, *x: 2 * _profile_cells(some, library, x[1]),
+    (inside, "in_bands"): lambda some, bands, _, library, *x: (
+        float(library.slot_counts[some["model"]].sum()) * bands.width**2
+    ),
+    (pair_hmm, "log_totals"): lambda *given: float(given[-1].prod(axis=1).sum()),
+}
+
+
+@contextmanager
+def counted(planned: bool = True) -> Iterator[Counts]:
+    """The host's time is that of this thread, on which no wide kernel runs. It has their launches,
+    and any narrow kernel, but neither compiling nor counting."""
+    counts, call, run_stage = Counts(), Kernel.__call__, pipeline.Tally.__call__
+    seen: set[Any] = set()
+
+    @contextmanager
+    def untimed() -> Iterator[None]:
+        start = time.thread_time()
+        yield
+        counts.seconds -= time.thread_time() - start
+
+    def launch(kernel: Kernel, *args: Any) -> Any:
+        with untimed():
+            if kernel.whole:
+                start, found = time.perf_counter(), jax.block_until_ready(call(kernel, *args))
+                counts.seconds += time.perf_counter() - start
+                return found
+            steps, _ = counting(kernel.jitted, not planned)(*args)
+            counts.now.add_launch(args, *steps.tolist())
+            if (key := (kernel, *((x.shape, x.dtype) for x in jax.tree.leaves(args)))) not in seen:
+                seen.add(key)
+                return call(kernel, *args)
+        return call(kernel, *args)
+
+    def stage(tally: Any, name: str, *args: Any) -> Any:
+        with mock.patch.object(counts, "stage", name):
+            return run_stage(tally, name, *args)
+
+    def with_cells(cells: Callable[..., float], function: Callable[..., Any], *args: Any) -> Any:
+        with untimed():
+            counts.now.wanted += cells(*args)
+        return function(*args)
+
+    with ExitStack() as stack:
+        stack.enter_context(transfers(lambda: counts.now))
+        stack.enter_context(mock.patch.object(Kernel, "__call__", launch))
+        stack.enter_context(mock.patch.object(pipeline.Tally, "__call__", stage))
+        for (module, name), cells in _CELLS.items():
+            counter = partial(with_cells, cells, getattr(module, name))
+            stack.enter_context(mock.patch.object(module, name, counter))
+        start = time.thread_time()
+        yield counts
+        counts.seconds += time.thread_time() - start
+
+
+def differences(narrow: Sequence[Any], wide: Sequence[Any]) -> tuple[int, float]:
+    """The hits that only one has, to the base; and the largest difference of the others' scores."""
+    first, second = (
+        {(x.query, x.target, x.strand, x.target_start, x.target_end): x.score for x in hits}
+        for hits in (narrow, wide)
+    )
+    shared = first.keys() & second.keys()
+    return len(first.keys() ^ second.keys()), max(
+        (abs(first[k] - second[k]) for k in shared), default=0.0
+    )
+
+
+def _narrow(job: Callable[[], Any]) -> tuple[float, Any]:
+    compile_cache.enable()
+    job()
+    start = time.process_time()
+    found = job()
+    return time.process_time() - start, found
+
+
+def _report(setting: Setting, title: str, job: Callable[[], Any], bases: int = 0) -> None:
+    def row(name: str, tally: Tally) -> list[object]:
+        moved = tally.sent / 1e6, tally.fetched / 1e6
+        return [
+            name,
+            tally.launches,
+            tally.steps,
+            tally.returns,
+            *moved,
+            tally.wanted / tally.steps,
+        ]
+
+    os.environ["JAXRNA_CACHE"] = str(setting.kept / "cache")
+    seconds, expected = in_process(1, _narrow, job)
+    compile_cache.enable()
+    with counted() as counts:
+        found = job()
+    rows = [row(*item) for item in counts.stages.items() if item[1].steps]
+    rows += [row("After the filter", counts.total(1)), row("All", counts.total())] * (len(rows) > 1)
+    header = ["Stage", "Launches", "Steps", "Returns", "MB sent", "MB fetched", "Cells a step"]
+    table(title, header, rows if len(rows) > 1 else [["All", *rows[0][1:-1], ""]])
+    share = f"{counts.seconds / seconds:.1%}"
+    print(f"\nThe host: {counts.seconds:.2f} s, or {share} of the narrow schedule's {seconds:.1f}.")
+    if bases:
+        print(f"That is {bases / 1e6 / counts.seconds:.0f} Mb a second.")
+    if isinstance(found, list):
+        odd, most = differences(expected, found)
+        print(f"Of {len(expected)} hits, {odd} differ in place, and scores by {most:.2f} at most.")
+    else:
+        print("The results are", "the same." if found == expected else "DIFFERENT.")
+
+
+def library(setting: Setting) -> None:
+    files = setting.file("rfam-seed.sto.gz"), unpacked_genome(setting, f"{COLI}.fna.gz")
+    _report(setting, "`annotate`: the seed alignments, E. coli", partial(jaxrna.annotate, *files))
+
+
+def one_model(setting: Setting) -> None:
+    for count, length in ((1, 10**9), (10**6, 150)):
+        job = partial(jaxrna.homologs, TRNA, random_dna(setting.scratch / "x.fa", count, length))
+        _report(setting, f"`homologs`: tRNA, {count:,} × {length:,} nt", job, count * length)
+
+
+def others(setting: Setting) -> None:
+    files = setting.file("genome/singles.fa"), setting.file("genome/genome.fa")
+    _report(setting, "`homologs`: 158 single sequences, 2 Mb", partial(jaxrna.homologs, *files))
+    rnas = jaxrna.read(setting.file("rnasep.dbn"))[:30]
+    family = write_fasta(setting.scratch / "x.fa", ((x.name, x.sequence) for x in rnas))
+    _report(setting, "`msa`: 30 RNase P RNAs", partial(jaxrna.msa, family))

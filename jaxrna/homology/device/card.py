@@ -1,0 +1,68 @@
+"""One card, as a search uses it: calls whose results stay there until the host asks for them."""
+
+from collections.abc import Callable
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import jax
+import numpy as np
+
+from jaxrna.homology.library import Library
+from jaxrna.host import devices, memory
+from jaxrna.host.batch import Memo
+from jaxrna.host.executables import compiled
+from jaxrna.host.ragged import Ints, capacity
+from jaxrna.kernels import strands_wide
+
+_SPARE_BYTES = 1 << 20  # for a call's small arrays
+_copies: WeakKeyDictionary[Library, Memo] = WeakKeyDictionary()
+
+
+def _bytes(tree: Any) -> int:
+    return sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
+
+
+class Card:
+    """`room` is the bytes that a call plans for, beside the `held` ones of the target."""
+
+    def __init__(self, device: Any, held: int = 0) -> None:
+        self.device, whole = device, memory.on_cards((device,))
+        self.room = max(whole - held, whole // 2)
+
+    def run(self, job: Callable[[], Any]) -> Any:
+        return devices.run_on((self.device,), job)
+
+    def call(
+        self,
+        kernel: Callable[..., Any],
+        needed: int,
+        *args: Any,
+        donate: bool = False,
+        **static: Any,
+    ) -> Any:
+        """It is `needed` so many bytes beside its arguments. The call returns before it is done."""
+        memory.require(needed + _bytes(args) + _SPARE_BYTES, "a stage of the search")
+        return self.run(lambda: compiled(kernel, False, donate, **static)(*args))
+
+    def put(self, tree: Any) -> Any:
+        return devices.sent(tree, self.device)
+
+    def of(self, library: Library, field: str) -> Any:
+        """The card's copy of one of the library's fields, which goes there once."""
+
+        def copied() -> Any:
+            rows = capacity(library.rows + 2, 1 << 10)
+            return self.put(jax.tree.map(lambda x: x[:rows], getattr(library, field)))
+
+        return _copies.setdefault(library, Memo())((field, self.device), copied)
+
+    def survivors(self, is_kept: Any, *values: Any) -> list[Ints]:
+        """The places of the kept items, and their values. Nothing else comes to the host."""
+        count = is_kept.size // 256
+        while True:
+            room = min(capacity(count, 1 << 12, 16), is_kept.size)
+            needed = 16 * is_kept.size + 4 * room * (1 + len(values))
+            found = self.call(strands_wide.survivors, needed, is_kept, values, room=room)
+            count, *kept = devices.fetched(found)
+            if count <= room:
+                return [x[:count].astype(np.result_type(x, np.int64)) for x in kept]

@@ -1,0 +1,113 @@
+"""What `jaxrna info --check` runs of a search: each stage, and the whole, on made-up contigs that
+each have one relative of a query."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from random import Random
+
+import numpy as np
+
+from jaxrna.homology import pipeline, windows
+from jaxrna.homology.chunks import MINUS, PLUS, chunks_of
+from jaxrna.homology.device.strands import DeviceStrands
+from jaxrna.homology.family import families_of
+from jaxrna.homology.library import Library
+from jaxrna.homology.model import model_of
+from jaxrna.homology.stages import forward, inside
+from jaxrna.homology.stages.filter import candidates
+from jaxrna.homology.stages.rescore import Rescoring
+from jaxrna.homology.strands import HostStrands, Strands
+from jaxrna.homology.thresholds import CANDIDATES, Least
+from jaxrna.host import devices
+from jaxrna.host.devices import Cards
+from jaxrna.host.ragged import Floats, Ints
+from jaxrna.host.trials import Check
+from jaxrna.records.record import Record
+
+SEARCH = "search"
+_QUERY = Record(
+    "query",
+    "GCCCGGAUAGCUCAGUCGGUAGAGCAGGGGAUUGAAAAUCCCCGUGUCCUUGGUUCGAUUCCGAGUCCGGGCA",
+    "(((((((..((((........)))).(((((.......))))).....(((((.......)))))))))))).",
+)
+_CHANGED, _BEFORE = 0.15, 20  # of a relative's bases; its contig's bases before it
+_SHORT, _LONG = 120, 16_000  # contigs
+_BASES, _TOLERANCE = 10**8, 0.05  # the size of the search, for its thresholds; bits
+_ANY = np.array([-np.inf])
+
+Stage = Callable[[Strands, Library], tuple[Ints, Floats]]
+"""Gives some strands, and bits for each."""
+
+
+def _contig(length: int, rng: Random) -> Record:
+    letters = np.frombuffer(b"ACGU", np.uint8)[np.frombuffer(rng.randbytes(length), np.uint8) & 3]
+    flanks = letters.tobytes().decode()
+    gene = "".join(rng.choice("ACGU") if rng.random() < _CHANGED else x for x in _QUERY.sequence)
+    return Record("", flanks[:_BEFORE] + gene + flanks[_BEFORE + len(gene) :])
+
+
+@cache
+def _library() -> Library:
+    return Library([*map(model_of, families_of([_QUERY]))])
+
+
+def _least(library: Library) -> Least:
+    return Least.of(library, _BASES, CANDIDATES, 0.01)
+
+
+def _at_genes(strands: Strands) -> Ints:
+    plus = np.flatnonzero(~strands.is_minus)
+    return windows.new(strands, 0 * plus, plus, strands.starts[plus] + _BEFORE)
+
+
+def _filter(strands: Strands, library: Library) -> tuple[Ints, Floats]:
+    found = candidates(strands, library, _least(library).filter)
+    return found["strand"], found["bits"] + found["diagonal"] - strands.starts[found["strand"]]
+
+
+def _forward(strands: Strands, library: Library) -> tuple[Ints, Floats]:
+    found = forward.survivors(_at_genes(strands), strands, library, _ANY)
+    return found["strand"], found["bits"]
+
+
+def _inside(strands: Strands, library: Library) -> tuple[Ints, Floats]:
+    found = inside.parses(_at_genes(strands), strands, library, np.zeros(1), False)
+    return found.windows["strand"], found.bits
+
+
+def _pair_hmm(strands: Strands, library: Library) -> tuple[Ints, Floats]:
+    strand = _at_genes(strands)["strand"]
+    ends = strands.starts[strand], strands.stops[strand]
+    return strand, Rescoring(strands, library, False).scores(0 * strand, strand, *ends)
+
+
+def _search(strands: Strands, library: Library) -> tuple[Ints, Floats]:
+    hits = pipeline.search(strands, library, _least(library), pipeline.Tally())
+    return hits["strand"], hits["score"]
+
+
+def _sums(stage: Stage, records: list[Record], cards: Cards) -> Floats:
+    def of(strands: Strands, count: int) -> Floats:
+        strand, bits = stage(strands, _library())
+        return np.bincount(strands.piece[strand], bits, count)
+
+    chunks = [*chunks_of([record.sequence for record in records], PLUS | MINUS)]
+    if not cards:
+        return np.concatenate([of(HostStrands(x), len(x.pieces.target)) for x in chunks])
+    strands = DeviceStrands(chunks)
+    with devices.reserved(cards) as card:
+        return of(strands.laid_on(card), len(records))
+
+
+def _check(stage: Stage, many: int, few: int, length: int) -> Check:
+    unit = "windows" if length == _SHORT else f"{length // 1000} kb"
+    return Check(partial(_sums, stage), many, few, unit, partial(_contig, length), _TOLERANCE)
+
+
+STAGES = {
+    "filter": _check(_filter, 2048, 64, _LONG),
+    "forward": _check(_forward, 32768, 2048, _SHORT),
+    "inside": _check(_inside, 8192, 256, _SHORT),
+    "pair-hmm": _check(_pair_hmm, 4096, 256, _SHORT),
+}
+CHECKS = STAGES | {SEARCH: _check(_search, 2048, 64, _LONG)}

@@ -1,0 +1,73 @@
+"""Which searches go to cards, and how many chunks a card takes at a time."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrna.homology.device import checks
+from jaxrna.homology.device.strands import PLACE_BYTES
+from jaxrna.homology.library import Library
+from jaxrna.homology.thresholds import Least
+from jaxrna.homology.windows import SIZES
+from jaxrna.host import devices, memory
+from jaxrna.host.devices import Cards
+from jaxrna.host.ragged import Ints
+
+Parts = Sequence[tuple[Library, Least]]
+"""A search's models, with their thresholds."""
+# What takes a core a few seconds. Laying out a place costs it as much as so many columns.
+_FILLING_CELLS, _PLACE_COLUMNS = 3e10, 2000
+# The later stages fill their steps only with the few windows of this much target. Places stay
+# within 32 bits, and the host has some 300 bytes for each window.
+_MOST_PLACES, _MOST_WINDOWS = 40 * 3 << 22, 1 << 22
+
+
+class Capacity(NamedTuple):
+    """Of one machine's cards."""
+
+    cards: int
+    places: int  # for one of them
+
+    @property
+    def tasks(self) -> int:
+        """In flight: one is read and packed while each card has another."""
+        return self.cards + 1
+
+
+def fills(places: int, parts: Parts) -> bool:
+    columns = sum(int(library.offsets[-1]) for library, _ in parts)
+    return places * (columns + _PLACE_COLUMNS) >= _FILLING_CELLS
+
+
+def cards_for(fills: bool) -> Cards:
+    return devices.cards_for(checks.SEARCH, fills, checks.CHECKS[checks.SEARCH])
+
+
+def capacity(fills: bool) -> Capacity | None:
+    """None for the narrow schedule."""
+    if not (cards := cards_for(fills)):
+        return None
+    # The target takes up to half of a card's room, and the host holds the letters of all tasks.
+    places = min(
+        memory.on_cards(cards) // (3 * PLACE_BYTES), memory.available() // (4 * len(cards) + 8)
+    )
+    return Capacity(len(cards), min(places, _MOST_PLACES))
+
+
+def _windows_a_place(library: Library, least: Least) -> float:
+    rates = np.exp2(library.tails.filter.log_rate(np.arange(len(least.filter)), least.filter))
+    return float(np.minimum(rates, 1 / SIZES[0].bin_width).sum())
+
+
+def together(places: Ints, parts: Parts, room: Capacity | None) -> Iterator[slice]:
+    """Of chunks with so many `places`: even shares, and as many for each card."""
+    if not (room and len(places)):
+        return (slice(k, k + 1) for k in range(len(places)))
+    most = min(room.places, _MOST_WINDOWS / sum(_windows_a_place(*part) for part in parts))
+    most = max(most - places.max(), 1)
+    shares = room.cards * math.ceil(places.sum() / (room.cards * most))
+    numbers = (np.cumsum(places) - places) * shares // places.sum()
+    edges = np.flatnonzero(np.diff(numbers, prepend=-1, append=-1)).tolist()
+    return map(slice, edges[:-1], edges[1:])

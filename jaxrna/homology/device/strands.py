@@ -1,0 +1,97 @@
+"""Chunks on a card. Their bases go there once, packed, and the host keeps only that copy."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxrna.homology import null
+from jaxrna.homology.chunks import Chunk, Pieces
+from jaxrna.homology.device.card import Card
+from jaxrna.homology.strands import Strands
+from jaxrna.host import devices, workers
+from jaxrna.host.batch import UNKNOWN, encode_bytes
+from jaxrna.host.ragged import Ints, bounds, bucket, capacity, expand, padded
+from jaxrna.kernels import strands_wide
+from jaxrna.kernels.background import GRID
+from jaxrna.kernels.block_filter import TILE_PLACES
+from jaxrna.kernels.strands_wide import PIECE_PLACES, Laid, Packed, Target
+
+PLACE_BYTES = 5
+"""What a card holds for each place."""
+FEWEST_TILES = 1 << 8
+_LAYING_BYTES, _MOST_LAID = 16 * TILE_PLACES, 1 << 21  # for a tile; tiles in a call
+# By two letters, as a little-endian number.
+_LETTERS = encode_bytes(np.arange(256))
+_PACKED = (_LETTERS[None] | _LETTERS[:, None] << 4).ravel()
+
+
+def by_strand(values: Ints, fill: int = 0) -> Ints:
+    """As an argument, with at least one entry past the last strand."""
+    return padded(values.astype(np.int32), capacity(len(values) + 2, 64, 16), fill)
+
+
+def strand_edges(edges: Ints) -> Ints:
+    """In tiles."""
+    tiles = edges // TILE_PLACES
+    return by_strand(tiles[:-1], tiles[-1])
+
+
+class DeviceStrands(Strands):
+    """Of many chunks, for the wide schedule. The kernels can read them once they are `laid_on` a
+    card."""
+
+    def __init__(self, chunks: Sequence[Chunk]) -> None:
+        each = (chunk.pieces for chunk in chunks)
+        super().__init__(pieces := Pieces(*map(np.concatenate, zip(*each, strict=True))))
+        self.tiles = bucket(int(self.edges[-1]) // TILE_PLACES, FEWEST_TILES)
+        sizes, firsts = pieces.stop - pieces.start, []
+        offsets = bounds([(len(chunk.letters) + 1) // 2 for chunk in chunks])
+        self._packed = workers.staged(offsets[:0], bucket(int(offsets[-1]), 1 << 12), np.uint8)
+        for (own, letters), start, stop in zip(chunks, offsets[:-1], offsets[1:], strict=True):
+            even = np.append(letters, letters[-1:]) if len(letters) % 2 else letters
+            _PACKED.take(even.view("<u2"), out=self._packed[start:stop], mode="wrap")
+            firsts.append(2 * start + bounds(own.stop - own.start)[:-1])
+        self._ways = 1 - 2 * self.is_minus
+        self._sources = np.concatenate(firsts)[self.piece] + self.is_minus * (sizes[self.piece] - 1)
+
+    def laid_on(self, device: Any) -> "DeviceStrands":
+        self.card = card = Card(device, PLACE_BYTES * TILE_PLACES * self.tiles)
+        fields = map(by_strand, (self.stops - self.starts, self._sources, self._ways))
+        packed = card.put(Packed(self._packed, strand_edges(self.edges), *fields))
+        shape, tiles = (self.tiles, TILE_PLACES), self.tiles
+        self.laid = card.run(lambda: Laid(*(workers.zeros(shape, x) for x in ("u1", "f4"))))
+        while tiles > FEWEST_TILES and tiles > min(_MOST_LAID, card.room // _LAYING_BYTES):
+            tiles //= 2
+        for first in range(0, int(self.edges[-1]) // TILE_PLACES, tiles):
+            args = self.laid, packed, workers.scalar(first)
+            needed = _LAYING_BYTES * tiles
+            self.laid = card.call(strands_wide.lay, needed, *args, donate=True, tiles=tiles)
+        return self
+
+    def codes_at(self, places: Ints) -> Ints:
+        strand = np.searchsorted(self.edges, places, "right") - 1
+        index = self._sources[strand] + self._ways[strand] * (places - self.starts[strand])
+        codes = self._packed[index >> 1] >> (4 * (index & 1)).astype(np.uint8) & 15
+        return codes ^ np.uint8(3) * (self.is_minus[strand] & (codes < UNKNOWN))
+
+    def composition(self, starts: Ints, stops: Ints) -> null.Composition:
+        owner, number = expand(-((starts - stops) // PIECE_PLACES))
+        firsts, sums = starts[owner] + PIECE_PLACES * number, np.zeros((len(starts), UNKNOWN + 1))
+        sizes, piece_bytes = np.minimum(stops[owner] - firsts, PIECE_PLACES), 12 * PIECE_PLACES
+        most = self.card.room // (4 * piece_bytes)
+        for part in (slice(k, k + most) for k in range(0, len(owner), most)):
+            room = capacity(count := len(owner[part]), 256)
+            args = self.laid, *(workers.staged(x[part], room) for x in (firsts, sizes))
+            found = self.card.call(strands_wide.composition, piece_bytes * room, *args)
+            for total, values in zip(sums.T, devices.fetched(found)[:count].T, strict=True):
+                total += np.bincount(owner[part], values, len(starts))
+        return null.Composition(sums[:, :UNKNOWN], sums[:, UNKNOWN] / GRID)
+
+    @property
+    def target(self) -> Target:
+        return Target(self.laid, workers.scalar(False), null.END_WEIGHTS)
+
+    @property
+    def plain_target(self) -> Target:
+        return self.target._replace(is_plain=workers.scalar(True))
