@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from jaxrna.api.covariation import Covariation, covariation
     from jaxrna.api.database import createdb
     from jaxrna.api.fold import fold
-    from jaxrna.api.gradients import differentiable_scores, parameters
+    from jaxrna.api.gradients import differentiable_scores, family_scorer, parameters
     from jaxrna.api.homologs import homologs
     from jaxrna.api.inputs import load_costs, read, write
     from jaxrna.api.motifs import local_hits
@@ -53,6 +53,7 @@ __all__ = [
     "covariation",
     "createdb",
     "differentiable_scores",
+    "family_scorer",
     "fold",
     "homologs",
     "load_costs",
@@ -77,7 +78,7 @@ _HOMES = {
     "api.covariation": ("Covariation", "covariation"),
     "api.database": ("createdb",),
     "api.fold": ("fold",),
-    "api.gradients": ("differentiable_scores", "parameters"),
+    "api.gradients": ("differentiable_scores", "family_scorer", "parameters"),
     "api.homologs": ("homologs",),
     "api.train": ("train",),
     "api.inputs": ("load_costs", "read", "write"),

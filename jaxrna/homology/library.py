@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jaxrna.homology import significance
@@ -162,7 +163,11 @@ class Library:
     @cached_property
     def rows(self) -> int:
         """No array that the kernels take has more, without its padding."""
-        return int(max(self.offsets[-1], self.node_counts.sum())) + 1
+        return int(max(self.offsets[-1], self.node_counts.sum())) + 2
+
+    def trimmed(self, field: str, rows: int) -> Any:
+        """One of those, with less padding."""
+        return jax.tree.map(lambda x: x[:rows], getattr(self, field))
 
     @cached_property
     def profiles(self) -> hmm.Profiles:

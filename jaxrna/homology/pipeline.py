@@ -38,13 +38,17 @@ def _aligned(some: Ints, strands: Strands, library: Library, least: Floats, wide
     return align.hits(inside.parses(some, strands, library, least, wide), strands, library, least)
 
 
+def is_bent(matched: Any, cut: Any, bases: Any, columns: Any, contig: Any) -> Any:
+    """May a long insertion have broken or bent a hit? The arguments are counts."""
+    is_odd = (matched + cut < _WHOLE * columns) | (bases - matched > _LONG_GAP)
+    return is_odd & (contig > columns + _LONG_GAP)
+
+
 def _doubtful(hits: Ints, strands: Strands, library: Library, least: Least) -> Ints:
-    """The promising hits that a long insertion may have broken or bent."""
-    lengths, sizes = library.lengths[hits["model"]], hits["target_stop"] - hits["target_start"]
-    is_odd = hits["matched"] + hits["cut"] < _WHOLE * lengths
-    is_odd |= sizes - hits["matched"] > _LONG_GAP
-    is_odd &= (strands.last - strands.first)[hits["strand"]] > lengths + _LONG_GAP
-    return hits[(hits["score"] >= least.promising[hits["model"]]) & is_odd]
+    model, strand = hits["model"], hits["strand"]
+    counts = hits["matched"], hits["cut"], hits["target_stop"] - hits["target_start"]
+    is_odd = is_bent(*counts, library.lengths[model], strands.last[strand] - strands.first[strand])
+    return hits[(hits["score"] >= least.promising[model]) & is_odd]
 
 
 def _walled(some: Ints, hits: Ints, library: Library, least: Least) -> Ints:

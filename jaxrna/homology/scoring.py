@@ -8,7 +8,7 @@ import numpy as np
 from jaxrna.homology import null
 from jaxrna.homology.strands import Strands
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.kernels.windows import END_REACH, Target
+from jaxrna.kernels.windows import END_REACH
 
 if TYPE_CHECKING:
     from jaxrna.homology.library import Library
@@ -36,6 +36,13 @@ def _axes(matches: Matches, count: int) -> Ints:
     return axes
 
 
+def cut_bits(cuts: Any, lengths: Any, xp: Any = np) -> Any:
+    """What the kernel's bits have beyond Infernal's, for a hit with so many ends cut. Infernal takes
+    each place at which a contig's end may cut the model to be as likely."""
+    ways = xp.where(cuts == 2, lengths * (lengths + 1) / 2, lengths**cuts)
+    return xp.log2(ways * _CUT**cuts)
+
+
 @dataclass(frozen=True)
 class Own:
     """Inside over all starts and stops, against the bases around the hit."""
@@ -43,8 +50,9 @@ class Own:
     is_infernal: ClassVar[bool] = False
     is_global: ClassVar[bool] = False
     at_best_ends: ClassVar[bool] = False
+    ends: ClassVar[Floats] = null.END_WEIGHTS
 
-    def target(self, strands: Strands) -> Target:
+    def target(self, strands: Strands) -> Any:
         return strands.target
 
     def scores(
@@ -65,28 +73,26 @@ class _Infernal:
     is_global: bool = False
     is_infernal: ClassVar[bool] = True
 
-    def target(self, strands: Strands) -> Target:
-        ends: Any = _CUT_ENDS if self.truncates else _UNCUT_ENDS
-        return strands.plain_target._replace(ends=ends)
+    @property
+    def ends(self) -> Floats:
+        return _CUT_ENDS if self.truncates else _UNCUT_ENDS
+
+    def target(self, strands: Strands) -> Any:
+        return strands.plain_target._replace(ends=self.ends)
 
 
 @dataclass(frozen=True)
 class InfernalCM(_Infernal):
-    """Inside at the best start and stop, against a uniform null and then the hit's composition.
-
-    Infernal takes each place at which a contig's end may cut the model to be as likely.
-    """
+    """Inside at the best start and stop, against a uniform null and then the hit's composition."""
 
     at_best_ends: ClassVar[bool] = True
 
     def scores(
         self, bits: Floats, hits: Ints, matches: Matches, strands: Strands, library: "Library"
     ) -> tuple[Floats, Floats]:
-        cuts, lengths = hits["is_cut"].sum(axis=1), library.lengths[hits["model"]]
-        ways = np.choose(cuts, [1, lengths, lengths * (lengths + 1) / 2])
         gain = null.own_bits(strands.composition(hits["target_start"], hits["target_stop"]))
         loss = np.logaddexp2(0, gain + library.bias_bits[hits["model"]])
-        return bits - np.log2(ways * _CUT**cuts), loss
+        return bits - cut_bits(hits["is_cut"].sum(axis=1), library.lengths[hits["model"]]), loss
 
 
 @dataclass(frozen=True)

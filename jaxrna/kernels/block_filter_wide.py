@@ -2,6 +2,7 @@
 thousands of tiles. Those are whole strands, so the chains are exactly the narrow schedule's."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -81,11 +82,13 @@ def sweep(
         (chains, decayed, carry), scores = state, take(at(table, block), given.codes)
         before = shifted(chains, -1, 1), shifted(decayed, -1)[None]
         chains = f.chained(scores, given.offsets[..., None], *before, TOP)
-        decayed = best = apart(lambda: chains.max(axis=0))
+        decayed = best = apart(lambda: reduce(jnp.maximum, chains))
         for k in range(1, _TERMS):
             earlier = jnp.where(given.reaches[:, None] >= k, shifted(best, -k), 0)
             decayed = jnp.maximum(decayed, earlier - k * f.DECAY)
-        return chains, decayed, visit(block, decayed.reshape(-1, TILE, lanes).max(axis=1), carry)
+        by_tile = decayed.reshape(-1, TILE, lanes)
+        highest = reduce(jnp.maximum, (by_tile[:, step] for step in range(TILE)))
+        return chains, decayed, visit(block, highest, carry)
 
     zeros = jnp.zeros((*given.codes.shape, lanes), jnp.int8)
     return in_rounds(count, one_block, (zeros, zeros[0], carry), 2, max(8, blocks // 16 * 2))[2]

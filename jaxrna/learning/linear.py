@@ -8,8 +8,9 @@ import numpy as np
 
 from jaxrna.costs.crossing import LIKELY
 from jaxrna.costs.model import Costs
+from jaxrna.costs.settings import Settings
 from jaxrna.host import workers
-from jaxrna.host.method import Method
+from jaxrna.host.method import Method, method_for
 from jaxrna.host.ragged import Floats
 from jaxrna.methods import declared
 from jaxrna.records.alignment import Trace
@@ -31,8 +32,15 @@ def traces(engine: Method, pairs: Sequence[tuple[Record, Record]]) -> list[Trace
     return list(workers.run(partial(engine.trace, *pair) for pair in pairs))
 
 
-def slopes(costs: Costs, found: Sequence[Trace]) -> Floats:
+def slopes(costs: Costs, found: Sequence[Trace], names: Sequence[str] = ()) -> Floats:
     """[alignment, parameter]."""
-    names = parameter_names(costs)
+    names = names or parameter_names(costs)
     counts = [[trace.features.get(name, 0.0) for name in names] for trace in found]
     return sign(costs) * np.array(counts, float).reshape(len(found), len(names))
+
+
+def best_slopes(
+    settings: Settings, pairs: Sequence[tuple[Record, Record]], names: Sequence[str]
+) -> Floats:
+    """Of the optimal alignments of prepared pairs."""
+    return slopes(settings.costs, traces(method_for(settings), pairs), names)

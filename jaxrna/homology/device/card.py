@@ -51,8 +51,7 @@ class Card:
         """The card's copy of one of the library's fields, which goes there once."""
 
         def copied() -> Any:
-            rows = capacity(library.rows + 2, 1 << 10)
-            return self.put(jax.tree.map(lambda x: x[:rows], getattr(library, field)))
+            return self.put(library.trimmed(field, capacity(library.rows, 1 << 10)))
 
         return _copies.setdefault(library, Memo())((field, self.device), copied)
 

@@ -51,7 +51,7 @@ def _bits(hit: Ints, places: Ints, size: Size, strands: Strands, library: Librar
     model, *own = windows.for_kernel(hit, strands, origin)
     laid = Windows(model, *(field - np.int32(places[0]) for field in own))
     target = plain_target(strands.codes_at(places), PLACES)
-    target = target._replace(ends=library.scoring.target(strands).ends)
+    target = target._replace(ends=library.scoring.ends)
     job = hmm.Job(library.final_profiles, target, laid, scalar(1))
     found = compiled(hmm.match_tables, True, width=size.wide, longest=size.longest)(job)
     tables = [np.asarray(x)[:length] for x in found]

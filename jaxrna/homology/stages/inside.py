@@ -24,7 +24,7 @@ from jaxrna.kernels.windows import Target
 BAND, WIDE_BAND, BROAD_BAND = 16, 32, 64  # places for each column
 # A long insertion is considered where the band moves so far within so many columns to either side.
 _JUMP, _JUMP_REACH = 8, 6
-_DOUBTFUL_BITS, _UNUSED_BITS = 5, 16  # a column may be, or is taken to be, outside the hit
+DOUBTFUL_BITS, UNUSED_BITS = 5, 16  # a column may be, or is taken to be, outside the hit
 UNSTRUCTURED_BITS = 4
 """Minus the log prior that the profile suits a relative better than the covariance model does."""
 _ROUNDING = 0.01  # bits
@@ -51,14 +51,15 @@ def _span(held: Ints, lengths: Ints, bits: int) -> tuple[Ints, Ints]:
     return first.repeat(lengths), np.maximum.reduceat(here * is_used, firsts).repeat(lengths)
 
 
-def _bands(diagonals: Ints, held: Ints, lengths: Ints) -> tuple[Ints, Ints]:
+def bands_along(diagonals: Any, columns: Any, span: Any, xp: Any = np) -> tuple[Any, Any]:
     """By column: its band's first place, and is there a jump near it?
 
-    The columns before and after a local hit get the bands of its ends, where they take up no base.
+    The columns before and after a local hit's `span` get the bands of its ends, where they take up
+    no base.
     """
-    here, span = np.arange(len(held)), _span(held, lengths, _UNUSED_BITS)
-    before, own, after = (np.clip(here + k, *span) for k in (-_JUMP_REACH, 0, _JUMP_REACH))
-    return (diagonals + expand(lengths)[1])[own], diagonals[after] - diagonals[before] > _JUMP
+    here = xp.arange(len(diagonals))
+    before, own, after = (xp.clip(here + k, *span) for k in (-_JUMP_REACH, 0, _JUMP_REACH))
+    return (diagonals + columns)[own], diagonals[after] - diagonals[before] > _JUMP
 
 
 def _needed(some: Ints, least: Floats) -> Floats:
@@ -146,7 +147,7 @@ def profile_bands(
         kernel = compiled(hmm.bands, True, band=band, room=CALL_COLUMNS, **shape)
         found = kernel(forward.job(some, strands, target, library, int(widths[0])))
         diagonals, held = (np.asarray(x)[: lengths.sum()] for x in found)
-    starts, jumps = _bands(diagonals, held, lengths)
+    starts, jumps = bands_along(diagonals, expand(lengths)[1], _span(held, lengths, UNUSED_BITS))
     return Bands(
         band, starts + (some["diagonal"] - widths // 2).repeat(lengths), jumps & wide
     ), held
@@ -154,14 +155,14 @@ def profile_bands(
 
 def _parsed(some: Ints, strands: Strands, library: Library, least: Floats, wide: bool) -> Parsed:
     lengths = library.lengths[some["model"]]
-    target = strands.target._replace(ends=library.scoring.target(strands).ends)
+    target = strands.target._replace(ends=library.scoring.ends)
     bands, held = profile_bands(some, strands, library, target, wide)
     parsed = in_bands(some, bands, strands, library, _needed(some, least))
     is_parsed = np.maximum.reduceat(parsed.matches, bounds(lengths)[:-1]) != NO_MATCH
     is_kept = is_parsed.repeat(lengths)
     some, bits, matches = some[is_parsed], parsed.bits[is_parsed], parsed.matches[is_kept]
     # A hit that ends within a stem suits the profile better, and only the profile knows its ends.
-    first, last = _span(held[is_kept], lengths[is_parsed], _DOUBTFUL_BITS)
+    first, last = _span(held[is_kept], lengths[is_parsed], DOUBTFUL_BITS)
     is_partial = (bits < some["bits"] - UNSTRUCTURED_BITS).repeat(lengths[is_parsed])
     here = np.arange(len(matches))
     matches[is_partial & ((here < first) | (here > last))] = NO_MATCH
