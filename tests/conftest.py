@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from jaxrna.host.compile_cache import directory, enable
+from jaxrna.host.executables import Kernel
 
 ROOT = Path(__file__).parent.parent
 
@@ -57,3 +58,23 @@ def cli():
         return done
 
     return run
+
+
+@pytest.fixture
+def both(monkeypatch):
+    """Runs a job by each schedule, and makes sure that it was that one."""
+    whole, call = set(), Kernel.__call__
+
+    def noted(kernel, *args):
+        whole.add(kernel.whole or kernel.name == "consistent")  # which serves both
+        return call(kernel, *args)
+
+    def run(job):
+        for schedule in ("narrow", "wide"):
+            monkeypatch.setenv("JAXRNA_SCHEDULE", schedule)
+            whole.clear()
+            yield job()
+            assert (False in whole) == (schedule == "wide")
+
+    monkeypatch.setattr(Kernel, "__call__", noted)
+    return lambda job: list(run(job))

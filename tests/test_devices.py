@@ -35,7 +35,7 @@ def scores(count):
     return jaxrna.scores(records[:2], records, method="profile")
 
 Kernel.__call__ = noted
-trials._COUNTS["profile"] = 64, 64
+trials.CHECKS["profile"] = trials.CHECKS["profile"]._replace(many=64, few=64)
 """
 
 
@@ -81,13 +81,30 @@ def test_only_large_jobs_go_to_cards_and_only_to_sound_ones(node):
 def test_info_checks_each_device(node):
     code = """
         from jaxrna.cli.info import info
+        from jaxrna.homology.device import checks
         def change(found, card):
             return found + 1 if card == 2 else found
-        trials.KERNELS = ("profile",)
+        trials.CHECKS, checks.CHECKS = {"profile": trials.CHECKS["profile"]}, {}
         info(check=True)
     """
     rows = [line.split()[:3] for line in node(code).stdout.splitlines()[-4:]]
     assert rows == [[f"cpu:{k}", "profile", "WRONG" if k == 2 else "same"] for k in range(4)]
+
+
+def test_each_card_takes_its_own_chunks_of_a_large_search(node):
+    code = """
+        from jaxrna.homology.device import checks, schedule
+        from tests.random_rna import random_bases
+        checks.CHECKS["search"] = checks.STAGES["filter"]._replace(many=2, few=2)
+        verdicts.cores, schedule._FILLING_CELLS = lambda: 1e-9, 1e9
+        for size in (1000, 1_400_000):
+            for again in range(2):  # the first has the check
+                used.clear()
+                jaxrna.homologs("examples/trna.sto", "N" * size, strand="both")
+            print(sorted(used - {0}))
+    """
+    done = node(code)
+    assert done.stdout == "[]\n[1, 2, 3]\n" and done.stderr.count("checking search") == 3
 
 
 def test_an_unknown_schedule_is_refused(cli, examples):

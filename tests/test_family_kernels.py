@@ -75,6 +75,16 @@ def test_the_filter_equals_the_oracle(blocks):
     assert (expected + least).max() == block_filter.TOP and expected.min() == 0
 
 
+def test_no_chain_goes_on_into_the_next_model():
+    table, least = np.full((1, 32), block_filter.HIGHEST, np.int8), np.zeros(32, np.int8)
+    table[0, 8], table[0, 9:], least[8] = block_filter.LOWEST, 0, block_filter.TOP
+    words = block_filter.Words(
+        np.zeros(80, "i2"), np.zeros(80, "i1"), np.full(16, 8, "i1"), np.int32(2)
+    )
+    found = compiled(block_filter.margins, True)(table, least, words)
+    assert found[1, 7] == block_filter.TOP and not found[:, 8:].any()
+
+
 def profile_job(seed, gain):
     """With a high `gain`, the totals are beyond a float."""
     rng = np.random.default_rng(seed)

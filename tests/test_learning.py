@@ -1,5 +1,7 @@
 import random
+from functools import partial
 
+import chex
 import jax
 import numpy as np
 import pytest
@@ -38,10 +40,27 @@ def test_gradients_equal_finite_differences_of_the_kernels(examples, method, rel
     assert checked >= 8
 
 
-def test_jit_is_refused_by_name():
-    pair = [(jaxrna.Record("a", "GAC", "(.)"),) * 2]
-    with pytest.raises(jaxrna.InputError, match="inside jax"):
-        jax.jit(lambda p: jaxrna.differentiable_scores(p, pair))({"gap": 1.0})
+@pytest.mark.parametrize("method", ["hsa", "crossing"])
+def test_jit_and_vmap_align_anew_for_each_set_of_parameters(examples, method):
+    pairs = [jaxrna.read(examples / name)[:2] for name in ("queries.fa", "hammerheads.dbn")]
+    rng, start = random.Random(0), jaxrna.parameters(method=method)
+    each = [start, {key: round(x * rng.uniform(0.3, 2), 2) for key, x in start.items()}]
+    score = jax.value_and_grad(
+        lambda p: jaxrna.differentiable_scores(p, pairs, method=method, relative=True).sum()
+    )
+    stacked, expected = (jax.tree.map(lambda *x: np.array(x), *y) for y in (each, map(score, each)))
+    chex.assert_trees_all_close(jax.jit(jax.vmap(score))(stacked), expected, rtol=1e-4, atol=1e-6)
+    assert any(x[0] == 0 != x[1] for x in expected[1].values())  # the alignments differ
+
+
+def test_a_wrong_parameter_is_named_under_jit():
+    score = partial(jaxrna.differentiable_scores, pairs=[(jaxrna.Record("a", "GAC", "(.)"),) * 2])
+    with pytest.raises(jaxrna.InputError, match="no parameter gapp"):
+        jax.jit(score)({"gapp": 1.0})
+    with pytest.raises(jaxrna.InputError, match="set threshold_percent in `costs`"):
+        jax.jit(partial(score, method="crossing"))({"threshold_percent": 1.0})
+    with pytest.raises(jax.errors.JaxRuntimeError, match="gap must be between"):
+        float(jax.jit(score)({"gap": 1e9})[0])
 
 
 def test_mean_average_precision():

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import pytest
 
-from tests.kernel_calls import NARROW_JOBS, SMALL_JOBS, first_call
+from tests.kernel_calls import NARROW_JOBS, SMALL_JOBS, first_call, genome_calls
 
 JOBS = SMALL_JOBS | NARROW_JOBS
 
@@ -37,6 +37,7 @@ def test_a_wrong_rank_size_or_type_is_named(change):
 def test_no_product_is_left_for_a_gpu_to_round():
     """Without a precision it would use TF32, which has 10 bits."""
     each = [*((x, "narrow") for x in JOBS.values()), *((x, "wide") for x in SMALL_JOBS.values())]
+    each += [(job, "wide", name) for job, name in map(genome_calls().get, ("inside", "pair-hmm"))]
     texts = [x.kernel.jitted.lower(*x.args).as_text() for x in starmap(first_call, each)]
     products = [x for text in texts for x in text.splitlines() if "dot_general" in x and "f32" in x]
     assert len(products) > 3 and [x for x in products if "HIGHEST, HIGHEST" not in x] == []

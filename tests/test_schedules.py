@@ -13,29 +13,13 @@ import jaxrna
 from bench.steps import counting
 from bench.tally import tallied
 from jaxrna import Record
-from jaxrna.host.executables import Kernel
 from jaxrna.kernels import profile_wide
+from jaxrna.kernels.native import apart, in_rounds
 from tests import test_forest, test_hsa, test_profile, test_tree_align
 from tests.kernel_calls import SMALL_JOBS, first_call, scheduled_jobs, sets
 from tests.random_rna import random_records, with_bases
 from tests.test_crossing import knotted
 from tests.test_fold import bases, records_of, square
-
-
-@pytest.fixture
-def both(monkeypatch):
-    """Runs a job by each schedule, and makes sure that it was that one."""
-    whole, call = set(), Kernel.__call__
-    monkeypatch.setattr(Kernel, "__call__", lambda k, *args: whole.add(k.whole) or call(k, *args))
-
-    def run(job):
-        for schedule in ("narrow", "wide"):
-            monkeypatch.setenv("JAXRNA_SCHEDULE", schedule)
-            whole.clear()
-            yield job()
-            assert (False in whole) == (schedule == "wide")
-
-    return lambda job: list(run(job))
 
 
 @pytest.mark.parametrize("mode", test_hsa.MODES)
@@ -115,14 +99,23 @@ def test_steps_are_counted():
 
         return lax.fori_loop(0, n, inner, x)
 
-    expected = 5 + (0 + 1 + 2 + 3 + 4) + 5 * 3
-    assert counting(kernel, True)(5, jnp.int32(0)) == (expected, expected - 5)
-    assert counting(kernel, False)(5, jnp.int32(0))[0] == expected
+    expected, tests = 5 + (0 + 1 + 2 + 3 + 4) + 5 * 3, 6 + (1 + 2 + 3 + 4 + 5)
+    steps, found = counting(kernel, True)(5, jnp.int32(0))
+    assert (steps.tolist(), found) == ([expected, tests], expected - 5)
+    assert counting(kernel, False)(5, jnp.int32(0))[0].tolist() == [expected, tests]
 
     def nested(x):
         return lax.fori_loop(0, 2, lambda _, x: lax.fori_loop(0, 4, lambda _, x: x + 1, x), x)
 
-    assert counting(nested, True)(jnp.int32(0)) == (2 + 2 * 4, 2 * 4)
+    assert counting(nested, True)(jnp.int32(0))[0].tolist() == [2 + 2 * 4, 0]
+
+
+def test_unrolled_passes_are_counted():
+    def kernel(n, x):
+        return in_rounds(n, lambda _, x: apart(lambda: apart(lambda: x + 1) + 1) + 1, x, size=4)
+
+    steps, found = counting(kernel, True)(jnp.int32(7), jnp.int32(0))
+    assert (steps.tolist(), found) == ([2 + 8 * 3, 3], 8 * 3)
 
 
 @pytest.mark.parametrize("name", ["hsa-UU", "forest-16", "matches", "profile", "affine-do"])

@@ -96,8 +96,8 @@ class _Window:
 
     def profile_bands(self, band: int, long: bool) -> tuple[windows.Bands, Array]:
         """Also the columns that a partial hit keeps."""
-        sizes = {"width": self.width, "long": long, "band": band, "length": self.columns}
-        found = hmm_wide.bands(lax.stop_gradient(self._lanes()), **sizes)
+        lanes = lax.stop_gradient(self._lanes())
+        found = hmm_wide.bands(lanes, width=self.width, long=long, band=band, length=self.columns)
         diagonals, held = (x[0, : self.columns].astype(jnp.int32) for x in found)
         here = jnp.arange(self.columns, dtype=jnp.int32)
 
@@ -115,14 +115,15 @@ class _Window:
         bases = self._rows(self.bases if is_plain else self.weighted, self.columns)
         nodes, slots = int(library.node_counts[0]), int(library.slot_counts[0])
         starts = (bands.starts - self.origin).clip(1, bases.shape[1] - bands.width)
-        batch = inside_wide.Batch(
+        fields: list[Any] = [
             self._array("final_models" if is_final else "covariance_models"),
             self._array("depths"),
             *(jnp.full(2, x, jnp.int32) for x in (0, -self.origin, self.size - self.origin)),
             jnp.full(2, -jnp.inf, jnp.float32),
             *(jnp.array([0, x], jnp.int32) for x in (nodes, self.columns, slots, bases.shape[1])),
             *(jnp.pad(x.astype("i4"), (0, library.rows - len(x))) for x in (starts, bands.jumps)),
-        )
+        ]
+        batch = inside_wide.Batch(*fields)
         counts = np.bincount(library.depths[:nodes])
         lanes = int(np.ceil(counts.mean()))
         sizes = {"lanes": lanes, "slots": slots, "steps": int(np.ceil(counts / lanes).sum())}

@@ -37,8 +37,8 @@ def _axes(matches: Matches, count: int) -> Ints:
 
 
 def cut_bits(cuts: Any, lengths: Any, xp: Any = np) -> Any:
-    """What the kernel's bits have beyond Infernal's, for a hit with so many ends cut. Infernal takes
-    each place at which a contig's end may cut the model to be as likely."""
+    """What the kernel's bits have beyond Infernal's, for a hit with so many ends cut. Infernal
+    takes each place at which a contig's end may cut the model to be as likely."""
     ways = xp.where(cuts == 2, lengths * (lengths + 1) / 2, lengths**cuts)
     return xp.log2(ways * _CUT**cuts)
 
@@ -50,7 +50,7 @@ class Own:
     is_infernal: ClassVar[bool] = False
     is_global: ClassVar[bool] = False
     at_best_ends: ClassVar[bool] = False
-    ends: ClassVar[Floats] = null.END_WEIGHTS
+    ends: ClassVar[Any] = null.END_WEIGHTS
 
     def target(self, strands: Strands) -> Any:
         return strands.target
@@ -74,7 +74,7 @@ class _Infernal:
     is_infernal: ClassVar[bool] = True
 
     @property
-    def ends(self) -> Floats:
+    def ends(self) -> Any:
         return _CUT_ENDS if self.truncates else _UNCUT_ENDS
 
     def target(self, strands: Strands) -> Any:

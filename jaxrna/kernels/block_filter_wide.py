@@ -54,8 +54,8 @@ class Bins(NamedTuple):
 
 def words(laid: Laid, slab: Slab, *, tiles: int) -> Words:
     tile = jnp.arange(tiles, dtype=jnp.int32)
-    own = (take(x, jnp.minimum(slab.first + tile, len(x) - 1)).reshape(-1) for x in laid)
-    codes, offsets = (x.reshape(-1, WORD).T for x in f.words_of(*own, jnp))
+    codes, bits = (take(x, jnp.minimum(slab.first + tile, len(x) - 1)).reshape(-1) for x in laid)
+    codes, offsets = (x.reshape(-1, WORD).T for x in f.words_of(codes, bits, jnp))
     strand = jnp.minimum(owners(slab.edges, tiles), len(slab.edges) - 2)
     edge, stop = take(slab.edges, strand), take(slab.edges, strand + 1)
     step = TILE * tile[:, None] + jnp.arange(TILE, dtype=jnp.int32)[None]

@@ -78,7 +78,7 @@ def _swept(
             each = zip(sweeps, states, strict=True)
             return [advanced(sweep, number * RESCALED + turn, state) for sweep, state in each]
 
-        states = [x.rescaled(*state, is_sum) for x, state in zip(sweeps, states, strict=True)]
+        states = [first.rescaled(row, exponent, carry, is_sum) for row, exponent, carry in states]
         return in_rounds(RESCALED, one_row, states, 2)
 
     zeros = jnp.zeros((first.width, bases.shape[2]), bases.dtype)

@@ -222,7 +222,8 @@ def _narrowed(tasks: _Tasks, filled: _Filled, bases: Array, known: Array) -> tup
 
     def one_window(number: Array, node: Array, prior: Array) -> tuple[Array, ...]:
         step = Step(_Lane(batch, number), node, band)
-        bias = bias_of(*(window(before, (0, x), (4, band)) for x in (step.a, step.b)), prior)
+        starts, stops = (window(before, (0, x), (4, band)) for x in (step.a, step.b))
+        bias = bias_of(starts, stops, prior)
         cell = best_cell(step, tables, bases, bias)
         return step.a + cell // band, step.b + cell % band, at(bias, cell)
 

@@ -89,7 +89,7 @@ def _search(strands: Strands, library: Library) -> tuple[Ints, Floats]:
 def _sums(stage: Stage, records: list[Record], cards: Cards) -> Floats:
     def of(strands: Strands, count: int) -> Floats:
         strand, bits = stage(strands, _library())
-        return np.bincount(strands.piece[strand], bits, count)
+        return np.bincount(strands.piece[strand], bits, count).astype(float)
 
     chunks = [*chunks_of([record.sequence for record in records], PLUS | MINUS)]
     if not cards:

@@ -36,7 +36,7 @@ def _parsed(
     offsets = [bounds(x) for x in (nodes, lengths, library.slot_counts[model], sizes)]
     shifts = offsets[-1][:-1] - origins  # from a strand's places to the call's
     laid = windows.for_kernel(some, strands, origins, count)
-    batch = Batch(
+    fields: list[Any] = [
         card.of(library, "final_models" if is_final else "covariance_models"),
         card.of(library, "depths"),
         laid.model,
@@ -45,7 +45,8 @@ def _parsed(
         *(padded(x.astype(np.int32), count, x[-1]) for x in offsets),
         staged(bands.starts + (shifts := shifts.repeat(lengths)), room),
         staged(bands.jumps, room, np.int8),
-    )
+    ]
+    batch = Batch(*fields)
     args: Any = _PLACE_BYTES * _PLACES * room, target, laid, batch.places
     bases = card.call(strands_wide.end_to_end, *args, places=_PLACES * room)
     # Few lanes are idle, and few depths take several steps.

@@ -49,7 +49,7 @@ def capacity(fills: bool) -> Capacity | None:
     """None for the narrow schedule."""
     if not (cards := cards_for(fills)):
         return None
-    # The target takes up to half of a card's room, and the host holds the letters of all tasks.
+    # The target takes up to a third of a card's room, and the host holds the letters of all tasks.
     places = min(
         memory.on_cards(cards) // (3 * PLACE_BYTES), memory.available() // (4 * len(cards) + 8)
     )
@@ -66,7 +66,7 @@ def together(places: Ints, parts: Parts, room: Capacity | None) -> Iterator[slic
     if not (room and len(places)):
         return (slice(k, k + 1) for k in range(len(places)))
     most = min(room.places, _MOST_WINDOWS / sum(_windows_a_place(*part) for part in parts))
-    most = max(most - places.max(), 1)
+    most = max(most - places.max(), places.min())
     shares = room.cards * math.ceil(places.sum() / (room.cards * most))
     numbers = (np.cumsum(places) - places) * shares // places.sum()
     edges = np.flatnonzero(np.diff(numbers, prepend=-1, append=-1)).tolist()

@@ -26,12 +26,12 @@ _LETTERS = encode_bytes(np.arange(256))
 _PACKED = (_LETTERS[None] | _LETTERS[:, None] << 4).ravel()
 
 
-def by_strand(values: Ints, fill: int = 0) -> Ints:
+def by_strand(values: Ints, fill: int = 0) -> Any:
     """As an argument, with at least one entry past the last strand."""
     return padded(values.astype(np.int32), capacity(len(values) + 2, 64, 16), fill)
 
 
-def strand_edges(edges: Ints) -> Ints:
+def strand_edges(edges: Ints) -> Any:
     """In tiles."""
     tiles = edges // TILE_PLACES
     return by_strand(tiles[:-1], tiles[-1])
