@@ -15,6 +15,7 @@ from typing import Any
 from unittest import mock
 
 import jax
+import numpy as np
 
 import jaxrna
 from bench.genomes import COLI, TRNA, random_dna, unpacked_genome
@@ -25,7 +26,8 @@ from bench.tally import Tally, transfers
 from jaxrna.homology import pipeline, windows
 from jaxrna.homology.device import filter as block_filter
 from jaxrna.homology.device import inside, pair_hmm, profile
-from jaxrna.host import compile_cache
+from jaxrna.homology.device.card import Card
+from jaxrna.host import compile_cache, devices
 from jaxrna.host.executables import Kernel
 
 
@@ -33,7 +35,7 @@ class Counts:
     def __init__(self) -> None:
         self.stages: dict[str, Tally] = defaultdict(Tally)
         self.stage = pipeline.STAGES[0]  # which has the laying out of the target too
-        self.seconds = 0.0  # of the host's processor
+        self.results: list[Any] = []  # what came back to the host
 
     @property
     def now(self) -> Tally:
@@ -67,49 +69,65 @@ _CELLS: dict[tuple[Any, str], Callable[..., float]] = {
 
 @contextmanager
 def counted(planned: bool = True) -> Iterator[Counts]:
-    """The host's time is that of this thread, on which no wide kernel runs. It has their launches,
-    and any narrow kernel, but neither compiling nor counting."""
     counts, call, run_stage = Counts(), Kernel.__call__, pipeline.Tally.__call__
-    seen: set[Any] = set()
-
-    @contextmanager
-    def untimed() -> Iterator[None]:
-        start = time.thread_time()
-        yield
-        counts.seconds -= time.thread_time() - start
+    fetch = devices.fetched
 
     def launch(kernel: Kernel, *args: Any) -> Any:
-        with untimed():
-            if kernel.whole:
-                start, found = time.perf_counter(), jax.block_until_ready(call(kernel, *args))
-                counts.seconds += time.perf_counter() - start
-                return found
+        if not kernel.whole:
             steps, _ = counting(kernel.jitted, not planned)(*args)
             counts.now.add_launch(args, *steps.tolist())
-            if (key := (kernel, *((x.shape, x.dtype) for x in jax.tree.leaves(args)))) not in seen:
-                seen.add(key)
-                return call(kernel, *args)
         return call(kernel, *args)
+
+    def fetched(arrays: Any) -> Any:
+        counts.results.append(fetch(arrays))
+        return fetch(arrays)
 
     def stage(tally: Any, name: str, *args: Any) -> Any:
         with mock.patch.object(counts, "stage", name):
             return run_stage(tally, name, *args)
 
     def with_cells(cells: Callable[..., float], function: Callable[..., Any], *args: Any) -> Any:
-        with untimed():
-            counts.now.wanted += cells(*args)
+        counts.now.wanted += cells(*args)
         return function(*args)
 
     with ExitStack() as stack:
+        stack.enter_context(mock.patch.object(devices, "fetched", fetched))
         stack.enter_context(transfers(lambda: counts.now))
         stack.enter_context(mock.patch.object(Kernel, "__call__", launch))
         stack.enter_context(mock.patch.object(pipeline.Tally, "__call__", stage))
         for (module, name), cells in _CELLS.items():
             counter = partial(with_cells, cells, getattr(module, name))
             stack.enter_context(mock.patch.object(module, name, counter))
-        start = time.thread_time()
         yield counts
-        counts.seconds += time.thread_time() - start
+
+
+def host_seconds(job: Callable[[], Any], results: Sequence[Any]) -> tuple[float, Any]:
+    """The processor time of a warm run in which no wide kernel is called, and the host is given
+    the `results` that they had. Also what the job gives."""
+    compile_cache.enable()
+    call, shapes = Kernel.__call__, dict[Any, Any]()
+
+    def launch(kernel: Kernel, *args: Any) -> Any:
+        if kernel.whole:
+            return call(kernel, *args)
+        if (key := (kernel, *(x.shape for x in jax.tree.leaves(args)))) not in shapes:
+            shapes[key] = jax.eval_shape(kernel.jitted, *args)
+        return shapes[key]
+
+    def once() -> tuple[float, Any]:
+        left, start = iter(results), time.process_time()
+        with mock.patch.object(devices, "fetched", lambda x: jax.tree.map(np.array, next(left))):
+            found = job()
+        return time.process_time() - start, found
+
+    with (
+        mock.patch.dict(os.environ, JAXRNA_SCHEDULE="wide"),
+        mock.patch.object(Kernel, "__call__", launch),
+        mock.patch.object(devices, "sent", lambda arrays, _: arrays),
+        mock.patch.object(Card, "zeros", lambda _, *shaped: jax.ShapeDtypeStruct(*shaped)),
+    ):
+        once()
+        return once()
 
 
 def differences(narrow: Sequence[Any], wide: Sequence[Any]) -> tuple[int, float]:
@@ -153,10 +171,13 @@ def _report(setting: Setting, title: str, job: Callable[[], Any], bases: int = 0
     rows += [row("After the filter", counts.total(1)), row("All", counts.total())] * (len(rows) > 1)
     header = ["Stage", "Launches", "Steps", "Returns", "MB sent", "MB fetched", "Cells a step"]
     table(title, header, rows if len(rows) > 1 else [["All", *rows[0][1:-1], ""]])
-    share = f"{counts.seconds / seconds:.1%}"
-    print(f"\nThe host: {counts.seconds:.2f} s, or {share} of the narrow schedule's {seconds:.1f}.")
+    host, again = in_process(1, host_seconds, job, counts.results)
+    assert again == found
+    print(
+        f"\nThe host: {host:.2f} s, or {host / seconds:.1%} of the narrow schedule's {seconds:.1f}."
+    )
     if bases:
-        print(f"That is {bases / 1e6 / counts.seconds:.0f} Mb a second.")
+        print(f"That is {bases / 1e6 / host:.0f} Mb a second.")
     if isinstance(found, list):
         odd, most = differences(expected, found)
         print(f"Of {len(expected)} hits, {odd} differ in place, and scores by {most:.2f} at most.")

@@ -7,6 +7,7 @@ import jax
 import pytest
 from hypothesis import settings
 
+from jaxrna.host import devices
 from jaxrna.host.compile_cache import directory, enable
 from jaxrna.host.executables import Kernel
 
@@ -63,18 +64,18 @@ def cli():
 @pytest.fixture
 def both(monkeypatch):
     """Runs a job by each schedule, and makes sure that it was that one."""
-    whole, call = set(), Kernel.__call__
+    on_a_card, call = set(), Kernel.__call__
 
     def noted(kernel, *args):
-        whole.add(kernel.whole or kernel.name == "consistent")  # which serves both
+        on_a_card.add(devices.holds_a_card())
         return call(kernel, *args)
 
     def run(job):
         for schedule in ("narrow", "wide"):
             monkeypatch.setenv("JAXRNA_SCHEDULE", schedule)
-            whole.clear()
+            on_a_card.clear()
             yield job()
-            assert (False in whole) == (schedule == "wide")
+            assert any(on_a_card) == (schedule == "wide")
 
     monkeypatch.setattr(Kernel, "__call__", noted)
     return lambda job: list(run(job))

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from jax.experimental import topologies
 
+from jaxrna.host import executables
 from jaxrna.kernels import matching, multiple, native, ordered_matching
 from tests.kernel_calls import (
     NARROW_JOBS,
@@ -96,7 +97,10 @@ def test_a_copy_in_a_loop_is_seen(card):
 def test_a_wide_kernel_copies_no_table_and_fits_its_estimate(card, name):
     job, wanted = GENOME_CALLS.get(name) or (LARGE_JOBS[name], None)
     kernel, args, estimate = first_call(job, "wide", wanted)
-    found = compiled_for(card, kernel.jitted, args)
+    stored = executables.revived(
+        executables.traced(kernel.jitted, args, "cuda"), kernel.identity[1]
+    )
+    found = compiled_for(card, stored, args)
     assert estimate / 5 < device_bytes(found) <= estimate
     assert max(copies_in_loops(found.as_text()), default=0) < max(1 << 20, estimate / 100)
 

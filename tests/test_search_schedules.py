@@ -19,8 +19,9 @@ from jaxrna.homology.model import model_of
 from jaxrna.homology.stages.filter import candidates
 from jaxrna.homology.strands import HostStrands
 from jaxrna.homology.thresholds import Least
-from jaxrna.host import trials
+from jaxrna.host import executables, trials
 from jaxrna.host.ragged import spans
+from jaxrna.kernels import native
 from tests.random_rna import mutant, other_strand, random_bases, with_bases, write_fasta
 from tests.test_infernal import DATA, write_contigs
 
@@ -143,3 +144,12 @@ def test_each_card_gets_even_shares_that_fit_it():
         sizes = [places[share].sum() for share in shares]
         assert len(shares) == count and sum(sizes) == places.sum()
         assert max(sizes) <= min(max(most, 10**6), min(sizes) + 10**6)
+
+
+def test_a_later_process_traces_no_kernel(examples, monkeypatch):
+    monkeypatch.setenv("JAXRNA_SCHEDULE", "wide")
+    job = partial(jaxrna.homologs, examples / "trna.sto", "N" * 99 + checks._QUERY.sequence)
+    first = job()
+    executables.compiled.cache_clear()
+    monkeypatch.setattr(native, "check_arrays", None)  # which each trace calls
+    assert len(first) == 1 and job() == first

@@ -105,9 +105,9 @@ class _Window:
             is_used = held > held.max() - bits
             return jnp.where(is_used, here, self.columns).min(), (here * is_used).max()
 
-        starts, jumps = inside.bands_along(diagonals, here, span(inside.UNUSED_BITS), jnp)
+        starts, jumps = inside.bands_along(diagonals, here, span(inside.UNUSED_BITS), long, jnp)
         first, last = span(inside.DOUBTFUL_BITS)
-        bands = windows.Bands(band, self.origin + 1 + starts, jumps & long)
+        bands = windows.Bands(band, self.origin + 1 + starts, jumps)
         return bands, (here >= first) & (here <= last)
 
     def inside(self, bands: windows.Bands, is_final: bool = False) -> _Parse:

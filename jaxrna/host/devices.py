@@ -89,9 +89,13 @@ def tasks_at_a_time(cards: Cards) -> int | None:
     return _TASKS_FOR_A_CARD * len(cards) or None
 
 
+def holds_a_card() -> bool:
+    return getattr(_thread, "card", None) is not None
+
+
 def current() -> Any:
     """The card that this thread holds, or else the host."""
-    return getattr(_thread, "card", None) or host()
+    return _thread.card if holds_a_card() else host()
 
 
 def run_on(cards: Cards, job: Callable[[], Result]) -> Result:

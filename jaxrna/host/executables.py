@@ -1,7 +1,8 @@
 """Kernels as the host calls them. The command line keeps their machine code on disk.
 
 JAX's own cache is found by a kernel's traced text, and tracing takes seconds. This one is found by
-the kernels' source and the arguments' shapes.
+the kernels' source and the arguments' shapes. For a card it holds the traced program, which serves
+every card, and by which JAX's cache then finds the machine code.
 """
 
 import hashlib
@@ -15,6 +16,7 @@ from typing import Any
 
 import jax
 import jaxlib
+from jax import export
 from jax.experimental import serialize_executable
 
 from jaxrna import kernels
@@ -63,6 +65,30 @@ def _compile_afresh(lowered: Any) -> Any:
             jax.config.update(_WORTH_CACHING, before)
 
 
+def traced(jitted: Any, args: tuple[Any, ...], platform: str | None = None) -> tuple[Any, ...]:
+    """An entry for a card: the program for flat arrays, and how its results are nested."""
+    leaves, tree = jax.tree.flatten(args)
+    nested = []
+
+    def flat(*leaves: Any) -> list[Any]:
+        found, results = jax.tree.flatten(jitted(*jax.tree.unflatten(tree, leaves)))
+        nested.append(results)
+        return found
+
+    shapes = (jax.ShapeDtypeStruct(x.shape, x.dtype) for x in leaves)
+    program = export.export(jax.jit(flat), platforms=platform and [platform])(*shapes)
+    return bytes(program.serialize()), nested[0]
+
+
+def revived(entry: tuple[Any, ...], donate: bool) -> Any:
+    program = export.deserialize(bytearray(entry[0]))
+
+    def stored(*args: Any) -> Any:
+        return jax.tree.unflatten(entry[1], program.call(*jax.tree.leaves(args)))
+
+    return jax.jit(stored, donate_argnums=(0,) if donate else ())
+
+
 class Kernel:
     """It runs on the card that the caller holds, or else on the host. See `native.jitted`."""
 
@@ -78,7 +104,7 @@ class Kernel:
     def __call__(self, *args: Any) -> Any:
         cancelling.check()
         with jax.default_device(devices.current()):
-            if _folder is None or not self.whole:
+            if _folder is None or not (self.whole or devices.holds_a_card()):
                 return self.jitted(*args)
             leaves, tree = jax.tree.flatten(args)
             key = tree, *((leaf.shape, leaf.dtype) for leaf in leaves)
@@ -87,6 +113,11 @@ class Kernel:
     def _executable(self, key: tuple[Any, ...], args: tuple[Any, ...]) -> Any:
         assert _folder
         digest = hashlib.sha256(repr((toolchain(), self.identity, key)).encode()).hexdigest()
+        if not self.whole:
+            path = _folder / f"{self.name}-{digest[:32]}.{export.default_export_platform()}"
+            if (entry := cache_folder.read_entry(path)) is None:
+                cache_folder.write_entry(path, entry := traced(self.jitted, args))
+            return revived(entry, self.identity[1])
         path = _folder / f"{self.name}-{digest[:32]}.kernel"
         if (executable := _read(path)) is None:
             # By shapes alone: from JAX 0.12 a stored kernel's results have a layout in their type.

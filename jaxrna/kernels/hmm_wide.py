@@ -39,7 +39,10 @@ class _Lanes(Sweep):
         return take(self.columns, jnp.where(k < self.lengths, self.first + k, 0)).T[:, None]
 
     def cells(self, stored: Array, by: int = 0) -> Array:
-        return shifted(stored, by * self.way)
+        # All shifts of a row are slices of one padded array, which XLA then makes at most once.
+        by = max(-self.width, min(by * self.way, self.width))
+        pad = 32 if abs(by) <= 32 else self.width
+        return jnp.pad(stored, ((pad, pad), (0, 0)))[pad + by :][: self.width] if by else stored
 
     def store(self, into: Array, cells: Array) -> Array:
         return cells

@@ -1,6 +1,7 @@
 """One card, as a search uses it: calls whose results stay there until the host asks for them."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -8,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxrna.homology.library import Library
-from jaxrna.host import devices, memory
+from jaxrna.host import devices, memory, workers
 from jaxrna.host.batch import Memo
 from jaxrna.host.executables import compiled
 from jaxrna.host.ragged import Ints, capacity
@@ -22,6 +23,19 @@ def _bytes(tree: Any) -> int:
     return sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
 
 
+def size_for(count: int, cells: int, few: int, many: int) -> int:
+    """Room for so many items of so many `cells`. A call with `few` cells costs a card no more than
+    a smaller one, and up to `many` its padding costs less than compiling another size."""
+    fewest, plenty = (capacity(max(x // cells, 2), 2, 2) for x in (few, many))
+    coarse = capacity(count, fewest, 8)
+    return coarse if coarse <= plenty else capacity(count, plenty, 2)
+
+
+def most_within(count: float) -> int:
+    """The largest power of 2 that is no more, and at least 1."""
+    return 1 << max(int(count).bit_length() - 1, 0)
+
+
 class Card:
     """`room` is the bytes that a call plans for, beside the `held` ones of the target."""
 
@@ -29,8 +43,8 @@ class Card:
         self.device, whole = device, memory.on_cards((device,))
         self.room = max(whole - held, whole // 2)
 
-    def run(self, job: Callable[[], Any]) -> Any:
-        return devices.run_on((self.device,), job)
+    def zeros(self, shape: tuple[int, ...], dtype: Any) -> Any:
+        return devices.run_on((self.device,), partial(workers.zeros, shape, dtype))
 
     def call(
         self,
@@ -42,7 +56,9 @@ class Card:
     ) -> Any:
         """It is `needed` so many bytes beside its arguments. The call returns before it is done."""
         memory.require(needed + _bytes(args) + _SPARE_BYTES, "a stage of the search")
-        return self.run(lambda: compiled(kernel, False, donate, **static)(*args))
+        return devices.run_on(
+            (self.device,), partial(compiled(kernel, False, donate, **static), *args)
+        )
 
     def put(self, tree: Any) -> Any:
         return devices.sent(tree, self.device)
@@ -57,7 +73,7 @@ class Card:
 
     def survivors(self, is_kept: Any, *values: Any) -> list[Ints]:
         """The places of the kept items, and their values. Nothing else comes to the host."""
-        count = is_kept.size // 256
+        count = is_kept.size // 256  # a guess, which saves a return
         while True:
             room = min(capacity(count, 1 << 12, 16), is_kept.size)
             needed = 16 * is_kept.size + 4 * room * (1 + len(values))

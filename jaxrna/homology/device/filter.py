@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrna.homology import windows
+from jaxrna.homology.device.card import most_within
 from jaxrna.homology.device.strands import FEWEST_TILES, DeviceStrands, by_strand, strand_edges
 from jaxrna.homology.library import PASS_BLOCKS, Library
 from jaxrna.host.ragged import Ints, bounds, bucket, capacity, cut, expand
@@ -78,7 +79,7 @@ def peaks(
     reach = max((WORD * int(x.counts[0]) // x.size.bin_width + 3 for x in groups), default=0)
     place_bytes = _WORD_BYTES + lanes * (_CHAIN_BYTES + 2 * _BIN_BYTES / windows.SIZES[0].bin_width)
     most = min(card.room / place_bytes, _STEP_PLACES / lanes) / TILE_PLACES
-    most = min(capacity(int(most) + 1, 2, 2) // 2, _MOST_TILES)
+    most = min(most_within(most), _MOST_TILES)
     for part in cut(np.diff(strands.edges) // TILE_PLACES + reach // 2, most) if groups else ():
         edges = strands.edges[part.start : part.stop + 1] - (start := strands.edges[part.start])
         own = (by_strand(x[part] - start) for x in (strands.own_start, strands.own_stop))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxrna.homology import windows
+from jaxrna.homology.device.card import most_within, size_for
 from jaxrna.homology.device.strands import DeviceStrands
 from jaxrna.homology.library import Library
 from jaxrna.homology.windows import NO_MATCH, Bands, Parsed
@@ -17,7 +18,8 @@ from jaxrna.kernels.strands_wide import Target
 
 # One size sets all of a call's: for each column, there is room for a node and for so many more.
 _SLOTS, _PLACES, _WINDOWS = 4, 2, 1 / 32
-_FEWEST_COLUMNS, _STEP_CELLS, _MOST_CELLS = 256, 1 << 22, 1 << 30
+_SMALL_CALLS, _MOST_CELLS = (1 << 22, 1 << 25), 1 << 30  # of a table for each column; of all tables
+_SMALL_STEPS, _STEP_CELLS, _LANE_COLUMNS = (1 << 14, 1 << 17), 1 << 22, 16
 _LANE_TABLES, _COLUMN_BYTES, _PLACE_BYTES = 40, 200, 64
 
 
@@ -50,8 +52,10 @@ def _parsed(
     args: Any = _PLACE_BYTES * _PLACES * room, target, laid, batch.places
     bases = card.call(strands_wide.end_to_end, *args, places=_PLACES * room)
     # Few lanes are idle, and few depths take several steps.
-    lanes = capacity(2 * int(nodes.sum()) // int(library.depth_counts[model].max()), 4, 2)
-    lanes = min(lanes, room // 8, _STEP_CELLS // band**2)
+    lanes = 2 * int(nodes.sum()) // int(library.depth_counts[model].max())
+    lanes = min(
+        size_for(lanes, band**2, *_SMALL_STEPS), room // _LANE_COLUMNS, _STEP_CELLS // band**2
+    )
     tables = (_SLOTS + is_final) * room + _LANE_TABLES * lanes
     sizes = {"band": band, "lanes": lanes, "slots": _SLOTS * room, "at_best_ends": is_final}
     args = 4 * band**2 * tables + _COLUMN_BYTES * room, batch, *bases
@@ -75,11 +79,14 @@ def in_bands(
     places = np.stack([origins, np.maximum.reduceat(bands.starts, edges[:-1]) + band - origins])
     shares = lengths, library.node_counts[model], library.slot_counts[model] / _SLOTS
     efforts = np.ceil(np.max([*shares, places[1] / _PLACES], axis=0)).clip(1 / _WINDOWS).astype(int)
-    column_bytes = 4 * band**2 * (_SLOTS + is_final + _LANE_TABLES / 32) + 2 * _COLUMN_BYTES
+    column_bytes = (
+        4 * band**2 * (_SLOTS + is_final + _LANE_TABLES / _LANE_COLUMNS) + 2 * _COLUMN_BYTES
+    )
     most = min(int(strands.card.room / column_bytes), _MOST_CELLS // (_SLOTS * band**2))
     spare, found = int(1 / _WINDOWS), []  # for the offsets past the last window
-    for part in cut(efforts, capacity(most + 1, 2, 2) // 2 - spare):
-        room = capacity(int(efforts[part].sum()) + spare, _FEWEST_COLUMNS, 2)
+    for part in cut(efforts, (most := most_within(most)) - spare):
+        least = int(efforts[part].sum()) + spare
+        room = min(size_for(least, band**2, *_SMALL_CALLS), capacity(least, most, 2))
         own = Bands(band, *(x[edges[part.start] : edges[part.stop]] for x in bands[1:]))
         given = strands, library, target, is_final
         found.append(_parsed(some[part], own, places[:, part], needed[part], room, given))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxrna.homology.device.card import Card
+from jaxrna.homology.device.card import Card, most_within
 from jaxrna.host import devices
 from jaxrna.host.ragged import Floats, Ints, capacity
 from jaxrna.host.workers import staged
@@ -25,7 +25,7 @@ def log_totals(
     found = np.empty(len(starts))
     for n, m in np.unique(shapes, axis=0).tolist():
         alike, each = np.flatnonzero((shapes == (n, m)).all(axis=1)), _CELL_BYTES * n * (n + m)
-        most = capacity(card.room // each + 1, 2, 2) // 2
+        most = most_within(card.room // each)
         for own in np.split(alike, range(most, len(alike), most)):
             lanes = min(capacity(len(own), 4), most)
             args = *tables, staged(starts[own] + 1, lanes), staged(lengths[own], lanes), rules

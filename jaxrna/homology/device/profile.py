@@ -5,15 +5,17 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from jaxrna.homology import windows
+from jaxrna.homology.device.card import most_within, size_for
 from jaxrna.homology.device.strands import DeviceStrands
 from jaxrna.homology.library import Library
 from jaxrna.host import devices
-from jaxrna.host.ragged import Floats, Ints, bounds, capacity, spans
+from jaxrna.host.ragged import Floats, Ints, bounds, spans
 from jaxrna.host.workers import staged
 from jaxrna.kernels import hmm_wide, strands_wide
 from jaxrna.kernels.hmm_wide import ROWS, Lanes
 from jaxrna.kernels.strands_wide import Target
 
+_SMALL_STEPS = 1 << 12, 1 << 15
 _STEP_CELLS = 1 << 22  # more would not make a step cheaper for its cells
 # For each of a window's places, each cell of its row, and each of its tables.
 _PLACE_BYTES, _ROW_BYTES, _TABLE_BYTES = 32, 48, 25
@@ -37,7 +39,7 @@ def _calls(
             rows = next(rows for rows in ROWS if rows >= lengths[left[0]])
             reading, each = _PLACE_BYTES * (rows + width), lane_bytes(rows, width)
             most = min(card.room // (reading + each), _STEP_CELLS // width)
-            count = min(capacity(most + 1, 2, 2) // 2, capacity(len(left), 2, 2))
+            count = min(most_within(most), size_for(len(left), width, *_SMALL_STEPS))
             own, left = left[:count], left[count:]
             chosen = some[own]
             laid = windows.for_kernel(chosen, strands, chosen["diagonal"] - width // 2, count)

@@ -60,7 +60,7 @@ class DeviceStrands(Strands):
         fields = map(by_strand, (self.stops - self.starts, self._sources, self._ways))
         packed = card.put(Packed(self._packed, strand_edges(self.edges), *fields))
         shape, tiles = (self.tiles, TILE_PLACES), self.tiles
-        self.laid = card.run(lambda: Laid(*(workers.zeros(shape, x) for x in ("u1", "f4"))))
+        self.laid = Laid(card.zeros(shape, np.uint8), card.zeros(shape, np.float32))
         while tiles > FEWEST_TILES and tiles > min(_MOST_LAID, card.room // _LAYING_BYTES):
             tiles //= 2
         for first in range(0, int(self.edges[-1]) // TILE_PLACES, tiles):

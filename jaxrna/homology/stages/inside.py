@@ -16,7 +16,7 @@ from jaxrna.homology.strands import Strands
 from jaxrna.homology.windows import CALL_COLUMNS, CALL_WINDOWS, NO_MATCH, SIZES, Bands, Parsed, Size
 from jaxrna.host import workspaces
 from jaxrna.host.executables import compiled
-from jaxrna.host.ragged import Floats, Ints, bounds, cut, expand
+from jaxrna.host.ragged import Floats, Ints, bounds, cut, spans
 from jaxrna.host.workers import scalar, staged, zeros
 from jaxrna.kernels import covariance, hmm, inside
 from jaxrna.kernels.windows import Target
@@ -45,21 +45,29 @@ _LARGE_ROOM = SIZES[3], max(_cells(SIZES[2], BROAD_BAND), _cells(SIZES[3], WIDE_
 def _span(held: Ints, lengths: Ints, bits: int) -> tuple[Ints, Ints]:
     """For each column of each window: the window's first and last that are within so many bits of
     its likeliest."""
-    firsts, here = bounds(lengths)[:-1], np.arange(len(held))
-    is_used = held > np.maximum.reduceat(held, firsts).repeat(lengths) - bits
+    firsts, here = bounds(lengths)[:-1], np.arange(len(held), dtype=np.int32)
+    is_used = held > (np.maximum.reduceat(held, firsts) - bits).repeat(lengths)
     first = np.minimum.reduceat(np.where(is_used, here, len(here)), firsts)
     return first.repeat(lengths), np.maximum.reduceat(here * is_used, firsts).repeat(lengths)
 
 
-def bands_along(diagonals: Any, columns: Any, span: Any, xp: Any = np) -> tuple[Any, Any]:
-    """By column: its band's first place, and is there a jump near it?
+def bands_along(
+    diagonals: Any, columns: Any, span: Any, long: bool, xp: Any = np
+) -> tuple[Any, Any]:
+    """By column: its band's first place, and may a `long` insertion lie near it?
 
     The columns before and after a local hit's `span` get the bands of its ends, where they take up
     no base.
     """
-    here = xp.arange(len(diagonals))
-    before, own, after = (xp.clip(here + k, *span) for k in (-_JUMP_REACH, 0, _JUMP_REACH))
-    return (diagonals + columns)[own], diagonals[after] - diagonals[before] > _JUMP
+
+    def near(by: int) -> Any:
+        here = xp.arange(by, by + len(diagonals), dtype=xp.int32)
+        return xp.minimum(xp.maximum(here, span[0]), span[1])
+
+    starts = (diagonals + columns)[near(0)]
+    if not long:
+        return starts, xp.zeros(len(starts), bool)
+    return starts, diagonals[near(_JUMP_REACH)] - diagonals[near(-_JUMP_REACH)] > _JUMP
 
 
 def _needed(some: Ints, least: Floats) -> Floats:
@@ -147,10 +155,9 @@ def profile_bands(
         kernel = compiled(hmm.bands, True, band=band, room=CALL_COLUMNS, **shape)
         found = kernel(forward.job(some, strands, target, library, int(widths[0])))
         diagonals, held = (np.asarray(x)[: lengths.sum()] for x in found)
-    starts, jumps = bands_along(diagonals, expand(lengths)[1], _span(held, lengths, UNUSED_BITS))
-    return Bands(
-        band, starts + (some["diagonal"] - widths // 2).repeat(lengths), jumps & wide
-    ), held
+    columns, span = spans(0 * lengths, lengths), _span(held, lengths, UNUSED_BITS)
+    starts, jumps = bands_along(diagonals, columns, span, wide)
+    return Bands(band, starts + (some["diagonal"] - widths // 2).repeat(lengths), jumps), held
 
 
 def _parsed(some: Ints, strands: Strands, library: Library, least: Floats, wide: bool) -> Parsed:

@@ -50,7 +50,8 @@ def _call(pairs: Sequence[Sequence[Sites]], shape: Shape, cards: Cards) -> list[
     memory.require(count * _bytes(*shape), f"aligning {lengths} nt")
     sides = [lay_side([pair[k] for pair in pairs], count, shape[k]) for k in (0, 1)]
     kernel = compiled(matches.percents, not cards)
-    found = devices.run_on(cards, lambda: devices.fetched(kernel(shipped(), *sides)))
+    fetched = devices.fetched if cards else np.asarray
+    found = devices.run_on(cards, lambda: fetched(kernel(shipped(), *sides)))
     return [x[: a.length, : b.length].copy() for x, (a, b) in zip(found, pairs, strict=False)]
 
 

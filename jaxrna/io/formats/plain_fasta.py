@@ -44,7 +44,7 @@ def blocks(stream: IO[bytes]) -> Iterator[Block]:
     line, is_open, has_bases = 0, False, True
     try:
         for text in _texts(unpacked(stream)):
-            rest, *records = text.split(b"\n>")
+            rest, *records = text.split(b"\n>") if b">" in text else [text]  # `in` is faster
             parts = [record.partition(b"\n") for record in records]
             titles = [part[0] for part in parts]
             sequences = [part[2].translate(None, _SPACE) for part in parts]
