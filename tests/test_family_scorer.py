@@ -61,3 +61,9 @@ def test_what_is_refused(examples):
         score("ACGU")
     with pytest.raises(jaxrna.LimitError, match="up to 2,073 nt"):
         score(np.zeros((2074, 4)))
+
+
+def test_a_program_in_64_bits_can_fold_its_query(sequences):
+    with jax.enable_x64(True):
+        shape = jax.ShapeDtypeStruct((LENGTH, 4), np.float64)
+        assert jax.eval_shape(jax.grad(jaxrna.family_scorer(sequences[0][:47])), shape) == shape

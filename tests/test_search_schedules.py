@@ -68,13 +68,17 @@ def test_homologs_is_the_same(both, examples, tmp_path):
     """With an alignment and a single sequence, an intron, and genes that contigs' ends cut."""
     rng, (phe,) = random.Random(0), jaxrna.read(examples / "trna-phe.fa")
     spliced = phe.sequence[:37] + random_bases(rng, 60) + phe.sequence[37:]
-    write_fasta(tmp_path / "a.fa", [("intron", spliced.join([random_bases(rng, 700)] * 2))])
-    write_contigs(tmp_path / "b.fa")
+    (cluster,) = jaxrna.read(examples / "trna-cluster.fa")
+    middle = jaxrna.homologs(examples / "trna.sto", cluster)[0].target_start + 30
+    targets = {
+        "intron": spliced.join([random_bases(rng, 700)] * 2),
+        "folded": mutant(rng, phe.sequence, 0.25),
+    }
+    targets |= {"head": cluster.sequence[:middle], "tail": cluster.sequence[middle:]}
     (queries := tmp_path / "queries").mkdir()
     for name in ("trna.sto", "trna-phe.fa"):
         shutil.copy(examples / name, queries)
-    targets = [tmp_path / "a.fa", tmp_path / "b.fa"]
-    narrow, wide = both(partial(jaxrna.homologs, queries, targets, alignments=True))
+    narrow, wide = both(partial(jaxrna.homologs, queries, targets, strand="both", alignments=True))
     assert_same(narrow, wide, 40)
     assert [x.alignment.rows for x in narrow] == [x.alignment.rows for x in wide]
 

@@ -17,7 +17,7 @@ from jaxrna.homology.chunks import places_for
 from jaxrna.homology.library import Library
 from jaxrna.homology.pipeline import is_bent
 from jaxrna.homology.scoring import cut_bits
-from jaxrna.homology.stages import inside
+from jaxrna.homology.stages import inside, refine
 from jaxrna.homology.stages.inside import UNSTRUCTURED_BITS
 from jaxrna.kernels import background, hmm_wide, inside_wide
 from jaxrna.kernels.block_filter import TILE_PLACES
@@ -141,6 +141,11 @@ class _Window:
         stop = jnp.where(is_real, parse.places + 1, 0).max()
         return jnp.where(is_real, parse.places, stop).min(), stop
 
+    def counts(self, parse: _Parse) -> tuple[Array, Array, Array]:
+        """The columns that match a base, those past an end, and the hit's bases."""
+        matched, (start, stop) = self.is_real(parse).sum(), self.stretch(parse)
+        return matched, parse.is_matched.sum() - matched, stop - start
+
     def hairpin_loss(self, parse: _Parse) -> Array:
         """As `null.hairpin_loss`, about the commonest axis of the parse's pairs."""
         partner, is_real = self.library.partners, self.is_real(parse)
@@ -167,13 +172,12 @@ def _own_score(window: _Window) -> Array:
         bands, is_kept = window.profile_bands(band, long)
         parse = window.inside(bands)
         parse = parse._replace(is_matched=parse.is_matched & (is_kept | (parse.bits >= forward)))
-        start, stop = window.stretch(parse)
-        bases, matched = window.composition(start, stop), window.is_real(parse).sum()
+        bases = window.composition(*window.stretch(parse))
         score = jnp.logaddexp2(
             parse.bits - window.end_loss - null.composition_loss(bases, jnp), forward
         )
         score -= window.hairpin_loss(parse) + null.bias_loss(bases, window.size, jnp)
-        counts = matched, parse.is_matched.sum() - matched, stop - start
+        counts = window.counts(parse)
         return score[0].astype(jnp.float32), is_bent(*counts, window.columns, window.size)
 
     first, is_doubtful = scored(inside.BAND, False)
@@ -185,9 +189,23 @@ def _own_score(window: _Window) -> Array:
 
 
 def _infernal_score(window: _Window) -> Array:
-    parse = window.inside(window.profile_bands(inside.WIDE_BAND, True)[0], is_final=True)
-    beyond = jnp.stack([parse.places < 0, parse.places >= window.size]) & parse.is_matched[None]
-    return parse.bits - cut_bits(beyond.any(axis=1).sum(), window.columns, jnp)
+    """As `refine.refined`, with one move of the bands."""
+
+    def scored(bands: windows.Bands) -> tuple[Array, _Parse]:
+        parse = window.inside(bands, is_final=True)
+        beyond = jnp.stack([parse.places < 0, parse.places >= window.size]) & parse.is_matched[None]
+        cut = cut_bits(beyond.any(axis=1).sum(), window.columns, jnp)
+        return (parse.bits - cut).astype(jnp.float32), parse
+
+    first, parse = scored(window.profile_bands(inside.WIDE_BAND, True)[0])
+
+    def broadened() -> Array:
+        matches = jnp.where(parse.is_matched, parse.places, windows.NO_MATCH)
+        bands = refine.around(matches, window.library.lengths, inside.BROAD_BAND, jnp)
+        return jnp.maximum(first, scored(bands)[0])
+
+    is_gapped = refine.needs_broad_band(*window.counts(parse), window.columns)
+    return lax.cond(is_gapped & parse.is_matched.any(), broadened, lambda: first)
 
 
 def score_of(library: Library, bases: Float[Array, "place 4"]) -> Float[Array, ""]:

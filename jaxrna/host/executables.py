@@ -103,7 +103,8 @@ class Kernel:
 
     def __call__(self, *args: Any) -> Any:
         cancelling.check()
-        with jax.default_device(devices.current()):
+        # The kernels are written for 32 bits, whatever the program around them uses.
+        with jax.default_device(devices.current()), jax.enable_x64(False):
             if _folder is None or not (self.whole or devices.holds_a_card()):
                 return self.jitted(*args)
             leaves, tree = jax.tree.flatten(args)

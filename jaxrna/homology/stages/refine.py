@@ -4,6 +4,7 @@ Any bands give a lower bound of the score, so they move for as long as it gains.
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -31,15 +32,20 @@ def _places(hit: np.void, length: int) -> Ints:
     return places
 
 
-def _around(matches: Ints, lengths: Ints, width: int) -> Bands:
+def around(matches: Any, lengths: Ints, width: int, xp: Any = np) -> Bands:
     """Each window has some matches. Before and after those, its bands stay where they are."""
     here, edges, is_matched = np.arange(len(matches)), bounds(lengths), matches != NO_MATCH
-    before = np.maximum.accumulate(np.where(is_matched, here, -1))
-    after = np.minimum.accumulate(np.where(is_matched, here, len(here))[::-1])[::-1]
-    before = np.where(before < edges[:-1].repeat(lengths), after, before)
-    after = np.where(after >= edges[1:].repeat(lengths), before, after)
-    rise = (matches[after] - matches[before]) * (here - before) // np.maximum(after - before, 1)
+    before = xp.maximum.accumulate(xp.where(is_matched, here, -1))
+    after = xp.minimum.accumulate(xp.where(is_matched, here, len(here))[::-1])[::-1]
+    before = xp.where(before < edges[:-1].repeat(lengths), after, before)
+    after = xp.where(after >= edges[1:].repeat(lengths), before, after)
+    rise = (matches[after] - matches[before]) * (here - before) // xp.maximum(after - before, 1)
     return Bands(width, matches[before] + rise - (width - 1) // 2, np.zeros(len(here), bool))
+
+
+def needs_broad_band(matched: Any, cut: Any, bases: Any, columns: Any) -> Any:
+    """The arguments are counts. The longest models get none."""
+    return (columns - cut + bases - 2 * matched > _GAPS) & (columns <= SIZES[2].longest)
 
 
 def _followed(hits: Ints, strands: Strands, library: Library, width: int) -> Parsed:
@@ -49,7 +55,7 @@ def _followed(hits: Ints, strands: Strands, library: Library, width: int) -> Par
     for _ in range(_ROUNDS):
         own = lengths[moving]
         columns, firsts = spans(bounds(lengths)[moving], own), bounds(own)[:-1]
-        bands = _around(matches[columns], own, width)
+        bands = around(matches[columns], own, width)
         low, high = (hits[key][moving].repeat(own) for key in ("low", "high"))
         bands = bands._replace(
             starts=np.maximum(np.minimum(bands.starts, high - width + 2), low - 1)
@@ -75,9 +81,8 @@ def refined(hits: Ints, strands: Strands, library: Library, least: Floats) -> In
     uncut["low"] = np.maximum(uncut["low"], strands.starts[uncut["strand"]])
     uncut["high"], uncut["cut"] = np.minimum(uncut["high"], strands.stops[uncut["strand"]]), 0
     hits, parts = np.concatenate([hits, whole, uncut]), list[Parsed]()
-    lengths = library.lengths[hits["model"]]
-    gaps = lengths - hits["cut"] + hits["target_stop"] - hits["target_start"] - 2 * hits["matched"]
-    is_broad = (gaps > _GAPS) & (lengths <= SIZES[2].longest)
+    counts = hits["matched"], hits["cut"], hits["target_stop"] - hits["target_start"]
+    is_broad = needs_broad_band(*counts, library.lengths[hits["model"]])
     for width, some in ((BROAD_BAND, hits[is_broad]), (WIDE_BAND, hits[~is_broad])):
         call = partial(_followed, strands=strands, library=library, width=width)
         parts += inside.in_calls(some, strands, library, call)
