@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-WIDE = $(patsubst %,tests/test_%.py,schedules devices family_wide search_schedules)
+WIDE = $(patsubst %,tests/test_%.py,schedules devices family_wide search_schedules family_scorer)
 LOWEST = $(patsubst %,tests/test_%.py,all_pairs help pictures genome_inputs service search)
 
 .PHONY: demo test test-gpu test-kernels test-lowest lint clean

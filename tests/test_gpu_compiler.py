@@ -10,10 +10,12 @@ import numpy as np
 import pytest
 from jax.experimental import topologies
 
+import jaxrna
 from jaxrna.host import executables
 from jaxrna.kernels import matching, multiple, native, ordered_matching
 from tests.kernel_calls import (
     NARROW_JOBS,
+    PAIR,
     SMALL_JOBS,
     THREE_WAY,
     first_call,
@@ -109,6 +111,11 @@ def test_a_wide_kernel_copies_no_table_and_fits_its_estimate(card, name):
 def test_two_short_rnas_take_little_memory(card, name):
     kernel, args, _ = first_call(SMALL_JOBS[name], "wide")
     assert device_bytes(compiled_for(card, kernel.jitted, args)) < 8 << 20
+
+
+def test_a_family_s_gradient_compiles(card):
+    gradient = jax.jit(jax.grad(jaxrna.family_scorer(PAIR[0])))
+    assert "while(" in compiled_for(card, gradient, [np.zeros((12, 4), np.float32)]).as_text()
 
 
 def test_the_other_kernels_compile(card):

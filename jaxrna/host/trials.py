@@ -38,7 +38,7 @@ class Trial(NamedTuple):
     core_rate: float  # of the narrow schedule, on one core
 
 
-def _record(rng: Random) -> Record:
+def random_record(rng: Random) -> Record:
     def stem(inside: str) -> str:
         pairs = rng.randint(3, 7)
         return "." * rng.randrange(4) + "(" * pairs + inside + ")" * pairs
@@ -53,13 +53,13 @@ class Check(NamedTuple):
     many: int  # records: about half of what fills an accelerator
     few: int  # what takes a core a fraction of a second
     unit: str = "pairs"  # what a result is of
-    record: Callable[[Random], Record] = _record
+    record: Callable[[Random], Record] = random_record
     tolerance: float = _ROUNDING
 
 
 def _scores(method: str, targets: list[Record], cards: Cards) -> Floats:
     engine, rng = method_for(Settings(preset(method), "UU", "global")), Random(1)
-    queries = Batch([_record(rng) for _ in range(_QUERIES[method])])
+    queries = Batch([random_record(rng) for _ in range(_QUERIES[method])])
     tasks = partial(engine.cross_tasks, queries, Batch(targets), cards)
     return gather(tasks, (len(queries), len(targets)), cards).T
 

@@ -21,7 +21,7 @@ from jaxrna.homology.thresholds import CANDIDATES, Least
 from jaxrna.host import devices
 from jaxrna.host.devices import Cards
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.host.trials import Check
+from jaxrna.host.trials import Check, random_record
 from jaxrna.records.record import Record
 
 SEARCH = "search"
@@ -33,6 +33,7 @@ _QUERY = Record(
 _CHANGED, _BEFORE = 0.15, 20  # of a relative's bases; its contig's bases before it
 _SHORT, _LONG = 120, 16_000  # contigs
 _BASES, _TOLERANCE = 10**8, 0.05  # the size of the search, for its thresholds; bits
+_MODELS = 64  # in the whole search: with one, it would mostly time the reading of bases
 _ANY = np.array([-np.inf])
 
 Stage = Callable[[Strands, Library], tuple[Ints, Floats]]
@@ -47,8 +48,11 @@ def _contig(length: int, rng: Random) -> Record:
 
 
 @cache
-def _library() -> Library:
-    return Library([*map(model_of, families_of([_QUERY]))])
+def _library(count: int = 1) -> Library:
+    """The query, and others that have no relatives."""
+    rng = Random(count)
+    others = [random_record(rng) for _ in range(count - 1)]
+    return Library([*map(model_of, families_of([_QUERY, *others]))])
 
 
 def _least(library: Library) -> Least:
@@ -86,9 +90,9 @@ def _search(strands: Strands, library: Library) -> tuple[Ints, Floats]:
     return hits["strand"], hits["score"]
 
 
-def _sums(stage: Stage, records: list[Record], cards: Cards) -> Floats:
+def _sums(stage: Stage, models: int, records: list[Record], cards: Cards) -> Floats:
     def of(strands: Strands, count: int) -> Floats:
-        strand, bits = stage(strands, _library())
+        strand, bits = stage(strands, _library(models))
         return np.bincount(strands.piece[strand], bits, count).astype(float)
 
     chunks = [*chunks_of([record.sequence for record in records], PLUS | MINUS)]
@@ -99,9 +103,11 @@ def _sums(stage: Stage, records: list[Record], cards: Cards) -> Floats:
         return of(strands.laid_on(card), len(records))
 
 
-def _check(stage: Stage, many: int, few: int, length: int) -> Check:
+def _check(stage: Stage, many: int, few: int, length: int, models: int = 1) -> Check:
     unit = "windows" if length == _SHORT else f"{length // 1000} kb"
-    return Check(partial(_sums, stage), many, few, unit, partial(_contig, length), _TOLERANCE)
+    return Check(
+        partial(_sums, stage, models), many, few, unit, partial(_contig, length), _TOLERANCE
+    )
 
 
 STAGES = {
@@ -110,4 +116,4 @@ STAGES = {
     "inside": _check(_inside, 8192, 256, _SHORT),
     "pair-hmm": _check(_pair_hmm, 4096, 256, _SHORT),
 }
-CHECKS = STAGES | {SEARCH: _check(_search, 2048, 64, _LONG)}
+CHECKS = STAGES | {SEARCH: _check(_search, 1024, 32, _LONG, _MODELS)}

@@ -61,10 +61,8 @@ def _peaks(
     found = card.call(kernels.peaks, needed, bits, *args, bins, blocks=blocks, room=room)
     cells, keys = card.survivors(*found)
     number, lane = np.divmod(cells, lanes)
-    strand, (margin, within) = (
-        np.searchsorted(offsets, number, "right") - 1,
-        divmod(keys, 1 << WITHIN_BITS),
-    )
+    strand = np.searchsorted(offsets, number, "right") - 1
+    margin, within = np.divmod(keys, 1 << WITHIN_BITS)
     diagonal = (number - offsets[strand] + lowest) * size + within - windows.BEFORE
     return windows.Peaks(parts.models[lane], part.start + strand, diagonal, margin)
 
