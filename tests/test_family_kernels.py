@@ -205,17 +205,21 @@ def test_inside_and_its_parse_equal_the_oracle(seed, band, gain):
     assert (bits.max() > 128) == (gain > 2)
 
 
-@pytest.mark.parametrize(("seed", "prior"), [(4, 2**-16), (5, 0.5), (6, 0.5)])
-def test_inside_at_the_best_ends_equals_the_oracle(seed, prior):
+def check_best_ends(run, seed, prior):
     job, models = inside_job(seed, 16, 2)
     priors = np.full(WINDOWS, np.log2(prior), np.float32)
     job = job._replace(models=job.models._replace(bias_bits=priors))
-    bits, _ = run_inside(job, 16, True)
+    bits, _ = run(job, models)
     for k, given in enumerate(models):
         case = *given[:2], *as_lists(job.target, job.windows, k), *given[2:], 16
         contig = range(*(x[k] - job.windows.origin[k] for x in job.windows[-2:]))
         expected = inside_oracle.at_best_ends(*case, contig, prior)
         assert bits[k] == pytest.approx(np.log2(expected), abs=2e-3)
+
+
+@pytest.mark.parametrize(("seed", "prior"), [(4, 2**-16), (5, 0.5), (6, 0.5)])
+def test_inside_at_the_best_ends_equals_the_oracle(seed, prior):
+    check_best_ends(lambda job, _: run_inside(job, 16, True), seed, prior)
 
 
 def test_a_global_model_s_total_may_be_below_a_float_s_range():

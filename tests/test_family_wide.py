@@ -19,6 +19,7 @@ from tests.test_family_kernels import (
     WINDOWS,
     as_dicts,
     as_lists,
+    check_best_ends,
     inside_job,
     profile_job,
     whole,
@@ -117,15 +118,7 @@ def test_inside_and_its_parse_equal_the_oracle(seed, band, gain):
 
 @pytest.mark.parametrize(("seed", "prior"), [(4, 2**-16), (5, 0.5)])
 def test_inside_at_the_best_ends_equals_the_oracle(seed, prior):
-    job, models = inside_job(seed, 16, 2)
-    priors = np.full(WINDOWS, np.log2(prior), np.float32)
-    job = job._replace(models=job.models._replace(bias_bits=priors))
-    bits, _ = run_inside(job, models, 16, True)
-    for k, given in enumerate(models):
-        case = *given[:2], *as_lists(job.target, job.windows, k), *given[2:], 16
-        contig = range(*(x[k] - job.windows.origin[k] for x in job.windows[-2:]))
-        expected = inside_oracle.at_best_ends(*case, contig, prior)
-        assert bits[k] == pytest.approx(np.log2(expected), abs=2e-3)
+    check_best_ends(partial(run_inside, band=16, at_best_ends=True), seed, prior)
 
 
 def test_a_global_model_s_total_may_be_below_a_float_s_range():

@@ -49,7 +49,7 @@ def _checks() -> Iterator[str]:
     from jaxrna.homology.device import checks
     from jaxrna.host import devices, trials, verdicts
 
-    row = "{:<28} {:<12} {:<7} {:>14} {:>14} {:<10} {}\n".format
+    row = "{:<28} {:<12} {:<7} {:>14} {:>14} {:<14} {}\n".format
     yield "\nHow many a second, by the wide schedule and by the narrow one:\n"
     yield row("device", "kernel", "result", "on the device", "on one core", "of", "use")
     every = trials.CHECKS | checks.CHECKS

@@ -104,7 +104,7 @@ def _sums(stage: Stage, models: int, records: list[Record], cards: Cards) -> Flo
 
 
 def _check(stage: Stage, many: int, few: int, length: int, models: int = 1) -> Check:
-    unit = "windows" if length == _SHORT else f"{length // 1000} kb"
+    unit = "windows" if length == _SHORT else f"{length // 1000} kb contigs"
     return Check(
         partial(_sums, stage, models), many, few, unit, partial(_contig, length), _TOLERANCE
     )
