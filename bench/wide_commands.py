@@ -27,22 +27,25 @@ from jaxrna.homology import pipeline, windows
 from jaxrna.homology.device import filter as block_filter
 from jaxrna.homology.device import inside, pair_hmm, profile
 from jaxrna.homology.device.card import Card
+from jaxrna.homology.device.strands import DeviceStrands
 from jaxrna.host import compile_cache, devices
 from jaxrna.host.executables import Kernel
+
+_REST = "the rest"
 
 
 class Counts:
     def __init__(self) -> None:
         self.stages: dict[str, Tally] = defaultdict(Tally)
-        self.stage = pipeline.STAGES[0]  # which has the laying out of the target too
+        self.stage = _REST
         self.results: list[Any] = []  # what came back to the host
 
     @property
     def now(self) -> Tally:
         return self.stages[self.stage]
 
-    def total(self, first: int = 0) -> Tally:
-        return Tally(*map(sum, zip(*map(astuple, [*self.stages.values()][first:]), strict=True)))
+    def total(self, names: Sequence[str]) -> Tally:
+        return Tally(*map(sum, zip(*(astuple(self.stages[x]) for x in names), strict=True)))
 
 
 def _profile_cells(some: Any, library: Any, long: bool) -> float:
@@ -70,7 +73,7 @@ _CELLS: dict[tuple[Any, str], Callable[..., float]] = {
 @contextmanager
 def counted(planned: bool = True) -> Iterator[Counts]:
     counts, call, run_stage = Counts(), Kernel.__call__, pipeline.Tally.__call__
-    fetch = devices.fetched
+    fetch, lay = devices.fetched, DeviceStrands.laid_on
 
     def launch(kernel: Kernel, *args: Any) -> Any:
         if not kernel.whole:
@@ -82,9 +85,15 @@ def counted(planned: bool = True) -> Iterator[Counts]:
         counts.results.append(fetch(arrays))
         return fetch(arrays)
 
-    def stage(tally: Any, name: str, *args: Any) -> Any:
+    def as_stage(name: str, function: Callable[..., Any], *args: Any) -> Any:
         with mock.patch.object(counts, "stage", name):
-            return run_stage(tally, name, *args)
+            return function(*args)
+
+    def stage(tally: Any, name: str, *args: Any) -> Any:
+        return as_stage(name, run_stage, tally, name, *args)
+
+    def laid_on(*args: Any) -> Any:
+        return as_stage(pipeline.STAGES[0], lay, *args)
 
     def with_cells(cells: Callable[..., float], function: Callable[..., Any], *args: Any) -> Any:
         counts.now.wanted += cells(*args)
@@ -95,6 +104,7 @@ def counted(planned: bool = True) -> Iterator[Counts]:
         stack.enter_context(transfers(lambda: counts.now))
         stack.enter_context(mock.patch.object(Kernel, "__call__", launch))
         stack.enter_context(mock.patch.object(pipeline.Tally, "__call__", stage))
+        stack.enter_context(mock.patch.object(DeviceStrands, "laid_on", laid_on))
         for (module, name), cells in _CELLS.items():
             counter = partial(with_cells, cells, getattr(module, name))
             stack.enter_context(mock.patch.object(module, name, counter))
@@ -159,7 +169,7 @@ def _report(setting: Setting, title: str, job: Callable[[], Any], bases: int = 0
             tally.steps,
             tally.returns,
             *moved,
-            tally.wanted / tally.steps,
+            tally.wanted / tally.steps or "",
         ]
 
     os.environ["JAXRNA_CACHE"] = str(setting.kept / "cache")
@@ -167,12 +177,12 @@ def _report(setting: Setting, title: str, job: Callable[[], Any], bases: int = 0
     compile_cache.enable()
     with counted() as counts:
         found = job()
-    rows = [row(*item) for item in counts.stages.items() if item[1].steps]
-    rows += [row("After the filter", counts.total(1)), row("All", counts.total())] * (len(rows) > 1)
+    totals = {"After the filter": pipeline.STAGES[1:], "All": [*counts.stages]}
+    each = [*counts.stages.items(), *((k, counts.total(names)) for k, names in totals.items())]
     header = ["Stage", "Launches", "Steps", "Returns", "MB sent", "MB fetched", "Cells a step"]
-    table(title, header, rows if len(rows) > 1 else [["All", *rows[0][1:-1], ""]])
+    table(title, header, [row(name, tally) for name, tally in each if tally.steps])
     host, again = in_process(1, host_seconds, job, counts.results)
-    assert again == found
+    assert not differences(again, found)[0] if isinstance(found, list) else again == found
     print(
         f"\nThe host: {host:.2f} s, or {host / seconds:.1%} of the narrow schedule's {seconds:.1f}."
     )

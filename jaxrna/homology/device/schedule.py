@@ -14,6 +14,7 @@ from jaxrna.homology.windows import SIZES
 from jaxrna.host import devices, memory
 from jaxrna.host.devices import Cards
 from jaxrna.host.ragged import Ints
+from jaxrna.kernels.block_filter import TILE_PLACES
 
 Parts = Sequence[tuple[Library, Least]]
 """A search's models, with their thresholds."""
@@ -21,7 +22,7 @@ Parts = Sequence[tuple[Library, Least]]
 _FILLING_CELLS, _PLACE_COLUMNS = 3e10, 2000
 # The later stages fill their steps only with the few windows of this much target. Places stay
 # within 32 bits, and the host has some 300 bytes for each window.
-_MOST_PLACES, _MOST_WINDOWS = 40 * 3 << 22, 1 << 22
+_MOST_PLACES, _MOST_WINDOWS = TILE_PLACES << 24, 1 << 22
 
 
 class Capacity(NamedTuple):
@@ -49,7 +50,7 @@ def capacity(fills: bool) -> Capacity | None:
     """None for the narrow schedule."""
     if not (cards := cards_for(fills)):
         return None
-    # The target takes up to a third of a card's room, and the host holds the letters of all tasks.
+    # The target takes up to half of a card's room, and the host holds the letters of all tasks.
     places = min(
         memory.on_cards(cards) // (3 * PLACE_BYTES), memory.available() // (4 * len(cards) + 8)
     )

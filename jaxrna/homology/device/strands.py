@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxrna.homology import null
 from jaxrna.homology.chunks import Chunk, Pieces
-from jaxrna.homology.device.card import Card
+from jaxrna.homology.device.card import Card, size_for
 from jaxrna.homology.strands import Strands
 from jaxrna.host import devices, workers
 from jaxrna.host.batch import UNKNOWN, encode_bytes
@@ -28,7 +28,7 @@ _PACKED = (_LETTERS[None] | _LETTERS[:, None] << 4).ravel()
 
 def by_strand(values: Ints, fill: int = 0) -> Any:
     """As an argument, with at least one entry past the last strand."""
-    return padded(values.astype(np.int32), capacity(len(values) + 2, 64, 16), fill)
+    return padded(values.astype(np.int32), size_for(len(values) + 2, 1, 64, 1 << 15), fill)
 
 
 def strand_edges(edges: Ints) -> Any:
