@@ -18,7 +18,8 @@ test-kernels: $(VENV)/.dev-installed
 	$(BIN)/python -m pytest -q --numprocesses 2 tests/test_lowering.py tests/test_matching.py \
 		tests/test_hsa.py tests/test_forest.py tests/test_crossing.py tests/test_profile.py \
 		tests/test_fold.py tests/test_tree_align.py tests/test_pair_hmm.py tests/test_family_kernels.py \
-		-k "compiled_whole or equal or optimum"
+		tests/test_learning.py tests/test_search_schedules.py \
+		-k "compiled_whole or (equal and not (plan or finite)) or optimum or under_jit or later_process"
 
 # The lowest version of each package that pyproject.toml allows, with the newest of all others.
 test-lowest: $(VENV)/lowest/.installed

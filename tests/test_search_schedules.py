@@ -1,7 +1,10 @@
 """Whole commands with family models give the same results by both schedules."""
 
+import gc
 import random
 import shutil
+import threading
+import weakref
 from functools import partial
 
 import jax
@@ -10,6 +13,7 @@ import pytest
 
 import jaxrna
 from bench.wide_commands import counted, differences
+from jaxrna.homology import pipeline
 from jaxrna.homology.chunks import MINUS, PIECE, PLUS, chunks_of
 from jaxrna.homology.device import checks, schedule
 from jaxrna.homology.device.strands import DeviceStrands
@@ -19,9 +23,10 @@ from jaxrna.homology.model import model_of
 from jaxrna.homology.stages.filter import candidates
 from jaxrna.homology.strands import HostStrands
 from jaxrna.homology.thresholds import Least
-from jaxrna.host import executables, trials
+from jaxrna.host import executables, trials, workers
 from jaxrna.host.ragged import spans
 from jaxrna.kernels import native
+from jaxrna.scan.contigs import Contigs
 from tests.random_rna import mutant, other_strand, random_bases, with_bases, write_fasta
 from tests.test_infernal import DATA, write_contigs
 
@@ -157,3 +162,35 @@ def test_a_later_process_traces_no_kernel(examples, monkeypatch):
     executables.compiled.cache_clear()
     monkeypatch.setattr(native, "check_arrays", None)  # which each trace calls
     assert len(first) == 1 and job() == first
+
+
+def test_the_next_chunks_are_read_while_a_card_works(examples, monkeypatch):
+    """And when its search is done, it holds no target."""
+    monkeypatch.setenv("JAXRNA_SCHEDULE", "wide")
+    monkeypatch.setattr(workers, "count", lambda: 2)
+    monkeypatch.setattr(schedule, "_MOST_PLACES", 1)
+    started, read, held = threading.Event(), threading.Event(), []
+    chunks = Contigs.chunks
+
+    def reading(*args):
+        for number, chunk in enumerate(chunks(*args)):
+            if number:
+                assert started.wait(60)
+                read.set()
+            yield chunk
+
+    def searching(strands, *_):
+        started.set()
+        assert read.wait(60) and all(x() is None for x in held)
+        held.append(weakref.ref(strands.laid.bits))
+        return search(strands, *_)
+
+    search = pipeline.search
+    monkeypatch.setattr(Contigs, "chunks", reading)
+    monkeypatch.setattr(pipeline, "search", searching)
+    gc.disable()
+    try:
+        assert jaxrna.homologs(examples / "trna.sto", "N" * 2 * PIECE) == []
+    finally:
+        gc.enable()
+    assert len(held) == 2

@@ -4,8 +4,9 @@ import math
 import mmap
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import cache
 from itertools import chain, islice
 from typing import Any, TypeVar
@@ -90,10 +91,24 @@ def _pool(threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, "jaxrna", work_alone)
 
 
+@dataclass(frozen=True)
+class Stream:
+    """Tasks that are slow to make. Since their number is known, the first starts at once."""
+
+    tasks: Iterator[Callable[[], Any]]
+    count: int
+
+    def __iter__(self) -> Iterator[Callable[[], Any]]:
+        return self.tasks
+
+    def __len__(self) -> int:
+        return self.count
+
+
 def run(tasks: Iterable[Callable[[], Result]], most: int | None = None) -> Iterator[Result]:
     """Results in order. At `most` a few tasks are in flight, so a stream takes bounded memory."""
-    tasks = map(cancellable, tasks)
-    first = list(islice(tasks, 2))
+    are_several, tasks = isinstance(tasks, Sized) and len(tasks) > 1, map(cancellable, tasks)
+    first = [] if are_several else list(islice(tasks, 2))
     if idle() == 1 or len(first) == 1:
         yield from (task() for task in chain(first, tasks))
         return

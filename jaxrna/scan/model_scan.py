@@ -19,6 +19,7 @@ from jaxrna.homology.model_set import ModelSet
 from jaxrna.homology.thresholds import Least
 from jaxrna.host.extent import Extent
 from jaxrna.host.ragged import Floats, Ints
+from jaxrna.host.workers import Stream
 from jaxrna.io.reports import multiple_rows
 from jaxrna.records.multiple import Columns
 from jaxrna.scan import flanks, homolog_hits
@@ -99,7 +100,8 @@ class ModelScan(Scan):
                 running.append(some := [*islice(chunks, len(group))])
                 yield partial(homolog_hits.search, [x[0] for x in some], parts, fills)
 
-        for group, each in zip(groups, runner(tasks(), cards and cards.tasks), strict=True):
+        results = runner(Stream(tasks(), len(groups)), cards and cards.tasks)
+        for group, each in zip(groups, results, strict=True):
             for unit, found, chunk in zip(group, each, running.popleft(), strict=True):
                 self.journal.add(unit, homolog_hits.frame(unit, found, *chunk))
                 progress(self._size(unit))
