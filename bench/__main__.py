@@ -67,7 +67,7 @@ TIMED = {
     "annotate": annotation.genomes,
     "wide-library": wide_commands.library,
     "wide-model": wide_commands.one_model,
-    "wide-others": wide_commands.others,
+    "wide-msa": wide_commands.msa,
     "hsa": hsa.speed,
     "hsa-process": hsa.whole_process,
 }

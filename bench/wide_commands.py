@@ -206,9 +206,7 @@ def one_model(setting: Setting) -> None:
         _report(setting, f"`homologs`: tRNA, {count:,} × {length:,} nt", job, count * length)
 
 
-def others(setting: Setting) -> None:
-    files = setting.file("genome/singles.fa"), setting.file("genome/genome.fa")
-    _report(setting, "`homologs`: 158 single sequences, 2 Mb", partial(jaxrna.homologs, *files))
+def msa(setting: Setting) -> None:
     rnas = jaxrna.read(setting.file("rnasep.dbn"))[:30]
     family = write_fasta(setting.scratch / "x.fa", ((x.name, x.sequence) for x in rnas))
     _report(setting, "`msa`: 30 RNase P RNAs", partial(jaxrna.msa, family))
