@@ -23,8 +23,8 @@ from jaxrna.host.forest import launch as forest
 from jaxrna.host.forest.sides import Walked
 from jaxrna.host.hsa import launch as hsa
 from jaxrna.host.method import method_for
-from jaxrna.host.phylogeny.aligner import Call
 from jaxrna.host.phylogeny.graphs import Scores
+from jaxrna.host.phylogeny.launch import Call, aligned
 from jaxrna.kernels.crossing_narrow import Block, Job
 from jaxrna.kernels.hsa_layout import Tile
 from jaxrna.kernels.hsa_narrow import SWEEP
@@ -64,11 +64,9 @@ def _crossing(solver: Solver) -> Count:
 
 
 def _affine(call: Call) -> Count:
-    block, count = call.tiling.block, int(call.pairs.pair_count)
-    n, m = call.pairs.lengths[0].tolist()
-    diagonals = np.minimum(np.minimum(np.arange(1, n + m), np.arange(n + m - 1, 0, -1)), min(n, m))
-    swept = (-(-diagonals // block) * block).sum() * count
-    return float(count * n * m), float(swept), call.dtype.itemsize
+    """The whole tables, of which the bands that are tried are a part."""
+    cells = float(call.pairs.lengths.prod(axis=1).sum())
+    return cells, cells, call.prices.extension.itemsize
 
 
 def _pairwise(files: tuple[Path, Path], most: int, **options: Any) -> Callable[[], Iterator[Any]]:
@@ -91,8 +89,7 @@ def _pairwise(files: tuple[Path, Path], most: int, **options: Any) -> Callable[[
 def _random_pairs() -> Iterator[Any]:
     rng, scores = random.Random(0), Scores(edit_costs(2, 1, 1))
     pairs = [tuple(bytes(rng.choices([1, 2, 4, 8], k=1000)) for _ in "ab") for _ in range(256)]
-    size = Call(pairs[:1], scores, False).tiling.batch
-    return (lambda k=k: Call(pairs[k : k + size], scores, False).run() for k in range(0, 256, size))
+    yield lambda: aligned(pairs, scores, None, ())
 
 
 def _launches(tasks: Callable[[], Iterator[Any]], owner: Any, name: str, count: Any) -> Any:

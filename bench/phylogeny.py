@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import jaxrna
-from bench.measure import in_process, pinned, table
+from bench.measure import REPEATS, in_process, pinned, table, warm
 from bench.setting import Missing, Setting
 from jaxrna.host.phylogeny.topology import clades
 from jaxrna.io.trees.newick import parse_trees
@@ -23,14 +23,12 @@ COSTS = ("substitution", "gap_open", "gap_extend")
 
 
 def _timed(*inputs: Any, **options: Any) -> tuple[float, float]:
-    """The first tree's cost, and the time of a second call."""
-    for _ in range(2):
-        start = time.perf_counter()
-        cost = jaxrna.tree_align(*inputs, **options)[0].cost
-    return cost, time.perf_counter() - start
+    """The first tree's cost, and the warm time."""
+    seconds, found = warm(lambda: None, lambda _: jaxrna.tree_align(*inputs, **options))
+    return found[0].cost, seconds
 
 
-def _poy_rows(folder: Path, rows: list[dict[str, str]]) -> list[tuple[float, ...]]:
+def _ours(folder: Path, rows: list[dict[str, str]]) -> list[tuple[float, ...]]:
     found = []
     for row in rows:
         files, costs = (
@@ -67,14 +65,15 @@ def _rearrangements(fasta: Path, tree: Path, algorithm: str) -> float:
     return len(trees) / (time.perf_counter() - start)
 
 
-def _in_poy(setting: Setting, row: dict[str, str]) -> tuple[float, float]:
-    """The cost, and the seconds that the tree took: POY's timer counts from its last report."""
-    sequences, tree = (setting.file("poy").resolve() / row[key] for key in ("sequences", "tree"))
+def in_poy(setting: Setting, row: dict[str, str], commands: str) -> tuple[float, float]:
+    """The best cost, and the seconds that the commands took: POY's timer counts from its last
+    report."""
+    sequences = setting.file("poy").resolve() / row["sequences"]
     costs = f"tcm:({row['substitution']},{row['gap_extend']})"
     costs += f", gap_opening:{row['gap_open']}" * (row["gap_open"] != "0")
     (setting.scratch / "tree.poy").write_text(
-        f'read("{sequences}")\ntransform({costs})\nreport(timer:"start")\n'
-        f'read("{tree}")\nreport(timer:"end")\nreport(treecosts)\nexit()\n'
+        f'read("{sequences}")\ntransform({costs})\nset(seed:1)\nreport(timer:"start")\n{commands}\n'
+        'report(timer:"end")\nselect(best:1)\nreport(treecosts)\nexit()\n'
     )
     with pinned(1):
         printed = subprocess.check_output(
@@ -87,14 +86,20 @@ def _in_poy(setting: Setting, row: dict[str, str]) -> tuple[float, float]:
     return cost, seconds
 
 
-def poy(setting: Setting) -> None:
-    folder = setting.file("poy")
+def poy_rows(setting: Setting) -> list[dict[str, str]]:
     with open(setting.file("expected/poy.tsv")) as file:
-        rows = list(csv.DictReader(file, delimiter="\t"))
-    theirs = [_in_poy(setting, row) for row in rows]
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+def poy(setting: Setting) -> None:
+    folder, rows = setting.file("poy").resolve(), poy_rows(setting)
+    theirs = []
+    for row in rows:
+        runs = range(1 if row["sequences"] == "6.fas" else REPEATS)
+        theirs.append(min(in_poy(setting, row, f'read("{folder / row["tree"]}")') for _ in runs))
     lines = []
     for row, peer, (cost, seconds, improved, bound, fast) in zip(
-        rows, theirs, in_process(1, _poy_rows, folder, rows), strict=True
+        rows, theirs, in_process(1, _ours, folder, rows), strict=True
     ):
         costs = [", ".join(row[key] for key in COSTS), peer[0], cost, improved]
         lines.append(
@@ -114,10 +119,10 @@ def poy(setting: Setting) -> None:
     )
 
 
-def _simulated(
-    rng: random.Random, branch: float, length: int, scratch: Path
+def simulated(
+    rng: random.Random, branch: float, length: int, scratch: Path, leaves: int = 50
 ) -> tuple[dict[str, str], str]:
-    parts = [f"t{k}" for k in range(50)]
+    parts = [f"t{k}" for k in range(leaves)]
     while len(parts) > 1:
         pair = (f"{parts.pop(rng.randrange(len(parts)))}:{branch}" for _ in range(2))
         parts.append(f"({','.join(pair)})")
@@ -143,7 +148,7 @@ def comparison(setting: Setting) -> None:
         for branch, costs in ((0.05, (1, 0, 1)), (0.05, (4, 3, 1)), (0.3, (4, 3, 1))):
             options, ratios = dict(zip(COSTS, costs, strict=True)), []
             for _ in range(5):
-                inputs = _simulated(rng, branch, 200, setting.scratch)
+                inputs = simulated(rng, branch, 200, setting.scratch)
                 found = [
                     jaxrna.tree_align(*inputs, **options, **recipe, lp_bound=not recipe)[0]
                     for recipe in recipes

@@ -129,12 +129,12 @@ def _folding(_: Any, given: Any, cells: int, phases: Any) -> Cells:
     return float((spans * (2 * longest - spans + 1)).sum()), 2 * computed
 
 
-def _affine_do(_: Any, pairs: Any, tiling: Any, **static: Any) -> Cells:
-    n, m = pairs.lengths.max(axis=0)
-    step = np.arange(1, n + m + 1)
-    blocks = (np.minimum(n, step) - np.maximum(0, step - m)) // tiling.block + 1
-    computed = _in_rounds(blocks.sum()) * tiling.block * tiling.together
-    return float(pairs.lengths.astype(float).prod(axis=1).sum()), computed
+def _affine_do(_: Any, pairs: Any, *others: Any, tiling: Any, **static: Any) -> Cells:
+    """The wanted cells are those of the band that are in a table."""
+    n, m = pairs.lengths.T.astype(float)
+    outside = np.maximum((n + m) / 2 - tiling.lanes, 0) ** 2
+    turns = _in_rounds(int((n + m).max() + 1) // 2)
+    return float(np.maximum(n * m - outside, 0).sum()), 2 * turns * tiling.lanes * tiling.together
 
 
 def _matches(weights: Any, first: Any, second: Any) -> Cells:

@@ -18,7 +18,6 @@ from jaxrna.host import devices
 from jaxrna.host.batch import encode
 from jaxrna.host.folding import wide as folding
 from jaxrna.host.folding.probabilities import ANY_SPAN
-from jaxrna.host.phylogeny.aligner import Aligner, Call
 
 
 def _random_tree(names: list[str], rng: random.Random) -> str:
@@ -35,23 +34,12 @@ def _planned(job: Callable[[], Any]) -> Tally:
     return tally
 
 
-def _planned_trees(path: Any) -> Tally:
-    """What is aligned next depends on results, so those come from the narrow schedule."""
+def _counted_trees(path: Any) -> Tally:
+    """What is aligned next depends on results, so this is run."""
     names, rng = [record.name for record in jaxrna.read(path)], random.Random(0)
-    jobs, anew = [], Aligner.aligned_anew
-
-    def noted(aligner: Aligner, pairs: Any, finish: Any, cards: Any) -> Any:
-        jobs.append((aligner, sorted(pairs, key=lambda pair: max(map(len, pair))), finish))
-        return anew(aligner, pairs, finish, cards)
-
-    with mock.patch.object(Aligner, "aligned_anew", noted):
-        trees = [_random_tree(names, rng) for _ in range(1000)]
+    trees = [_random_tree(names, rng) for _ in range(1000)]
+    with tallied(real=True) as tally:
         jaxrna.tree_align(path, trees, substitution=2, gap_open=1)
-    with tallied(real=False) as tally:
-        cards = devices.cards_for("")
-        for aligner, pairs, finish in jobs:
-            for batch in aligner.batches(pairs, cards):
-                Call(batch, aligner.scores, finish is not None, cards).run()
     return tally
 
 
@@ -95,7 +83,7 @@ def planned(setting: Setting) -> None:
             tally = _planned(partial(jaxrna.scores, queries, some, method=method))
             yield _row(f"`{method}`, 32 × {len(some):,}", tally, 32 * len(some))
         yield _row("Folding 10,000", _planned_folds(rng.sample(seed, 10_000)), 10_000)
-        yield _row("1,000 random trees of `5.fas`", _planned_trees(setting.file("poy/5.fas")), 1000)
+        yield _row("1,000 random trees of `5.fas`", _counted_trees(setting.file("poy/5.fas")), 1000)
 
     table("The wide schedule, planned on the host", _HEADER, rows())
 

@@ -31,7 +31,7 @@ from jaxrna.host.executables import Kernel
 from jaxrna.host.folding.probabilities import ANY_SPAN, by_kernel
 from jaxrna.host.multiple.core import consistent
 from jaxrna.host.phylogeny import graphs
-from jaxrna.host.phylogeny.aligner import Aligner
+from jaxrna.host.phylogeny.launch import aligned
 from jaxrna.host.phylogeny.three_way import exact_median
 from jaxrna.host.ragged import expand
 from tests.random_rna import random_records, with_bases
@@ -86,8 +86,8 @@ def scheduled_jobs(queries, targets):
     pairs = [(one, one[::-1]) for one in map(graphs.encode, sequences)]
     scores = partial(jaxrna.scores, queries, targets)
 
-    def align(finish):
-        return Aligner(SCORES).aligned_anew(pairs, finish, devices.cards_for(""))
+    def align(spelling):
+        return aligned(pairs, SCORES, spelling, devices.cards_for(""))
 
     return {
         **{f"hsa-{mode}": partial(scores, mode=mode) for mode in ("RO", "RU", "UO", "UU")},
@@ -103,7 +103,7 @@ def scheduled_jobs(queries, targets):
         "profile": partial(scores, method="profile"),
         "folding": lambda: by_kernel(sequences, 0.01, ANY_SPAN, devices.cards_for("")),
         "affine-do": partial(align, None),
-        "affine-do-traced": partial(align, graphs.median),
+        "affine-do-traced": partial(align, graphs.median(SCORES)),
     }
 
 

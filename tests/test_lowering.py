@@ -25,13 +25,13 @@ def test_compiled_whole(name):
 
 @pytest.mark.parametrize(
     "change",
-    [{"lengths": ((4,), np.int32)}, {"lengths": ((4, 3), np.int32)}, {"gaps": ((2,), "f4")}],
+    [{"lengths": ((4,), np.int32)}, {"lengths": ((4, 3), np.int32)}, {"pair_count": ((), "f4")}],
 )
 def test_a_wrong_rank_size_or_type_is_named(change):
-    kernel, (work, pairs), _ = first_call(JOBS["affine-do"], "narrow")
+    kernel, (work, pairs, *others), _ = first_call(JOBS["affine-do"], "narrow")
     ((field, wrong),) = change.items()
     with pytest.raises(AssertionError, match=f"Pairs.{field}"):
-        kernel.jitted.lower(work, pairs._replace(**{field: jax.ShapeDtypeStruct(*wrong)}))
+        kernel.jitted.lower(work, pairs._replace(**{field: jax.ShapeDtypeStruct(*wrong)}), *others)
 
 
 def test_no_product_is_left_for_a_gpu_to_round():

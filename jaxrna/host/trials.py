@@ -18,7 +18,7 @@ from jaxrna.host.folding.probabilities import ANY_SPAN, FOLDING, by_kernel
 from jaxrna.host.method import gather, method_for
 from jaxrna.host.multiple import core
 from jaxrna.host.phylogeny import graphs
-from jaxrna.host.phylogeny.aligner import AFFINE_DO, Aligner
+from jaxrna.host.phylogeny.launch import AFFINE_DO, aligned
 from jaxrna.host.ragged import Floats
 from jaxrna.methods import CROSSING, FOREST, HSA, PROFILE
 from jaxrna.records.phylogeny import EditCosts
@@ -72,10 +72,10 @@ def _pairing(records: list[Record], cards: Cards) -> Floats:
 
 
 def _medians(records: list[Record], cards: Cards) -> Floats:
-    aligner = Aligner(graphs.Scores(EditCosts(tuple(map(tuple, 2 - 2 * np.eye(4))), 1, 1)))
+    scores = graphs.Scores(EditCosts(tuple(map(tuple, 2 - 2 * np.eye(4))), 1, 1))
     pairs = [(one, one[::-1]) for one in (graphs.encode(record.sequence) for record in records)]
-    found = aligner.aligned_anew(pairs, graphs.median, cards)
-    return np.array([[found[pair][0] + sum(found[pair][1]) / 100] for pair in pairs])
+    found = aligned(pairs, scores, graphs.median(scores), cards)
+    return np.array([[cost + sum(median) / 100] for cost, median in found])
 
 
 def _timed(job: Callable[[], Floats], copies: int) -> tuple[Floats, float]:

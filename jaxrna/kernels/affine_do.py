@@ -10,10 +10,15 @@ For column i of the first graph, with a to open and b to extend; and the same fo
     drop[i, j]  = min(drop[i-1, j], best[i-1, j] + split(i))        if column i is gappy
     best[i, j]  = min(best[i-1, j-1] + substitution(i, j), gap[i, j], drop[i, j] + split(i+1), ...)
 
-A step is a block of an anti-diagonal: of one pair in the narrow schedule, or of all in the wide.
+Only a band of diagonals is filled. As in Ukkonen (1985), it is widened until every path that leaves
+it costs more than the best one in it, so the cost and the path are those of the whole table.
+
+An anti-diagonal meets every other diagonal. So a *lane* is two diagonals, an even and an odd, and a
+*turn* two anti-diagonals. The narrow schedule takes one pair, in blocks of lanes, and widens the
+band itself. The wide one takes all pairs and all lanes at once, and leaves that to the host.
 """
 
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -22,13 +27,17 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxrna.kernels.native import in_rounds, loop, put_window, window
+from jaxrna.kernels.native import ROUND, in_rounds, loop, put_window, take, window
 
 BASES, GAPPY, CONTINUES = 15, 16, 32  # CONTINUES: in the same indel block as the column before
 # Steps of an alignment: a match; a column of the first or second against a gap; or dropped.
 MATCH, GAP_FIRST, DROP_FIRST, GAP_SECOND, DROP_SECOND = range(5)
 
 MOVES = 8  # of a traceback, in a wide step
+NO_LIMIT = 2**31 - 1
+_EDGE = 32  # places before the first lane and after the last, so that blocks fill cache lines
+_TURNS_A_LOOK = 16  # at whether a pair is past its limit
+_MOST_GROWTH = 8  # a band that is far too narrow gives a cost that is far too high
 
 
 def infinity(dtype: Any) -> int:
@@ -37,26 +46,92 @@ def infinity(dtype: Any) -> int:
 
 
 class Tiling(NamedTuple):
+    longest: int  # columns of a graph
     batch: int  # pairs per call
     together: int  # pairs per sweep: one, or all
-    block: int  # cells of an anti-diagonal per step
+    block: int  # lanes per step
+    lanes: int  # of the widest band: whole blocks
+
+    @property
+    def width(self) -> int:
+        """Of a graph, with the columns that a band overhangs."""
+        return self.longest + self.lanes + ROUND + 2
+
+    @property
+    def cells(self) -> int:
+        """Of a pair's moves, with room for the wide steps after the last."""
+        return 2 * (self.longest + ROUND + 1) * self.lanes
+
+    @property
+    def steps(self) -> int:
+        return 2 * self.longest + MOVES
 
 
 class Pairs(NamedTuple):
-    first: Int[Array, "pair column"]  # column i is at i, counted from 1
-    second: Int[Array, "pair column"]  # column j is at `longest` + 1 - j
+    columns: Int[Array, " column"]  # the graphs end to end, with `Tiling.width` zeros at each end
+    starts: Int[Array, "pair 2"]
     lengths: Int[Array, "pair 2"]
+    gappy: Int[Array, "pair 2"]  # columns
+    limits: Int[Array, " pair"]  # a higher cost may be given as any cost above the limit
     pair_count: Int[Array, ""]
-    gaps: Int[Array, "2"]  # opening, extension
+
+
+class Prices(NamedTuple):
+    opening: Int[Array, ""]
+    extension: Int[Array, ""]
     substitution: Int[Array, "4 4"]
 
 
-class Workspace(NamedTuple):
+Spelling = Int[Array, "5 2 32 32"]
+"""What a traceback writes for a step: by its kind; whether the step before is of the same run; and
+its column in each graph, or 0. These are gappy only where they are a whole indel block."""
+
+
+class Results(NamedTuple):
     costs: Int[Array, " pair"]
-    steps: Int[Array, "pair step"]  # last first, then -1
+    wanted: Int[Array, " pair"]  # lanes; with more than the tiling has, the rest is not proved
+    spelt: Int[Array, "pair step"]  # a row ends with the last step; what is no step is 0
+    steps: Int[Array, " pair"]  # at most
+
+
+class Cells(NamedTuple):
+    """The latest on the even or the odd diagonals. The edges are never reached."""
+
+    best: Int[Array, "together place"]
+    # By kind of step: the match if there is a traceback, and the runs if a gap's opening costs.
+    endings: tuple[Int[Array, "together place"] | None, ...]
+
+
+class Tables(NamedTuple):
+    cells: tuple[Cells, Cells]
     moves: Int[Array, "together cell"]  # the best step into each cell; a bit per run that goes on
-    best: Int[Array, "together 3 column"]  # the last three anti-diagonals
-    runs: tuple[Int[Array, "together column"], ...]  # in each kind of step other than a match
+
+
+class Band(NamedTuple):
+    """Lane k has the cells whose j - i is 2 (k - `origin`), or one more."""
+
+    origin: Int[Array, " together"]
+    lanes: Int[Array, ""]
+
+    def lane(self, i: Array, j: Array) -> Array:
+        return ((j - i) >> 1) + self.origin
+
+
+def _band(lengths: Array, lanes: Array) -> Band:
+    """With each pair's corners in its middle."""
+    n, m = lengths.T
+    return Band((2 * lanes - 1 + n - m) >> 2, lanes)
+
+
+def _lanes_for(costs: Array, lengths: Array, gappy: Array, prices: Prices) -> Array:
+    """Of a band outside which each pair's paths have more than these costs.
+
+    To leave it, a path passes over so many columns in each graph, and pays for all but the gappy.
+    """
+    (opening, extension, _), (n, m) = prices, lengths.T
+    paid = jnp.minimum(jnp.maximum(costs - opening, 0) // jnp.maximum(extension, 1), n + m)
+    passed = jnp.where(extension > 0, paid, n + m) + gappy[:, 0] + gappy[:, 1]
+    return (jnp.clip(passed, abs(n - m), n + m) >> 1) + 2
 
 
 def _substitution(first: Array, second: Array, matrix: Array, uniform: bool) -> Array:
@@ -68,143 +143,229 @@ def _substitution(first: Array, second: Array, matrix: Array, uniform: bool) -> 
     return cost
 
 
-def align(
-    work: Workspace, pairs: Pairs, *, tiling: Tiling, uniform: bool, trace: bool
-) -> Workspace:
-    """`uniform` says that all substitutions cost the same."""
-    _, together, block = tiling
-    dtype, longest = pairs.first.dtype, pairs.first.shape[1] - block - 3
-    never, (opening, extension) = infinity(dtype), pairs.gaps
+class _Sweep:
+    """Fills the bands of a group of pairs."""
 
-    def split(column: Array) -> Array:
-        return jnp.where(column & CONTINUES, opening, 0)
+    def __init__(
+        self, pairs: Pairs, band: Band, prices: Prices, tiling: Tiling, uniform: bool, trace: bool
+    ) -> None:
+        self.pairs, self.band, self.prices, self.tiling = pairs, band, prices, tiling
+        self.uniform, self.trace, self.never = uniform, trace, infinity(prices.extension.dtype)
+        self.turns = (pairs.lengths.sum(axis=1, dtype=jnp.int32) + 1) >> 1
+        # In turn t, lane k has row t + origin - k. The first graph is reversed, so both run with k.
+        cut = jax.vmap(lambda k: window(pairs.columns, (k,), (tiling.width,)))
+        first = cut(pairs.starts[:, 0] + band.origin - tiling.lanes)[:, ::-1]
+        second = cut(pairs.starts[:, 1] - band.origin - 1)
+        self.graphs = [graph.astype(prices.extension.dtype) for graph in (first, second)]
 
-    def gap(run: Array, before: Array, column: Array) -> Array:
-        return jnp.minimum(run, before + opening) + extension
+    def start(self, moves: Array, affine: bool) -> Tables:
+        shape = self.tiling.together, self.tiling.lanes + 2 * _EDGE
+        empty = jnp.full(shape, self.never, self.prices.extension.dtype)
+        endings = empty if self.trace else None, *[empty if affine else None] * 4
+        corner = jnp.arange(shape[1], dtype=jnp.int32)[None] == self.band.origin[:, None] + _EDGE
+        return Tables((Cells(jnp.where(corner, 0, empty), endings), Cells(empty, endings)), moves)
 
-    def drop(run: Array, before: Array, column: Array) -> Array:
-        return jnp.where(column & GAPPY, jnp.minimum(run, before + split(column)), never)
+    def _split(self, column: Array) -> Array:
+        return jnp.where(column & CONTINUES, self.prices.opening, 0)
 
-    def endings(corner: Array, columns: list[Array], runs: list[Array]) -> list[Array]:
-        """For one pair: the cost of ending these cells with each kind of step."""
-        first, second, next_first, next_second = columns
-        match = corner + _substitution(first, second, pairs.substitution, uniform)
-        return [match, runs[0], runs[1] + split(next_first), runs[2], runs[3] + split(next_second)]
+    def _extended(self, kind: int, run: Array | int, before: Array, column: Array) -> Array:
+        if kind in (GAP_FIRST, GAP_SECOND):
+            return jnp.minimum(run, before + self.prices.opening) + self.prices.extension
+        return jnp.where(column & GAPPY, jnp.minimum(run, before + self._split(column)), self.never)
 
-    def one_group(group: Array, work: Workspace) -> Workspace:
-        start = group * together
-        lengths = window(pairs.lengths, (start,), (together,))
-        n, m = lengths.max(axis=0)
+    def _cut(self, array: Array, place: Array) -> Array:
+        return window(array, (0, place), (self.tiling.together, self.tiling.block))
 
-        def cut(array: Array, place: Array, pair: Array | int = 0) -> Array:
-            return window(array, (pair, place), (together, block))
+    def _block(self, odd: int, turn: Array, lane: Array, tables: Tables) -> Tables:
+        """Of the anti-diagonal 2 `turn` + `odd`."""
+        own, other, cut = tables.cells[odd], tables.cells[1 - odd], self._cut
+        places = self.tiling.width - self.tiling.lanes - turn + lane, turn + odd + lane
+        columns = [*map(cut, self.graphs, places)]
+        onward = [*map(cut, self.graphs, (places[0] - 1, places[1] + 1))]
 
-        def best(array: Array, step: Array, row: Array) -> Array:
-            return window(array, (0, (step + 3) % 3, row + 1), (together, 1, block))[:, 0]
+        def extended(kind: int, runs: Array | None) -> Array:
+            side = int(kind >= GAP_SECOND)
+            before = lane + _EDGE + odd - side
+            run = self.never if runs is None else cut(runs, before)
+            return self._extended(kind, run, cut(other.best, before), columns[side])
 
-        def cells(step: Array, row: Array, work: Workspace) -> Workspace:
-            column = longest + 1 - step + row
-            columns = [cut(pairs.first, row, start), cut(pairs.second, column, start)]
-            columns += [cut(pairs.first, row + 1, start), cut(pairs.second, column - 1, start)]
-            # A run down the first sequence stays in its column, so it is stored by column.
-            places, sides = (column, column, row, row), (0, 0, 1, 1)
-            arrays = []
-            for array, update, place, side in zip(
-                work.runs, (gap, drop) * 2, places, sides, strict=True
-            ):
-                before = best(work.best, step - 1, row - 1 + side)
-                values = jax.vmap(update)(cut(array, place), before, columns[side])
-                arrays.append(put_window(array, (0, place), values))
-            runs = [*map(cut, arrays, places)]
-            lowest = jnp.full_like(runs[0], never)
-            for cost in jax.vmap(endings)(best(work.best, step - 2, row - 1), columns, runs):
-                lowest = jnp.minimum(lowest, cost)
-            table = put_window(work.best, (0, step % 3, row + 1), lowest[:, None])
-            work = work._replace(best=table, runs=tuple(arrays))
-            if not trace:
-                return work
-            options = jax.vmap(endings)(best(table, step - 2, row - 1), columns, runs)
-            move = jnp.full_like(lowest, MATCH)
+        def put(array: Array, values: Array) -> Array:
+            return put_window(array, (0, lane + _EDGE), values)
+
+        costs = _substitution(columns[0], columns[1], self.prices.substitution, self.uniform)
+        found = [cut(own.best, lane + _EDGE) + costs]
+        found += [extended(kind, other.endings[kind]) for kind in range(1, 5)]
+        kept = [x if x is None else put(x, y) for x, y in zip(own.endings, found, strict=True)]
+        found = [y if x is None else cut(x, lane + _EDGE) for x, y in zip(kept, found, strict=True)]
+        options = [*found]
+        options[DROP_FIRST] += self._split(onward[0])
+        options[DROP_SECOND] += self._split(onward[1])
+        lowest = jnp.minimum(reduce(jnp.minimum, options), self.never)
+        best, moves = put(own.best, lowest), tables.moves
+        if self.trace:
+            move = jnp.full_like(costs, MATCH)
             for kind in (GAP_SECOND, GAP_FIRST, DROP_SECOND, DROP_FIRST, MATCH):
-                move = jnp.where(options[kind] == best(table, step, row), kind, move)
-            for bit, (run, update, side) in enumerate(
-                zip(runs, (gap, drop) * 2, sides, strict=True)
-            ):
-                before = best(table, step - 1, row - 1 + side)
-                fresh = update(jnp.full_like(run, never), before, columns[side])
-                move |= jnp.where(run < fresh, 8 << bit, 0).astype(dtype)
-            moves = put_window(work.moves, (0, step * (n + block) + row), move.astype(jnp.int8))
-            return work._replace(moves=moves)
+                move = jnp.where(options[kind] == cut(best, lane + _EDGE), kind, move)
+            for kind in (kind for kind in range(1, 5) if kept[kind] is not None):
+                goes_on = found[kind] < extended(kind, None)
+                move |= jnp.where(goes_on, 4 << kind, 0).astype(move.dtype)
+            cell = (2 * turn + odd) * self.band.lanes + lane
+            moves = put_window(moves, (0, cell), move.astype(jnp.int8))
+        own = Cells(best, tuple(kept))
+        return Tables((other, own) if odd else (own, other), moves)
 
-        def note_ends(step: Array, work: Workspace) -> Workspace:
-            corners = jax.vmap(lambda t, i: window(t, (step % 3, i + 1), (1, 1))[0, 0])
-            ends, before = (
-                step == lengths.sum(axis=1, dtype=jnp.int32),
-                window(work.costs, (start,), (together,)),
-            )
-            found = jnp.where(ends, corners(work.best, lengths[:, 0]), before)
-            return work._replace(costs=put_window(work.costs, (start,), found))
+    def _corners(self, tables: Tables) -> Array:
+        """The pairs' costs, just after their last turns."""
+        n, m = self.pairs.lengths.T
+        even, odd = (_pick(cells.best, self.band.lane(n, m) + _EDGE) for cells in tables.cells)
+        return jnp.where((n + m) & 1, odd, even)
 
-        def blocks(step: Array) -> tuple[Array, Array]:
-            """An anti-diagonal's first row, and its blocks."""
-            low = jnp.maximum(0, step - m)
-            return low, (jnp.minimum(n, step) - low) // block + 1
+    def narrow(self, tables: Tables) -> tuple[Tables, Array]:
+        """One pair, which is given up once all its paths are past the limit."""
+        (n, m), (origin,), (last,) = self.pairs.lengths[0], self.band.origin, self.turns
+        block = jnp.int32(self.tiling.block)
 
-        def one_diagonal(step: Array, work: Workspace) -> Workspace:
-            low, count = blocks(step)
-            work = loop(0, count, lambda k, work: cells(step, low + k * block, work), work)
-            return note_ends(step, work)
+        def some_turns(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+            start, tables, _ = carry
+            stop = jnp.minimum(start + _TURNS_A_LOOK, last)
+            # The blocks that have cells of the table in any of these turns.
+            low = jnp.maximum(origin + jnp.maximum(start - n, -stop), 0)
+            high = jnp.minimum(origin + jnp.minimum(stop, m - start), self.band.lanes - 1)
 
-        def one_block(_: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
-            (step, k, work), (low, count) = carry, blocks(carry[0])
-            work, is_last = note_ends(step, cells(step, low + k * block, work)), k + 1 >= count
-            return jnp.minimum(step + is_last, n + m + 1), jnp.where(is_last, 0, k + 1), work
+            def over_blocks(body: Any, carry: Any) -> Any:
+                blocks = lax.div(low, block), lax.div(high, block) + 1
+                return loop(*blocks, lambda k, carry: body(k * block, carry), carry)
 
-        table = jnp.full_like(work.best, never).at[:, 0, 1].set(0)
-        costs = put_window(work.costs, (start,), jnp.zeros(together, dtype))
-        work = work._replace(
-            costs=costs, best=table, runs=tuple(jnp.full_like(r, never) for r in work.runs)
-        )
+            def one_turn(turn: Array, tables: Tables) -> Tables:
+                tables = over_blocks(partial(self._block, 1, turn), tables)
+                return over_blocks(partial(self._block, 0, turn + 1), tables)
+
+            def lower(lane: Array, least: Array) -> Array:
+                both = jnp.minimum(*(self._cut(cells.best, lane + _EDGE) for cells in tables.cells))
+                return jnp.minimum(least, both.min())
+
+            tables = loop(start, stop, one_turn, tables)
+            if self.trace:
+                return stop, tables, carry[2]
+            # A drop that goes on may be an opening cheaper than its cell.
+            least = over_blocks(lower, jnp.int32(self.never)) - self.prices.opening
+            return stop, tables, least <= self.pairs.limits[0]
+
+        first = jnp.int32(0), tables, jnp.bool_(True)
+        turn, tables, _ = lax.while_loop(lambda c: (c[0] < last) & c[2], some_turns, first)
+        return tables, jnp.where(turn == last, self._corners(tables), self.never)
+
+    def wide(self, tables: Tables) -> tuple[Tables, Array]:
+        def one_turn(turn: Array, carry: tuple[Tables, Array]) -> tuple[Tables, Array]:
+            lane = jnp.int32(0)
+            tables = self._block(0, turn + 1, lane, self._block(1, turn, lane, carry[0]))
+            return tables, jnp.where(turn + 1 == self.turns, self._corners(tables), carry[1])
+
+        return in_rounds(self.turns.max(), one_turn, (tables, jnp.zeros_like(self.turns)))
+
+
+def _pick(rows: Array, places: Array) -> Array:
+    return jax.vmap(lambda row, k: window(row, (k,), (1,))[0])(rows, places).astype(jnp.int32)
+
+
+def align(
+    moves: Int[Array, "together cell"],
+    pairs: Pairs,
+    prices: Prices,
+    spelling: Spelling | None,
+    *,
+    tiling: Tiling,
+    uniform: bool,
+    affine: bool,
+) -> tuple[Array, Results]:
+    """The buffer of moves again, and the results. With no `spelling` there is no traceback.
+
+    `uniform` says that all substitutions cost the same, and `affine` that a gap's opening costs.
+    """
+    together, block, trace = tiling.together, tiling.block, spelling is not None
+    if not affine:
+        prices = prices._replace(opening=jnp.zeros_like(prices.opening))
+
+    def one_group(group: Array, carry: tuple[Array, Results]) -> tuple[Array, Results]:
+        (moves, results), start = carry, group * together
+        own = (window(x, (start,), (together,)) for x in pairs[1:-1])
+        some = Pairs._make([pairs.columns, *own, pairs.pair_count])
+
+        def swept(lanes: Array, moves: Array) -> tuple[Array, ...]:
+            sweep = _Sweep(some, _band(some.lengths, lanes), prices, tiling, uniform, trace)
+            schedule = sweep.narrow if together == 1 else sweep.wide
+            tables, costs = schedule(sweep.start(moves, affine))
+            wanted = _lanes_for(jnp.minimum(costs, some.limits), some.lengths, some.gappy, prices)
+            return lanes, jnp.minimum(wanted, _MOST_GROWTH * lanes), tables.moves, costs
+
+        def widened(carry: Any) -> Any:
+            return swept(carry[1][0] + -carry[1][0] % block, carry[2])
+
         if together == 1:
-            work = loop(1, n + m + 1, one_diagonal, work)
+            guesses = jnp.where(some.limits < NO_LIMIT, some.limits, 0)
+            first = jnp.int32(0), _lanes_for(guesses, some.lengths, some.gappy, prices)
+            lanes, wanted, moves, costs = lax.while_loop(
+                lambda c: c[0] < c[1][0], widened, (*first, moves, guesses)
+            )
         else:
-            every = 1 + jnp.arange(2 * longest, dtype=jnp.int32)
-            count = jnp.where(every <= n + m, blocks(every)[1], 0).sum(dtype=jnp.int32)
-            work = in_rounds(count, one_block, (jnp.int32(1), jnp.int32(0), work))[-1]
-        return work._replace(steps=_trace_back(work, start, lengths, n + block)) if trace else work
-
-    return loop(0, (pairs.pair_count + together - 1) // together, one_group, work)
-
-
-def _trace_back(work: Workspace, start: Array, lengths: Array, stride: Array) -> Array:
-    def back(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        count, i, j, run, steps = carry
-        cells = (i + j) * stride + i
-        move = jax.vmap(lambda moves, k: window(moves, (k,), (1,))[0])(work.moves, cells).astype(
-            jnp.int32
+            lanes, wanted, moves, costs = swept(jnp.int32(block), moves)
+        results = results._replace(
+            costs=put_window(results.costs, (start,), costs),
+            wanted=put_window(results.wanted, (start,), wanted),
         )
-        kind = jnp.where(i + j == 0, -1, jnp.where(run > 0, run, move & 7))
-        goes_on = (kind > MATCH) & ((move >> (2 + jnp.maximum(kind, 0))) & 1 == 1)
-        steps = put_window(steps, (start, count), kind.astype(steps.dtype)[:, None])
-        i -= (kind >= MATCH) & (kind <= DROP_FIRST)
-        j -= (kind == MATCH) | (kind >= GAP_SECOND)
-        return count + 1, i, j, jnp.where(goes_on, kind, 0), steps
+        if spelling is not None:
+            results = _trace_back(moves, _band(some.lengths, lanes), some, spelling, results, start)
+        return moves, results
 
-    begin: tuple[Array, ...] = (
-        jnp.int32(0),
-        lengths[:, 0],
-        lengths[:, 1],
-        jnp.zeros_like(lengths[:, 0]),
-        work.steps,
-    )
+    numbers = jnp.zeros(tiling.batch, jnp.int32)
+    spelt = jnp.zeros((tiling.batch, tiling.steps * trace), jnp.int8)
+    groups = (pairs.pair_count + together - 1) // together
+    return loop(0, groups, one_group, (moves, Results(numbers, numbers, spelt, numbers)))
+
+
+def _trace_back(
+    moves: Array, band: Band, pairs: Pairs, spelling: Spelling, results: Results, start: Array
+) -> Results:
+    def entries(array: Array, places: Array) -> Array:
+        return take(array, places).astype(jnp.int32)
+
+    def lone(place: Array, is_used: Array) -> Array:
+        column = entries(pairs.columns, place - 1)
+        joined = (column | entries(pairs.columns, place)) & CONTINUES
+        return jnp.where(is_used, column & (BASES | GAPPY) & ~(joined >> 1), 0)
+
+    def move_at(i: Array, j: Array) -> Array:
+        return _pick(moves, (i + j) * band.lanes + band.lane(i, j))
+
+    def back(carry: tuple[Array, ...], is_match: bool = False) -> tuple[Array, ...]:
+        count, i, j, run, spelt = carry
+        move, is_step = move_at(i, j), i + j > 0
+        kind = jnp.full_like(run, MATCH) if is_match else jnp.where(run > 0, run, move & 7)
+        goes_on = (kind > MATCH) & ((move >> (2 + kind)) & 1 == 1)
+        up = (i > 0) & (kind <= DROP_FIRST)
+        left = (j > 0) & ((kind == MATCH) | (kind >= GAP_SECOND))
+        a, b = lone(pairs.starts[:, 0] + i, up), lone(pairs.starts[:, 1] + j, left)
+        letters = take(spelling.ravel(), ((2 * kind + goes_on) * CONTINUES + a) * CONTINUES + b)
+        place = start, spelt.shape[1] - 1 - count
+        spelt = put_window(spelt, place, jnp.where(is_step, letters, 0)[:, None])
+        return count + 1, i - up, j - left, jnp.where(goes_on, kind, 0), spelt
 
     def some_back(_: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         return reduce(lambda carry, _: back(carry), range(MOVES), carry)
 
-    if len(lengths) == 1:
-        count, *_, steps = lax.while_loop(lambda c: (c[1] + c[2]).max() > 0, back, begin)
+    def is_match(carry: tuple[Array, ...]) -> Array:
+        _, i, j, run, _ = carry
+        return ((i > 0) & (run == 0) & (move_at(i, j) & 7 == MATCH))[0]
+
+    def over_matches(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        """A processor predicts a loop's test, and so need not wait for each move."""
+        return lax.while_loop(is_match, partial(back, is_match=True), back(carry))
+
+    n, m = pairs.lengths.T
+    begin: tuple[Array, ...] = jnp.int32(0), n, m, jnp.zeros_like(n), results.spelt
+    if len(n) == 1:
+        count, *_, spelt = lax.while_loop(lambda c: (c[1] + c[2]).max() > 0, over_matches, begin)
     else:
-        count, *_, steps = loop(
-            0, (lengths.sum(axis=1).max() + MOVES - 1) // MOVES, some_back, begin
-        )
-    return put_window(steps, (start, count), jnp.full((len(lengths), 1), -1, steps.dtype))
+        count, *_, spelt = loop(0, ((n + m).max() + MOVES - 1) // MOVES, some_back, begin)
+    steps = put_window(results.steps, (start,), jnp.full_like(n, count))
+    return results._replace(spelt=spelt, steps=steps)

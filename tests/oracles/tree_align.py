@@ -37,3 +37,37 @@ def gotoh(substitution, gap_open, gap_extend):
 def best_median_cost(distance, sequences, letters, longest):
     candidates = ("".join(x) for size in range(longest + 1) for x in product(letters, repeat=size))
     return min(sum(distance(candidate, one) for one in sequences) for candidate in candidates)
+
+
+def graph_distance(substitution, gap_open, gap_extend, first, second):
+    """Over the whole table. A column is (set of bases, is gappy, continues the block before it).
+
+    A state is how the last column of each graph was used; only one graph has an open gap.
+    """
+
+    def starts_inside(graph, k):
+        return gap_open * (k < len(graph) and graph[k][2])
+
+    graphs, best = (first, second), {(0, 0): {None: 0}}
+    for place in product(range(len(first) + 1), range(len(second) + 1)):
+        states = best.pop(place)
+        closed = min(
+            cost + (starts_inside(graphs[run[1]], place[run[1]]) if run and run[0] == "drop" else 0)
+            for run, cost in states.items()
+        )
+        steps = []
+        if place[0] < len(first) and place[1] < len(second):
+            differ = not first[place[0]][0] & second[place[1]][0]
+            steps.append(((place[0] + 1, place[1] + 1), None, closed + substitution * differ))
+        for side, graph in enumerate(graphs):
+            if place[side] < len(graph):
+                onward = place[0] + 1 - side, place[1] + side
+                gap = min(states.get(("gap", side), inf), closed + gap_open) + gap_extend
+                steps.append((onward, ("gap", side), gap))
+                if graph[place[side]][1]:
+                    fresh = closed + starts_inside(graph, place[side])
+                    drop = min(states.get(("drop", side), inf), fresh)
+                    steps.append((onward, ("drop", side), drop))
+        for onward, run, cost in steps:
+            best.setdefault(onward, {})[run] = cost
+    return closed

@@ -6,7 +6,7 @@ from jaxrna.host.ragged import Ints
 from jaxrna.kernels.affine_do import (
     BASES,
     CONTINUES,
-    DROP_FIRST,
+    DROP_SECOND,
     GAP_FIRST,
     GAP_SECOND,
     GAPPY,
@@ -16,6 +16,7 @@ from jaxrna.records.phylogeny import IUPAC, EditCosts
 
 _ENCODE = bytes(IUPAC.get(chr(code), 0) for code in range(256))
 _FIRST_BASE = bytes(bits & -bits for bits in range(256))
+_NOT_GAPPY = bytes(range(GAPPY))
 
 
 class Scores:
@@ -28,6 +29,7 @@ class Scores:
         self.unit = max(int(np.gcd.reduce(whole)), 1)
         self.matrix = whole[:16].reshape(4, 4) // self.unit
         self.opening, self.extension = (int(value) // self.unit for value in whole[16:])
+        self.dearest_step = self.opening + self.extension + int(self.matrix.max())
         self.uniform = len(set(self.matrix[~np.eye(4, dtype=bool)])) == 1
 
         member = np.arange(16)[:, None] >> np.arange(4) & 1 == 1
@@ -61,41 +63,38 @@ def columns(graph: bytes) -> Ints:
     return np.frombuffer(graph, np.uint8)
 
 
-def _by_step(first: bytes, second: bytes, path: Ints) -> tuple[Ints, Ints]:
-    """Each step's column in each graph, or 0."""
-    a, b = np.zeros((2, len(path)), np.uint8)
-    a[path <= DROP_FIRST], b[(path == MATCH) | (path >= GAP_SECOND)] = (
-        columns(first),
-        columns(second),
-    )
-    return a, b
+def gappy_columns(graph: bytes) -> int:
+    return len(graph.translate(None, _NOT_GAPPY))
 
 
-def _lone_indels(graph: bytes) -> bytes:
-    """GAPPY stays only on a column that is a whole indel block."""
-    bits = columns(graph)
-    joined = (bits | np.append(bits[1:], np.uint8(0))) & CONTINUES
-    return (bits & BASES | bits & GAPPY & ~(joined >> 1)).tobytes()
+def _every_step() -> list[Ints]:
+    """The axes of a `Spelling`."""
+    return [*np.ogrid[: DROP_SECOND + 1, :2, :CONTINUES, :CONTINUES]]
 
 
-def median(scores: Scores, first: bytes, second: bytes, path: Ints) -> bytes:
-    """Every sequence in it is between the two graphs, at the cost paid plus any split blocks."""
-    a, b = _by_step(_lone_indels(first), _lone_indels(second), path)
-    x, y, matched = a & BASES, b & BASES, path == MATCH
-    result, paid = scores.nearest[x, y] | scores.nearest[y, x], scores.between[x, y]
+def _spelling(letters: Ints) -> Ints:
+    return np.broadcast_to(letters, np.broadcast(*_every_step()).shape).astype(np.int8)
+
+
+def median(scores: Scores) -> Ints:
+    """Spells a graph of sequences between the two, at the cost paid plus any split blocks."""
+    kind, goes_on, a, b = _every_step()
+    x, y = a & BASES, b & BASES
+    bases, paid = scores.nearest[x, y] | scores.nearest[y, x], scores.between[x, y]
     # A match keeps the indel where dropping the column would have cost no more.
     either = ((a | b) >= GAPPY) & (paid >= scores.opening + scores.extension)
-    gaps = (path == GAP_FIRST) | (path == GAP_SECOND)
-    result[gaps | (matched & (either | (a & b >= GAPPY)))] |= GAPPY
-    if scores.opening:
-        result[1:][gaps[1:] & (path[1:] == path[:-1])] |= CONTINUES
-    return result[matched | gaps].tobytes()
+    matched = bases | GAPPY * (either | (a & b >= GAPPY))
+    gaps = (kind == GAP_FIRST) | (kind == GAP_SECOND)
+    return _spelling((kind == MATCH) * matched + gaps * (bases | GAPPY | CONTINUES * goes_on))
 
 
-def closest(scores: Scores, first: bytes, second: bytes, path: Ints) -> bytes:
-    a, b = _by_step(first, second, path)
-    return plain(scores.nearest[a & BASES, b & BASES][path <= GAP_FIRST].tobytes())
+def closest(scores: Scores) -> Ints:
+    """Spells the plain sequence in the first graph that is nearest to the second."""
+    kind, _, a, b = _every_step()
+    bases = scores.nearest[a & BASES, b & BASES].astype(int)
+    return _spelling((kind <= GAP_FIRST) * (bases & -bases))
 
 
-def steps(scores: Scores, first: bytes, second: bytes, path: Ints) -> Ints:
-    return path.copy()
+def steps(scores: Scores) -> Ints:
+    """Spells each step's kind plus one."""
+    return _spelling(_every_step()[0] + 1)

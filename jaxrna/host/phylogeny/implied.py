@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxrna.host.phylogeny.aligner import Aligner
-from jaxrna.host.phylogeny.direct import Locus
+from jaxrna.host.phylogeny.topology import Locus
 from jaxrna.host.ragged import Ints
 from jaxrna.kernels.affine_do import GAP_FIRST, GAP_SECOND
 

@@ -4,8 +4,8 @@ from functools import partial
 
 from jaxrna.host import workers
 from jaxrna.host.phylogeny.aligner import Aligner
-from jaxrna.host.phylogeny.direct import Locus
 from jaxrna.host.phylogeny.three_way import exact_median
+from jaxrna.host.phylogeny.topology import Locus
 
 Three = tuple[bytes, ...]
 

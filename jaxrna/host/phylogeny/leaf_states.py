@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxrna.errors import LimitError
 from jaxrna.host.phylogeny.aligner import Aligner
-from jaxrna.host.phylogeny.direct import Locus
 from jaxrna.host.phylogeny.graphs import plain
+from jaxrna.host.phylogeny.topology import Locus
 from jaxrna.host.ragged import Floats
 
 MAX_LEAVES = 500

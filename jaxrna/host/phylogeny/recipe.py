@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jaxrna.errors import InputError
-from jaxrna.host.phylogeny import direct, graphs, implied, leaf_states
+from jaxrna.host.phylogeny import graphs, implied, leaf_states
 from jaxrna.host.phylogeny.aligner import Aligner
-from jaxrna.host.phylogeny.direct import Locus
+from jaxrna.host.phylogeny.direct import Directed, graph_array
 from jaxrna.host.phylogeny.improve import improve
 from jaxrna.host.phylogeny.three_way import check_exact
-from jaxrna.host.phylogeny.topology import Topology
+from jaxrna.host.phylogeny.topology import Locus, Topology
 from jaxrna.host.ragged import Ints, gapped
 from jaxrna.records.phylogeny import EditCosts, TreeAlignment
 
@@ -39,6 +39,12 @@ class Recipe:
             )
         if self.iterate and (self.algorithm == "one-pass" or self.rounds < 1):
             raise InputError("iteration needs at least one round, and ancestors: one pass has none")
+
+
+def _directed(loci: list[Locus]) -> Directed:
+    vertices = range(len(loci[0].tree.edges) + 2)  # with a root, which is on no edge
+    sequences = [[locus.sequences.get(v) or None for v in vertices] for locus in loci]
+    return Directed(np.array([locus.tree.edges for locus in loci]), graph_array(sequences))
 
 
 class TreeAligner:
@@ -91,14 +97,14 @@ class TreeAligner:
         ]
         parts = [slice(start, start + count) for start in range(0, len(loci), count)]
         if recipe.algorithm == "one-pass":
-            direct.build_graphs(aligner, loci, both_ways=False)
-            bounds = np.reshape(direct.rooting_costs(aligner, loci, every=False), (-1, count)).sum(
-                axis=1
-            )
+            (edges := _directed(loci)).build(aligner, both_ways=False)
+            bounds = edges.bounds(aligner, slice(1)).reshape(-1, count).sum(axis=1)
             results = map(TreeAlignment, map(aligner.scores.cost, bounds), map(self._edges, trees))
         else:
             if recipe.algorithm == "affine-do":
-                direct.optimise(aligner, loci)
+                (edges := _directed(loci)).optimise(aligner)
+                for locus, found in zip(loci, edges.sequences.reshape(len(loci), -1), strict=True):
+                    locus.sequences |= {v: x for v, x in enumerate(found) if x is not None}
             else:
                 for locus in loci:
                     leaf_states.assign_leaves(aligner, locus, recipe.algorithm == "lifted")

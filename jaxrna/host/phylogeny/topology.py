@@ -1,6 +1,7 @@
 """An unrooted binary tree, and the way back to the tree as it was given."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from itertools import count
 
 from jaxrna.records.phylogeny import Clade
@@ -78,14 +79,13 @@ class Topology:
             yield level
             level = [onward for step in level for onward in self.beyond(*step)]
 
-    def by_height(self, both_ways: bool) -> list[list[Edge]]:
-        """Directed edges, each after those beyond it. One way is away from the first edge."""
-        outward = [edge for level in self.levels(self.edges[0]) for edge in level]
-        inward = [(v, u) for u, v in (outward if both_ways else self.edges[:1])]
-        height: dict[Edge, int] = {}
-        levels: list[list[Edge]] = []
-        for edge in outward[::-1] + inward:
-            height[edge] = level = 1 + max([height[e] for e in self.beyond(*edge)], default=-1)
-            levels += [[]] * (level == len(levels))
-            levels[level].append(edge)
-        return levels
+
+@dataclass
+class Locus:
+    """One locus on one tree. Missing data is an empty sequence at a leaf."""
+
+    tree: Topology
+    sequences: dict[int, bytes]  # the leaves', and once assigned the ancestors'
+
+    def is_missing(self, vertex: int) -> bool:
+        return vertex in self.tree.leaf and not self.sequences[vertex]

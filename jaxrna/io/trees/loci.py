@@ -33,9 +33,10 @@ def parse_loci(lines: Iterable[Line], source: str) -> dict[str, list[str]]:
                 raise InputError("expected FASTA, which starts with >name", source, number)
             if bad := _NOT_A_BASE.search(bases):
                 raise InputError(f"{bad[0]!r} is not an IUPAC letter for a base", source, number)
-            bases, removed = re.subn(r"[.-]", "", bases)
-            fragments[-1:], gaps = (fragments[-1] + bases).split("#"), gaps + removed
-            if max(map(len, fragments[-1 - bases.count("#") :])) > MAX_FRAGMENT:
+            kept = bases.replace("-", "").replace(".", "")
+            fragments[-1:] = parts = (fragments[-1] + kept).split("#")
+            gaps += len(bases) - len(kept)
+            if max(map(len, parts)) > MAX_FRAGMENT:
                 cause = f"a locus is longer than the limit of {MAX_FRAGMENT:,} nt; cut it with #"
                 raise LimitError(cause, source, number)
     if not records:
