@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from jaxrna.api.search import search
     from jaxrna.api.train import train
     from jaxrna.api.tree_align import tree_align
+    from jaxrna.api.tree_search import Phylogeny, tree_search
     from jaxrna.costs.model import Costs
     from jaxrna.errors import InputError, JaxrnaError, LimitError
     from jaxrna.records.phylogeny import TreeAlignment
@@ -44,6 +45,7 @@ __all__ = [
     "LimitError",
     "Locus",
     "MultipleAlignment",
+    "Phylogeny",
     "Record",
     "TreeAlignment",
     "align",
@@ -66,6 +68,7 @@ __all__ = [
     "search",
     "train",
     "tree_align",
+    "tree_search",
     "write",
 ]
 
@@ -87,6 +90,7 @@ _HOMES = {
     "api.pairwise": ("Alignment", "align", "scores"),
     "api.search": ("search",),
     "api.tree_align": ("tree_align",),
+    "api.tree_search": ("Phylogeny", "tree_search"),
     "costs.model": ("Costs",),
     "errors": ("InputError", "JaxrnaError", "LimitError"),
     "records.phylogeny": ("TreeAlignment",),

@@ -69,6 +69,11 @@ class Leaves:
     def _number(self, name: str) -> int:
         return self.index.get(name, self.index.get("_".join(name.split()), -1))
 
+    def numbers(self, names: Sequence[str], role: str) -> list[int]:
+        if unknown := [name for name in names if self._number(name) < 0]:
+            raise InputError(f"in the {role} but not in {self.source}: {_listed(unknown)}")
+        return [*dict.fromkeys(map(self._number, names))]
+
     def topology(self, tree: Clade, source: str) -> Topology:
         for clade in clades(tree):
             spaced = clade.name.replace(WRAP, " ")

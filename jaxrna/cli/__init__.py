@@ -29,6 +29,7 @@ from jaxrna.cli import (
     stopping,
     train,
     tree_align,
+    tree_search,
 )
 from jaxrna.cli.guard import guarded
 from jaxrna.cli.help import Command, Commands
@@ -61,6 +62,7 @@ for command in (
     calibrate.calibrate,
     merge.merge,
     tree_align.tree_align,
+    tree_search.tree_search,
     train.train,
     serve.serve,
     info.info,

@@ -11,7 +11,7 @@ from jaxrna.io.files.overwriting import Place, check_outputs
 
 # By the names of the commands' parameters.
 READ = "sources queries targets first second sequences trees shards db library clans".split()  # noqa: SIM905
-READ += ["add_to", "alignment"]
+READ += ["add_to", "alignment", "start"]
 MAY_BE_READ = "costs", "calibration", "substitution", "exclude"  # or be a preset or a number
 WRITTEN = "database", "tree", "picture", "structure_picture"
 

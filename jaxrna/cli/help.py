@@ -48,6 +48,10 @@ EXAMPLES = {
     "calibrate": ["calibrate targets.dbn -o null.json --picture null.svg"],
     "merge": ["merge shard-1.jsonl shard-2.jsonl -o hits.tsv"],
     "tree-align": ["tree-align sequences.fa trees.nwk --substitution 2 --gap-open 1"],
+    "tree-search": [
+        "tree-search sequences.fa --substitution 2 --gap-open 1 -o trees.nwk",
+        "tree-search sequences.fa --time 600 --outgroup frog --jackknife 100 --picture tree.svg",
+    ],
     "train": ["train families.sto --objective both -o mine.toml"],
     "serve": ["serve --db targets.db --port 8000"],
     "info": ["info --check", "info --method forest --costs ribosum -o mine.toml"],

@@ -86,7 +86,7 @@ def checkpoint_for(given: str | None, output: str | None) -> str | None:
     return f"{output}.checkpoint" if os.path.isfile(output) or not os.path.exists(output) else None
 
 
-def _checkpoint(given: str | None, output: str | None, resume: bool) -> str | None:
+def chosen_checkpoint(given: str | None, output: str | None, resume: bool) -> str | None:
     given = checkpoint_for(given, output)
     if resume and given is None:
         raise InputError("--resume needs the -o FILE or the --checkpoint FILE of the earlier run")
@@ -148,7 +148,7 @@ def execution(spread: Spread, output: str | None, skip_invalid: bool) -> "Execut
 
     options.leave_gpus_to_workers(spread.scheduler, spread.local_cluster)
     return Execution(
-        _checkpoint(spread.checkpoint, output, spread.resume),
+        chosen_checkpoint(spread.checkpoint, output, spread.resume),
         spread.resume,
         parse_shard(spread.shard) if spread.shard else None,
         spread.scheduler,

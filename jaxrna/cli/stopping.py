@@ -5,11 +5,14 @@ import select
 import signal
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NoReturn
 
 _GRACE = 1.0  # seconds for the main thread to tidy up
 fatal = {signal.SIGINT, signal.SIGTERM}
 """A command that handles one of these itself takes it out."""
+_spared = threading.Event()  # for one signal
 
 
 class Stop(BaseException):
@@ -28,10 +31,39 @@ def leave(number: int) -> NoReturn:
 
 
 def _watch(signals: int) -> None:
-    while (number := os.read(signals, 1)[0]) not in fatal:
-        pass
+    while (number := os.read(signals, 1)[0]) not in fatal or _spared.is_set():
+        _spared.clear()
     time.sleep(_GRACE)
     leave(number)
+
+
+@contextmanager
+def as_interrupt() -> Iterator[None]:
+    """The first signal is a KeyboardInterrupt, after which the block may take its time to end.
+    The process then ends as it would have. A second signal ends it as any other command."""
+    numbers, caught = [*fatal], []
+
+    def restore() -> None:
+        for number in numbers:
+            signal.signal(number, _raise)
+
+    def interrupt(number: int, _: object) -> NoReturn:
+        caught.append(number)
+        restore()
+        raise KeyboardInterrupt
+
+    for number in numbers:
+        signal.signal(number, interrupt)
+    _spared.set()
+    try:
+        yield
+    except KeyboardInterrupt:
+        pass
+    finally:
+        _spared.clear()
+        restore()
+    if caught:
+        raise Stop(caught[0])
 
 
 def install() -> None:

@@ -1,8 +1,11 @@
 """Where results and progress go."""
 
+import logging
+import math
 import os
 import signal
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
@@ -10,9 +13,10 @@ from typing import IO, Any, TypeVar
 
 from jaxrna.errors import JaxrnaError
 from jaxrna.io.files.atomic import written
-from jaxrna.system.progress import Progress
+from jaxrna.system.progress import Progress, Status
 
 Item = TypeVar("Item")
+_NOTE_SECONDS = 30
 _is_printing = False
 
 
@@ -53,20 +57,46 @@ def _bars() -> Any:
 
 
 @contextmanager
+def _task(total: int | None, unit: str) -> Iterator[Any]:
+    bars = _bars()
+    task = bars.add_task(unit, total=total)
+    try:
+        bars.start()
+        yield task
+    finally:
+        bars.remove_task(task)
+        if not bars.tasks:
+            bars.stop()
+
+
+@contextmanager
 def progress_bar(total: int | None, unit: str = "pairs") -> Iterator[Progress | None]:
     """A bar on standard error, if that is a terminal, under those of the phases around it."""
     if not sys.stderr.isatty() or _is_printing:
         yield None
         return
-    bars = _bars()
-    task = bars.add_task(unit, total=total)
-    try:
-        bars.start()
-        yield partial(bars.advance, task)
-    finally:
-        bars.remove_task(task)
-        if not bars.tasks:
-            bars.stop()
+    with _task(total, unit) as task:
+        yield partial(_bars().advance, task)
+
+
+@contextmanager
+def status_line() -> Iterator[Status]:
+    """A bar whose text changes. A log, which is no terminal, gets the news now and then."""
+    if sys.stderr.isatty():
+        with _task(None, "") as task:
+            yield lambda done, total, text: _bars().update(
+                task, completed=done, total=total, description=text
+            )
+        return
+    last = -math.inf
+
+    def note(done: int, total: int | None, text: str) -> None:
+        nonlocal last
+        if time.monotonic() > last + _NOTE_SECONDS:
+            last = time.monotonic()
+            logging.getLogger("jaxrna").warning("%d/%s %s", done, total or "?", text)
+
+    yield note
 
 
 def printed(items: Iterable[Item], out: IO[Any]) -> Iterator[Item]:

@@ -10,8 +10,15 @@ from jaxrna.errors import InputError
 from jaxrna.host import compile_cache
 from jaxrna.io.trees.tree_report import FORMATS
 
+Sequences = Annotated[str, Argument(help="DNA or RNA as FASTA; # separates loci.")]
+Substitution = Annotated[str, Option(metavar="S|FILE", help="A cost, or a matrix.")]
+GapOpen = Annotated[float, Option(metavar="A", help="A gap of length k costs A + Bk.")]
+GapExtend = Annotated[
+    float | None, Option(metavar="B", help="For each base of a gap.  [default: 1]")
+]
 
-def _number_or_file(text: str) -> float | str:
+
+def number_or_file(text: str) -> float | str:
     try:
         return float(text)
     except ValueError:
@@ -19,13 +26,11 @@ def _number_or_file(text: str) -> float | str:
 
 
 def tree_align(
-    sequences: Annotated[str, Argument(help="DNA or RNA as FASTA; # separates loci.")],
+    sequences: Sequences,
     trees: Annotated[str, Argument(help="One or more trees: Newick, NEXUS or POY.")],
-    substitution: Annotated[str, Option(metavar="S|FILE", help="A cost, or a matrix.")] = "1",
-    gap_open: Annotated[float, Option(metavar="A", help="A gap of length k costs A + Bk.")] = 0,
-    gap_extend: Annotated[
-        float | None, Option(metavar="B", help="For each base of a gap.  [default: 1]")
-    ] = None,
+    substitution: Substitution = "1",
+    gap_open: GapOpen = 0,
+    gap_extend: GapExtend = None,
     algorithm: Annotated[
         str,
         Option(
@@ -49,7 +54,7 @@ def tree_align(
     from jaxrna.host.phylogeny.recipe import Recipe, TreeAligner
 
     recipe, leaves = Recipe(algorithm, iterate, rounds, lp_bound), Leaves(sequences)
-    costs = edit_costs(_number_or_file(substitution), gap_open, gap_extend)
+    costs = edit_costs(number_or_file(substitution), gap_open, gap_extend)
     candidates = topologies(trees, leaves)
     compile_cache.enable()
     with results(output) as out, progress_bar(len(candidates), "trees") as progress:

@@ -49,7 +49,8 @@ class EditCosts:
 class TreeAlignment:
     """One tree's result. "#" separates loci in sequences and rows.
 
-    One pass gives `cost`, an upper bound, and `edges` alone.
+    One pass gives `cost`, an upper bound, and `edges` alone. A jackknife gives `support`: for an
+    ancestor, the share of replicates that have the edge above it.
     """
 
     cost: float
@@ -58,6 +59,7 @@ class TreeAlignment:
     ancestors: Mapping[str, str] = field(default_factory=dict, repr=False)
     alignment: Mapping[str, str] = field(default_factory=dict, repr=False)
     lp_bound: float | None = None
+    support: Mapping[str, float] = field(default_factory=dict, repr=False)
 
     @property
     def lp_ratio(self) -> float | None:

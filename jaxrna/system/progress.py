@@ -10,6 +10,8 @@ Progress = Callable[[int], object]
 """Told of each further amount done."""
 Bar = Callable[[int | None, str], AbstractContextManager[Progress | None]]
 """Starts a report of progress, from the total and its unit."""
+Status = Callable[[int, int | None, str], object]
+"""Told of how much is done, of how much, and what there is to say about it."""
 
 
 def no_bar(total: int | None, unit: str) -> AbstractContextManager[None]:

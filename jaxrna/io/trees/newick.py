@@ -165,12 +165,18 @@ def format_dendrogram(names: Sequence[str], linkage: Sequence[Sequence[float]]) 
 
 
 def format_tree(result: TreeAlignment) -> str:
-    """Newick with named ancestors, edge costs as lengths, and the total as a comment."""
-
+    """Newick with edge costs as lengths, and the total as a comment. Ancestors have their names, or
+    else their support in percent."""
     below: dict[str, list[str]] = {}
 
     def clade(name: str) -> str:
-        return (f"({','.join(reversed(below.pop(name)))})" if name in below else "") + _label(name)
+        if name not in below:
+            return _label(name)
+        share = result.support.get(name)
+        label = (
+            f"{100 * share:.0f}" if share is not None else "" if result.support else _label(name)
+        )
+        return f"({','.join(reversed(below.pop(name)))}){label}"
 
     lengths = [f":{cost:.10g}" for cost in result.edge_costs] or [""] * len(result.edges)
     for (parent, child), length in zip(result.edges[::-1], lengths[::-1], strict=True):

@@ -1,7 +1,7 @@
 """A tree alignment as text, JSON, FASTA or Newick."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from jaxrna.io.formats.writer import header_name
@@ -17,10 +17,12 @@ def as_dict(result: TreeAlignment) -> dict[str, Any]:
         report |= {"ancestors": dict(result.ancestors), "alignment": dict(result.alignment)}
     if result.lp_bound is not None:
         report |= {"lp_bound": result.lp_bound, "lp_ratio": result.lp_ratio}
+    if result.support:
+        report["support"] = dict(result.support)
     return report
 
 
-def _summary(result: TreeAlignment) -> str:
+def _facts(result: TreeAlignment) -> dict[str, str]:
     parents = {parent for parent, _ in result.edges}
     kind = (
         "the sum of exact edge distances" if result.alignment else "an upper bound, from one pass"
@@ -37,6 +39,10 @@ def _summary(result: TreeAlignment) -> str:
     if result.lp_bound is not None:
         ratio = f", ratio {result.lp_ratio:.3f}" if result.lp_ratio else ""
         facts["LP bound"] = f"{result.lp_bound:.10g}{ratio}"
+    return facts
+
+
+def _summary(facts: Mapping[str, str]) -> str:
     return "".join(f"{name:<13} {value}\n" for name, value in facts.items()) + "\n"
 
 
@@ -45,9 +51,17 @@ def _fasta(sequences: Mapping[str, str]) -> str:
 
 
 FORMATS: dict[str, Callable[[TreeAlignment], str]] = {
-    "text": _summary,
+    "text": lambda result: _summary(_facts(result)),
     "json": lambda result: json.dumps(as_dict(result)) + "\n",
     "fasta": lambda result: _fasta(result.alignment),
     "ancestors": lambda result: _fasta(result.ancestors),
     "newick": format_tree,
 }
+
+
+def format_found(results: Sequence[TreeAlignment], form: str) -> str:
+    """Equally good trees. A FASTA file holds one set of sequences, so those are the first's."""
+    if form == "text":
+        facts = _facts(results[0]) | {"trees": f"{len(results)} at this cost"}
+        return _summary(facts) + "".join(map(format_tree, results))
+    return "".join(map(FORMATS[form], results[:1] if form in ("fasta", "ancestors") else results))

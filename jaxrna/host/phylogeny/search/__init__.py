@@ -1,0 +1,1 @@
+"""The search for the phylogeny whose tree alignment costs least."""
