@@ -18,9 +18,12 @@ def _round_length(most: float) -> float:
 def draw(tree: TreeAlignment) -> Canvas:
     root = tree.edges[0][0]
     depths, children = {root: 0.0}, dict[str, list[str]]()
-    for (parent, child), cost in zip(tree.edges, tree.edge_costs, strict=True):
-        depths[child] = depths[parent] + cost
+    for parent, child in tree.edges:
         children.setdefault(parent, []).append(child)
+    top = [cost for (u, _), cost in zip(tree.edges, tree.edge_costs, strict=True) if u == root]
+    is_rooted = len(top) == 2
+    for (parent, child), cost in zip(tree.edges, tree.edge_costs, strict=True):
+        depths[child] = depths[parent] + (sum(top) / 2 if is_rooted and parent == root else cost)
     leaves = [name for name in depths if name not in children]
     deepest = max(depths.values()) or 1
     x = {name: MARGIN + 20 + _DEPTH * depth / deepest for name, depth in depths.items()}
@@ -32,7 +35,7 @@ def draw(tree: TreeAlignment) -> Canvas:
     bottom = _TOP + _ROW * len(leaves) + 12
     title = f"{len(leaves):,} leaves, cost {tree.cost:,.10g}"
     canvas = Canvas(title, max(width, _DEPTH + 3 * MARGIN), bottom + 16 + MARGIN)
-    facts = "Rooted by its outgroup." if len(children[root]) == 2 < len(leaves) else "Unrooted."
+    facts = "Rooted by its outgroup." if is_rooted and len(leaves) > 2 else "Unrooted."
     facts += " Numbers are jackknife support, in percent." * bool(tree.support)
     canvas.add(Text((MARGIN, 24), title, 16, "start", bold=True))
     canvas.add(Text((MARGIN, 45), facts, 13, "start"))
