@@ -5,7 +5,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 from itertools import count, product
 from unittest import mock
 from xml.etree import ElementTree
@@ -23,7 +22,6 @@ from tests.conftest import ROOT
 from tests.test_tree_align import COSTS, assert_proved, family, options
 
 QUICK = {"starts": 1, "rounds": 2}
-PATHS = "tl", "tll", "tlr", "trl", "trr"
 
 
 def every_tree(names):
@@ -183,9 +181,15 @@ def test_a_start_is_improved_and_a_seed_repeats(caplog):
     with mock.patch.object(addition, "by_random_addition", side_effect=AssertionError):
         assert jaxrna.tree_search(leaves, start=tree, rounds=0)[0].cost < given
     runs = [jaxrna.tree_search(leaves, seed=seed, **QUICK) for seed in (1, 1, 2, 3)]
+    assert jaxrna.tree_search(leaves, start=runs[0], rounds=0)[0].cost <= runs[0][0].cost
     assert runs[0] == runs[1] and not runs[0] == runs[2] == runs[3]
     jaxrna.tree_search(evolved(random.Random(4), 3), **QUICK, outgroup=["tlll", "trrr"])
     assert "no edge parts the outgroup" in caplog.text
+
+
+def test_sequences_with_no_locus_in_common_get_a_note(caplog):
+    jaxrna.tree_search({"a": "AC#", "b": "AC#GU", "c": "#GU"})
+    assert "1 pair of sequences has no locus in common, such as 'a' and 'c'" in caplog.text
 
 
 def test_time_ends_a_search_with_no_limit_on_rounds():
@@ -236,7 +240,6 @@ def test_a_signal_leaves_the_best_tree_and_the_checkpoint(tmp_path, number):
     words = [sys.executable, "-m", "jaxrna", "tree-search", path, "--time", "600", "-o", out]
     with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
         assert "best cost" in process.stderr.readline()
-        time.sleep(0.2)
         process.send_signal(number)
         assert "interrupted" in process.stderr.read() and process.wait() == 128 + number
     cost = re.search(r"\[(\d+)\]", out.read_text())[1]
@@ -251,7 +254,7 @@ def test_command(cli, tmp_path):
     path = fasta(tmp_path / "s.fa", {name: "GUGU".join(row) for name, row in rows})
     words = "tree-search", path, "--gap-open", 9, "--outgroup", "b's"
     text = cli(*words, "--picture", tmp_path / "t.svg").stdout
-    assert "2 at this cost" in text and text.count("('b''s':") == 2
+    assert "2 kept at this cost" in text and text.count("('b''s':") == 2
     assert "a<b>" in [x.text for x in ElementTree.parse(tmp_path / "t.svg").iter()]
     cli(*words, "--jackknife", 3, "-o", tmp_path / "t.nwk")
     assert [x.cost for x in jaxrna.tree_align(path, tmp_path / "t.nwk", gap_open=9)] == [12, 12]
@@ -266,6 +269,8 @@ def test_command(cli, tmp_path):
     ("given", "message"),
     [
         ({"outgroup": "x"}, "in the outgroup but not in the sequences: 'x'"),
+        ({"outgroup": "a,b"}, "each name on its own"),
+        ({"outgroup": "aa"}, "did you mean 'a'"),
         ({"outgroup": [*"abcd"]}, "leave at least one"),
         ({"starts": 0}, "starts must be a whole number of at least 1"),
         ({"seed": -1}, "seed must be"),

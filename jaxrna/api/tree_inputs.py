@@ -1,5 +1,6 @@
 """Turn a caller's arguments into leaves, trees and edit costs."""
 
+import difflib
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -71,7 +72,11 @@ class Leaves:
 
     def numbers(self, names: Sequence[str], role: str) -> list[int]:
         if unknown := [name for name in names if self._number(name) < 0]:
-            raise InputError(f"in the {role} but not in {self.source}: {_listed(unknown)}")
+            cause = f"in the {role} but not in {self.source}: {_listed(unknown)}"
+            near = difflib.get_close_matches(unknown[0], self.names, 1)
+            if all(self._number(part) >= 0 for part in unknown[0].split(",")):
+                raise InputError(f"{cause}; give each name on its own")
+            raise InputError(cause + f"; did you mean {_listed(near)}?" * bool(near))
         return [*dict.fromkeys(map(self._number, names))]
 
     def topology(self, tree: Clade, source: str) -> Topology:

@@ -9,6 +9,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from numbers import Integral
 
+import numpy as np
+
 from jaxrna.api.inputs import Path, log
 from jaxrna.api.tree_inputs import Leaves, Substitution, edit_costs, topologies
 from jaxrna.draw import phylogram
@@ -71,6 +73,14 @@ class Options:
             raise InputError(f"the time must be a positive number of seconds, not {self.time}")
 
 
+def _note_disjoint_loci(leaves: Leaves) -> None:
+    has = np.array([[*map(bool, loci)] for loci in leaves.fragments], np.float32)
+    if len(apart := np.argwhere(has @ has.T == 0)):
+        note = counting("{} pair{s} of sequences {has|have} no locus in common", len(apart) // 2)
+        first, second = (leaves.names[k] for k in apart[0])
+        log.warning("%s, such as %r and %r; those may be joined at no cost", note, first, second)
+
+
 def _search_for(leaves: Leaves, costs: EditCosts, options: Options) -> Search:
     count, outgroup = len(leaves.names), leaves.numbers(options.outgroup, "outgroup")
     if count > MAX_LEAVES:
@@ -80,6 +90,7 @@ def _search_for(leaves: Leaves, costs: EditCosts, options: Options) -> Search:
         raise InputError("a tree needs at least two sequences", leaves.source)
     if len(outgroup) == count:
         raise InputError("the outgroup must leave at least one sequence")
+    _note_disjoint_loci(leaves)
     given = [] if options.start is None else topologies(options.start, leaves)
     starts = STARTS * (not given) if options.starts is None else options.starts
     rounds = ROUNDS if options.rounds is None and options.time is None else options.rounds
@@ -88,11 +99,11 @@ def _search_for(leaves: Leaves, costs: EditCosts, options: Options) -> Search:
     return Search(engine, leaves.names, [*map(from_topology, given)], plan)
 
 
-def _identity(search: Search, costs: EditCosts, time: float | None) -> dict[str, str]:
+def _identity(search: Search, costs: EditCosts) -> dict[str, str]:
     parts = {
         "sequences": (search.names, search.engine.fragments),
         "costs": (costs.substitution, float(costs.gap_open), float(costs.gap_extend)),
-        "options": (search.plan, [ends.tolist() for ends in search.given], time and float(time)),
+        "options": (search.plan, [ends.tolist() for ends in search.given]),
     }
     return KIND | {k: hashlib.sha256(repr(x).encode()).hexdigest()[:16] for k, x in parts.items()}
 
@@ -116,6 +127,7 @@ def _run(search: Search, journal: TreeJournal, time: float | None, status: Statu
         for number in numbers:
             status(number, numbers.stop, f"jackknife replicates; {best_cost()}")
             journal.add_replicate(search.replicate(best, number))
+        status(numbers.stop, numbers.stop, f"jackknife replicates; {best_cost()}")
 
 
 def _results(search: Search, journal: TreeJournal) -> list[Phylogeny]:
@@ -139,7 +151,7 @@ def searched(
 ) -> Iterator[list[Phylogeny]]:
     """The best trees. The checkpoint goes when the block ends, but not after an interrupt."""
     search = _search_for(leaves, costs, options)
-    identity = _identity(search, costs, options.time)
+    identity = _identity(search, costs)
     checkpoint = checkpoint and own_checkpoint(checkpoint, identity, resume)
     with open_tree_journal(checkpoint, identity, search.scorer) as journal:
         if journal.state.best:
@@ -165,7 +177,7 @@ def tree_search(
     substitution: Substitution = 1,
     gap_open: float = 0,
     gap_extend: float | None = None,
-    start: Path | Sequence[str] | None = None,
+    start: Path | Sequence[str | TreeAlignment] | None = None,
     starts: int | None = None,
     rounds: int | None = None,
     time: float | None = None,
@@ -181,7 +193,7 @@ def tree_search(
 
     Args:
         sequences: As for `tree_align`, and so are the three costs.
-        start: Trees to start from: a file, or Newick text.
+        start: Trees to start from: a file, Newick text, or earlier results.
         starts: Starting trees by random addition: by default 3, or none with `start`.
         rounds: Of rebuilding part of a best tree: by default 15, or no limit with `time`.
         time: The most seconds for the starts and rounds. The first tree is always built.
@@ -192,7 +204,12 @@ def tree_search(
         checkpoint: A file from which the same call resumes. It is removed at the end.
     """
     names = [outgroup] if isinstance(outgroup, str) else outgroup or ()
-    options = Options(start, starts, rounds, time, seed, names, keep, jackknife)
+    trees = (
+        start
+        if start is None or isinstance(start, str | os.PathLike)
+        else [x if isinstance(x, str) else format_tree(x) for x in start]
+    )
+    options = Options(trees, starts, rounds, time, seed, names, keep, jackknife)
     leaves, costs = Leaves(sequences), edit_costs(substitution, gap_open, gap_extend)
     with searched(leaves, costs, options, os.fspath(checkpoint or "") or None) as found:
         return found

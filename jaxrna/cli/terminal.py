@@ -1,7 +1,6 @@
 """Where results and progress go."""
 
 import logging
-import math
 import os
 import signal
 import sys
@@ -16,7 +15,7 @@ from jaxrna.io.files.atomic import written
 from jaxrna.system.progress import Progress, Status
 
 Item = TypeVar("Item")
-_NOTE_SECONDS = 30
+_FIRST_NOTE_SECONDS, _NOTE_SECONDS = 3, 30
 _is_printing = False
 
 
@@ -88,15 +87,18 @@ def status_line() -> Iterator[Status]:
                 task, completed=done, total=total, description=text
             )
         return
-    last = -math.inf
+    due, latest, shown = time.monotonic() + _FIRST_NOTE_SECONDS, "", ""
 
     def note(done: int, total: int | None, text: str) -> None:
-        nonlocal last
-        if time.monotonic() > last + _NOTE_SECONDS:
-            last = time.monotonic()
-            logging.getLogger("jaxrna").warning("%d/%s %s", done, total or "?", text)
+        nonlocal due, latest, shown
+        latest = f"{done}{f'/{total}' if total else ''} {text}"
+        if time.monotonic() > due:
+            due, shown = time.monotonic() + _NOTE_SECONDS, latest
+            logging.getLogger("jaxrna").warning("%s", latest)
 
     yield note
+    if shown not in ("", latest):
+        logging.getLogger("jaxrna").warning("%s", latest)
 
 
 def printed(items: Iterable[Item], out: IO[Any]) -> Iterator[Item]:

@@ -35,7 +35,7 @@ def draw(tree: TreeAlignment) -> Canvas:
     bottom = _TOP + _ROW * len(leaves) + 12
     title = f"{len(leaves):,} leaves, cost {tree.cost:,.10g}"
     canvas = Canvas(title, max(width, _DEPTH + 3 * MARGIN), bottom + 16 + MARGIN)
-    facts = "Rooted by its outgroup." if is_rooted and len(leaves) > 2 else "Unrooted."
+    facts = "Rooted." if is_rooted and len(leaves) > 2 else "Unrooted."
     facts += " Numbers are jackknife support, in percent." * bool(tree.support)
     canvas.add(Text((MARGIN, 24), title, 16, "start", bold=True))
     canvas.add(Text((MARGIN, 45), facts, 13, "start"))
@@ -44,6 +44,8 @@ def draw(tree: TreeAlignment) -> Canvas:
     canvas.add(*(Text((x[k] + 6, y[k]), short(k), _NAME_SIZE, "start") for k in leaves))
     for name, share in tree.support.items():
         canvas.add(Text((x[name] - 2, y[name] - 6), f"{100 * share:.0f}", 9, "end", BLUE))
+    if not tree.cost:
+        return canvas
     length = _round_length(deepest / 5)
     end = x[root] + _DEPTH * length / deepest
     canvas.add(Line([(x[root], bottom), (end, bottom)], SOFT, 2))

@@ -21,7 +21,8 @@ from jaxrna.kernels.affine_do import NO_LIMIT, Pairs, Prices, Results, Tiling, i
 
 Both = tuple[bytes, bytes]
 AFFINE_DO = "affine-do"
-_BATCH, _BLOCK_BYTES, _SHORTEST = 60, 64, 1024  # of a narrow call
+# Of a narrow call. The shortest columns of so many pairs are staged without new pages.
+_BATCH, _BLOCK_BYTES, _SHORTEST = 60, 64, 1024
 _WORTH_A_WORKER = 20_000  # columns in a narrow call
 _FEWEST_PAIRS, _FEW_PAIRS, _SHORTEST_WIDE = 16, 256, 64
 _FIRST_BAND = 4  # a wide call first tries this fraction of the lanes, and then all

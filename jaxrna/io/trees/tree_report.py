@@ -62,6 +62,6 @@ FORMATS: dict[str, Callable[[TreeAlignment], str]] = {
 def format_found(results: Sequence[TreeAlignment], form: str) -> str:
     """Equally good trees. A FASTA file holds one set of sequences, so those are the first's."""
     if form == "text":
-        facts = _facts(results[0]) | {"trees": f"{len(results)} at this cost"}
+        facts = _facts(results[0]) | {"trees": f"{len(results)} kept at this cost"}
         return _summary(facts) + "".join(map(format_tree, results))
     return "".join(map(FORMATS[form], results[:1] if form in ("fasta", "ancestors") else results))

@@ -55,7 +55,7 @@ def written(ends: Ints, outgroup: Sequence[int]) -> Tree:
     }
     ingroup = everything ^ sum(1 << leaf for leaf in outgroup)
     top = next((edge for edge in edges if beyond[edge] == ingroup), edges[0])
-    for u, v in sorted(beyond, key=lambda x: (-beyond[x].bit_count(), beyond[x] & -beyond[x])):
+    for u, v in sorted(beyond, key=lambda x: (-beyond[x].bit_count(), -(beyond[x] & -beyond[x]))):
         around[u].remove(v)
         around[u].append(v)
     edges = [top, *_preorder(around, *top)[1:], *_preorder(around, *top[::-1])[1:]]
