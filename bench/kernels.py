@@ -1,6 +1,5 @@
 """Each narrow kernel's launches, padding and rate, beside what this core can do at all."""
 
-import random
 import subprocess
 import time
 from collections.abc import Callable, Iterator
@@ -15,7 +14,6 @@ import jaxrna
 from bench.measure import command, in_process, table
 from bench.setting import Missing, Setting
 from jaxrna.api.inputs import as_settings
-from jaxrna.api.tree_inputs import edit_costs
 from jaxrna.host.batch import Batch
 from jaxrna.host.crossing.jobs import Jobs
 from jaxrna.host.crossing.launch import Solver
@@ -23,8 +21,6 @@ from jaxrna.host.forest import launch as forest
 from jaxrna.host.forest.sides import Walked
 from jaxrna.host.hsa import launch as hsa
 from jaxrna.host.method import method_for
-from jaxrna.host.phylogeny.graphs import Scores
-from jaxrna.host.phylogeny.launch import Call, aligned
 from jaxrna.kernels.crossing_narrow import Block, Job
 from jaxrna.kernels.hsa_layout import Tile
 from jaxrna.kernels.hsa_narrow import SWEEP
@@ -63,12 +59,6 @@ def _crossing(solver: Solver) -> Count:
     return rows[:-1].sum() * inside + rows[-1] * second.length, swept, solver.dtype.itemsize
 
 
-def _affine(call: Call) -> Count:
-    """The whole tables, of which the bands that are tried are a part."""
-    cells = float(call.pairs.lengths.prod(axis=1).sum())
-    return cells, cells, call.prices.extension.itemsize
-
-
 def _pairwise(files: tuple[Path, Path], most: int, **options: Any) -> Callable[[], Iterator[Any]]:
     def tasks() -> Iterator[Any]:
         method_for.cache_clear()
@@ -84,12 +74,6 @@ def _pairwise(files: tuple[Path, Path], most: int, **options: Any) -> Callable[[
         )
 
     return tasks
-
-
-def _random_pairs() -> Iterator[Any]:
-    rng, scores = random.Random(0), Scores(edit_costs(2, 1, 1))
-    pairs = [tuple(bytes(rng.choices([1, 2, 4, 8], k=1000)) for _ in "ab") for _ in range(256)]
-    yield lambda: aligned(pairs, scores, None, ())
 
 
 def _launches(tasks: Callable[[], Iterator[Any]], owner: Any, name: str, count: Any) -> Any:
@@ -134,7 +118,6 @@ def _rows(workloads: dict[str, tuple[Path, Path]], limits: list[float]) -> list[
         "solve",
         _crossing,
     )
-    jobs["Affine-DO, 1,000 nt"] = _random_pairs, Call, "run", _affine
     rows = []
     for label, job in jobs.items():
         here = min((_launches(*job) for _ in range(3)), key=lambda total: total[4])

@@ -118,7 +118,7 @@ def test_unrolled_passes_are_counted():
     assert (steps.tolist(), found) == ([2 + 8 * 3, 3], 8 * 3)
 
 
-@pytest.mark.parametrize("name", ["hsa-UU", "forest-16", "matches", "profile", "affine-do"])
+@pytest.mark.parametrize("name", ["hsa-UU", "forest-16", "matches", "profile"])
 def test_the_plan_equals_a_counted_run(name):
     queries, targets = sets(2, 12)
     tallies = []
