@@ -50,7 +50,7 @@ def test_jit_and_vmap_align_anew_for_each_set_of_parameters(examples, method):
     )
     stacked, expected = (jax.tree.map(lambda *x: np.array(x), *y) for y in (each, map(score, each)))
     chex.assert_trees_all_close(jax.jit(jax.vmap(score))(stacked), expected, rtol=1e-4, atol=1e-6)
-    assert any(x[0] == 0 != x[1] for x in expected[1].values())  # the alignments differ
+    assert any((x == 0).sum() == 1 for x in expected[1].values())  # the alignments differ
 
 
 def test_a_wrong_parameter_is_named_under_jit():
