@@ -90,7 +90,8 @@ class Directed:
         ready = np.flatnonzero(is_done)
         while True:
             near = self.before(ready)
-            ready = np.unique(near[is_wanted[near] & is_done[self.onward[near]].all(axis=1)])
+            near = near[is_wanted[near] & is_done[self.onward[near]].all(axis=1)]
+            ready = np.array([*dict.fromkeys(near.tolist())], int)
             if not len(ready):
                 return
             self._join(aligner, ready)

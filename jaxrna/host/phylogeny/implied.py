@@ -38,12 +38,14 @@ def leaf_columns(locus: Locus, paths: list[Ints]) -> tuple[dict[int, Ints], int]
     order, rank = ids[0], ids[0]
     for parent, path in zip(locus.tree.parent[1:], paths, strict=True):
         kept, new = path != GAP_FIRST, path == GAP_SECOND
+        if not new.any():
+            ids.append(ids[parent][kept])
+            continue
         above = np.append(ids[parent], -1)[np.cumsum(~new) - ~new]
-        if new.any():
-            # An insertion goes just before the parent's next column.
-            fresh = len(order) + np.arange(new.sum())
-            order = np.insert(order, np.append(rank, len(order))[above[new]], fresh)
-            above[new], rank = fresh, np.argsort(order)
+        # An insertion goes just before the parent's next column.
+        fresh = len(order) + np.arange(new.sum())
+        order = np.insert(order, np.append(rank, len(order))[above[new]], fresh)
+        above[new], rank = fresh, np.argsort(order)
         ids.append(above[kept])
     shown = np.zeros(len(order), bool)
     for leaf in locus.tree.leaf:

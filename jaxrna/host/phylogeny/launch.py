@@ -4,7 +4,7 @@ A graph is a `bytes` of columns, with the bits that `kernels.affine_do` describe
 """
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from itertools import accumulate, chain, groupby
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from jaxrna.host import devices, memory, workers, workspaces
 from jaxrna.host.devices import Cards
 from jaxrna.host.executables import compiled
 from jaxrna.host.phylogeny.graphs import Scores, columns, gappy_columns
-from jaxrna.host.ragged import Ints, bucket, capacity, cut, padded
+from jaxrna.host.ragged import Ints, bucket, capacity, cut
 from jaxrna.kernels import affine_do
 from jaxrna.kernels.affine_do import NO_LIMIT, Pairs, Prices, Results, Tiling, infinity
 
@@ -28,6 +28,7 @@ _FEWEST_PAIRS, _FEW_PAIRS, _SHORTEST_WIDE = 16, 256, 64
 _FIRST_BAND = 4  # a wide call first tries this fraction of the lanes, and then all
 _WIDE_CELLS = 1 << 20  # in a step
 _COLUMN_BYTES = 96  # a pair's arrays and a step's, for each column
+_INFINITIES = {np.dtype(dtype): infinity(dtype) for dtype in (np.int16, np.int32)}
 
 
 class Aligned(NamedTuple):
@@ -40,10 +41,10 @@ def _longest(pair: Both) -> int:
 
 
 def _dtype(longest: int, scores: Scores) -> np.dtype:
-    for dtype in (np.int16, np.int32):
-        never, step = infinity(dtype), scores.dearest_step
+    step = scores.dearest_step
+    for dtype, never in _INFINITIES.items():
         if 2 * longest * scores.extension + 4 * step < never and step < never // 8:
-            return np.dtype(dtype)
+            return dtype
     raise LimitError(f"these costs on {longest:,} nt could overflow 32-bit sums")
 
 
@@ -75,11 +76,23 @@ def _laid_out(graphs: list[bytes], lengths: list[int], limits: Ints, tiling: Til
     starts = [*accumulate(lengths, initial=tiling.width)]
     room = 2 * (tiling.batch * tiling.longest + tiling.width)
     joined = workers.staged(columns(b"".join([bytes(tiling.width), *graphs])), room, np.int8)
-    by_graph = np.zeros((3, 2 * tiling.batch), np.int32)
-    by_graph[0] = starts[0]
-    by_graph[:, : len(graphs)] = starts[:-1], lengths, [*map(gappy_columns, graphs)]
-    most = padded(np.minimum(limits, NO_LIMIT).astype(np.int32), tiling.batch)
-    return Pairs._make([joined, *by_graph.reshape(3, -1, 2), most, workers.scalar(len(limits))])
+    places = np.zeros((3, 2 * tiling.batch), np.int32)
+    places[0] = starts[0]
+    places[:, : len(graphs)] = starts[:-1], lengths, [*map(gappy_columns, graphs)]
+    most = np.zeros(tiling.batch, np.int32)
+    most[: len(limits)] = np.minimum(limits, NO_LIMIT)
+    return Pairs._make([joined, *places.reshape(3, -1, 2), most, np.int32(len(limits))])
+
+
+def _prices(scores: Scores, dtype: np.dtype) -> Prices:
+    costs = scores.opening, scores.extension, scores.matrix
+    return Prices._make(np.asarray(cost, dtype) for cost in costs)
+
+
+@lru_cache(8)
+def _prices_on_host(scores: Scores, dtype: np.dtype) -> Prices:
+    """As JAX's arrays, which a call need not copy."""
+    return devices.sent(_prices(scores, dtype), devices.host())
 
 
 class Call:
@@ -105,8 +118,7 @@ class Call:
         )
         self.bytes = tiling.together * _pair_bytes(tiling, spelling is not None)
         self.pairs = _laid_out(graphs, lengths, limits, tiling)
-        costs = scores.opening, scores.extension, scores.matrix
-        self.prices = Prices._make(np.asarray(cost, dtype) for cost in costs)
+        self.prices = (_prices if cards else _prices_on_host)(scores, dtype)
         static = {"tiling": tiling, "uniform": scores.uniform, "affine": scores.opening > 0}
         self.kernel = compiled(affine_do.align, not cards, True, **static)
 
@@ -133,6 +145,9 @@ class Call:
         """None where the band was too narrow."""
         found = devices.run_on(self.cards, self._results)
         costs, wanted, spelt, steps = (array[: self.count] for array in found)
+        if self.spelling is None:
+            both = zip(costs.tolist(), (wanted <= self.tiling.lanes).tolist(), strict=True)
+            return [Aligned(cost, b"") if is_proved else None for cost, is_proved in both]
         rows = zip(
             costs.tolist(), wanted.tolist(), spelt, (spelt.shape[1] - steps).tolist(), strict=True
         )
@@ -172,6 +187,10 @@ def aligned(
     limits: Ints | None = None,
 ) -> list[Aligned]:
     """Each pair's cost, which is exact up to its limit, and what its path spells."""
+    if not cards and len(pairs) <= _BATCH and sum(map(len, chain(*pairs))) <= _WORTH_A_WORKER:
+        # A tree has many levels of a few pairs, which are sooner aligned than shared out.
+        most = np.full(len(pairs), NO_LIMIT) if limits is None else limits
+        return [*filter(None, Call(pairs, most, scores, spelling).run())] if pairs else []
     found: dict[int, Aligned] = {}
     left: Sequence[int] = range(len(pairs))
 
