@@ -93,6 +93,9 @@ def scheduled_jobs(queries, targets):
         **{f"hsa-{mode}": partial(scores, mode=mode) for mode in ("RO", "RU", "UO", "UU")},
         "forest-16": partial(scores, method="forest", costs="rnaforester"),
         "forest-32": partial(scores, method="forest", costs="ribosum", scope="local"),
+        "forest-affine": partial(
+            scores, method="forest", costs={"preset": "rnaforester", "base_open": -5}
+        ),
         "crossing": partial(
             jaxrna.scores, queries, targets[:100], method="crossing", costs="learned"
         ),

@@ -8,7 +8,8 @@ import pytest
 
 import jaxrna
 from jaxrna import Record
-from tests.oracles.forest import best_score, rescore
+from jaxrna.costs.forest import OPENINGS
+from tests.oracles.forest import best_affine_score, best_score, rescore
 from tests.random_rna import random_records
 
 SCOPES = ("global", "local", "small-in-large")
@@ -20,7 +21,7 @@ def schemes(rng, scope):
     yield from (jaxrna.load_costs(name, "forest") for name in names)
     start = jaxrna.load_costs("paper", "forest")
     for joint, size in ((True, 1), (False, 1), (True, 50)):
-        changes = {key: size * rng.randint(-4, 3) for key in start.values}
+        changes = {key: size * rng.randint(-4, 3) for key in start.values if key not in OPENINGS}
         yield start.updated(changes | {"joint_pairs": joint, "base.A.A": 0.01 * (size > 1)})
 
 
@@ -48,6 +49,45 @@ def test_tracebacks_rescore_and_relative_is_true(scope):
                 -table[i, j] if costs.options["distance"] else table[i, j]
             )
         if not costs.options["distance"]:
+            own = table.diagonal()[:, None] + table.diagonal()
+            relative = jaxrna.matrix(records, scope=scope, costs=costs, relative=True)
+            np.testing.assert_allclose(relative * own, np.where(own, 2 * table, 0), atol=1e-6)
+
+
+def affine_schemes(rng, scope):
+    """Openings may be gains too, as they are in RNAforester when only -pd or -bd is given."""
+    for costs in schemes(rng, scope):
+        size = max(abs(costs["base_indel"]), 1) * (-1 if costs.options["distance"] else 1)
+        for high in (0, 2):
+            yield costs.updated(
+                {key: round(size * rng.randint(-3, high) / 2, 1) for key in OPENINGS}
+            )
+
+
+@pytest.mark.parametrize("scope", SCOPES)
+def test_affine_gaps_equal_their_oracle(scope):
+    rng = random.Random(scope)
+    for costs in affine_schemes(rng, scope):
+        first, second = random_records(rng, 3, 1, 12), random_records(rng, 4, 2, 12)
+        expected = [[best_affine_score(a, b, costs, scope) for b in second] for a in first]
+        found = jaxrna.scores(first, second, scope=scope, costs=costs)
+        np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("scope", SCOPES)
+def test_affine_tracebacks_add_up_and_relative_is_true(scope):
+    rng = random.Random(scope)
+    for costs in affine_schemes(rng, scope):
+        records, sign = random_records(rng, 6, 1, 60), -1 if costs.options["distance"] else 1
+        table, linear = (
+            jaxrna.scores(records, records, scope=scope, costs=costs),
+            dict.fromkeys(OPENINGS, 0),
+        )
+        for i, j in [(rng.randrange(6), rng.randrange(6)) for _ in range(5)]:
+            alignment = jaxrna.align(records[i], records[j], scope=scope, costs=costs)
+            opened = sum(sign * costs[key] * alignment.features.get(key, 0) for key in linear)
+            assert alignment.score == table[i, j] == pytest.approx(rescore(alignment) + opened)
+        if sign > 0:
             own = table.diagonal()[:, None] + table.diagonal()
             relative = jaxrna.matrix(records, scope=scope, costs=costs, relative=True)
             np.testing.assert_allclose(relative * own, np.where(own, 2 * table, 0), atol=1e-6)

@@ -3,6 +3,9 @@
 from jaxrna.costs.model import Costs, trained
 from jaxrna.costs.ribosum import ribosum
 
+OPENINGS = "base_open", "pair_open"
+"""What the first indel of a gap adds. With neither, gaps are linear."""
+
 _RNAFORESTER = Costs(
     "forest",
     "rnaforester",
@@ -12,6 +15,7 @@ _RNAFORESTER = Costs(
         "base_match": 1.0,
         "base_replacement": 0.0,
         "base_indel": -10.0,
+        **dict.fromkeys(OPENINGS, 0.0),
         **dict.fromkeys(ribosum(0), 0.0),
     },
     {"distance": False, "joint_pairs": True},

@@ -5,13 +5,26 @@ position; those without room for their length are never read.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxrna.kernels.forest import FREE_ROOM, GAINS, INNER_ROOM, LETTERS, ROOM, Loop, Tables, Walk
+from jaxrna.kernels.forest import (
+    FREE_ROOM,
+    FRESH,
+    GAINS,
+    INNER_ROOM,
+    INSERTING,
+    LETTERS,
+    ROOM,
+    TOP_ROOM,
+    Loop,
+    Tables,
+    Walk,
+)
 from jaxrna.kernels.native import at, loop, once_written, put_window, take, window
 
 
@@ -40,9 +53,9 @@ class Pool(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    chain: Int[Array, " entry"]
+    chain: Int[Array, "state entry"]
     under: Int[Array, " entry"]
-    cells: Int[Array, " entry"]
+    cells: Int[Array, "state entry"]
     slots: Int[Array, " entry"]
     subtree: Int[Array, " entry"]  # maxima over 2^level loops
     best: Int[Array, " position"]
@@ -54,32 +67,38 @@ class Workspace(NamedTuple):
 
 
 def fill(work: Workspace, walk: Walk, pool: Pool, *, block: int) -> Workspace:
-    first, zeros = _Rows(walk, pool, block, jnp.int32(0)), jnp.zeros(block, work.chain.dtype)
+    """Gaps are affine if the workspace has their states."""
+    rows = partial(_Rows, walk, pool, block, len(work.chain) > 1)
+    first = rows(jnp.int32(0))
     letters = LETTERS * first.blocks
     work = work._replace(
         slots=first.store(work.slots, 0, letters, lambda k, _: first.value(GAINS, k)),
-        cells=first.store(work.cells, 0, first.cell_count // block, lambda *_: zeros),
-        best=first.store(work.best, 0, first.blocks, lambda *_: zeros.astype(jnp.int32)),
+        cells=first.last_cells(work.cells),
+        best=first.store(work.best, 0, first.blocks, lambda *_: jnp.zeros(block, jnp.int32)),
     )
-    return loop(0, walk.loop_count, lambda k, w: _Rows(walk, pool, block, k).finish(w), work)
+    return loop(0, walk.loop_count, lambda k, w: rows(k).finish(w), work)
 
 
 class _Rows(Loop):
-    def __init__(self, walk: Walk, pool: Pool, block: int, index: Array) -> None:
+    def __init__(self, walk: Walk, pool: Pool, block: int, affine: bool, index: Array) -> None:
         self.pool, self.block, self.blocks = pool, block, pool.blocks[0]
         self.extents = extents = Extents(*pool.extents)
-        super().__init__(walk, index, pool.values, extents.stride, extents.cells)
+        super().__init__(walk, index, pool.values, extents.stride, extents.cells, affine)
         # Where the chain for the match gains waits, after the doubling table.
         self.kept = ((extents.levels + 2) * extents.loop_blocks + 1) * block
 
     def row(self, table: Array, index: Any) -> Array:
         return at(table, index)
 
-    def get(self, array: Array, row: Any, k: Any = 0, ahead: Any = 0) -> Array:
-        return window(array, (row + k + ahead,), (self.block,))
+    def get(self, array: Array, row: Any, k: Any = 0, ahead: Any = 0, state: int = FRESH) -> Array:
+        if array.ndim == 1:
+            return window(array, (row + k + ahead,), (self.block,))
+        return window(array, (state, row + k + ahead), (1, self.block))[0]
 
-    def get_cells(self, array: Array, row: Any, length: Any, k: Any, ahead: Any = 0) -> Array:
-        return self.get(array, row + at(self.pool.first_cells, length - ahead), k, ahead)
+    def get_cells(
+        self, array: Array, row: Any, length: Any, k: Any, ahead: Any = 0, state: int = FRESH
+    ) -> Array:
+        return self.get(array, row + at(self.pool.first_cells, length - ahead), k, ahead, state)
 
     def get_prefixes(self, array: Array, row: Any, length: Any, k: Any) -> Array:
         return self.get_cells(array, row, length, k)
@@ -93,11 +112,15 @@ class _Rows(Loop):
     def store(
         self, array: Array, start: Any, blocks: Array, make: Callable[[Array, Array], Array]
     ) -> Array:
-        """Write `make(k, array)` for the block at each k, in order."""
+        """Write `make(k, array)` for the block at each k, in order. In a table with states, that
+        is all of them, or else the one after an insertion."""
 
         def one(number: Array, array: Array) -> Array:
             k = number * self.block
-            return put_window(array, (start + k,), make(k, array))
+            values = make(k, array)
+            if values.ndim < array.ndim:
+                return put_window(array, (self.inserting, start + k), values[None])
+            return put_window(array, (0,) * (array.ndim - 1) + (start + k,), values)
 
         return loop(0, blocks, one, array)
 
@@ -108,7 +131,7 @@ class _Rows(Loop):
             shift = 1 << level
 
             def make(k: Array, chain: Array) -> Array:
-                here, later = (self.get(chain, row + k + s) for s in (0, shift))
+                here, later = (self.get(chain, row, k, s, self.inserting) for s in (0, shift))
                 fits = self.value(room, k) >= shift.astype(chain.dtype)
                 return jnp.where(fits, jnp.maximum(here, later), here)
 
@@ -122,7 +145,8 @@ class _Rows(Loop):
         span = self.extents.loop_blocks * self.block
 
         def heads(k: Array, _: Array) -> Array:
-            return take(work.chain, row + self.get(pool.heads, k))
+            places = row + self.get(pool.heads, k)
+            return take(work.chain.ravel(), self.inserting * work.chain.shape[1] + places)
 
         def double(level: Array, table: Array) -> Array:
             def make(k: Array, table: Array) -> Array:
@@ -140,7 +164,9 @@ class _Rows(Loop):
         table = self.store(table, result, blocks, spanned)
 
         def spread(k: Array, _: Array) -> Array:
-            return take(table, result + self.get(pool.below, k))
+            best = take(table, result + self.get(pool.below, k))
+            is_pair = self.get(pool.below_head, k) >= 0
+            return jnp.where(is_pair, best, self.useless) if self.affine else best
 
         under = self.store(work.under, under, self.blocks * run, spread)
         return work._replace(subtree=table, under=under)
@@ -152,13 +178,12 @@ class _Rows(Loop):
             t, rooms = work.tables._replace(chain=chain), self.value(room, k)
 
             def delete_pair(length: Array, best: Array) -> Array:
-                gain = jnp.maximum(best, self.chain_deleted(t, start, end, length, k))
+                gain = jnp.maximum(best, self.chain_deleted(t, start, end, k, length))
                 return jnp.where(rooms >= length.astype(chain.dtype), gain, best)
 
             longest = at(self.pool.reach, lax.div(k, self.block)) * is_pair
-            return loop(
-                1, longest + 1, delete_pair, self.chain_entry(t, start, end, k, room, end - start)
-            )
+            deleted = loop(1, longest + 1, delete_pair, self.chain_deleted(t, start, end, k))
+            return self.chain_entry(t, start, end, k, room, end - start, deleted)
 
         chain = self.close_suffixes(self.store(work.chain, row, self.blocks, make), row, room)
         return work._replace(chain=chain)
@@ -169,10 +194,26 @@ class _Rows(Loop):
         work = self.close_subtrees(work, row, under, run)
 
         def make(k: Array, chain: Array) -> Array:
-            return jnp.maximum(self.get(chain, row + k), self.get(work.under, under + k))
+            own = self.get(chain, row, k, 0, self.inserting)
+            return jnp.maximum(own, self.get(work.under, under + k))
 
         chain = self.store(work.chain, row, once_written(work.under, self.blocks * run), make)
         return work._replace(chain=self.close_suffixes(chain, row, ROOM, run))
+
+    def open_insertions(self, work: Workspace, start: Array, end: Array, room: Array) -> Workspace:
+        """The other states of a row, once that after an insertion is closed."""
+        row, is_whole = self.chain_at(start, end), (room == ROOM) & (start < end)
+
+        def make(k: Array, chain: Array) -> Array:
+            inserted = self.get(chain, row, k, 1, INSERTING)
+            whole = jnp.maximum(inserted, self.get(work.under, self.under_at(start, end), k))
+            entry = window(chain, (0, row + k), (len(chain), self.block))
+            inserted = jnp.where(is_whole, whole, inserted)
+            return self.with_insertion(entry, inserted, self.value(room, k), k, room)
+
+        if not self.affine:
+            return work
+        return work._replace(chain=self.store(work.chain, row, self.blocks, make))
 
     def run_chain(self, work: Workspace, first: Array, end: Array, room: Array) -> Workspace:
         free = room == FREE_ROOM
@@ -180,6 +221,7 @@ class _Rows(Loop):
         def one_row(step: Array, work: Workspace) -> Workspace:
             start = end - 1 - step
             work = self.whole_row(self.chain_row(work, start, end, room), start, end, room == ROOM)
+            work = self.open_insertions(work, start, end, room)
 
             def note(number: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
                 k = number * self.block
@@ -194,10 +236,23 @@ class _Rows(Loop):
             best, source = loop(0, self.blocks * free, note, (work.best, work.source))
             return work._replace(best=best, source=source)
 
-        last = self.child(end)
-        chain = self.store(work.chain, 0, self.blocks, lambda k, _: self.floor(last, k, room))
-        chain = self.close_suffixes(chain, 0, room, free)
-        return loop(0, end - first, one_row, work._replace(chain=chain))
+        chain = self.store(work.chain, 0, self.blocks, lambda k, _: self.last_entry(end, k, room))
+        work = work._replace(chain=self.close_suffixes(chain, 0, room, free))
+        return loop(0, end - first, one_row, self.open_insertions(work, end, end, room))
+
+    def last_cells(self, cells: Array) -> Array:
+        """No children against every subforest."""
+        zeros = jnp.zeros(self.block, cells.dtype)
+
+        def one_length(length: Array, cells: Array) -> Array:
+            def make(k: Array, _: Array) -> Array:
+                opening = jnp.where(length > 0, self.opening(k), zeros)
+                return zeros[None] + self.paid(opening, INSERTING, zeros)
+
+            first, blocks = at(self.pool.first_cells, length), at(self.pool.blocks, length)
+            return self.store(cells, first, blocks, make)
+
+        return loop(0, self.extents.widest + 1, one_length, cells)
 
     def cell_row(self, step: Array, work: Workspace) -> Workspace:
         """The last `step + 1` children against every subforest."""
@@ -207,34 +262,33 @@ class _Rows(Loop):
         def one_length(length: Array, cells: Array) -> Array:
             def make(k: Array, cells: Array) -> Array:
                 t = work.tables._replace(cells=cells)
-                shorter = self.get_cells(cells, row, length, k, 1)
-                best = jnp.maximum(self.cell_entry(t, start, length, k), shorter)
-                return self.maximum(
-                    length * is_pair, lambda n: self.cell_deleted(t, start, length, k, n), best
-                )
+                deletion = partial(self.cell_deleted, t, start, length, k)
+                deleted = self.maximum(length * is_pair, deletion, deletion())
+                shorter = self.get_cells(cells, row, length, k, 1, self.inserting)
+                entry = self.cell_entry(t, start, length, k, deleted)
+                return self.with_insertion(entry, shorter, length[None], k, TOP_ROOM)
 
             first = row + at(self.pool.first_cells, length)
             return self.store(cells, first, at(self.pool.blocks, length), make)
 
         zeros = jnp.zeros(self.block, work.cells.dtype)
-        cells = self.store(work.cells, row, self.blocks, lambda *_: zeros)
+        cells = self.store(work.cells, row, self.blocks, lambda *_: self.empty_cell(start, zeros))
         return work._replace(cells=loop(1, self.extents.widest + 1, one_length, cells))
 
     def finish(self, work: Workspace) -> Workspace:
-        degree, inset = self.degree, self.inset
+        degree, inset, has_inner = self.degree, self.inset, self.has_inner
 
         # In turn: chains that end after each child; local chains; the children inside the pair.
         def one_chain(index: Array, work: Workspace) -> Workspace:
             is_whole, is_inner = index <= degree, index > 2 * degree
-            end = jnp.where(is_whole, index, jnp.where(is_inner, degree - 1, index - degree))
-            first = jnp.where(is_whole, 0, jnp.where(is_inner, 1, self.child(end).local_start))
-            room = jnp.where(is_whole, ROOM, jnp.where(is_inner, INNER_ROOM, FREE_ROOM))
-            wanted = is_whole | jnp.where(is_inner, inset > 0, first < end)
+            end = jnp.where(is_whole, index, jnp.where(is_inner, degree - inset, index - degree))
+            first = jnp.where(is_whole, 0, jnp.where(is_inner, inset, self.child(end).local_start))
+            inner_room = jnp.where(inset > 0, INNER_ROOM, TOP_ROOM)
+            room = jnp.where(is_whole, ROOM, jnp.where(is_inner, inner_room, FREE_ROOM))
+            wanted = is_whole | jnp.where(is_inner, has_inner, first < end)
             work = loop(0, wanted, lambda _, w: self.run_chain(w, first, end, room), work)
-            blocks, row = (
-                self.blocks * (index == degree + inset * (degree + 1)),
-                self.chain_at(first, end),
-            )
+            blocks = self.blocks * (index == degree + has_inner * (degree + 1))
+            row = self.chain_at(first, end)
             subtree = self.store(
                 work.subtree, self.kept, blocks, lambda k, _: self.get(work.chain, row + k)
             )

@@ -21,16 +21,29 @@ from jaxtyping import Array, Int
 
 from jaxrna.kernels.forest import (
     FREE_ROOM,
+    FRESH,
     GAINS,
     INNER_ROOM,
     LETTERS,
     POTENTIAL,
     ROOM,
+    TOP_ROOM,
     Loop,
     Tables,
     Walk,
 )
-from jaxrna.kernels.native import RADIX, apart, at, loop, over_ranges, put, put_window, take, window
+from jaxrna.kernels.native import (
+    RADIX,
+    apart,
+    at,
+    loop,
+    over_ranges,
+    put,
+    put_window,
+    shifted,
+    take,
+    window,
+)
 
 TERMS = 16  # of a maximum, in a step
 CELL_BLOCKS = 8  # long cells have many more terms than short ones, and steps of their own
@@ -41,6 +54,7 @@ class Shape(NamedTuple):
     slots: int
     rows: int  # of chains in a step
     passes: int  # RADIX to this power is more than any loop's width, or any subtree's loops
+    states: int
 
 
 class Pool(NamedTuple):
@@ -99,7 +113,9 @@ def fill(walk: Walk, pool: Pool, *, shape: Shape) -> Optima:
     # A spare row each, for the windows that start ahead.
     triangle = jnp.zeros(((shape.degree + 1) * (shape.degree + 2) // 2 + 1, stride), dtype)
     slots = jnp.pad(pool.values[GAINS:][:LETTERS].ravel(), (0, shape.slots * (stride + cells)))
-    tables = Tables(triangle, triangle, jnp.zeros((shape.degree + 2, cells), dtype), slots)
+    last = _Levels(walk, pool, shape, jnp.int32(0)).last_cells()
+    cell_rows = jnp.pad(last, ((0, 0), (0, shape.degree + 1), (0, 0)))
+    tables = Tables(triangle[None].repeat(shape.states, axis=0), triangle, cell_rows, slots)
 
     def one_loop(index: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
         return _Levels(walk, pool, shape, index).finish(*carry[:2])
@@ -119,17 +135,22 @@ class _Levels(Loop):
     def __init__(self, walk: Walk, pool: Pool, shape: Shape, index: Array) -> None:
         self.pool, self.shape = pool, shape
         self.all_cells, self.lengths = _Cells(0, pool.cell_positions[None]), pool.cell_lengths[None]
-        super().__init__(walk, index, pool.values, len(pool.below), len(pool.cell_lengths))
+        sizes = len(pool.below), len(pool.cell_lengths)
+        super().__init__(walk, index, pool.values, *sizes, shape.states > 1)
 
     def row(self, table: Array, index: Any) -> Array:
         return jnp.moveaxis(table.at[index].get(mode="clip"), -1, 0)
 
-    def get(self, array: Array, row: Any, k: Any, ahead: Any = 0) -> Array:
+    def get(self, array: Array, row: Any, k: Any, ahead: Any = 0, state: int = FRESH) -> Array:
+        row += state * array.size // len(array)
         if k is None:
             return _windows(array, row + ahead, self.stride)
         return take(array.ravel(), row + k.positions + ahead)
 
-    def get_cells(self, array: Array, row: Any, length: Any, k: Any, ahead: Any = 0) -> Array:
+    def get_cells(
+        self, array: Array, row: Any, length: Any, k: Any, ahead: Any = 0, state: int = FRESH
+    ) -> Array:
+        row += state * array.size // len(array)
         return _windows(array, row + k.first + ahead, k.positions.size)
 
     def get_prefixes(self, array: Array, row: Any, length: Any, k: Any) -> Array:
@@ -173,7 +194,12 @@ class _Levels(Loop):
                 jnp.where(span <= sizes.T, within, found),
                 apart(partial(best, ranges, ahead)),
             )
-        return take(found, self.pool.below).T
+        found = take(found, self.pool.below).T
+        return (
+            jnp.where(self.pool.below_head[None] >= 0, found, self.useless)
+            if self.affine
+            else found
+        )
 
     def _deleted_pairs(self, t: Tables, step: _Rows, rows: Array) -> Array:
         k, length = self.all_cells, self.lengths
@@ -183,7 +209,7 @@ class _Levels(Loop):
         def one_row(count: Array, rows: Array) -> Array:
             row = jnp.argmax(jnp.cumsum(is_pair) > count)
             start, places = at(step.starts, row), jnp.where(fits, k.positions, self.stride)
-            gains = self.chain_deleted(t, start, start + step.size, length, k)
+            gains = self.chain_deleted(t, start, start + step.size, k, length)
             # A GPU has no atomic maximum for 16 bits.
             best, gains = (x.astype(jnp.int32) for x in (at(rows, row), gains))
             return put(rows, row, best.at[places].max(gains, mode="drop"))
@@ -195,27 +221,38 @@ class _Levels(Loop):
         (starts, used, size, room), start = step, step.starts[None, :, None]
 
         def stored(table: Array, places: Array, rows: Array) -> Array:
-            places = jnp.where(used, places // self.stride, len(table))
-            return table.at[places].set(rows, mode="drop")
+            places = jnp.where(used, places // self.stride, table.shape[-2])
+            return table.at[..., places, :].set(rows, mode="drop")
 
-        def under_one_pair(_: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        def under_one_pair(_: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
             below = self.close_subtrees(carry[0])
             under = stored(carry[1], self.under_at(starts, starts + size), below)
-            return self.close_suffixes(jnp.maximum(carry[0], below), ROOM), under
+            return self.close_suffixes(jnp.maximum(carry[0], below), ROOM), under, below
 
-        floor = self.floor(self.child(start), None, room)[0]
-        rows = self.chain_entry(t, start, start + size, None, room, size)[0]
-        rows = self._deleted_pairs(t, step, jnp.where(size > 0, rows, floor))
-        carry = self.close_suffixes(rows, room), t.under
-        rows, under = loop(0, (room == ROOM) & (size > 0), under_one_pair, carry)
+        deleted = self._deleted_pairs(t, step, self.chain_deleted(t, start, start + size, None)[0])
+        rows = self.chain_entry(t, start, start + size, None, room, size, deleted[None])
+        rows = jnp.where(size > 0, rows, self.last_entry(start, None, room))
+        closed, is_whole = (
+            self.close_suffixes(rows[self.inserting, 0], room),
+            (room == ROOM) & (size > 0),
+        )
+        closed, under, below = loop(0, is_whole, under_one_pair, (closed, t.under, closed))
+        if self.affine:
+            inserted = shifted(closed, 1, -1)
+            inserted = jnp.where(is_whole, jnp.maximum(inserted, below), inserted)[None]
+            rows = self.with_insertion(rows, inserted, self.value(room, None), None, room)[:, 0]
+        else:
+            rows = closed[None]
         chain = stored(t.chain, self.chain_at(starts, starts + size), rows)
-        local = jnp.where((room == FREE_ROOM) & (size > 0), (rows - floor).max(axis=0), 0)
+        floor = self.floor(self.child(start), None, room)[0]
+        local = jnp.where((room == FREE_ROOM) & (size > 0), (rows[FRESH] - floor).max(axis=0), 0)
         return t._replace(chain=chain, under=under), local
 
     def chains(self, t: Tables, local: Array, room: Array) -> tuple[Tables, Array]:
-        """The inner chains all end before the last child."""
-        is_inner, count = room == INNER_ROOM, self.shape.rows
-        end = self.degree - is_inner
+        """The chains for the match gains all have one end."""
+        is_inner, count = (room == INNER_ROOM) | (room == TOP_ROOM), self.shape.rows
+        inset = self.inset * is_inner
+        end = self.degree - inset
 
         def one_size(size: Array, carry: tuple[Tables, Array]) -> tuple[Tables, Array]:
             first = (end - size) * is_inner
@@ -228,7 +265,13 @@ class _Levels(Loop):
 
             return loop(0, (end - size - first) // count + 1, some, carry)
 
-        return loop(0, end - is_inner + 1, one_size, (t, local))
+        return loop(0, end - inset + 1, one_size, (t, local))
+
+    def last_cells(self) -> Array:
+        """No children against every subforest."""
+        zeros = jnp.zeros_like(self.lengths, self.values.dtype)
+        opening = jnp.where(self.lengths > 0, self.opening(self.all_cells), zeros)
+        return zeros[None] + self.paid(opening, self.inserting, zeros)
 
     def cell_row(self, step: Array, t: Tables) -> Tables:
         start, block = self.degree - 1 - step, self.cell_count // CELL_BLOCKS
@@ -239,27 +282,36 @@ class _Levels(Loop):
             term = partial(self.cell_deleted, t, start, lengths, _Cells(first, positions))
             return put_window(row, (0, first), self.maximum(lengths, term, best))
 
-        row = self.cell_entry(t, start, self.lengths, self.all_cells)
-        row = loop(0, CELL_BLOCKS * (self.child(start).slot >= 0), delete_pair, row)
-        row = jnp.where(self.lengths > 0, row, 0)
-        row = over_ranges(jnp.maximum, row, self.lengths, self.shape.passes, -1, 1)
-        return t._replace(cells=put_window(t.cells, (step + 1,), row))
+        k, lengths = self.all_cells, self.lengths
+        deleted = self.cell_deleted(t, start, lengths, k)
+        deleted = loop(0, CELL_BLOCKS * (self.child(start).slot >= 0), delete_pair, deleted)
+        row = self.cell_entry(t, start, lengths, k, deleted)
+        row = jnp.where(lengths[None] > 0, row, self.empty_cell(start, deleted))
+        closed = over_ranges(jnp.maximum, row[self.inserting], lengths, self.shape.passes, -1, 1)
+        if self.affine:
+            row = self.with_insertion(row, shifted(closed, 1, -1), lengths, k, TOP_ROOM)
+        return t._replace(
+            cells=put_window(t.cells, (0, step + 1), row if self.affine else closed[None])
+        )
 
     def finish(self, t: Tables, local: Array) -> tuple[Tables, Array, Array, Array]:
         """Also the loop's chain and its cells, with all of its children."""
         is_local = self.child(self.degree).local_start < self.degree
-        kinds = jnp.array([ROOM, FREE_ROOM, INNER_ROOM], jnp.int32)
+        kinds = jnp.array([ROOM, FREE_ROOM, jnp.where(self.inset, INNER_ROOM, TOP_ROOM)], jnp.int32)
 
         def one_kind(turn: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
             room = at(kinds, turn + ((turn > 0) & ~is_local))
             t, local = self.chains(carry[0], carry[1], room)
             inset = (room == INNER_ROOM).astype(jnp.int32)
-            chain = at(t.chain, self.chain_at(inset, self.degree - inset) // self.stride)
+            chain = self.get(t.chain, self.chain_at(inset, self.degree - inset), None)[0]
             return t, local, jnp.where(room == FREE_ROOM, carry[2], chain)
 
-        t, local, chain = loop(0, 1 + is_local + self.inset, one_kind, (t, local, local))
+        t, local, chain = loop(0, 1 + is_local + self.has_inner, one_kind, (t, local, local))
         t = loop(0, self.degree * self.wants_cells, self.cell_row, t)
-        head, cells = self.pool.below_head[None, None], at(t.cells, self.degree)
+        head, cells = (
+            self.pool.below_head[None, None],
+            window(t.cells, (FRESH, self.degree), (1, 1))[0, 0],
+        )
         gains = self.match_gains(take(chain, jnp.maximum(head, 0) + self.inset), head, None)
         slots = put_window(t.slots, (self.slot_at(self.own.slot),), jnp.append(gains, cells))
         return t._replace(slots=slots), local, chain, cells

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from jaxrna.costs.crossing import LIKELY
+from jaxrna.costs.forest import OPENINGS
 from jaxrna.costs.model import Costs
 from jaxrna.costs.settings import Settings
 from jaxrna.host import workers
@@ -19,7 +21,8 @@ from jaxrna.records.record import Record
 
 def parameter_names(costs: Costs) -> list[str]:
     """Those that a score varies smoothly with."""
-    fixed = ["threshold_percent", *(() if any(map(costs.values.get, LIKELY)) else LIKELY)]
+    unused = (keys for keys in (LIKELY, OPENINGS) if not any(map(costs.values.get, keys)))
+    fixed = ["threshold_percent", *chain(*unused)]
     return [k for k, v in costs.values.items() if math.isfinite(v) and k not in fixed]
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxrna.costs.forest import OPENINGS
 from jaxrna.costs.model import Costs
 from jaxrna.host.batch import UNKNOWN
 from jaxrna.host.profile.scheme import Scheme
@@ -21,6 +22,7 @@ _PENALTIES = (
     "arc_removal",
     "pair_indel",
     "base_indel",
+    *OPENINGS,
 )
 _HALVED = ("arc_removal", "arc_breaking", "gap_open")
 _CANONICAL = {"AU", "UA", "CG", "GC", "GU", "UG"}

@@ -99,3 +99,38 @@ def rescore(alignment):
             total += node_score(costs, (x, 0, ()), (y, 0, ()))
     assert not taken
     return -total if costs.options["distance"] else total
+
+
+def best_affine_score(a, b, costs, scope):
+    """Builds the alignments of two forests as lists of nodes, and keeps the best of each kind.
+
+    What a list's first node costs depends on the parent and on the sibling before it, so a list is
+    scored for each. Only P nodes have children.
+    """
+    sign, joint = -1 if costs.options["distance"] else 1, costs.options["joint_pairs"]
+
+    @cache
+    def best(f, g, parent, before):
+        def gap(side, node, below, after):
+            opening = costs["pair_open" if node[2] else "base_open"] * (
+                side not in (parent, before)
+            )
+            own = sign * (node_score(costs, node, None) + opening)
+            return own + best(*below, side, None) + best(*after, parent, side)
+
+        found = []
+        if f and g and bool(f[0][2]) == bool(g[0][2]):
+            inside = slice(1, -1) if joint else slice(None)
+            below = best(f[0][2][inside], g[0][2][inside], None, None)
+            after = best(f[1:], g[1:], parent, None)
+            found.append(sign * node_score(costs, f[0], g[0]) + below + after)
+        for r in range(1 + len(g) * bool(f[0][2])) if f else ():
+            found.append(gap("first", f[0], (f[0][2], g[:r]), (f[1:], g[r:])))
+        for r in range(1 + len(f) * bool(g[0][2])) if g else ():
+            found.append(gap("second", g[0], (f[:r], g[0][2]), (f[r:], g[1:])))
+        return max(found, default=0)
+
+    f, g = forest_of(a.sequence, a.structure), forest_of(b.sequence, b.structure)
+    firsts = [(), *closed_subforests(f)] if scope == "local" else [f]
+    seconds = [g] if scope == "global" else [*closed_subforests(g)] + [()] * (scope == "local")
+    return round(max(best(x, y, None, None) for x in firsts for y in seconds), 2)

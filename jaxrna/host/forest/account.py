@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from jaxrna.costs.forest import OPENINGS
 from jaxrna.costs.settings import Settings
 from jaxrna.host.forest.forests import Forests
 from jaxrna.host.forest.traceback import Path
@@ -44,6 +45,8 @@ def account(
     uses["pair_match"] = len(pairs)
     uses["pair_indel"] = len(pairs_a) + len(pairs_b) - 2 * len(pairs)
     uses["base_indel"] = len(span_a) + len(span_b) - 2 * len(bases)
+    if any(map(costs.values.get, OPENINGS)):
+        uses.update(OPENINGS[is_pair] for is_pair in path.openings)
 
     structures = nested_brackets(len(first), pairs_a), nested_brackets(len(second), pairs_b)
     # By their bases, which need not follow their P nodes where they are scored apart.

@@ -94,7 +94,7 @@ def workspace_sizes(walked: Walked, pooled: Blocked) -> list[int]:
         LETTERS * stride + (int(walked.slot.max()) + 1) * (stride + cells),
     ]
     spare, room = pooled.widest + 2 * pooled.block, len(pooled.pool.reach)
-    if max(needs) + spare >= 1 << 30:
+    if pooled.grid.states * (max(needs) + spare) >= 1 << 30:
         memory.refuse(sum(needs) * np.dtype(pooled.dtype).itemsize, "this forest alignment")
     return [
         *(capacity(need + spare, TABLE >> memory.pressure(), 2) for need in needs),
@@ -107,7 +107,8 @@ def workspace_sizes(walked: Walked, pooled: Blocked) -> list[int]:
 def checked_sizes(walked: Walked, pooled: Blocked) -> tuple[list[int], int]:
     """And their bytes."""
     sizes = workspace_sizes(walked, pooled)
-    memory.require(size := sum(sizes) * np.dtype(pooled.dtype).itemsize, "this forest alignment")
+    entries = sum(sizes) + (pooled.grid.states - 1) * (sizes[0] + sizes[2])
+    memory.require(size := entries * np.dtype(pooled.dtype).itemsize, "this forest alignment")
     return sizes, size
 
 
@@ -120,10 +121,11 @@ def fill(walked: Walked, pooled: Blocked) -> Filled:
 
     def allocate() -> Workspace:
         types = [pooled.dtype] * 5 + [np.int32] * 2
-        return Workspace(*(workers.zeros((n,), t) for n, t in zip(sizes, types, strict=True)))
+        shapes = [(pooled.grid.states, n) if k in (0, 2) else (n,) for k, n in enumerate(sizes)]
+        return Workspace(*map(workers.zeros, shapes, types))
 
     def run(work: Workspace) -> Workspace:
         return kernel(pooled)(work, walked.walk, pooled.pool)
 
-    key = "forest", pooled.dtype, *sizes
+    key = "forest", pooled.dtype, pooled.grid.states, *sizes
     return Filled(walked, pooled, workspaces.using(key, size, allocate, run))

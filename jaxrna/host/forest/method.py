@@ -50,7 +50,8 @@ class Forest(Method):
             raise InputError("a distance has no local scope: two empty forests are always nearest")
 
     def seconds(self, a: Size, b: Size, alone: bool = True) -> float:
-        return 7e-11 * (a.cubes * b.length + b.cubes * a.length + a.squares * b.squares / 2) + 5e-4
+        terms = a.cubes * b.length + b.cubes * a.length + a.squares * b.squares / 2
+        return 7e-11 * terms * min(self.grid.states, 2) + 5e-4
 
     def check_pair(self, query: Record, target: Record) -> None:
         first, second = (flatten(Batch([record])) for record in (query, target))
@@ -64,7 +65,8 @@ class Forest(Method):
         """The forests of each call, against walked forests whose loops are up to this wide."""
         forests, order = forests_of(pooled), np.argsort(pooled.lengths, kind="stable")
         if cards:
-            sizes, budget = wide.shares(forests, wide.degree_class(widest), itemsize, cards), 1.0
+            degree = wide.degree_class(widest)
+            sizes, budget = wide.shares(forests, degree, self.grid.states, itemsize, cards), 1.0
         else:
             # Tables grow with the squares of loop degrees; keep the usual ones to one shape.
             positions = np.diff(forests.first[forests.root])
@@ -121,7 +123,8 @@ class Forest(Method):
             return np.zeros(0)
         forests, grid = forests_of(batch), self.grid
         if grid.distance:
-            return grid.scores(grid.deletions(forests))
+            first_roots = forests.first[forests.root[:-1]]
+            return grid.scores(grid.deletions(forests) + grid.opening(forests)[first_roots])
         units, proved = self._diagonal(forests)
         scores, rest = grid.scores(units), np.flatnonzero(~proved)
         scores[rest] = self.paired(batch, batch, rest, rest)
@@ -142,6 +145,7 @@ class Forest(Method):
         deleted = np.repeat([grid.base_indel, grid.pair_indel], [LETTERS, UNKNOWN_PAIR + 1])
         weak = (own < 0) | ((own + 2 * deleted < 0) & (self.scope != "global"))
         proved = ~(present @ bad & present).any(axis=1) & ~(present & weak).any(axis=1)
+        proved &= max(grid.openings) <= 0
         gains = counts @ own
         if grid.joint:
             # A P node's gain stands in for its bases', unless deleting it on both sides is better.
@@ -152,7 +156,7 @@ class Forest(Method):
             )
             np.subtract.at(gains, record[pairs], bases)
             spare = own[forests.label[pairs]] - bases
-            if self.scope == "global":
+            if self.scope == "global" and grid.states == 1:
                 np.subtract.at(gains, record[pairs], np.minimum(spare, 0))
             else:
                 proved[record[pairs][spare < max(0, -2 * grid.pair_indel)]] = False

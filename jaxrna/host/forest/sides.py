@@ -49,12 +49,16 @@ class Walked:
             np.minimum.at(local_start, np.arange(len(place)) + self.free_room, place)
         slot = np.where(is_pair, self.slot[forests.below], -1)
         loops = Siblings(forests.first[:-1], degree, label, self.slot, self.first_row)
-        children = Child(slot, forests.label, self.potential, local_start)
+        self.opening = grid.opening(forests)
+        children = Child(slot, forests.label, self.potential, local_start, self.opening)
         self.root_cells, room = scope == "small-in-large", capacity(len(slot), _CHILDREN)
         self.walk = Walk(
             workers.staged(np.column_stack(loops)[::-1], room // 2),
             workers.staged(np.column_stack(children), room),
-            *(workers.scalar(int(x)) for x in (len(degree), self.root_cells, grid.joint)),
+            *(
+                workers.scalar(int(x))
+                for x in (len(degree), self.root_cells, grid.joint, grid.useless)
+            ),
         )
 
 
@@ -70,9 +74,11 @@ class Pooled:
         self.head = self.position[forests.first[:-1]]
         self.room = degree[forests.places[0]] - forests.places[1]
         self.potential, self.free_room = grid.potentials(forests), _free_room(forests, used)
+        self.opening = grid.opening(forests)
 
     def values(self, stride: int) -> Ints:
-        rows = [self.room, np.maximum(self.room - 1, 0), self.free_room, self.potential]
+        rows = [self.room, self.room, np.maximum(self.room - 1, 0), self.free_room]
+        rows += [self.potential, self.opening]
         values, entry = np.zeros((len(rows) + len(self.grid.gain), stride), self.dtype), self.entry
         values[: len(rows), : len(entry)] = np.stack(rows)[:, entry]
         values[len(rows) :, : len(entry)] = self.grid.gain.astype(self.dtype)[

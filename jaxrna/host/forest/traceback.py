@@ -1,12 +1,14 @@
 """Trace one forest alignment back, refilling one small table per pair of sibling lists."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxrna.host.forest.launch import Filled
 from jaxrna.host.forest.optimum import by_start, by_subforest
 from jaxrna.host.ragged import Ints
+from jaxrna.kernels.forest import DELETING, FRESH, INSERTING
 from jaxrna.records.brackets import Pair
 
 _NEVER = -(1 << 40)
@@ -19,28 +21,48 @@ class Path:
     subforests: tuple[range, range]  # the entries that are aligned
     bases: list[Pair] = field(default_factory=list)  # replaced, and scored as bases
     pairs: list[tuple[Pair, Pair]] = field(default_factory=list)
+    openings: list[bool] = field(default_factory=list)  # for each gap: does it start at a P node?
+
+
+class _Part(NamedTuple):
+    """Two runs of siblings, and the state that their parent in the alignment leaves."""
+
+    rows: range
+    columns: range
+    parent: int = FRESH
 
 
 class _Table:
-    """Gains for all suffixes of two runs of siblings. With `free`, both may stop anywhere."""
+    """Gains for all suffixes of two runs of siblings, by state. With `free`, both may stop
+    anywhere."""
 
-    def __init__(self, filled: Filled, rows: range, columns: range, free: bool = False) -> None:
-        self.filled, self.rows, self.columns = filled, rows, columns
-        walked, pooled = filled.walked, filled.pooled
+    def __init__(self, filled: Filled, part: _Part, free: bool = False) -> None:
+        self.filled, self.part, (rows, columns, parent) = filled, part, part
+        walked, pooled, states = filled.walked, filled.pooled, np.arange(filled.pooled.grid.states)
+        self.rows, self.columns = rows, columns
         self.position = pooled.position[columns.start] + np.arange(len(columns) + 1)
         self.floor = np.zeros((len(rows) + 1, len(columns) + 1), np.int64)
         if free:
             self.floor += walked.potential[rows.start : rows.stop + 1, None]
             self.floor += pooled.potential[columns.start : columns.stop + 1]
-        self.gain = gain = self.floor.copy()
+        pays = [((states != kind) & (parent != kind))[:, None] for kind in (DELETING, INSERTING)]
+        self.deletion = pays[0] * walked.opening[rows.start : rows.stop]  # [state, row]
+        self.insertion = pays[1] * pooled.opening[columns.start : columns.stop]
+        self.gain = gain = np.where(free, self.floor, _NEVER)[None].repeat(len(states), axis=0)
+        gain[:, -1, -1] = self.floor[-1, -1]
+        self.deleting, self.inserting = (gain[kind % len(states)] for kind in (DELETING, INSERTING))
         for i in reversed(range(len(rows) + 1)):
+            row = gain[:, i]
             if i < len(rows):
-                steps = np.maximum(self.matches(i) + gain[i + 1, 1:], self.inserts(i).max(axis=0))
-                gain[i, :-1] = np.maximum(gain[i, :-1], steps)
-                gain[i] = np.maximum(gain[i], gain[i + 1])
-                if self.below(i) >= 0:
-                    gain[i] = np.maximum(gain[i], self.deletes(i).max(axis=1))
-            gain[i] = np.maximum.accumulate(gain[i, ::-1])[::-1]
+                matched = self.matches(i) + gain[FRESH, i + 1, 1:]
+                steps = np.maximum(matched, self.inserts(i).max(axis=0) + self.insertion)
+                deleted = (
+                    self.deletes(i).max(axis=1) if self.below(i) >= 0 else self.deleting[i + 1]
+                )
+                row[:, :-1] = np.maximum(row[:, :-1], steps)
+                row[:] = np.maximum(row, deleted + self.deletion[:, i, None])
+            self.inserting[i] = np.maximum.accumulate(self.inserting[i, ::-1])[::-1]
+            row[:, :-1] = np.maximum(row[:, :-1], self.inserting[i, 1:] + self.insertion)
 
     def below(self, i: int) -> int:
         return int(self.filled.walked.forests.below[self.rows[i]])
@@ -59,48 +81,53 @@ class _Table:
         """[taken - 1, column]: a P node of the columns goes in above children from i on."""
         loop, place = (field[self.rows[i]] for field in self.filled.walked.forests.places)
         ends = place + 1 + np.arange(len(self.rows) - i)[:, None]
-        return self.filled.under(loop, place, ends, self.position[:-1]) + self.gain[i + 1 :, 1:]
+        under = self.filled.under(loop, place, ends, self.position[:-1])
+        return under + self.inserting[i + 1 :, 1:]
 
     def deletes(self, i: int) -> Ints:
         """[from, to]: the P node i is deleted above those columns."""
         length = self.position - self.position[:, None]
         inside = self.filled.cells(self.below(i), self.position[:, None], np.maximum(length, 0))
-        return np.where(length >= 0, inside + self.gain[i + 1], _NEVER)
+        return np.where(length >= 0, inside + self.deleting[i + 1], _NEVER)
 
 
-def _walk(table: _Table, path: Path, free: bool) -> tuple[list[tuple[range, range]], int, int]:
-    """Add one table's replacements. Returns the subproblems below them, and where it stopped."""
+def _walk(table: _Table, path: Path, free: bool) -> tuple[list[_Part], int, int]:
+    """Add one table's steps. Returns the subproblems below them, and where it stopped."""
     first, second = table.filled.walked.forests, table.filled.pooled.forests
-    inset, rows, columns = int(table.filled.pooled.grid.joint), table.rows, table.columns
-    pending, i, k = [], 0, 0
-    while not (free and table.gain[i, k] == table.floor[i, k]):
-        wanted = table.gain[i, k]
-        if i == len(rows) or k == len(columns):
-            if not free:
-                break
-            i, k = (i + 1, k) if i < len(rows) and table.gain[i + 1, k] == wanted else (i, k + 1)
-            continue
-        x, y = rows[i], columns[k]
-        if table.matches(i)[k] + table.gain[i + 1, k + 1] == wanted:
-            if first.below[x] < 0:
+    inset, (rows, columns, parent) = int(table.filled.pooled.grid.joint), table.part
+    pending, i, k, state = [], 0, 0, FRESH
+    while (i, k) != (len(rows), len(columns)):
+        own, x, y = state % len(table.gain), rows.start + i, columns.start + k
+        wanted, before = table.gain[own, i, k], state
+        if free and wanted == table.floor[i, k]:
+            break
+        under_x, under_y = int(first.below[x]), int(second.below[y])
+        has_row, has_column = i < len(rows), k < len(columns)
+        deleted = wanted - table.deletion[own, i] if has_row else _NEVER
+        inserted = wanted - table.insertion[own, k] if has_column else _NEVER
+        can_match = has_row and has_column
+        if can_match and table.matches(i)[k] + table.gain[FRESH, i + 1, k + 1] == wanted:
+            if under_x < 0:
                 path.bases.append((int(first.start[x]), int(second.start[y])))
             else:
                 path.pairs.append((first.ends(x), second.ends(y)))
-                pending.append(
-                    (first.children(first.below[x], inset), second.children(second.below[y], inset))
-                )
-            i, k = i + 1, k + 1
-        elif table.gain[i + 1, k] == wanted:
-            i += 1
-        elif table.gain[i, k + 1] == wanted:
-            k += 1
-        elif len(taken := np.flatnonzero(table.inserts(i)[:, k] == wanted)):
-            pending.append((rows[i : i + taken[0] + 1], second.children(second.below[y])))
-            i, k = i + int(taken[0]) + 1, k + 1
+                inside = first.children(under_x, inset), second.children(under_y, inset)
+                pending.append(_Part(*inside))
+            i, k, state = i + 1, k + 1, FRESH
+        elif has_row and table.deleting[i + 1, k] == deleted:
+            i, state = i + 1, DELETING
+        elif has_column and table.inserting[i, k + 1] == inserted:
+            k, state = k + 1, INSERTING
+        elif under_y >= 0 and len(taken := np.flatnonzero(table.inserts(i)[:, k] == inserted)):
+            stop = i + int(taken[0]) + 1
+            pending.append(_Part(rows[i:stop], second.children(under_y), INSERTING))
+            i, k, state = stop, k + 1, INSERTING
         else:
-            stop = int(np.flatnonzero(table.deletes(i)[k] == wanted)[0])
-            pending.append((first.children(first.below[x]), columns[k:stop]))
-            i, k = i + 1, stop
+            stop = int(np.flatnonzero(table.deletes(i)[k] == deleted)[0])
+            pending.append(_Part(first.children(under_x), columns[k:stop], DELETING))
+            i, k, state = i + 1, stop, DELETING
+        if state not in (FRESH, before, parent):
+            path.openings.append((under_x if state == DELETING else under_y) >= 0)
     return pending, i, k
 
 
@@ -111,17 +138,15 @@ def trace_back(filled: Filled, scope: str) -> Path:
         entry, length, scores = by_subforest(filled)
         best = scores.argmax()
         columns = range(entry[best], entry[best] + length[best])
-    path, pending = Path((rows, columns)), [(rows, columns)]
+    path, pending = Path((rows, columns)), [_Part(rows, columns)]
     if scope == "local":
         y = int(by_start(filled).argmax())
         if by_start(filled)[y] == 0:
             return Path((range(0), range(0)))
         x = int(np.asarray(filled.work.source)[pooled.position[y]])
         rows, columns = range(x, x + walked.free_room[x]), range(y, y + pooled.free_room[y])
-        pending, i, k = _walk(_Table(filled, rows, columns, free=True), path, free=True)
+        pending, i, k = _walk(_Table(filled, _Part(rows, columns), free=True), path, free=True)
         path.subforests = rows[:i], columns[:k]
     while pending:
-        rows, columns = pending.pop()
-        if rows and columns:
-            pending += _walk(_Table(filled, rows, columns), path, free=False)[0]
+        pending += _walk(_Table(filled, pending.pop()), path, free=False)[0]
     return path

@@ -34,20 +34,19 @@ def _rows(degree: int) -> int:
     return capacity(degree // _STEPS_FOR_A_SIZE, 1, 2)
 
 
-def _bytes(degree: int, slots: int, positions: Any, cells: Any, itemsize: int) -> Any:
-    by_position = itemsize * ((degree + 2) ** 2 + LETTERS + LABELS + slots) + _STEP_ROWS * _rows(
-        degree
-    )
-    return by_position * positions + (itemsize * (degree + 2 + slots) + _STEP_ROWS) * cells
+def _bytes(degree: int, slots: int, states: int, positions: Any, cells: Any, itemsize: int) -> Any:
+    tables, step = (states + 1) * (degree + 2) ** 2 // 2, states * _STEP_ROWS
+    by_position = itemsize * (tables + LETTERS + LABELS + slots) + step * _rows(degree)
+    return by_position * positions + (itemsize * (states * (degree + 2) + slots) + step) * cells
 
 
-def shares(forests: Forests, degree: int, itemsize: int, cards: Cards) -> Any:
+def shares(forests: Forests, degree: int, states: int, itemsize: int, cards: Cards) -> Any:
     """Each forest's share of a call, against a walked forest of this class."""
     d, roots = forests.degree, forests.root[:-1]
     positions, cells = (np.add.reduceat(x, roots) for x in (d + 1, (d + 1) * (d + 2) // 2))
-    needed = _bytes(degree, _FEWEST_SLOTS, positions, cells, itemsize) / memory.on_cards(cards)
-    entries = np.maximum((degree + 2) ** 2 * positions / 2, (degree + 1) * cells) / _MOST_ENTRIES
-    return _SLACK * np.maximum(needed, entries)
+    needed = _bytes(degree, _FEWEST_SLOTS, states, positions, cells, itemsize)
+    entries = states * np.maximum((degree + 2) ** 2 * positions / 2, (degree + 1) * cells)
+    return _SLACK * np.maximum(needed / memory.on_cards(cards), entries / _MOST_ENTRIES)
 
 
 class Spread(Pooled):
@@ -82,7 +81,7 @@ class Spread(Pooled):
 def shape_for(walked: Walked, pooled: Spread) -> Shape:
     degree = degree_class(int(walked.forests.degree.max()))
     slots = capacity(int(walked.slot.max()) + 1, _FEWEST_SLOTS, 2)
-    return Shape(degree, slots, _rows(degree), pooled.passes)
+    return Shape(degree, slots, _rows(degree), pooled.passes, pooled.grid.states)
 
 
 def kernel(shape: Shape) -> Kernel:
@@ -91,16 +90,19 @@ def kernel(shape: Shape) -> Kernel:
 
 def needed_bytes(shape: Shape, pool: Pool) -> int:
     sizes = len(pool.below), len(pool.cell_lengths), pool.values.dtype.itemsize
-    return _bytes(shape.degree, shape.slots, *sizes)
+    return _bytes(shape.degree, shape.slots, shape.states, *sizes)
 
 
 def best_units(walked: Walked, pooled: Spread, scope: str, cards: Cards) -> Ints:
     """The optimum against each pooled forest."""
     shape, forests, grid = shape_for(walked, pooled), pooled.forests, pooled.grid
     memory.require(needed_bytes(shape, pooled.pool), "this forest alignment")
-    if (shape.degree + 2) * max(
-        (shape.degree + 2) * len(pooled.pool.below) // 2, len(pooled.pool.cell_lengths)
-    ) >= 2 * _MOST_ENTRIES:
+    if (
+        shape.states
+        * (shape.degree + 2)
+        * max((shape.degree + 2) * len(pooled.pool.below) // 2, len(pooled.pool.cell_lengths))
+        >= 2 * _MOST_ENTRIES
+    ):
         memory.refuse(needed_bytes(shape, pooled.pool), "this forest alignment")
     optima = devices.run_on(cards, lambda: devices.fetched(kernel(shape)(walked.walk, pooled.pool)))
     roots, deleted = forests.root[:-1], grid.deletions(walked.forests)
