@@ -3,7 +3,9 @@
 import random
 import resource
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,14 @@ import jaxrna
 from bench.hsa import warm_scores
 from bench.measure import JAXRNA, command, in_process, table, write_dbn
 from bench.setting import Missing, Setting
+
+_GAPS: dict[str, tuple[list[str], Any]] = {
+    "Linear": ([], "rnaforester"),
+    "Affine": (
+        ["-a", "-pdo=-8", "-bdo=-15"],
+        {"preset": "rnaforester", "pair_open": -3, "base_open": -5},
+    ),
+}
 
 
 def speed(setting: Setting) -> None:
@@ -28,19 +38,30 @@ def speed(setting: Setting) -> None:
     )
 
     def rows() -> Iterator[list[object]]:
-        for scope, flags in (("global", []), ("local", ["-l"])):
-            peer = command([setting.rnaforester, "--score", f"-f={pairs}", *flags], cores=1)
-            options = {"method": "forest", "scope": scope, "costs": "rnaforester"}
+        scopes = {"global": [], "local": ["-l"], "small-in-large": ["-s"]}
+        for (gaps, (more, costs)), (scope, flags) in product(_GAPS.items(), scopes.items()):
+            peer = command([setting.rnaforester, "--score", f"-f={pairs}", *flags, *more], cores=1)
+            options = {"method": "forest", "scope": scope, "costs": costs}
             seconds, found = in_process(1, warm_scores, *files, options)
-            np.testing.assert_array_equal(found.ravel(), [*map(float, peer.output.split())])
+            above = np.sign(found.ravel() - [*map(float, peer.output.split())])
+            assert more or not above.any()
             yield [
+                gaps,
                 scope,
+                " / ".join(str((above == x).sum()) for x in (1, 0, -1)),
                 1e3 * peer.seconds / found.size,
                 1e3 * seconds / found.size,
                 peer.seconds / seconds,
             ]
 
-    header = ["Scope", "RNAforester, ms a pair", "jaxrna, ms", "Ratio"]
+    header = [
+        "Gaps",
+        "Scope",
+        "Higher / equal / lower",
+        "RNAforester, ms a pair",
+        "jaxrna, ms",
+        "Ratio",
+    ]
     table(f"Forest alignment of {name}, warm, on one core; every score is compared", header, rows())
 
 

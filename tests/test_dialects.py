@@ -251,7 +251,7 @@ def test_forester_takes_values_after_a_space_and_a_closing_ampersand(cli):
     joined = [spaced[0], *map("=".join, zip(spaced[1::2], spaced[2::2], strict=True))]
     assert cli("forester", *spaced).stdout == cli("forester", *joined).stdout
     assert jaxrna.__version__ in cli("forester", "--version").stdout
-    assert "-pm needs a whole number" in cli("forester", "-pm", "-l", status=2).stderr
+    assert "-pm needs a number" in cli("forester", "-pm", "-l", status=2).stderr
 
 
 @pytest.mark.parametrize(

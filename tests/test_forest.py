@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import random
+import re
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 import jaxrna
 from jaxrna import Record
 from jaxrna.costs.forest import OPENINGS
+from jaxrna.host.forest.clusters import progressive_clusters
 from tests.oracles.forest import best_affine_score, best_score, rescore
 from tests.random_rna import random_records
 
@@ -155,8 +157,62 @@ def test_forester_where_rnaforester_fails(cli):
     assert (
         cli("forester", *flags, stdin="AAA\n...\nCCC\n...\nGNC\n(.)\nGNC\n(.)").stdout == "0\n11\n"
     )
-    assert "-2d is not supported" in cli("forester", "-2d", status=2).stderr
+    assert "-sp is not supported" in cli("forester", "-sp=x", status=2).stderr
     assert "line 2: the last structure" in cli("forester", stdin="A\n.\n", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        ("-a -pdo=-8 -t", "-45"),
+        ("-a -r -pdo=-7", "-44 -1.46667"),
+        ("-a -d", "15"),
+        ("-a --RIBOSUM", "790"),
+        ("--RIBOSUM -br=3", "490"),
+        ("-pm=2.5", "-57"),
+        ("-pdo=3", "-42"),
+    ],
+)
+def test_forester_has_rnaforester_s_scores(cli, flags, expected):
+    pair = "GGGAAACCCAUAU\n(((...)))....\nGGAAACC\n((...))\n"
+    done = cli("forester", *flags.split(), "--score", "--noscale", stdin=pair)
+    assert done.stdout.split() == expected.split()
+    assert ("no effect" in done.stderr) == (flags in ("-pdo=3", "--RIBOSUM -br=3"))
+
+
+def test_forester_splits_unlike_structures_into_clusters(cli):
+    hairpin, loop = "GGGGAAAACCCC\n((((....))))\n", "AUAUAUAUAUAUAUAUAUAU\n" + "." * 20 + "\n"
+    given = hairpin + loop + hairpin + loop + hairpin + "CC\n..\n&\n"
+
+    def sizes(*flags):
+        printed = cli("forester", "-m", "--score", "--noscale", *flags, stdin=given).stdout
+        return [int(size) for size in re.findall(r"Members: (\d+)", printed)]
+
+    assert sizes("-r") == [3, 2, 1]
+    assert sizes("-mc=-1000") == [6]
+    assert sizes("-l", "-mc=10") == [3, 2, 1]
+
+
+def test_above_the_threshold_pairs_are_joined_before_a_cluster_grows():
+    scores = np.full((4, 4), -1.0)
+    scores[:3, :3], scores[0, 1], scores[2, 3], scores[3, 2] = 0.9, 1, 0.8, 0.8
+    assert progressive_clusters(scores, 0.7, 0) == [[0, 1], [2, 3]]
+    assert progressive_clusters(scores, 0.99, 0) == [[0, 1, 2], [3]]
+
+
+def test_forester_predicts_draws_and_reads_rnacast(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    bare = ">a\nGGGGAAAACCCC\n>b\nGGGCAAAAGCCC\n&\n"
+    assert (
+        cli("forester", "-m", "-p", "-2d", "--fasta", stdin=bare).stdout.count("((((....))))") == 3
+    )
+    assert (tmp_path / "rnaprofile_1.ps").read_bytes().startswith(b"%!PS")
+    member = "> {}\n  GGGAAACCC\n  -1.20  (((...)))  []  R = 1\n".format
+    shapes = "1)  Shape: []  Score: -3.60\n" + "".join(map(member, "abc")) + "\n"
+    done = cli("forester", "--anchor", "-2d", "--score", "--noscale", stdin=2 * shapes)
+    assert done.stdout == "33\n33\n" and done.stderr.count("only the first two") == 2
+    assert sorted(path.name for path in tmp_path.glob("x*")) == ["x_1.ps", "x_2.ps"]
+    assert cli("forester", "-m", "--score", stdin=2 * shapes).stdout.count("Members: 3") == 2
 
 
 def test_the_iron_responsive_element_comes_first(shared):

@@ -179,4 +179,4 @@ def test_forester_aligns_each_set(cli):
     score = 9 + 2 * 10 + (10 - 2 * 5) / 3
     assert lines.count("Members: 3") == lines.count(f"Score: {score:g}") == 2
     assert f"{'c':<25}.((...))." in lines and " " * 25 + ".((...))." in lines
-    assert "exclude each other" in cli("forester", "-m", "-l", status=2).stderr
+    assert "exclude each other" in cli("forester", "-m", "-s", status=2).stderr

@@ -38,7 +38,7 @@ def test_hsa_is_the_same(both, mode):
 def test_forest_is_the_same(both, scope):
     rng = random.Random(scope)
     first, second = random_records(rng, 3, 1, 40), random_records(rng, 8, 1, 40)
-    for costs in test_forest.schemes(rng, scope):
+    for costs in [*test_forest.schemes(rng, scope), *[*test_forest.affine_schemes(rng, scope)][:4]]:
         np.testing.assert_array_equal(
             *both(partial(jaxrna.scores, first, second, scope=scope, costs=costs))
         )

@@ -1,4 +1,4 @@
-"""A canvas as PNG or PDF, through matplotlib."""
+"""A canvas as PNG, PDF or PostScript, through matplotlib."""
 
 import io
 
@@ -11,7 +11,7 @@ _ANCHORS = {"start": "left", "middle": "center", "end": "right"}
 
 
 def check_figure() -> None:
-    need_extra("matplotlib", "plot", "PNG and PDF output")
+    need_extra("matplotlib", "plot", "PNG, PDF and PostScript output")
 
 
 def as_figure(canvas: Canvas, form: str) -> bytes:

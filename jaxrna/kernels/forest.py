@@ -148,7 +148,7 @@ class Loop(ABC):
         stop = self.value(POTENTIAL, k) + child.potential.astype(self.values.dtype)
         return jnp.where(room == FREE_ROOM, stop, 0)
 
-    def opening(self, k: Any, room: Any = TOP_ROOM) -> Array | int:
+    def opening(self, k: Any, room: Any = TOP_ROOM) -> Any:
         """Of an insertion at k."""
         return jnp.where(room == ROOM, 0, self.value(OPENING, k)) if self.affine else 0
 
@@ -216,7 +216,7 @@ class Loop(ABC):
         return self.get_cells(t.cells, (self.degree - start) * self.cell_count, *place)
 
     def cell_entry(self, t: Tables, start: Array, length: Array, k: Any, deleted: Array) -> Array:
-        """By state, all but the term on the entry's own row. `deleted` is the best `cell_deleted`."""
+        """By state, all but the term on its own row. `deleted` is the best `cell_deleted`."""
         child, opening = self.child(start), self.opening(k)
 
         def under(taken: Array) -> Array:

@@ -224,7 +224,7 @@ class _Levels(Loop):
             places = jnp.where(used, places // self.stride, table.shape[-2])
             return table.at[..., places, :].set(rows, mode="drop")
 
-        def under_one_pair(_: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        def under_one_pair(_: Array, carry: Any) -> Any:
             below = self.close_subtrees(carry[0])
             under = stored(carry[1], self.under_at(starts, starts + size), below)
             return self.close_suffixes(jnp.maximum(carry[0], below), ROOM), under, below

@@ -1,6 +1,10 @@
 """RNAforester's input, and its printed layout."""
 
+import logging
+import math
+import re
 from collections.abc import Iterator
+from enum import Enum
 
 from jaxrna.errors import InputError
 from jaxrna.io.files import text
@@ -17,29 +21,46 @@ PROMPT = (
 WIDTH = 55
 _SCORES = {
     "pair_match": "pair match:",
+    "pair_open": "pair indel open:",
     "pair_indel": "pair indel:",
     "base_match": "base match:",
     "base_replacement": "base replacement:",
     "base_indel": "base indel:",
+    "base_open": "base indel open:\t",
 }
+# RNAcast's output: a block for each shape, whose structures come with an energy and a rank.
+_SHAPE = re.compile(r"\s*(\d+\))?\s*Shape:")
+_RANKED = re.compile(r"\s*[-+.\d]+\s+([.()]+)\s.*\bR =")
 
 
-def _records(source: str) -> Iterator[tuple[int, Record | None]]:
-    """None is an `&`. A name is a whole header. A sequence serves each structure after it."""
+class _Mark(Enum):
+    END = "&"
+    SHAPE = "Shape"
+
+
+def _records(source: str, bare: bool) -> Iterator[tuple[int, Record | _Mark]]:
+    """A name is a whole header. A sequence serves each structure after it; or if they are `bare`,
+    is a record by itself."""
     name, sequence, unused = "", "", 0
     for number, line in text.lines(source):
-        word = next(iter(line.split()), "")
+        word = ranked[1] if (ranked := _RANKED.match(line)) else next(iter(line.split()), "")
         if word.startswith("@"):
             break
         try:
             if word.startswith(">"):
                 name = line.lstrip()[1:]
-            elif word.startswith("&"):
-                yield number, None
+            elif word.startswith("&") or _SHAPE.match(line):
+                yield number, _Mark.END if word.startswith("&") else _Mark.SHAPE
             elif word.replace("-", "").isalpha():
                 if unused:
                     break
                 sequence, unused = word.replace("-", ""), number
+                if bare:
+                    yield number, Record(name or "unknown", sequence)
+                    name, unused = "", 0
+            elif word and bare:
+                note = "%s, line %d: with -p, this structure is not used"
+                logging.getLogger("jaxrna").warning(note, text.label(source), number)
             elif word:
                 bases = sequence if unused or len(sequence) == len(word) else "B" * len(word)
                 yield number, Record(name or "unknown", bases, word)
@@ -52,24 +73,34 @@ def _records(source: str) -> Iterator[tuple[int, Record | None]]:
         )
 
 
-def read_pairs(source: str) -> Iterator[tuple[Record, Record]]:
-    # Scripts add the `&` of a multiple alignment for pairs too.
-    records = ((number, record) for number, record in _records(source) if record is not None)
-    for number, first in records:
-        second = next(records, None)
-        if second is None:
-            raise InputError(
-                "the last structure has none to be aligned with", text.label(source), number
-            )
-        yield first, second[1]
+def read_pairs(source: str, bare: bool) -> Iterator[list[Record]]:
+    """Of one of RNAcast's shapes, the first two. Scripts add an `&` to pairs too."""
+    pair: list[Record] = []
+    first, room = 0, math.inf
+    for number, found in _records(source, bare):
+        if found is _Mark.SHAPE and pair:
+            break
+        if isinstance(found, _Mark):
+            room = 2 if found is _Mark.SHAPE else room
+        elif (room := room - 1) == -1:
+            note = "%s, line %d: without -m, only the first two structures of a shape are aligned"
+            logging.getLogger("jaxrna").warning(note, text.label(source), number)
+        elif room >= 0:
+            first, pair = number, [*pair, found]
+            if len(pair) == 2:
+                yield pair
+                pair = []
+    if pair:
+        cause = "the last structure has none to be aligned with"
+        raise InputError(cause, text.label(source), first)
 
 
-def read_sets(source: str) -> Iterator[list[Record]]:
-    """Each ends with `&`, or with the input."""
+def read_sets(source: str, bare: bool) -> Iterator[list[Record]]:
+    """Each ends with `&`, with its shape, or with the input."""
     records: list[Record] = []
-    for _, record in _records(source):
-        if record is not None:
-            records.append(record)
+    for _, found in _records(source, bare):
+        if isinstance(found, Record):
+            records.append(found)
         elif records:
             yield records
             records = []
@@ -81,7 +112,11 @@ def parameters(scores: dict[str, float], kind: str, ribosum: bool) -> str:
         rows = [f"{_SCORES[key]}  {scores[key]:g}" for key in ("pair_indel", "base_indel")]
         rows.insert(0, "RIBOSUM85-60 Scoring matrix")
     else:
-        rows = [f"{title:<18}{scores[key]:g}" for key, title in _SCORES.items()]
+        rows = [
+            f"{title.ljust(18 * (key != 'base_open'))}{scores[key]:g}"
+            for key, title in _SCORES.items()
+            if key in scores
+        ]
     head = ["*** Scoring parameters ***", "", f"Scoring type: {kind}", "Scoring parameters:"]
     return "\n".join([*head, *rows, "", ""])
 

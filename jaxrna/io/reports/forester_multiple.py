@@ -59,15 +59,22 @@ def _mountains(columns: Columns) -> Iterator[str]:
         yield ""
 
 
+def heading(threshold: float, cutoff: float, least: float) -> str:
+    """The consensus has pairs that a share of `least` of the rows have."""
+    return (
+        f"*** Calculation ***\n\nclustering threshold is: {threshold:g}\n"
+        f"join clusters cutoff is: {cutoff:g}\n\n\n\n*** Results ***\n\n"
+        f"Minimum basepair probability for consensus structure (-cmin): {least:g}\n\n"
+    )
+
+
 def layout(
-    columns: Columns, least: float, scores: Mapping[str, float], fasta: bool, brief: bool
+    columns: Columns, number: int, scores: Mapping[str, float], fasta: bool, brief: bool
 ) -> Iterator[str]:
-    """Lines. The consensus has pairs that a share of `least` of the rows have."""
+    """The lines of one cluster."""
     names, structures = [*map(printable, columns.names)], _structures(columns)
     rows = [row.lower() for row in columns.rows]
-    yield "*** Calculation ***\n\n\n\n*** Results ***\n"
-    yield f"Minimum basepair probability for consensus structure (-cmin): {least:g}\n"
-    yield f"RNA Structure Cluster Nr: 1\nScore: {mean_score(columns, scores):g}"
+    yield f"RNA Structure Cluster Nr: {number}\nScore: {mean_score(columns, scores):g}"
     yield f"Members: {len(rows)}\n"
     if fasta:
         yield from map(">{}\n{}\n{}".format, names, rows, structures)
