@@ -76,7 +76,7 @@ def test_the_filter_equals_the_oracle(blocks):
 
 
 def test_no_chain_goes_on_into_the_next_model():
-    table, least = np.full((1, 32), block_filter.HIGHEST, np.int8), np.zeros(32, np.int8)
+    table, least = np.full((2, 32), block_filter.HIGHEST, np.int8), np.zeros(32, np.int8)
     table[0, 8], table[0, 9:], least[8] = block_filter.LOWEST, 0, block_filter.TOP
     words = block_filter.Words(
         np.zeros(80, "i2"), np.zeros(80, "i1"), np.full(16, 8, "i1"), np.int32(2)
