@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import count
 
 from typer import Context
@@ -55,9 +56,11 @@ def _predicted(records: Sequence[Record], flags: Flags) -> list[Record]:
     return [Record(x.name, x.sequence, y) for x, y in zip(records, structures, strict=True)]
 
 
-def _report(pair: list[Record], flags: Flags, plot: Plot) -> Iterator[str]:
+def _report(
+    pair: list[Record], flags: Flags, plot: Plot, costs: Costs, scale: int
+) -> Iterator[str]:
     scope = "local" if "-l" in flags else "small-in-large" if "-s" in flags else "global"
-    hits, (costs, scale) = [], costs_for(flags)
+    hits = []
     if "-so" in flags and "--score" not in flags:
         hits = jaxrna.local_hits(*pair, top=None, share=int(flags["-so"]) / 100, costs=costs)
     for rank, hit in enumerate(hits or [jaxrna.align(*pair, scope=scope, costs=costs)]):
@@ -70,14 +73,14 @@ def _report(pair: list[Record], flags: Flags, plot: Plot) -> Iterator[str]:
         plot(hit._canvas)
 
 
-def _multiple(records: list[Record], flags: Flags, plot: Plot) -> Iterator[str]:
+def _multiple(records: list[Record], flags: Flags, plot: Plot, costs: Costs) -> Iterator[str]:
     from jaxrna.host.forest.clusters import progressive_clusters
 
-    costs, least, is_local = costs_for(flags)[0], _number(flags, "-cmin"), "-l" in flags
-    scope, limits = "local" if is_local else "global", (_number(flags, x) for x in ("-mt", "-mc"))
-    table = jaxrna.matrix(records, scope=scope, costs=costs, relative=not is_local)
-    yield forester_multiple.heading(_number(flags, "-mt"), _number(flags, "-mc"), least)
-    for number, members in enumerate(progressive_clusters(table, *limits), 1):
+    threshold, cutoff, least = (_number(flags, flag) for flag in ("-mt", "-mc", "-cmin"))
+    scope = "local" if "-l" in flags else "global"
+    table = jaxrna.matrix(records, scope=scope, costs=costs, relative=scope == "global")
+    yield forester_multiple.heading(threshold, cutoff, least)
+    for number, members in enumerate(progressive_clusters(table, threshold, cutoff), 1):
         found = jaxrna.msa([records[k] for k in members], strand="plus")
         shares = [(*x, n / len(members)) for x, n in forester_multiple.pair_rows(found).items()]
         found = replace(
@@ -153,7 +156,7 @@ def forester(context: Context) -> None:
             out.write(rnaforester.PROMPT)
         out.flush()
         read = rnaforester.read_sets if "-m" in flags else rnaforester.read_pairs
-        report = _multiple if "-m" in flags else _report
+        report = _multiple if "-m" in flags else partial(_report, scale=scale)
         for records in read(flags.get("-f", "-"), "-p" in flags):
-            out.writelines(report(_predicted(records, flags), flags, plot))
+            out.writelines(report(_predicted(records, flags), flags, plot, costs))
             out.flush()

@@ -187,16 +187,15 @@ def aligned(
     limits: Ints | None = None,
 ) -> list[Aligned]:
     """Each pair's cost, which is exact up to its limit, and what its path spells."""
+    most = np.full(len(pairs), NO_LIMIT) if limits is None else limits
     if not cards and len(pairs) <= _BATCH and sum(map(len, chain(*pairs))) <= _WORTH_A_WORKER:
         # A tree has many levels of a few pairs, which are sooner aligned than shared out.
-        most = np.full(len(pairs), NO_LIMIT) if limits is None else limits
         return [*filter(None, Call(pairs, most, scores, spelling).run())] if pairs else []
     found: dict[int, Aligned] = {}
     left: Sequence[int] = range(len(pairs))
 
     def run(batch: list[int], is_whole: bool) -> list[Aligned | None]:
-        most = np.full(len(batch), NO_LIMIT) if limits is None else limits[batch]
-        return Call([pairs[k] for k in batch], most, scores, spelling, cards, is_whole).run()
+        return Call([pairs[k] for k in batch], most[batch], scores, spelling, cards, is_whole).run()
 
     for is_whole in (False, True):
         batches = [
