@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 WIDE = $(patsubst %,tests/test_%.py,schedules devices family_wide search_schedules family_scorer)
 LOWEST = $(patsubst %,tests/test_%.py,all_pairs help pictures genome_inputs service search)
 
-.PHONY: demo test test-gpu test-kernels test-lowest lint clean
+.PHONY: demo docs test test-docs test-gpu test-kernels test-lowest lint clean
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxrna homologs examples/trna.sto examples/trna-cluster.fa
@@ -12,7 +12,11 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.dev-installed
 	$(BIN)/python -m compileall -q jaxrna
-	$(BIN)/python -m pytest -q --numprocesses 2 --dist loadfile $(WIDE:%=--ignore %)
+	$(BIN)/python -m pytest -q --numprocesses 2 --dist loadfile $(WIDE:%=--ignore %) \
+		--ignore tests/test_docs.py
+
+test-docs: $(VENV)/.dev-installed
+	$(BIN)/python -m pytest -q --numprocesses 2 tests/test_docs.py
 
 test-kernels: $(VENV)/.dev-installed
 	$(BIN)/python -m pytest -q --numprocesses 2 tests/test_lowering.py tests/test_matching.py \
@@ -25,11 +29,14 @@ test-kernels: $(VENV)/.dev-installed
 test-lowest: $(VENV)/lowest/.installed
 	$(VENV)/lowest/bin/python -m pytest -q --numprocesses 2 --dist loadfile $(LOWEST)
 
-# The GPU compiler lives apart, so that no other test looks for a GPU.
+# The GPU compiler lives apart, so that no other test looks for a GPU. GPU=H100 leaves out the A100.
 test-gpu: $(VENV)/cuda/.installed
-	$(BIN)/python -m pytest -q --numprocesses 2 $(WIDE)
+	$(BIN)/python -m pytest -q --numprocesses 2 --dist worksteal $(WIDE)
 	JAX_PLATFORMS=cpu PYTHONPATH=$(VENV)/cuda $(BIN)/python -m pytest -q --numprocesses 2 \
-		tests/test_gpu_compiler.py
+		--dist worksteal tests/test_gpu_compiler.py -k "$(GPU)"
+
+docs: $(VENV)/.docs-installed
+	$(BIN)/mkdocs build
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .
@@ -37,7 +44,7 @@ lint: $(VENV)/.dev-installed
 	$(BIN)/mypy
 
 clean:
-	rm -rf $(VENV) bench/build
+	rm -rf $(VENV) bench/build site
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -49,6 +56,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 $(VENV)/.dev-installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ $(VENV)/.installed
+
+$(VENV)/.docs-installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	touch $@
 
 $(VENV)/lowest/.installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)

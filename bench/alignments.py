@@ -58,10 +58,12 @@ def _locarna(setting: Setting, references: Sequence[Reference]) -> Results:
 def _beside_locarna(setting: Setting, references: list[Reference], title: str) -> None:
     classes = np.array([*map(length_class, references)])
     chosen = {name: classes == k for k, name in enumerate(CLASSES) if (classes == k).any()}
-    chosen["All"] = classes >= 0
+    chosen["Uneven"] = np.array([x.is_uneven for x in references])
+    chosen["Even"], chosen["All"] = ~chosen["Uneven"], classes >= 0
     peer = np.array(_locarna(setting, references))
     ours = {
         "Crossing": {"method": "crossing"},
+        "Crossing, `balanced`": {"method": "crossing", "costs": "balanced"},
         "Profile": {"method": "profile"},
     }
 
@@ -105,7 +107,7 @@ def from_structures(setting: Setting) -> None:
     presets = {
         "hsa": ("balanced", "learned", "paper"),
         "forest": ("balanced", "learned", "ribosum"),
-        "crossing": ("balanced",),
+        "crossing": ("detailed", "balanced"),
         "profile": ("learned",),
     }
 

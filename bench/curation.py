@@ -18,7 +18,7 @@ from bench.setting import Setting
 from jaxrna.io.files import text
 from jaxrna.io.formats import stockholm
 from jaxrna.io.reading.queries import read_grouped
-from jaxrna.learning.families import Family, read_families
+from jaxrna.learning.families import TrainingFamily, read_families
 from jaxrna.records.record import reverse_complement
 from jaxrna.scan.request import INCLUDED
 
@@ -27,11 +27,11 @@ _NULLS = 25  # of each kind
 
 
 @cache
-def _rfam(seeds: Path) -> dict[str, Family]:
+def _rfam(seeds: Path) -> dict[str, TrainingFamily]:
     return read_families([str(seeds)], aligned=True)
 
 
-def _seed(setting: Setting, name: str) -> Family:
+def _seed(setting: Setting, name: str) -> TrainingFamily:
     return _rfam(setting.file("rfam-seed.sto.gz"))[name.split("_")[0]]
 
 
@@ -51,7 +51,7 @@ def _planted(setting: Setting) -> tuple[dict[str, str], list[Place]]:
     return contigs, [Place.of(*line.split("\t")) for line in lines]
 
 
-def _recovered(seed: Family, rows: Sequence[str], old: int) -> float:
+def _recovered(seed: TrainingFamily, rows: Sequence[str], old: int) -> float:
     """Of the pairs of bases that Rfam aligns between an old row and a new one."""
     true = [seed.rows[row.replace("-", "").upper()] for row in rows]
     each = product(range(old), range(old, len(rows)))

@@ -39,11 +39,14 @@ def evolved_rows(
     for node, join in reversed([*enumerate(_tree(rng, count, is_clustered), count)]):
         bases, gaps = rows.pop(node)
         for child, length in join:
-            chances = expm(moves * (height * length * rates)[:, None, None])[kinds, bases]
+            probabilities = expm(moves * (height * length * rates)[:, None, None])[kinds, bases]
             lost = gaps.copy()
             for start in rng.integers(width, size=rng.poisson(3 * length) * bool(shape)):
                 lost[start : start + rng.geometric(0.3)] = True
-            rows[child] = (rng.random((width, 1)) > chances.cumsum(axis=1)[:, :3]).sum(axis=1), lost
+            rows[child] = (
+                (rng.random((width, 1)) > probabilities.cumsum(axis=1)[:, :3]).sum(axis=1),
+                lost,
+            )
     return ["".join(np.where(gaps, "-", np.array([*"ACGU"])[x])) for x, gaps in rows.values()]
 
 

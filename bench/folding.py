@@ -55,9 +55,9 @@ def agreement(setting: Setting) -> None:
     def rows() -> Iterator[list[object]]:
         for name, sequences in sets.items():
             found, worst = by_kernel(sequences, 1e-6, ANY_SPAN), 0.0
-            for k, (i, j, chances) in found.items():
+            for k, (i, j, probabilities) in found.items():
                 differences = _square(sequences[k])
-                differences[i, j] -= chances
+                differences[i, j] -= probabilities
                 worst = max(worst, np.abs(differences).max())
             yield [name, len(sequences), len(sequences) - len(found), f"{worst:.1e}"]
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxrna import Record
-from jaxrna.learning.families import Family, names_in, read_families
+from jaxrna.learning.families import TrainingFamily, names_in, read_families
 from jaxrna.learning.references import Reference, distant_pairs
 
 IDENTITY, LONGEST = 0.65, 400
@@ -16,7 +16,7 @@ CLASSES = {"Under 100 nt": 0, "100 to 199": 100, "200 to 400": 200}
 
 
 @cache
-def families(seed: Path) -> list[Family]:
+def families(seed: Path) -> list[TrainingFamily]:
     """Those whose number leaves 1 when divided by 4, less the families of the other benchmarks."""
     others = names_in(str(Path(__file__).with_name("held-out.txt")))
     found = read_families([str(seed)], aligned=True).items()
@@ -28,7 +28,7 @@ def length_class(reference: Reference) -> int:
     return int(np.digitize(mean, [*CLASSES.values()])) - 1
 
 
-def rfam_pairs(some: Iterable[Family]) -> list[Reference]:
+def rfam_pairs(some: Iterable[TrainingFamily]) -> list[Reference]:
     """Two for each family, or three where they are long, since such families are few."""
     found = distant_pairs(some, 3, IDENTITY, LONGEST)
     return [x for pairs in found for x in pairs[: 2 + (length_class(pairs[0]) == len(CLASSES) - 1)]]

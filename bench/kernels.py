@@ -13,6 +13,7 @@ import numpy as np
 import jaxrna
 from bench.measure import command, in_process, table
 from bench.setting import Missing, Setting
+from bench.tally import hsa_rows
 from jaxrna.api.inputs import as_settings
 from jaxrna.host.batch import Batch
 from jaxrna.host.crossing.jobs import Jobs
@@ -20,26 +21,19 @@ from jaxrna.host.crossing.launch import Solver
 from jaxrna.host.forest import launch as forest
 from jaxrna.host.forest.sides import Walked
 from jaxrna.host.hsa import launch as hsa
-from jaxrna.host.method import method_for
+from jaxrna.host.registry import method_for
 from jaxrna.kernels.crossing_narrow import Block, Job
 from jaxrna.kernels.hsa_layout import Tile
-from jaxrna.kernels.hsa_narrow import SWEEP
+from jaxrna.kernels.hsa_program import SWEEP
 
 Count = tuple[float, float, int]  # of one launch: cells wanted, cells computed, bytes a cell
 
 
 def _hsa(lanes: hsa.Lanes, columns: hsa.Columns) -> Count:
-    trees, plan = lanes.trees, columns.plan
-    rows = int(trees.pairs.sum()) + len(trees.kind) + len(trees.distinct_runs[0])
-    steps, sweep = (
-        np.maximum(Tile(*lanes.schedule.headers.T).steps, 1).sum(),
-        np.diff(plan.sections)[SWEEP],
-    )
-    return (
-        rows * plan.edges.count,
-        float(steps) * lanes.sizes.lanes * max(sweep, plan.edges.count),
-        4,
-    )
+    made, plan = lanes.schedule, columns.plan
+    sweeps = int(np.diff(plan.pools.sections)[:, SWEEP].sum())
+    wanted, steps = hsa_rows(made), np.maximum(Tile(*made.headers.T).steps, 1).sum()
+    return wanted * plan.edges.count, float(steps) * made.links.shape[1] * sweeps, 4
 
 
 def _forest(walked: Walked, pooled: forest.Blocked) -> Count:

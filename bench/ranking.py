@@ -45,7 +45,7 @@ def retrieval(setting: Setting) -> None:
         ),
         **{
             f"Crossing from sequences, `{name}`": matrix(bare, method="crossing", costs=name)
-            for name in ("learned", "balanced")
+            for name in ("learned", "balanced", "detailed")
         },
         "Profile from sequences, `learned`": matrix(bare, method="profile"),
     }

@@ -2,7 +2,7 @@
 cells wanted and computed.
 
 A cell is one entry of a method's table. Terms of its recurrence do not count, and nor does what is
-shared or known: a run that several records have is one row of HSA's table.
+shared or known: a subtree that several records have is one row of HSA's table.
 """
 
 import os
@@ -16,10 +16,10 @@ import jax
 import numpy as np
 
 from bench.steps import counting
-from jaxrna.host import devices
-from jaxrna.host.executables import Kernel
 from jaxrna.host.hsa import wide as hsa
 from jaxrna.host.hsa.grid import NO_PAIR
+from jaxrna.host.runtime import dispatch
+from jaxrna.host.runtime.executables import Kernel
 from jaxrna.kernels import (
     affine_do,
     crossing_wide,
@@ -30,7 +30,7 @@ from jaxrna.kernels import (
 )
 from jaxrna.kernels.crossing_wide import AGAIN
 from jaxrna.kernels.forest import ROOM, Siblings
-from jaxrna.kernels.hsa_layout import CHILDREN, DEGREE, Tile
+from jaxrna.kernels.hsa_layout import Tile
 from jaxrna.kernels.mccaskill_layout import SHORTEST_SPAN
 from jaxrna.kernels.native import ROUND
 
@@ -63,11 +63,11 @@ def _bytes(arrays: Any, kind: Any = object) -> int:
 @contextmanager
 def transfers(tally: Callable[[], Tally]) -> Iterator[None]:
     """Under the wide schedule, on one thread. Each is added to the tally of its moment."""
-    send, fetch = devices.sent, devices.fetched
+    send, fetch = dispatch.sent, dispatch.fetched
 
-    def sent(arrays: Any, card: Any) -> Any:
+    def sent(arrays: Any, device: Any) -> Any:
         tally().sent += _bytes(arrays)
-        return send(arrays, card)
+        return send(arrays, device)
 
     def fetched(arrays: Any) -> Any:
         tally().returns += 1
@@ -76,7 +76,7 @@ def transfers(tally: Callable[[], Tally]) -> Iterator[None]:
 
     with (
         mock.patch.dict(os.environ, JAXRNA_SCHEDULE="wide", JAXRNA_THREADS="1"),
-        mock.patch.multiple(devices, sent=sent, fetched=fetched),
+        mock.patch.multiple(dispatch, sent=sent, fetched=fetched),
     ):
         yield
 
@@ -85,14 +85,18 @@ def _in_rounds(steps: Any) -> float:
     return float(-(-steps // ROUND) * ROUND)
 
 
-def _hsa(made: Any, plan: Any) -> Cells:
-    tiles, rows = Tile(*made.headers.T), 0
+def hsa_rows(made: Any) -> float:
+    """The distinct nodes in the lanes."""
+    rows = 0
     for tile in map(Tile._make, made.headers):
-        first = tile.start + CHILDREN + tile.letters + tile.children
-        pairs = made.vectors[first : first + tile.steps] != NO_PAIR
-        rows += np.count_nonzero(made.vectors[tile.start + DEGREE]) + np.count_nonzero(pairs)
-    swept = np.maximum(tiles.steps, 1).sum() * made.vectors.shape[1]
-    return float(rows) * plan.edges.count, float(swept) * plan.columns
+        pairs = made.symbols[tile.symbols + 1 + tile.letters :][: tile.steps] != NO_PAIR
+        rows += np.count_nonzero(made.links[tile.links]) + np.count_nonzero(pairs)
+    return float(rows)
+
+
+def _hsa(made: Any, plan: Any) -> Cells:
+    swept = np.maximum(Tile(*made.headers.T).steps, 1).sum() * made.links.shape[1]
+    return hsa_rows(made) * plan.edges.count, float(swept) * plan.columns
 
 
 def _profile(queries: Any, streams: Any) -> Cells:
@@ -140,9 +144,8 @@ def _affine_do(_: Any, pairs: Any, *others: Any, tiling: Any, **static: Any) -> 
 def _matches(weights: Any, first: Any, second: Any) -> Cells:
     """Each round sweeps both ways."""
     (count, n, _), m, sweeps = first.roots.shape, second.roots.shape[1], 2 * len(weights.forms)
-    return sweeps * float(first.lengths.astype(float) @ second.lengths), sweeps * count * n * (
-        n + m
-    )
+    wanted = float(first.lengths.astype(float) @ second.lengths)
+    return sweeps * wanted, sweeps * count * n * (n + m)
 
 
 _CELLS: dict[str, Callable[..., Cells]] = {
@@ -177,9 +180,9 @@ def tallied(real: bool) -> Iterator[Tally]:
             lambda x: np.broadcast_to(x.dtype.type(1), x.shape), kernel.jitted.eval_shape(*args)
         )
 
-    def hsa_results(made: Any, plan: Any, cards: Any) -> Any:
+    def hsa_results(made: Any, plan: Any, devices: Any) -> Any:
         add(_hsa(made, plan))
-        return results(made, plan, cards)
+        return results(made, plan, devices)
 
     with ExitStack() as stack:
         stack.enter_context(transfers(lambda: tally))

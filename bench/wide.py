@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 from unittest import mock
 
+import jax
 import numpy as np
 
 import jaxrna
@@ -14,7 +15,6 @@ from bench.measure import table
 from bench.scan import LARGE, large_database, short_seed
 from bench.setting import Setting
 from bench.tally import Tally, tallied
-from jaxrna.host import devices
 from jaxrna.host.batch import encode
 from jaxrna.host.folding import wide as folding
 from jaxrna.host.folding.probabilities import ANY_SPAN
@@ -48,7 +48,7 @@ def _planned_folds(records: list[jaxrna.Record]) -> Tally:
     codes = [encode(record.sequence) for record in records]
     return _planned(
         lambda: list(
-            folding.attempt(codes, np.zeros(len(codes)), 2, ANY_SPAN, devices.cards_for(""))
+            folding.attempt(codes, np.zeros(len(codes)), 2, ANY_SPAN, tuple(jax.local_devices()))
         )
     )
 

@@ -26,10 +26,10 @@ from bench.tally import Tally, transfers
 from jaxrna.homology import pipeline, windows
 from jaxrna.homology.device import filter as block_filter
 from jaxrna.homology.device import inside, pair_hmm, profile
-from jaxrna.homology.device.card import Card
+from jaxrna.homology.device.calls import SearchDevice
 from jaxrna.homology.device.strands import DeviceStrands
-from jaxrna.host import compile_cache, devices
-from jaxrna.host.executables import Kernel
+from jaxrna.host.runtime import compile_cache, dispatch
+from jaxrna.host.runtime.executables import Kernel
 
 _REST = "the rest"
 
@@ -72,8 +72,8 @@ _CELLS: dict[tuple[Any, str], Callable[..., float]] = {
 
 @contextmanager
 def counted(planned: bool = True) -> Iterator[Counts]:
-    counts, call, run_stage = Counts(), Kernel.__call__, pipeline.Tally.__call__
-    fetch, lay = devices.fetched, DeviceStrands.laid_on
+    counts, call, run_stage = Counts(), Kernel.__call__, pipeline.StageCounts.__call__
+    fetch, lay = dispatch.fetched, DeviceStrands.laid_on
 
     def launch(kernel: Kernel, *args: Any) -> Any:
         if not kernel.whole:
@@ -100,10 +100,10 @@ def counted(planned: bool = True) -> Iterator[Counts]:
         return function(*args)
 
     with ExitStack() as stack:
-        stack.enter_context(mock.patch.object(devices, "fetched", fetched))
+        stack.enter_context(mock.patch.object(dispatch, "fetched", fetched))
         stack.enter_context(transfers(lambda: counts.now))
         stack.enter_context(mock.patch.object(Kernel, "__call__", launch))
-        stack.enter_context(mock.patch.object(pipeline.Tally, "__call__", stage))
+        stack.enter_context(mock.patch.object(pipeline.StageCounts, "__call__", stage))
         stack.enter_context(mock.patch.object(DeviceStrands, "laid_on", laid_on))
         for (module, name), cells in _CELLS.items():
             counter = partial(with_cells, cells, getattr(module, name))
@@ -126,15 +126,15 @@ def host_seconds(job: Callable[[], Any], results: Sequence[Any]) -> tuple[float,
 
     def once() -> tuple[float, Any]:
         left, start = iter(results), time.process_time()
-        with mock.patch.object(devices, "fetched", lambda x: jax.tree.map(np.array, next(left))):
+        with mock.patch.object(dispatch, "fetched", lambda x: jax.tree.map(np.array, next(left))):
             found = job()
         return time.process_time() - start, found
 
     with (
         mock.patch.dict(os.environ, JAXRNA_SCHEDULE="wide"),
         mock.patch.object(Kernel, "__call__", launch),
-        mock.patch.object(devices, "sent", lambda arrays, _: arrays),
-        mock.patch.object(Card, "zeros", lambda _, *shaped: jax.ShapeDtypeStruct(*shaped)),
+        mock.patch.object(dispatch, "sent", lambda arrays, _: arrays),
+        mock.patch.object(SearchDevice, "zeros", lambda _, *shaped: jax.ShapeDtypeStruct(*shaped)),
     ):
         once()
         return once()

@@ -1,4 +1,4 @@
-"""Exact RNA structure comparison at database scale, on JAX.
+"""RNA homology search, alignment and exact structure comparison at database scale, on JAX.
 
 The names in `__all__`, `jaxrna.arcs` and `jaxrna.matching` are the public API. They load on first
 use, so that reading and converting files does not import JAX.
@@ -6,6 +6,8 @@ use, so that reading and converting files does not import JAX.
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from jaxrna.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from jaxrna.api.all_pairs import matrix
@@ -32,7 +34,6 @@ if TYPE_CHECKING:
     from jaxrna.scan.hits import Hit, Locus
     from jaxrna.significance.calibration import Calibration
 
-__version__ = "0.1.0"
 __all__ = [
     "Alignment",
     "Calibration",

@@ -19,6 +19,8 @@ __all__ = ["ArcAlignment", "align"]
 
 
 class ArcAlignment(NamedTuple):
+    """A cheapest alignment: its cost, its matched bases, and its matched arcs by their indices."""
+
     cost: int
     bases: list[Pair]  # matched positions that are in no matched arc
     arcs: list[Pair]  # the consensus, as indices into the two lists of arcs
@@ -55,10 +57,27 @@ def align(
     gap_open: int = 0,
     path: str = "auto",
 ) -> ArcAlignment:
-    """A cheapest alignment with a nested consensus. Costs are integers, and may be negative.
+    """Find a cheapest alignment with a nested consensus.
 
-    `beta[i, j]` matches two bases and sets both lengths. `gamma1[i]` and `gamma2[j]` put a base
-    against a gap, and each run of gaps adds `gap_open`. `alpha[p, q]` matches two arcs.
+    Costs are integers, and may be negative.
+
+    Args:
+        arcs1: The first sequence's arcs, as (i, j) from 0.
+        arcs2: The second sequence's.
+        gamma1: The cost of each base of the first against a gap.
+        gamma2: The same for the second.
+        beta: The cost of matching two bases, as [i, j]. It sets both lengths.
+        alpha: The cost of matching two arcs, as [p, q].
+        gap_open: What each run of gaps adds.
+        path: "general", "staged" or "sparse" forces that exact algorithm.
+
+    Returns:
+        The cost, and the bases and arcs that are matched.
+
+    Examples:
+        >>> found = jaxrna.arcs.align([(0, 3)], [(0, 2)], 2, 2, beta=[[1] * 3] * 4, alpha=-5)
+        >>> found.cost, found.arcs
+        (-2, [(0, 0)])
     """
     check_path(path)
     shape = np.shape(beta)

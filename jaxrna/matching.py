@@ -30,11 +30,15 @@ __all__ = [
 
 
 class Matching(NamedTuple):
+    """A cheapest matching: its cost, and each row's column or -1."""
+
     cost: Floats  # [...]
     columns: Ints  # [..., n]: each row's column, or -1
 
 
 class Cavities(NamedTuple):
+    """The cost of a cheapest matching without each row, and without each column."""
+
     without_row: Floats  # [..., n]
     without_column: Floats  # [..., m]
 
@@ -95,28 +99,80 @@ class _Instances:
 def mcm(
     weights: ArrayLike, unmatched_rows: ArrayLike = 0, unmatched_columns: ArrayLike = 0
 ) -> Matching:
-    """A cheapest matching, in O(n³ + nm) with n the smaller side."""
+    """Find a cheapest matching, in O(n³ + nm) with n the smaller side.
+
+    Args:
+        weights: The cost of pairing each row with each column, as [..., n, m].
+        unmatched_rows: The cost of leaving each row unmatched.
+        unmatched_columns: The cost of leaving each column unmatched.
+
+    Returns:
+        The cost, and each row's column.
+
+    Examples:
+        >>> jaxrna.matching.mcm([[-1, -3], [-3, -1]]).columns.tolist()
+        [1, 0]
+    """
     return _Instances(weights, unmatched_rows, unmatched_columns).matching(assign)
 
 
 def linear_mcm(
     weights: ArrayLike, unmatched_rows: ArrayLike = 0, unmatched_columns: ArrayLike = 0
 ) -> Matching:
-    """A cheapest matching that keeps the order of both sides, in O(nm)."""
+    """Find a cheapest matching that keeps the order of both sides, in O(nm).
+
+    Args:
+        weights: The cost of pairing each row with each column, as [..., n, m].
+        unmatched_rows: The cost of leaving each row unmatched.
+        unmatched_columns: The cost of leaving each column unmatched.
+
+    Returns:
+        The cost, and each row's column.
+
+    Examples:
+        >>> jaxrna.matching.linear_mcm([[-2, -3], [-3, -2]]).columns.tolist()
+        [0, 1]
+    """
     return _Instances(weights, unmatched_rows, unmatched_columns).matching(assign_linear)
 
 
 def cyclic_mcm(
     weights: ArrayLike, unmatched_rows: ArrayLike = 0, unmatched_columns: ArrayLike = 0
 ) -> Matching:
-    """A cheapest matching that keeps the cyclic order of both sides, in O(n²m)."""
+    """Find a cheapest matching that keeps the cyclic order of both sides, in O(n²m).
+
+    Args:
+        weights: The cost of pairing each row with each column, as [..., n, m].
+        unmatched_rows: The cost of leaving each row unmatched.
+        unmatched_columns: The cost of leaving each column unmatched.
+
+    Returns:
+        The cost, and each row's column.
+
+    Examples:
+        >>> jaxrna.matching.cyclic_mcm([[-2, -3], [-3, -2]]).columns.tolist()
+        [1, 0]
+    """
     return _Instances(weights, unmatched_rows, unmatched_columns).matching(assign_cyclic)
 
 
 def all_cavity_mcm(
     weights: ArrayLike, unmatched_rows: ArrayLike = 0, unmatched_columns: ArrayLike = 0
 ) -> Cavities:
-    """The cost of `mcm` with each one row, and each one column, taken away, in O(n³ + nm)."""
+    """Find the cost of `mcm` without each one row, and each one column, in O(n³ + nm).
+
+    Args:
+        weights: The cost of pairing each row with each column, as [..., n, m].
+        unmatched_rows: The cost of leaving each row unmatched.
+        unmatched_columns: The cost of leaving each column unmatched.
+
+    Returns:
+        Both sets of costs.
+
+    Examples:
+        >>> jaxrna.matching.all_cavity_mcm([[-1, -3], [-4, -1]]).without_row.tolist()
+        [-4.0, -3.0]
+    """
     costs = _Instances(weights, unmatched_rows, unmatched_columns).cavities()
     return Cavities(costs[..., :-1, -1], costs[..., -1, :-1])
 
@@ -124,5 +180,18 @@ def all_cavity_mcm(
 def all_pairs_cavity_mcm(
     weights: ArrayLike, unmatched_rows: ArrayLike = 0, unmatched_columns: ArrayLike = 0
 ) -> Floats:
-    """`[..., i, j]` is the cost of `mcm` without row i and column j, all in O(n³ + nm)."""
+    """Find the cost of `mcm` without each row and column together, all in O(n³ + nm).
+
+    Args:
+        weights: The cost of pairing each row with each column, as [..., n, m].
+        unmatched_rows: The cost of leaving each row unmatched.
+        unmatched_columns: The cost of leaving each column unmatched.
+
+    Returns:
+        The cost without row i and column j, as [..., i, j].
+
+    Examples:
+        >>> jaxrna.matching.all_pairs_cavity_mcm([[-1, -3], [-4, -2]]).tolist()
+        [[-2.0, -4.0], [-3.0, -1.0]]
+    """
     return _Instances(weights, unmatched_rows, unmatched_columns).cavities()[..., :-1, :-1]

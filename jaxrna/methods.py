@@ -11,6 +11,8 @@ from jaxrna.errors import InputError
 
 @dataclass(frozen=True)
 class Declaration:
+    """What a pairwise method offers and needs."""
+
     name: str
     scopes: tuple[str, ...]
     # What a costs file that names no preset starts from. Fixed, so stored files keep their meaning.
@@ -28,7 +30,7 @@ class Declaration:
     training_batch: int = 32  # families
 
 
-_ALL_SCOPES = ("global", "local", "small-in-large")
+_SCOPES = ("global", "local", "small-in-large")
 HSA = Declaration(
     "hsa",
     ("global", "local"),
@@ -41,7 +43,7 @@ HSA = Declaration(
 )
 FOREST = Declaration(
     "forest",
-    _ALL_SCOPES,
+    _SCOPES,
     base_preset="rnaforester",
     reads="structure",
     picture="layout",
@@ -50,7 +52,7 @@ FOREST = Declaration(
 )
 CROSSING = Declaration(
     "crossing",
-    _ALL_SCOPES,
+    (*_SCOPES, "overlap"),
     base_preset="edit",
     reads="ensemble",
     picture="arcs",
@@ -59,7 +61,7 @@ CROSSING = Declaration(
 )
 PROFILE = Declaration(
     "profile",
-    _ALL_SCOPES,
+    _SCOPES,
     base_preset="simple",
     reads="ensemble",
     picture="arcs",
@@ -73,6 +75,7 @@ DEFAULT = HSA.name
 
 
 def declared(name: str | None) -> Declaration:
+    """The declaration of a method by name; None is the default."""
     if (name or DEFAULT) not in METHODS:
         raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
     return METHODS[name or DEFAULT]

@@ -14,7 +14,7 @@ from jaxrna.api.tree_inputs import edit_costs
 from jaxrna.homology import windows
 from jaxrna.homology.chunks import MINUS, PLUS, chunks_of
 from jaxrna.homology.device import pair_hmm as device_pairs
-from jaxrna.homology.device.card import Card
+from jaxrna.homology.device.calls import SearchDevice
 from jaxrna.homology.device.strands import DeviceStrands
 from jaxrna.homology.family import families_of
 from jaxrna.homology.library import Library
@@ -26,14 +26,15 @@ from jaxrna.homology.stages.filter import candidates
 from jaxrna.homology.stages.forward import survivors
 from jaxrna.homology.stages.inside import in_bands, profile_bands
 from jaxrna.homology.windows import Bands
-from jaxrna.host import devices, memory
-from jaxrna.host.executables import Kernel
-from jaxrna.host.folding.probabilities import ANY_SPAN, by_kernel
+from jaxrna.host.folding.probabilities import ANY_SPAN, FOLDING_CHECK, by_kernel
 from jaxrna.host.multiple.core import consistent
 from jaxrna.host.phylogeny import graphs
 from jaxrna.host.phylogeny.launch import aligned
 from jaxrna.host.phylogeny.three_way import exact_median
 from jaxrna.host.ragged import expand
+from jaxrna.host.runtime import memory
+from jaxrna.host.runtime.device_choice import devices_for
+from jaxrna.host.runtime.executables import Kernel
 from tests.random_rna import random_records, with_bases
 
 _RUN = Kernel.__call__
@@ -64,7 +65,9 @@ def first_call(job, schedule, name=None):
         mock.patch.dict(os.environ, JAXRNA_SCHEDULE=schedule, JAXRNA_THREADS="1"),
         mock.patch.object(memory, "require", lambda needed, _: estimates.append(needed)),
         mock.patch.object(Kernel, "__call__", stop),
-        mock.patch("jaxrna.host.workers.zeros", lambda s, t=np.int32: jax.ShapeDtypeStruct(s, t)),
+        mock.patch(
+            "jaxrna.host.runtime.workers.zeros", lambda s, t=np.int32: jax.ShapeDtypeStruct(s, t)
+        ),
     ):
         try:
             job()
@@ -87,7 +90,7 @@ def scheduled_jobs(queries, targets):
     scores = partial(jaxrna.scores, queries, targets)
 
     def align(spelling):
-        return aligned(pairs, SCORES, spelling, devices.cards_for(""))
+        return aligned(pairs, SCORES, spelling, devices_for(FOLDING_CHECK))
 
     return {
         **{f"hsa-{mode}": partial(scores, mode=mode) for mode in ("RO", "RU", "UO", "UU")},
@@ -104,7 +107,7 @@ def scheduled_jobs(queries, targets):
         ),
         "matches": partial(jaxrna.scores, queries, targets[:100], method="crossing"),
         "profile": partial(scores, method="profile"),
-        "folding": lambda: by_kernel(sequences, 0.01, ANY_SPAN, devices.cards_for("")),
+        "folding": lambda: by_kernel(sequences, 0.01, ANY_SPAN, devices_for(FOLDING_CHECK)),
         "affine-do": partial(align, None),
         "affine-do-traced": partial(align, graphs.median(SCORES)),
     }
@@ -147,7 +150,9 @@ def genome_calls():
     def pairs():
         tables, lengths = (np.zeros((200, parts)) for parts in (20, 16)), np.full((500, 2), 100)
         rules = transitions(shipped())
-        device_pairs.log_totals(Card(jax.devices()[0]), *tables, rules, 0 * lengths, lengths)
+        device_pairs.log_totals(
+            SearchDevice(jax.devices()[0]), *tables, rules, 0 * lengths, lengths
+        )
 
     forward = on_windows(lambda *x: survivors(*x, np.zeros(40)), many, 20_000)
     stretches = np.zeros(50_000, int), np.full(50_000, 100)
@@ -169,7 +174,7 @@ def genome_calls():
         "inside-long": (on_windows(parsed(32, False), large, 8), "inside"),
         "inside-final": (on_windows(parsed(64, True), many, 200), "inside"),
         "pair-hmm": (pairs, "wide_log_totals"),
-        "consistency": (lambda: consistent(*table, devices.cards_for("")), "consistent"),
+        "consistency": (lambda: consistent(*table, devices_for(FOLDING_CHECK)), "consistent"),
     }
 
 

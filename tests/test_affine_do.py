@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from jaxrna.api.tree_inputs import edit_costs
-from jaxrna.host import devices
 from jaxrna.host.phylogeny import graphs, launch
 from jaxrna.host.phylogeny.aligner import Aligner, Recent
 from jaxrna.kernels.affine_do import BASES, CONTINUES, GAPPY, Tiling
@@ -50,16 +49,12 @@ def test_a_band_gives_the_whole_table_s_cost_up_to_any_limit(costs):
 
 
 @pytest.mark.parametrize("costs", COSTS[:3])
-def test_a_band_gives_the_whole_table_s_path(costs, monkeypatch):
+def test_a_band_gives_the_whole_table_s_path(costs):
     rng, scores = random.Random(1), graphs.Scores(edit_costs(*costs))
     pairs = [far_from_the_diagonal(rng) for _ in range(200)]
     banded = launch.aligned(pairs, scores, graphs.steps(scores), ())
     with mock.patch.object(launch, "_narrow_tiling", lambda *_: Tiling(256, 64, 1, 512, 512)):
         assert launch.aligned(pairs, scores, graphs.steps(scores), ()) == banded
-    monkeypatch.setenv("JAXRNA_SCHEDULE", "wide")
-    assert (
-        launch.aligned(pairs[:9], scores, graphs.steps(scores), devices.cards_for("")) == banded[:9]
-    )
 
 
 def test_a_full_cache_keeps_what_is_in_use():

@@ -7,8 +7,8 @@ import pytest
 import jaxrna
 from jaxrna.api.all_pairs import square_rows
 from jaxrna.api.inputs import as_settings
-from jaxrna.host.method import method_for
 from jaxrna.host.phylogeny.topology import clades
+from jaxrna.host.registry import method_for
 from jaxrna.io.trees.newick import parse_trees
 from tests.random_rna import random_records
 
@@ -60,6 +60,12 @@ def test_bare_sequences_cluster_by_family(cli, examples, tmp_path):
     assert f"in {len(set(group.values()))} groups" in (tmp_path / "groups.svg").read_text()
     assert "profile" in done.stderr
     assert jaxrna.cluster(files[0], method="hsa").description.startswith("hsa")
+
+
+def test_crossing_keeps_families_apart(examples):
+    found = jaxrna.cluster(examples / "targets.fa", method="crossing")
+    kinds = {(group, name[:2]) for group, name in zip(found.groups, found.names, strict=True)}
+    assert len(kinds) == len(set(found.groups)) < len(found.names)
 
 
 def test_a_hundred_trnas_and_a_hundred_5s_are_two_groups(shared):

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import typer
 
@@ -77,8 +78,9 @@ def test_the_public_surface_is_the_recorded_one():
     assert set(surface()) == set((STORED / "surface.txt").read_text().splitlines())
 
 
-def test_nothing_of_the_first_release_is_gone():
-    assert set((STORED / "surface-1.txt").read_text().splitlines()) <= set(surface())
+@pytest.mark.parametrize("release", [1, 2])
+def test_nothing_of_an_earlier_release_is_gone(release):
+    assert set((STORED / f"surface-{release}.txt").read_text().splitlines()) <= set(surface())
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +92,7 @@ def test_costs_version_1():
     assert jaxrna.load_costs(STORED / "costs-1.toml").values == jaxrna.load_costs("oriented").values
 
 
-@pytest.mark.parametrize("name", ["database-1.db", "database-2.db", "database-3.db"])
+@pytest.mark.parametrize("name", [f"database-{version}.db" for version in (1, 2, 3, 4)])
 def test_database(cli, hits, name):
     assert jaxrna.read(STORED / name) == jaxrna.read(STORED / "records.dbn")
     assert cli("search", STORED / "records.dbn", STORED / name, *SEARCH).stdout == hits
@@ -152,6 +154,15 @@ def test_a_calibration_of_the_first_default_needs_no_flag(caplog):
     assert found == expected and "is for --costs learned" in caplog.text
     with pytest.raises(jaxrna.InputError, match="for other settings"):
         jaxrna.search(records, records, costs="balanced", calibration=stored)
+
+
+def test_crossing_s_second_default_keeps_its_scores(caplog):
+    records = jaxrna.read(STORED / "records.dbn")
+    found = jaxrna.scores(records, records, method="crossing", costs="balanced")
+    np.testing.assert_array_equal(found, np.loadtxt(STORED / "crossing-balanced.txt"))
+    stored = jaxrna.calibrate(records, method="crossing", costs="balanced", samples=100)
+    (hit,) = jaxrna.search(records[0], records[1], method="crossing", calibration=stored)
+    assert hit.score == found[0, 1] and "is for --costs balanced" in caplog.text
 
 
 def test_calibration_version_1():

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxrna
-from jaxrna.homology.chunks import CONTEXT, MINUS, PIECE, PLACES, PLUS, Plan
+from jaxrna.homology.chunks import CONTEXT, MINUS, PLACES, PLUS, SUBSEQUENCE_BASES, Chunking
 from jaxrna.homology.strands import HostStrands
 from jaxrna.io.dot_bracket.line_kinds import _WORDS
 from jaxrna.io.formats import plain_fasta
@@ -23,12 +23,13 @@ TITLES = st.sampled_from(["a", "a#2", " b  two words", "b\tté", "c=1 x"])
 
 def streamed(*sources, skip_invalid=False):
     with open_contigs([*sources], skip_invalid) as contigs:
-        plan = Plan(contigs.lengths, np.full(len(contigs.lengths), PLUS))
+        plan = Chunking(contigs.lengths, np.full(len(contigs.lengths), PLUS))
         found = []
-        for (pieces, letters), label in contigs.chunks(plan, range(len(plan))):
-            each = np.split(letters, np.cumsum(pieces.stop - pieces.start)[:-1])
+        for (subsequences, letters), label in contigs.chunks(plan, range(len(plan))):
+            each = np.split(letters, np.cumsum(subsequences.stop - subsequences.start)[:-1])
             found += [
-                (*label(k), x.tobytes().decode()) for k, x in zip(pieces.target, each, strict=True)
+                (*label(k), x.tobytes().decode())
+                for k, x in zip(subsequences.target, each, strict=True)
             ]
         return found
 
@@ -86,11 +87,23 @@ def test_a_gzip_file_that_is_cut_short(tmp_path):
 
 
 def test_each_base_is_some_chunk_s_own_once():
-    lengths = np.array([5, PIECE + CONTEXT, 2 * PIECE, 7, PIECE + CONTEXT + 1, *[150] * 9000])
-    plan, owned = Plan(lengths, np.full(len(lengths), PLUS | MINUS)), np.zeros(len(lengths), int)
-    for pieces in map(plan.pieces, range(len(plan))):
-        assert (pieces.own_start == owned[pieces.target]).all()
-        owned[pieces.target] = pieces.own_stop
-        letters = np.full((pieces.stop - pieces.start).sum(), ord("A"), np.uint8)
-        assert len(HostStrands((pieces, letters)).codes) == pieces.places <= PLACES
+    lengths = np.array(
+        [
+            5,
+            SUBSEQUENCE_BASES + CONTEXT,
+            2 * SUBSEQUENCE_BASES,
+            7,
+            SUBSEQUENCE_BASES + CONTEXT + 1,
+            *[150] * 9000,
+        ]
+    )
+    plan, owned = (
+        Chunking(lengths, np.full(len(lengths), PLUS | MINUS)),
+        np.zeros(len(lengths), int),
+    )
+    for subsequences in map(plan.subsequences, range(len(plan))):
+        assert (subsequences.own_start == owned[subsequences.target]).all()
+        owned[subsequences.target] = subsequences.own_stop
+        letters = np.full((subsequences.stop - subsequences.start).sum(), ord("A"), np.uint8)
+        assert len(HostStrands((subsequences, letters)).codes) == subsequences.places <= PLACES
     assert (owned == lengths).all()

@@ -7,12 +7,12 @@ import pytest
 
 import jaxrna
 from jaxrna import Record, arcs
-from jaxrna.host import workspaces
 from jaxrna.host.crossing import launch
 from jaxrna.host.crossing.arcs import Arcs
 from jaxrna.host.crossing.instance import Instance
 from jaxrna.host.crossing.solvers import solver_for
 from jaxrna.host.crossing.traceback import trace_back
+from jaxrna.host.runtime import workspaces
 from jaxrna.kernels.crossing_narrow import Tiling
 from jaxrna.records.pseudoknots import brackets_for
 from tests.oracles.crossing import edit_problem, least_cost, least_cost_of_fragments, rescore
@@ -93,7 +93,7 @@ def instance_of(first, second, gamma1, gamma2, beta, alpha, gap_open, scope="glo
     return Instance(tuple(both), (gamma1, gamma2), beta, alpha, gap_open // 2, scope)
 
 
-@pytest.mark.parametrize("scope", ["local", "small-in-large"])
+@pytest.mark.parametrize("scope", ["local", "small-in-large", "overlap"])
 def test_the_other_scopes_equal_the_best_of_all_fragments(scope):
     rng = random.Random(scope)
     for trial in range(20):
@@ -103,8 +103,8 @@ def test_the_other_scopes_equal_the_best_of_all_fragments(scope):
         assert solver.solve() == least_cost_of_fragments(scope, *given)
 
 
-@pytest.mark.parametrize("scope", ["global", "local", "small-in-large"])
-@pytest.mark.parametrize("costs", ["balanced", "local"])
+@pytest.mark.parametrize("scope", ["global", "local", "small-in-large", "overlap"])
+@pytest.mark.parametrize("costs", ["detailed", "local"])
 def test_an_alignment_has_its_score(scope, costs):
     rng = random.Random(scope)
     records = with_dot_plots(rng, random_records(rng, 12, 1, 60))

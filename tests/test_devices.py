@@ -9,24 +9,24 @@ import pytest
 
 from jaxrna.scan.local_cluster import environments
 
-_AS_CARDS = """
+_AS_DEVICES = """
 import jax, jaxrna, logging, random, numpy as np
-from jaxrna.host import devices, trials, verdicts
-from jaxrna.host.executables import Kernel
+from jaxrna.host.runtime import device_choice, dispatch
+from jaxrna.host.runtime.executables import Kernel
 from jaxrna.host.profile import method
 from tests.random_rna import random_records
 
 logging.basicConfig(format="%(message)s")
-devices.accelerators = lambda: tuple(jax.devices()[1:])
+dispatch.accelerators = lambda: tuple(jax.devices()[1:])
 method.Profile.filling = lambda self, bases: 4000
 used, call = set(), Kernel.__call__
 
 def noted(kernel, *args):
     found = call(kernel, *args)
     used.update(device.id for device in jax.tree.leaves(found)[0].devices())
-    return change(found, devices.current().id)
+    return change(found, dispatch.current().id)
 
-def change(found, card):
+def change(found, device):
     return found
 
 def scores(count):
@@ -35,7 +35,7 @@ def scores(count):
     return jaxrna.scores(records[:2], records, method="profile")
 
 Kernel.__call__ = noted
-trials.CHECKS["profile"] = trials.CHECKS["profile"]._replace(many=64, few=64)
+method.Profile.check_sizes = method.Profile.check_sizes._replace(many=64, few=64)
 """
 
 
@@ -44,7 +44,7 @@ def node(tmp_path):
     def run(code, **env):
         env |= {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}
         env |= {"JAXRNA_CACHE": str(tmp_path / "cache"), "JAXRNA_THREADS": "1"}
-        words = [sys.executable, "-c", _AS_CARDS + textwrap.dedent(code)]
+        words = [sys.executable, "-c", _AS_DEVICES + textwrap.dedent(code)]
         done = subprocess.run(words, capture_output=True, text=True, env=os.environ | env)
         assert done.returncode == 0, done.stderr
         return done
@@ -52,13 +52,13 @@ def node(tmp_path):
     return run
 
 
-def test_only_large_jobs_go_to_cards_and_only_to_sound_ones(node):
+def test_only_large_jobs_go_to_devices_and_only_to_sound_ones(node):
     code = """
-        def change(found, card):
-            if card == 3:
+        def change(found, device):
+            if device == 3:
                 raise RuntimeError("no driver")
-            return found + 1 if card == 2 else found
-        verdicts.cores = lambda: 1e-9  # any speed will do
+            return found + 1 if device == 2 else found
+        device_choice.cores = lambda: 1e-9  # any speed will do
         few = scores(3); print(used)
         scores(400); many = scores(400); print(used)
         assert (few == many[:, :3]).all()
@@ -72,7 +72,7 @@ def test_only_large_jobs_go_to_cards_and_only_to_sound_ones(node):
     ):
         assert first.stderr.count(note) == second.stderr.count(note) == 1
 
-    code = "verdicts.cores = lambda: 1e9; scores(400); scores(400); print(0 in used)"
+    code = "device_choice.cores = lambda: 1e9; scores(400); scores(400); print(0 in used)"
     slow, forced = node(code), node(code, JAXRNA_CHECK="off")
     assert "cpu:1 is not used for profile: it has 0% of the speed" in slow.stderr
     assert (slow.stdout, forced.stdout, forced.stderr) == ("True\n", "False\n", "")
@@ -82,21 +82,24 @@ def test_info_checks_each_device(node):
     code = """
         from jaxrna.cli.info import info
         from jaxrna.homology.device import checks
-        def change(found, card):
-            return found + 1 if card == 2 else found
-        trials.CHECKS, checks.CHECKS = {"profile": trials.CHECKS["profile"]}, {}
+        from jaxrna.host.checks import CHECKS
+        from jaxrna.host.registry import default_method
+        def change(found, device):
+            return found + 1 if device == 2 else found
+        CHECKS[:] = checks.STAGE_CHECKS[:] = []
+        checks.SEARCH_CHECK = default_method("profile").check
         info(check=True)
     """
     rows = [line.split()[:3] for line in node(code).stdout.splitlines()[-4:]]
     assert rows == [[f"cpu:{k}", "profile", "WRONG" if k == 2 else "same"] for k in range(4)]
 
 
-def test_each_card_takes_its_own_chunks_of_a_large_search(node):
+def test_each_device_takes_its_own_chunks_of_a_large_search(node):
     code = """
         from jaxrna.homology.device import checks, schedule
         from tests.random_rna import random_bases
-        checks.CHECKS["search"] = checks.STAGES["filter"]._replace(many=2, few=2)
-        verdicts.cores, schedule._FILLING_CELLS = lambda: 1e-9, 1e9
+        checks.SEARCH_CHECK = checks.STAGE_CHECKS[0]._replace(name="search", many=2, few=2)
+        device_choice.cores, schedule._FILLING_CELLS = lambda: 1e-9, 1e9
         for size in (1000, 1_400_000):
             for again in range(2):  # the first has the check
                 used.clear()
@@ -143,12 +146,12 @@ def test_workers_see_their_gpu_and_the_client_opens_none(cli, examples, monkeypa
         assert cli(*words, "--scheduler", cluster.scheduler_address, env=env).stdout.count("\n") > 1
 
 
-def test_a_card_s_buffers_touch_no_other_device(node):
+def test_a_device_s_buffers_touch_no_other_device(node):
     code = """
-        from jaxrna.host import workers
+        from jaxrna.host.runtime import workers
         def made():
             return workers.starting_with(workers.zeros((8,)), np.arange(3)), workers.zeros((8,))
         with jax.transfer_guard_device_to_device("disallow_explicit"):
-            print([x.device.id for x in devices.run_on(devices.accelerators()[1:], made)])
+            print([x.device.id for x in dispatch.run_on(dispatch.accelerators()[1:], made)])
     """
     assert node(code).stdout == "[2, 2]\n"

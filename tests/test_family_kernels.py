@@ -9,8 +9,8 @@ import pytest
 from jaxrna.homology import model
 from jaxrna.homology.guide_tree import guide_tree
 from jaxrna.homology.prior import Prediction
-from jaxrna.host.executables import compiled
 from jaxrna.host.ragged import bounds, padded
+from jaxrna.host.runtime.executables import compiled
 from jaxrna.kernels import accuracy, block_filter, covariance, hmm, inside, outside
 from jaxrna.kernels.windows import END_REACH, Target, Windows
 from jaxrna.records.brackets import parse_pairs

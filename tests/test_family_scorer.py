@@ -1,6 +1,7 @@
 """A family's score as a JAX function."""
 
 import random
+from functools import partial
 
 import jax
 import numpy as np
@@ -29,7 +30,11 @@ def sequences(examples):
 @pytest.fixture(scope="module", params=["trna.sto", "trna.cm"])
 def scored(request, examples):
     family = examples / request.param
-    return family, jax.jit(jax.vmap(jax.value_and_grad(jaxrna.family_scorer(family))))
+    score = jax.value_and_grad(jaxrna.family_scorer(family))
+    # Under `vmap` it takes twice as long to compile, so one family stands for both.
+    return family, jax.jit(
+        partial(jax.lax.map, score) if "cm" in family.suffix else jax.vmap(score)
+    )
 
 
 def test_a_one_hot_sequence_has_the_search_s_score(scored, sequences):

@@ -164,7 +164,7 @@ def test_the_filters_loosen_among_a_family_s_copies(family, examples, cluster, m
         return jaxrna.homologs(family, examples / "trna-cluster.fa", target_bases=10**9)
 
     assert len(search()) == len(cluster)
-    monkeypatch.setattr("jaxrna.homology.pipeline._COPIES", 1000)
+    monkeypatch.setattr("jaxrna.homology.follow_up._COPIES", 1000)
     assert len(search()) < len(cluster)
 
 

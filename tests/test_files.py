@@ -68,6 +68,7 @@ def test_redirections_and_functions_are_checked_too(cli, folder):
 
 def test_every_option_that_takes_a_file_is_checked():
     known = {*guard.READ, *guard.MAY_BE_READ, *guard.WRITTEN, "output", "checkpoint"}
+    known.add("folder")  # of `examples`, which overwrites nothing
     files = {
         parameter.name
         for command in get_command(app).commands.values()
@@ -99,7 +100,8 @@ def test_a_live_writer_s_partial_file_stays(tmp_path, monkeypatch):
 
 
 def test_a_cut_off_entry_of_jax_s_cache_is_replaced(tmp_path):
-    code = "from jaxrna.host import compile_cache as c, workers; c.enable(); workers.zeros((9, 9))"
+    code = "import jax; from jaxrna.host.runtime import compile_cache\n"
+    code += "compile_cache.enable(); jax.numpy.zeros((9, 9))"
     env = {key: x for key, x in os.environ.items() if key != "JAX_COMPILATION_CACHE_DIR"}
 
     def run():

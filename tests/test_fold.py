@@ -27,10 +27,10 @@ def records_of(sequences):
 
 
 def square(record):
-    chances = np.zeros((len(record), len(record)))
+    probabilities = np.zeros((len(record), len(record)))
     for i, j, p in record.probabilities:
-        chances[i, j] = p
-    return chances
+        probabilities[i, j] = p
+    return probabilities
 
 
 def assert_like_vienna(records, span=None):
@@ -128,23 +128,25 @@ def test_long_sequences_by_span_and_by_windows(tmp_path):
         counts[window, window] += 1
     means = sums / np.maximum(counts, 1)
     means /= np.maximum(1, np.maximum.outer(*[means.sum(axis=0) + means.sum(axis=1)] * 2))
-    for options, chances in (({"span": 30}, vienna(unit * 5, 30)), ({"window": 100}, means)):
+    for options, probabilities in (({"span": 30}, vienna(unit * 5, 30)), ({"window": 100}, means)):
         (record,) = jaxrna.fold(path, **options)
         middle = square(record)[3000:3100, 3000:3100]
-        np.testing.assert_allclose(middle, chances[200:300, 200:300], atol=0.002)
+        np.testing.assert_allclose(middle, probabilities[200:300, 200:300], atol=0.002)
         assert 0 < max(j - i for i, j in record.pairs) < max(options.values())
 
 
 def test_the_mea_structure_is_the_best_of_all():
     rng = np.random.default_rng(0)
     for _ in range(60):
-        chances = np.triu(rng.random((12, 12)) * (rng.random((12, 12)) < 0.2), 1)
-        chances /= np.maximum(1, np.maximum.outer(*[chances.sum(0) + chances.sum(1)] * 2))
-        i, j = np.nonzero(chances)
-        found = Record("", "N" * 12, most_accurate(12, (i, j, chances[i, j]))).pairs
+        probabilities = np.triu(rng.random((12, 12)) * (rng.random((12, 12)) < 0.2), 1)
+        probabilities /= np.maximum(
+            1, np.maximum.outer(*[probabilities.sum(0) + probabilities.sum(1)] * 2)
+        )
+        i, j = np.nonzero(probabilities)
+        found = Record("", "N" * 12, most_accurate(12, (i, j, probabilities[i, j]))).pairs
         every = nested_subsets(list(zip(i, j, strict=True)))
-        best = max(expected_accuracy(chances, pairs) for pairs in every)
-        assert expected_accuracy(chances, found) == pytest.approx(best)
+        best = max(expected_accuracy(probabilities, pairs) for pairs in every)
+        assert expected_accuracy(probabilities, found) == pytest.approx(best)
 
 
 def test_the_command_writes_what_read_takes_back(cli, examples, tmp_path):
@@ -179,7 +181,7 @@ def test_createdb_resumes_after_a_kill(cli, many, examples, tmp_path):
     checkpoint, env = tmp_path / "db.checkpoint", os.environ | {"JAXRNA_THREADS": "1"}
     with subprocess.Popen([sys.executable, "-m", "jaxrna", *words], env=env) as process:
         while process.poll() is None and not (
-            checkpoint.exists() and checkpoint.stat().st_size > 1e5
+            checkpoint.exists() and checkpoint.stat().st_size > 6e5  # a whole unit, and more
         ):
             time.sleep(0.005)
         process.send_signal(signal.SIGKILL)

@@ -11,7 +11,7 @@ import pytest
 from jax.experimental import topologies
 
 import jaxrna
-from jaxrna.host import executables
+from jaxrna.host.runtime import executables
 from jaxrna.kernels import matching, multiple, native, ordered_matching
 from tests.kernel_calls import (
     NARROW_JOBS,
@@ -26,7 +26,7 @@ from tests.kernel_calls import (
 
 pytest.importorskip("jax_plugins.xla_cuda12", reason="`make test-gpu` installs the GPU compiler")
 
-_CARD = """
+_GPU = """
 gpu_device_info {{
   threads_per_block_limit: 1024 threads_per_warp: 32 threads_per_core_limit: 2048
   shared_memory_per_block: 49152 shared_memory_per_core: {shared}
@@ -41,25 +41,25 @@ dnn_version_info {{ major: 9 }}
 runtime_version {{ major: 12 minor: 9 }}
 """
 _FIELDS = "major", "cores", "fpus", "ghz", "shared", "optin", "bandwidth", "cache", "memory"
-CARDS = {
+GPUS = {
     "H100": (9, 132, 128, 1.98, 233472, 232448, 3350 * 10**9, 50 << 20, 80 << 30),
     "A100": (8, 108, 64, 1.41, 167936, 166912, 1555 * 10**9, 40 << 20, 40 << 30),
 }
 LARGE_JOBS = scheduled_jobs(*sets(8, 2000))
 GENOME_CALLS = genome_calls()
-pytestmark = pytest.mark.parametrize("card", CARDS)
+pytestmark = pytest.mark.parametrize("gpu", GPUS)
 
 
 @cache
-def sharding(card):
-    text = _CARD.format(**dict(zip(_FIELDS, CARDS[card], strict=True)))
+def sharding(gpu):
+    text = _GPU.format(**dict(zip(_FIELDS, GPUS[gpu], strict=True)))
     topology = topologies.get_topology_desc(platform="cuda", target_config=text, topology="1x1x1")
     return jax.sharding.SingleDeviceSharding(topology.devices[0])
 
 
-def compiled_for(card, jitted, args):
+def compiled_for(gpu, jitted, args):
     args = jax.tree.map(
-        lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding(card)), args
+        lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding(gpu)), args
     )
     found = jitted.lower(*args).compile()
     assert "callback" not in found.as_text()
@@ -87,48 +87,48 @@ def copies_in_loops(text):
     ]
 
 
-def test_a_copy_in_a_loop_is_seen(card):
+def test_a_copy_in_a_loop_is_seen(gpu):
     def swaps(a, b):
         return jax.lax.fori_loop(0, a[0], lambda k, c: (c[1].at[k].add(1), c[0][::-1]), (a, b))
 
-    found = compiled_for(card, jax.jit(swaps), [np.zeros(1 << 20, np.int32)] * 2)
+    found = compiled_for(gpu, jax.jit(swaps), [np.zeros(1 << 20, np.int32)] * 2)
     assert 4 << 20 in copies_in_loops(found.as_text())
 
 
 @pytest.mark.parametrize("name", LARGE_JOBS | GENOME_CALLS)
-def test_a_wide_kernel_copies_no_table_and_fits_its_estimate(card, name):
+def test_a_wide_kernel_copies_no_table_and_fits_its_estimate(gpu, name):
     job, wanted = GENOME_CALLS.get(name) or (LARGE_JOBS[name], None)
     kernel, args, estimate = first_call(job, "wide", wanted)
     stored = executables.revived(
         executables.traced(kernel.jitted, args, "cuda"), kernel.identity[1]
     )
-    found = compiled_for(card, stored, args)
+    found = compiled_for(gpu, stored, args)
     assert estimate / 5 < device_bytes(found) <= estimate
     assert max(copies_in_loops(found.as_text()), default=0) < max(1 << 20, estimate / 100)
 
 
 @pytest.mark.parametrize("name", ["hsa-UU", "forest-32", "crossing", "profile", "affine-do-traced"])
-def test_two_short_rnas_take_little_memory(card, name):
+def test_two_short_rnas_take_little_memory(gpu, name):
     kernel, args, _ = first_call(SMALL_JOBS[name], "wide")
-    assert device_bytes(compiled_for(card, kernel.jitted, args)) < 8 << 20
+    assert device_bytes(compiled_for(gpu, kernel.jitted, args)) < 8 << 20
 
 
-def test_a_family_s_gradient_compiles(card):
+def test_a_family_s_gradient_compiles(gpu):
     gradient = jax.jit(jax.grad(jaxrna.family_scorer(PAIR[0])))
-    assert "while(" in compiled_for(card, gradient, [np.zeros((12, 4), np.float32)]).as_text()
+    assert "while(" in compiled_for(gpu, gradient, [np.zeros((12, 4), np.float32)]).as_text()
 
 
-def test_the_other_kernels_compile(card):
+def test_the_other_kernels_compile(gpu):
     """The narrow ones meet a GPU only where JAX_PLATFORMS hides the CPU."""
     narrow = [SMALL_JOBS[name] for name in ("hsa-UU", "forest-32", "affine-do-traced", "folding")]
     for job in (THREE_WAY, *NARROW_JOBS.values(), *narrow):
         kernel, args, _ = first_call(job, "narrow")
         module, donate, static = kernel.identity
         jitted = native.jitted(getattr(import_module(module), kernel.name), False, donate, static)
-        assert "while(" in compiled_for(card, jitted, args).as_text()
+        assert "while(" in compiled_for(gpu, jitted, args).as_text()
     table, weights = np.zeros((512, 512), np.uint8), np.zeros(512, np.int32)
-    assert "while(" in compiled_for(card, jax.jit(multiple.best_sums), [table + weights]).as_text()
+    assert "while(" in compiled_for(gpu, jax.jit(multiple.best_sums), [table + weights]).as_text()
     ordered = ordered_matching.assign_linear, ordered_matching.assign_cyclic
     for kernel in (matching.assign, matching.cavities, *ordered):
-        found = compiled_for(card, jax.jit(jax.vmap(kernel)), [np.zeros((2, 4, 8), np.float32)])
+        found = compiled_for(gpu, jax.jit(jax.vmap(kernel)), [np.zeros((2, 4, 8), np.float32)])
         assert "while(" in found.as_text()

@@ -12,7 +12,8 @@ import jaxrna
 from jaxrna import Record
 from jaxrna.api import pipeline
 from jaxrna.api.homologs import homolog_search
-from jaxrna.homology.chunks import PIECE
+from jaxrna.homology.chunks import SUBSEQUENCE_BASES
+from jaxrna.scan.request import HitOptions
 from jaxrna.scan.selection import Thresholds
 from tests.conftest import ROOT
 from tests.random_rna import mutant, other_strand, random_bases, write_fasta
@@ -221,8 +222,10 @@ def test_repeats_and_hairpins_do_not_match_their_like(caplog):
 def long_genome(tmp_path_factory, rnas, data):
     """Three chunks: relatives on a long contig, one of them where it is cut; and a plasmid."""
     rng = random.Random(4)
-    letters = np.random.default_rng(4).choice([*"ACGU"], PIECE + 20_000)
-    for k, start in enumerate([*range(500, PIECE, 60_000), PIECE - 40, PIECE + 9000]):
+    letters = np.random.default_rng(4).choice([*"ACGU"], SUBSEQUENCE_BASES + 20_000)
+    for k, start in enumerate(
+        [*range(500, SUBSEQUENCE_BASES, 60_000), SUBSEQUENCE_BASES - 40, SUBSEQUENCE_BASES + 9000]
+    ):
         bases = mutant(rng, rnas[("tRNA-Phe_yeast", "riboswitch_adenine")[k % 2]], 0.1)
         letters[start : start + len(bases)] = [*(other_strand(bases) if k % 3 else bases)]
     entries = [
@@ -242,16 +245,19 @@ def test_merged_shards(cli, data, long_genome, tmp_path, more):
     assert merged == cli(*words).stdout and merged.count("chr") >= 10
 
 
+def hit_options(top, evalue):
+    thresholds = Thresholds(max_evalue=evalue)
+    return HitOptions(top=top, thresholds=thresholds, decoys=None, seed=0, candidates=None)
+
+
 def test_shards_share_no_work(data, long_genome):
     def bases(shard):
-        request = homolog_search(
-            None, (None, Thresholds(max_evalue=1), None, 0, None), None, 1, None
-        )
+        request = homolog_search(None, hit_options(None, 1), None, 1, None)
         how = pipeline.Execution(shard=shard)
         with pipeline.run(request, jaxrna.read(data[0])[:1], long_genome, how) as found:
             return found.scan.stages()["filter"][0]
 
-    assert [bases((k, 3)) for k in range(3)] == [2 * PIECE, 2 * 20_000, 2 * 976]
+    assert [bases((k, 3)) for k in range(3)] == [2 * SUBSEQUENCE_BASES, 2 * 20_000, 2 * 976]
 
 
 def test_local_cluster(cli, data, expected):
@@ -260,7 +266,7 @@ def test_local_cluster(cli, data, expected):
 
 
 def test_resuming_within_the_second_iteration(cli, data, long_genome, tmp_path):
-    request = homolog_search(None, (6, Thresholds(max_evalue=5.0), None, 0, None), "both", 2, None)
+    request = homolog_search(None, hit_options(6, 5.0), "both", 2, None)
     checkpoint, how = tmp_path / "out.checkpoint", pipeline.Execution(str(tmp_path / "whole"))
     with pipeline.run(request, jaxrna.read(data[0]), long_genome, how) as found:
         shutil.copy(tmp_path / "whole", checkpoint)

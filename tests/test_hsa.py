@@ -8,7 +8,7 @@ import pytest
 
 import jaxrna
 from jaxrna import Record
-from jaxrna.host.hsa import launch
+from jaxrna.host.hsa import launch, subtrees
 from tests.oracles.hsa import Tree, enumerate_cost, rescore
 from tests.random_rna import random_records, random_structure, with_bases, write_dbn
 
@@ -131,6 +131,22 @@ def test_tile_sizes_change_nothing(monkeypatch, mode):
     expected = jaxrna.scores(records[-9:], records, mode=mode)
     monkeypatch.setattr(launch, "USUAL", launch.Sizes(lanes=8, block=16, columns=128, rows=256))
     np.testing.assert_array_equal(jaxrna.scores(records[-9:], records, mode=mode), expected)
+
+
+def test_a_collision_of_hashes_shares_no_subtree(monkeypatch):
+    records = random_records(random.Random(13), 30, 10, 60) * 2
+    expected = jaxrna.scores(records[:5], records)
+    monkeypatch.setattr(subtrees, "_scrambled", lambda values: values.astype(np.uint64) & 1)
+    np.testing.assert_array_equal(jaxrna.scores(records[:5], records), expected)
+
+
+@pytest.mark.parametrize("length", [155, 157])
+def test_runs_on_either_side_of_16_bits(scalar, length):
+    """Two As gain 4.22 under these costs."""
+    first = [Record("a", "A" * length, "." * length)]
+    second = [*first, with_bases(random.Random(0), "(" + "." * 170 + ")")]
+    found = jaxrna.scores(first, second, mode="RO", costs="paper")
+    np.testing.assert_allclose(found.ravel(), scalar(first, second, "RO", "global"), atol=1e-9)
 
 
 def circular_permutation(record, cut):

@@ -1,13 +1,14 @@
 """`cmsearch` and `cmscan` beside the tables that Infernal's gave."""
 
 import re
+import subprocess
 
 import pytest
 
 import jaxrna
 from jaxrna import InputError
 from jaxrna.cli import infernal_flags
-from jaxrna.io.infernal.hits import Entry, Hit, overlaps
+from jaxrna.io.infernal.hits import Entry, ReportedHit, overlaps
 from jaxrna.io.reading.queries import read_grouped
 from tests.conftest import ROOT
 from tests.random_rna import write_fasta
@@ -103,7 +104,9 @@ def test_format_2_marks_overlaps(cli, contigs, tmp_path):
 def test_a_hit_under_a_losing_one_alone_is_marked_apart():
     def hit(start, end, strand="+"):
         entry = Entry("x", "", "", 0)
-        return Hit(entry, entry, "", False, 1, 1, start, end, strand, "", 0, 0, 0, True, "A", [0])
+        return ReportedHit(
+            entry, entry, "", False, 1, 1, start, end, strand, "", 0, 0, 0, True, "A", [0]
+        )
 
     hits = [hit(1, 1100), hit(1100, 1200), hit(1200, 1300), hit(1300, 1, "-"), hit(1301, 1400)]
     assert overlaps(hits, False) == [
@@ -139,6 +142,13 @@ def test_cmscan_reports_on_each_sequence(cli, contigs):
     text = cli("cmscan", "--noali", "--toponly", "--cut_ga", MODEL, contigs).stdout
     count = contigs.read_text().count(">")
     assert text.count("Query:  ") == text.count("[No hits detected") == count
+
+
+def test_a_closed_pipe_does_not_lose_the_table(launcher, contigs, tmp_path):
+    words = [*launcher, "cmsearch", "--tblout", tmp_path / "hits.tbl", MODEL, contigs]
+    with subprocess.Popen(words, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 141 and rows_of((tmp_path / "hits.tbl").read_text())
 
 
 def test_the_help_has_the_version_that_pipelines_look_for(cli):

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import jaxrna
-from jaxrna.host import budget, cache_folder, compile_cache, memory, workers, workspaces
+from jaxrna.host.runtime import budget, cache_folder, compile_cache, memory, workers, workspaces
 from jaxrna.scan.runners import open_runner
 from jaxrna.system import cancelling, cgroups, package
 from tests.random_rna import random_records, with_bases, write_dbn
@@ -74,7 +74,8 @@ def test_hsa_takes_the_stated_length(costs):
 
 _UNDER_A_LIMIT = """
 import gc, logging, resource, sys, jaxrna
-from jaxrna.host import memory, workspaces
+from jaxrna.host.runtime import workspaces
+from jaxrna.host.runtime import memory
 logging.basicConfig(format="%(message)s")
 def hits():
     return jaxrna.search(*sys.argv[1:], mode="RO", decoys=0)

@@ -26,13 +26,17 @@ def sites(record):
     return Sites(record.sequence, as_pairs(entries(record), 0))
 
 
-def test_they_are_near_the_plain_sum_over_alignments():
+@pytest.mark.parametrize(
+    "model", [launch.MatchModel(), launch.MatchModel(True), launch.MatchModel(True, True)]
+)
+def test_they_are_near_the_plain_sum_over_alignments(model):
     rng, errors = random.Random(0), []
     for _ in range(8):
         pair = with_dot_plots(rng, random_records(rng, 2, 1, 13))
         given = [(r.sequence, entries(r), sites(r).features / 64) for r in pair]
-        (found,) = launch.percents([tuple(map(sites, pair))])
-        errors.append(np.abs(found - oracle.percents(launch.shipped(), *given)).max())
+        (found,) = launch.percents([tuple(map(sites, pair))], (), model)
+        expected = oracle.percents(launch.shipped(model.detailed), *given, **model._asdict())
+        errors.append(np.abs(found - expected).max())
     assert max(errors) < 8 and np.median(errors) < 4
 
 
@@ -40,10 +44,12 @@ def test_they_depend_on_neither_the_order_nor_the_padding(monkeypatch):
     rng = random.Random(1)
     rnas = [*map(sites, with_dot_plots(rng, random_records(rng, 6, 40, 43)))]
     pairs = list(pairwise(rnas))
-    expected = launch.percents(pairs)
+    model = launch.MatchModel(detailed=True)
+    expected = launch.percents(pairs, (), model)
     assert np.median(np.concatenate([table.sum(axis=1) for table in expected])) > 70
     monkeypatch.setattr(launch, "_FEWEST_PLACES", 96)
-    for table, turned in zip(expected, launch.percents([x[::-1] for x in pairs]), strict=True):
+    others = launch.percents([x[::-1] for x in pairs], (), model)
+    for table, turned in zip(expected, others, strict=True):
         np.testing.assert_array_equal(table, turned.T)
 
 

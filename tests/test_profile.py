@@ -126,9 +126,9 @@ def test_windows_do_not_depend_on_the_stretch_folded_at_a_time(monkeypatch):
     pieces = ensembles.ensembles_of([record])
     assert as_entries(pieces.pairs(0)) == as_entries(whole.pairs(0))
     np.testing.assert_array_equal(pieces.tracks.letters, whole.tracks.letters)
-    left, right, chance = whole.pairs(0, 330, 358)
+    left, right, probability = whole.pairs(0, 330, 358)
     assert {(k, 27 - k) for k in range(12)} <= set(
-        zip(left[chance > 0.9], right[chance > 0.9], strict=True)
+        zip(left[probability > 0.9], right[probability > 0.9], strict=True)
     )
 
 

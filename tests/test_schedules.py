@@ -4,6 +4,7 @@ import random
 from functools import partial
 
 import chex
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -13,9 +14,11 @@ import jaxrna
 from bench.steps import counting
 from bench.tally import tallied
 from jaxrna import Record
+from jaxrna.api.tree_inputs import edit_costs
+from jaxrna.host.phylogeny import graphs, launch
 from jaxrna.kernels import profile_wide
 from jaxrna.kernels.native import apart, in_rounds
-from tests import test_forest, test_hsa, test_profile, test_tree_align
+from tests import test_affine_do, test_forest, test_hsa, test_profile, test_tree_align
 from tests.kernel_calls import SMALL_JOBS, first_call, scheduled_jobs, sets
 from tests.random_rna import random_records, with_bases
 from tests.test_crossing import knotted
@@ -46,7 +49,13 @@ def test_forest_is_the_same(both, scope):
 
 @pytest.mark.parametrize(
     ("costs", "scope"),
-    [("edit", "global"), ("balanced", "global"), ("local", "local"), ("edit", "small-in-large")],
+    [
+        ("edit", "global"),
+        ("detailed", "global"),
+        ("local", "local"),
+        ("edit", "small-in-large"),
+        ("local", "overlap"),
+    ],
 )
 def test_crossing_is_the_same(both, costs, scope):
     rng = random.Random(costs)
@@ -70,8 +79,19 @@ def test_profile_is_the_same(both, scope):
 @pytest.mark.parametrize("costs", [test_tree_align.COSTS[k] for k in (2, 4, 5)])
 def test_affine_do_is_the_same(both, costs):
     leaves, tree = test_tree_align.family(random.Random(0), 9, 40, "ACGTACGTRN")
+    leaves = {name: f"{x[:9]}#{x[9:]}" for name, x in leaves.items()}  # two loci
     narrow, wide = both(partial(jaxrna.tree_align, leaves, tree, **test_tree_align.options(costs)))
     assert narrow == wide
+
+
+@pytest.mark.parametrize("costs", [test_affine_do.COSTS[k] for k in (0, 2)])
+def test_a_path_far_from_the_diagonal_is_the_same(costs, monkeypatch):
+    rng, scores = random.Random(1), graphs.Scores(edit_costs(*costs))
+    pairs = [test_affine_do.far_from_the_diagonal(rng) for _ in range(9)]
+    job = partial(launch.aligned, pairs, scores, graphs.steps(scores))
+    narrow = job(())
+    monkeypatch.setenv("JAXRNA_SCHEDULE", "wide")
+    assert job(tuple(jax.local_devices())) == narrow
 
 
 def test_folding_differs_by_rounding_alone(both):

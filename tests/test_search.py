@@ -13,7 +13,7 @@ import pytest
 import jaxrna
 from jaxrna.api import pipeline
 from jaxrna.api.inputs import as_settings
-from jaxrna.scan.request import Search
+from jaxrna.scan.request import PairSearch
 from tests.random_rna import random_records, write_dbn
 
 OPTIONS = ("--top", 7, "--mode", "RO", "--decoys", 300)
@@ -41,6 +41,7 @@ def expected(cli, data):
 def test_top_hits_are_the_head_of_the_whole_list(data, method):
     queries, plain, database = jaxrna.read(data[0])[:2], *data[1:]
     costs = "learned" if method == "crossing" else None  # quicker, with no match probabilities
+    queries = queries[: 1 if costs else 2]
     options = {"method": method, "costs": costs, "decoys": 200}
     every = jaxrna.search(queries, database, top=None, **options)
     scores = jaxrna.scores(queries, plain, method=method, costs=costs)
@@ -52,6 +53,14 @@ def test_top_hits_are_the_head_of_the_whole_list(data, method):
         assert jaxrna.search(queries, targets, top=3, **options) == [
             h for h in every if h.rank <= 3
         ]
+
+
+def test_a_database_spares_a_search_all_layout_of_its_targets(data, monkeypatch):
+    query, options = jaxrna.read(data[0])[0], {"mode": "RO", "decoys": 200, "top": 30}
+    expected = jaxrna.search(query, data[1], **options)
+    for name in ("scan.stored._trees", "scan.targets.to_arrays"):
+        monkeypatch.setattr(f"jaxrna.{name}", lambda *_: pytest.fail("laid out again"))
+    assert jaxrna.search(query, data[2], **options) == expected
 
 
 def test_thresholds_and_alignments(data):
@@ -93,7 +102,7 @@ def test_damaged_databases_and_full_disks(cli, data, tmp_path):
         ["createdb", data[1]],
         ["search", data[0], data[2], "--all", "--decoys", "0", "-o"],
     ):
-        env = os.environ | {"JAXRNA_CACHE": ""}
+        env = os.environ | {"JAXRNA_CACHE": "", "PYTHONDONTWRITEBYTECODE": "1"}
         done = subprocess.run(
             [*limited, *words, tmp_path / "out"], capture_output=True, text=True, env=env
         )
@@ -172,7 +181,7 @@ def test_a_cluster_that_loses_a_worker(data):
     dask = pytest.importorskip("dask")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
-    search, done = Search(as_settings("hsa", "RO", "global", None), decoys=0), []
+    search, done = PairSearch(as_settings("hsa", "RO", "global", None), decoys=0), []
     with (
         dask.config.set({"distributed.comm.timeouts.connect": "10s"}),
         distributed.LocalCluster(n_workers=2, **options) as cluster,

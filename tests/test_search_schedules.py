@@ -14,7 +14,7 @@ import pytest
 import jaxrna
 from bench.wide_commands import counted, differences
 from jaxrna.homology import pipeline
-from jaxrna.homology.chunks import MINUS, PIECE, PLUS, chunks_of
+from jaxrna.homology.chunks import MINUS, PLUS, SUBSEQUENCE_BASES, chunks_of
 from jaxrna.homology.device import checks, schedule
 from jaxrna.homology.device.strands import DeviceStrands
 from jaxrna.homology.family import families_of
@@ -22,9 +22,10 @@ from jaxrna.homology.library import Library
 from jaxrna.homology.model import model_of
 from jaxrna.homology.stages.filter import candidates
 from jaxrna.homology.strands import HostStrands
-from jaxrna.homology.thresholds import Least
-from jaxrna.host import executables, trials, workers
+from jaxrna.homology.thresholds import StageThresholds
+from jaxrna.host.multiple.core import CONSISTENCY_CHECK
 from jaxrna.host.ragged import spans
+from jaxrna.host.runtime import device_check, executables, workers
 from jaxrna.kernels import native
 from jaxrna.scan.contigs import Contigs
 from tests.random_rna import mutant, other_strand, random_bases, with_bases, write_fasta
@@ -43,7 +44,7 @@ def laid_out(sequences, strands=PLUS | MINUS):
 
 
 @pytest.mark.parametrize("strands", [PLUS, MINUS, PLUS | MINUS])
-def test_a_card_has_the_same_bases_and_null(strands, monkeypatch):
+def test_a_device_has_the_same_bases_and_null(strands, monkeypatch):
     monkeypatch.setattr("jaxrna.homology.device.strands._MOST_LAID", 1)  # so in several calls
     rng = random.Random(strands)
     sequences = ["A", "N" * 35, "AU" * 3000, *(random_bases(rng, n) + "RC" for n in (33, 9000, 70))]
@@ -88,10 +89,10 @@ def test_homologs_is_the_same(both, examples, tmp_path):
     assert [x.alignment.rows for x in narrow] == [x.alignment.rows for x in wide]
 
 
-def test_a_card_s_chunks_are_units_of_their_own(both, examples, tmp_path):
+def test_a_device_s_chunks_are_units_of_their_own(both, examples, tmp_path):
     """One gene lies across the cut between two."""
     gene = jaxrna.read(examples / "trna-phe.fa")[0].sequence
-    genome = ("N" * (PIECE - 100)).join([gene, gene, other_strand(gene)])
+    genome = ("N" * (SUBSEQUENCE_BASES - 100)).join([gene, gene, other_strand(gene)])
     job = partial(
         jaxrna.homologs, examples / "trna.sto", write_fasta(tmp_path / "g.fa", [("g", genome)])
     )
@@ -123,15 +124,17 @@ def test_msa_is_the_same(both, examples):
     assert narrow == wide
 
 
-@pytest.mark.parametrize("name", [*checks.CHECKS, "consistency"])
-def test_a_check_agrees_and_can_fail(name):
-    check = (checks.CHECKS | trials.CHECKS)[name]._replace(few=2)
-    assert trials.run(check, jax.devices()[0]).agrees
+@pytest.mark.parametrize(
+    "check", [*checks.STAGE_CHECKS, checks.SEARCH_CHECK, CONSISTENCY_CHECK], ids=lambda x: x.name
+)
+def test_a_check_agrees_and_can_fail(check):
+    check = check._replace(few=2)
+    assert device_check.run(check, jax.devices()[0]).agrees
 
-    def wrong(records, cards):
-        return check.job(records, ()) * (1 + 0.01 * len(cards))
+    def wrong(records, devices):
+        return check.job(records, ()) * (1 + 0.01 * len(devices))
 
-    assert not trials.run(check._replace(job=wrong), jax.devices()[0]).agrees
+    assert not device_check.run(check._replace(job=wrong), jax.devices()[0]).agrees
 
 
 def test_the_plan_of_a_search_equals_a_counted_run(examples):
@@ -145,11 +148,11 @@ def test_the_plan_of_a_search_equals_a_counted_run(examples):
         assert tally.steps > tally.returns > 0 < tally.wanted and tally.sent > 0 < tally.fetched
 
 
-def test_each_card_gets_even_shares_that_fit_it():
+def test_each_device_gets_even_shares_that_fit_it():
     library = checks._library()
-    parts, places = [(library, Least.of(library, 10**9, 100, 0.01))], np.full(1000, 10**6)
-    for cards, most, count in ((1, 10**10, 1), (4, 10**10, 4), (4, 10**8, 12), (2, 1, 1000)):
-        shares = [*schedule.together(places, parts, schedule.Capacity(cards, most))]
+    parts, places = [(library, StageThresholds.of(library, 10**9, 100, 0.01))], np.full(1000, 10**6)
+    for devices, most, count in ((1, 10**10, 1), (4, 10**10, 4), (4, 10**8, 12), (2, 1, 1000)):
+        shares = [*schedule.together(places, parts, schedule.Capacity(devices, most))]
         sizes = [places[share].sum() for share in shares]
         assert len(shares) == count and sum(sizes) == places.sum()
         assert max(sizes) <= min(max(most, 10**6), min(sizes) + 10**6)
@@ -164,7 +167,7 @@ def test_a_later_process_traces_no_kernel(examples, monkeypatch):
     assert len(first) == 1 and job() == first
 
 
-def test_the_next_chunks_are_read_while_a_card_works(examples, monkeypatch):
+def test_the_next_chunks_are_read_while_a_device_works(examples, monkeypatch):
     """And when its search is done, it holds no target."""
     monkeypatch.setenv("JAXRNA_SCHEDULE", "wide")
     monkeypatch.setattr(workers, "count", lambda: 2)
@@ -190,7 +193,7 @@ def test_the_next_chunks_are_read_while_a_card_works(examples, monkeypatch):
     monkeypatch.setattr(pipeline, "search", searching)
     gc.disable()
     try:
-        assert jaxrna.homologs(examples / "trna.sto", "N" * 2 * PIECE) == []
+        assert jaxrna.homologs(examples / "trna.sto", "N" * 2 * SUBSEQUENCE_BASES) == []
     finally:
         gc.enable()
     assert len(held) == 2

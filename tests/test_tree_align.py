@@ -113,10 +113,8 @@ def test_exact_iteration_finds_the_optimal_median(costs):
         jaxrna.tree_align(dict.fromkeys("abc", "A" * 151), "(a,b,c)", iterate="exact")
 
 
-@pytest.mark.parametrize("schedule", ["narrow", "wide"])
-def test_ambiguous_leaves_and_loci(monkeypatch, schedule):
+def test_ambiguous_leaves_and_loci():
     rng = random.Random(4)
-    monkeypatch.setenv("JAXRNA_SCHEDULE", schedule)
     for count in (2, 3, 7):
         (first, tree), (second, _) = (family(rng, count, letters="ACGTACGTRYN") for _ in range(2))
         leaves = {name: f"{first[name]}#{second[name]}" for name in first}

@@ -17,7 +17,7 @@ from jaxrna.api.tree_inputs import Leaves, edit_costs
 from jaxrna.host.phylogeny.recipe import Recipe, TreeAligner
 from jaxrna.host.phylogeny.search import addition, climbing, swapping, trees
 from jaxrna.host.phylogeny.search.scoring import Scorer
-from jaxrna.host.phylogeny.search.strategy import Search
+from jaxrna.host.phylogeny.search.strategy import TreeSearch
 from tests.conftest import ROOT
 from tests.test_tree_align import COSTS, assert_proved, family, options
 
@@ -94,7 +94,7 @@ def test_each_tree_is_what_tree_align_gives_it_at_the_search_s_own_cost(costs, o
         first, second = (family(rng, 12, 25, "ACGTACGTRN")[0] for _ in range(2))
         leaves = {name: f"{first[name]}#{rng.choice([second[name]] * 3 + [''])}" for name in first}
         with mock.patch.object(
-            Search, "alignments", autospec=True, side_effect=Search.alignments
+            TreeSearch, "alignments", autospec=True, side_effect=TreeSearch.alignments
         ) as spy:
             found = jaxrna.tree_search(leaves, **options(costs), **QUICK, outgroup=outgroup)
         search, best = spy.call_args.args
@@ -245,6 +245,28 @@ def test_a_signal_leaves_the_best_tree_and_the_checkpoint(tmp_path, number):
     cost = re.search(r"\[(\d+)\]", out.read_text())[1]
     assert jaxrna.tree_align(path, out)[0].cost == int(cost)
     assert (tmp_path / "t.nwk.checkpoint").exists()
+
+
+def test_records_hits_and_alignments_are_leaves_too(examples, tmp_path):
+    hits = jaxrna.homologs(examples / "trna.sto", examples / "trna-cluster.fa", top=4)
+    family = jaxrna.msa(hits)
+    (tmp_path / "family.sto").write_text(str(family))
+    expected = Leaves({x.name: x.sequence for x in family.records})
+    assert len(expected.names) == 4
+    for given in (hits, family, family.records, tmp_path / "family.sto", str(family)):
+        assert (Leaves(given).names, Leaves(given).fragments) == (
+            expected.names,
+            expected.fragments,
+        )
+    with pytest.raises(jaxrna.InputError, match="'a' is used twice"):
+        Leaves([jaxrna.Record("a", "ACGU")] * 2)
+
+
+def test_an_edge_of_no_length_is_drawn_with_no_support():
+    leaves = dict.fromkeys("abc", "ACGU" * 5) | dict.fromkeys("def", "GGCA" * 5)
+    best = jaxrna.tree_search(leaves, jackknife=2, **QUICK)[0]
+    shown = [x.text for x in ElementTree.fromstring(best.svg()).iter() if (x.text or "").isdigit()]
+    assert (len(best.support), shown) == (3, ["100"])
 
 
 def test_command(cli, tmp_path):

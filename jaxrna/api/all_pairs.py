@@ -8,10 +8,11 @@ import numpy as np
 
 from jaxrna.api.inputs import CostsLike, Records, as_records, as_settings, note_pseudoknots
 from jaxrna.errors import JaxrnaError
-from jaxrna.host import memory
 from jaxrna.host.batch import Batch
-from jaxrna.host.method import Method, method_for
+from jaxrna.host.method import Method
 from jaxrna.host.ragged import Floats
+from jaxrna.host.registry import method_for
+from jaxrna.host.runtime import memory
 from jaxrna.records.record import Record
 from jaxrna.scan.oversized import fitting
 from jaxrna.system.progress import Progress
@@ -22,10 +23,13 @@ _STRIPE_CELLS = 1 << 23
 def stripes(
     engine: Method, records: list[Record], progress: Progress | None = None, upper: bool = True
 ) -> Iterator[tuple[int, Floats, Floats]]:
-    """(first row, scores, relative scores). With `upper`, a stripe starts on the diagonal."""
+    """The matrix in stripes of rows: (first row, scores, relative scores).
+
+    With `upper`, a stripe starts on the diagonal.
+    """
     note_pseudoknots(engine.settings, records)
     count, records = len(records), fitting(engine, records, skip=False, mutual=True)[1]
-    own = engine.yardsticks(Batch(records))
+    own = engine.self_scores(Batch(records))
     height = max(1, min(_STRIPE_CELLS // max(count, 1), engine.stripe, max(64, count // 3)))
     for start in range(0, count, height):
         rows, columns = slice(start, start + height), slice(start * upper, None)
@@ -70,6 +74,7 @@ def square_rows(
 def full_matrix(
     engine: Method, records: list[Record], relative: bool, progress: Progress | None = None
 ) -> Floats:
+    """The whole matrix in memory."""
     memory.require(8 * len(records) ** 2, f"a matrix of {len(records):,} records")
     result = np.empty((len(records), len(records)))
     for start, *both in stripes(engine, records, progress, engine.symmetric):
@@ -90,6 +95,23 @@ def matrix(
     path: str = "auto",
     relative: bool = False,
 ) -> Floats:
-    """The matrix of scores, or of relative scores, among records."""
+    """Score every record against every other, exactly.
+
+    Args:
+        records: The RNAs.
+        method: "hsa", which is the default, "forest", "crossing" or "profile".
+        mode: For "hsa": "RO", "RU", "UO" or "UU", which is the default.
+        scope: "global", "local" or "small-in-large"; for "crossing" also "overlap".
+        costs: A preset's name, a TOML file, a mapping like one, or `Costs`.
+        path: For "crossing": "general", "staged" or "sparse" forces that exact algorithm.
+        relative: Give relative scores, which are 1 for an RNA against itself.
+
+    Returns:
+        A square NumPy matrix. Higher is more similar.
+
+    Examples:
+        >>> jaxrna.matrix("examples/queries.dbn", relative=True).diagonal().tolist()
+        [1.0, 1.0, 1.0]
+    """
     engine = method_for(as_settings(method, mode, scope, costs, path))
     return full_matrix(engine, as_records(records), relative)

@@ -18,7 +18,10 @@ from jaxrna.scan.selection import Thresholds
 
 
 def annotation_library(library: Source, clans: Source | None = None) -> ModelSet:
-    """Rfam sets its thresholds on the scores of covariance models, also of those with no pairs."""
+    """The models of a library, with their clans.
+
+    Rfam sets its thresholds on the scores of covariance models, also of those with no pairs.
+    """
     if not (isinstance(library, str | os.PathLike) or hasattr(library, "read")):
         raise TypeError(f"a library is one file or folder, not a {type(library).__name__}")
     members = None if clans is None else read_clans(clans)
@@ -33,6 +36,7 @@ def annotation(
     target_bases: int | None = None,
     flank: int = 0,
 ) -> LibrarySearch:
+    """The request of `annotate`, from its options."""
     if (name := str(cutoff).upper()) not in (*CUTOFFS, "NONE"):
         raise InputError(f"unknown cutoff {cutoff!r}; choose from ga, tc, nc, none")
     return LibrarySearch(
@@ -59,15 +63,30 @@ def annotate(
     target_bases: int | None = None,
     flank: int = 0,
 ) -> list[Locus]:
-    """The best family of the library for each locus, in the genome's order.
+    """Find a genome's RNAs with a library of families, and give each locus its best one.
 
-    This is a heuristic, as `homologs` is, whose `strand`, `scheduler`, `target_bases` and `flank`
-    it has.
-    `library` is a file or folder of Infernal's models or of alignments. It is built once, and kept
-    in the user's cache.
-    One of Infernal's models has its `cutoff` as its threshold: "ga", "tc" or "nc". Any other model,
-    and each if that is None, has `max_evalue`, which is for the whole library.
-    `clans` is a file with a clan and its families on each line.
+    This is a heuristic, with the stages of `homologs`.
+
+    Args:
+        library: A file or folder of Infernal's models or of alignments. A large one is built once,
+            and kept in the user's cache.
+        genome: Files of contigs, or records.
+        max_evalue: The threshold of a model that has no cutoff. It is for the whole library.
+        cutoff: The threshold of Infernal's models that have it: "ga", "tc", "nc" or None.
+        clans: A file with a clan and its families on each line.
+        strand: "plus", "minus" or "both"; by default, both for a bare target spelled with T.
+        alignments: Give each hit its `alignment`.
+        scheduler: The address of a Dask cluster that does the work.
+        target_bases: The size of the whole search, with each strand counted, if this is a part.
+        flank: So many more bases at either end of each hit's `sequence`.
+
+    Returns:
+        The loci, in the genome's order.
+
+    Examples:
+        >>> loci = jaxrna.annotate("examples/trna.cm", "examples/trna-cluster.fa")
+        >>> len(loci), loci[0].type
+        (27, 'tRNA')
     """
     request = annotation(max_evalue, cutoff, strand, target_bases, flank)
     models, how = annotation_library(library, clans), pipeline.Execution(scheduler=scheduler)

@@ -10,8 +10,8 @@ from jaxrna.costs.settings import Settings
 from jaxrna.draw import null_fit
 from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError
-from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Floats, Ints
+from jaxrna.host.registry import method_for
 from jaxrna.scan.parts import needs
 from jaxrna.scan.preparation import Preparation
 from jaxrna.scan.targets import Targets, decoys_of, open_targets
@@ -22,6 +22,8 @@ _AT_A_TIME = 2000
 
 
 class Sample(NamedTuple):
+    """The relative scores of shuffled pairs, with their fit."""
+
     calibration: Calibration
     relative: Floats
     lengths: Ints  # of each pair's shorter RNA
@@ -30,6 +32,7 @@ class Sample(NamedTuple):
 def null_sample(
     targets: Targets, settings: Settings, samples: int, seed: int, progress: Progress | None = None
 ) -> Sample:
+    """Score shuffled pairs of the targets, and fit them."""
     if not 100 <= samples <= 100_000_000 or not 0 <= seed < 2**32 or not len(targets):
         raise InputError("calibration needs records, 100 to 100,000,000 samples, and a 32-bit seed")
     targets.check_whole()
@@ -66,6 +69,7 @@ def summary(sample: Sample) -> str:
 
 
 def picture(sample: Sample) -> Canvas:
+    """The picture of a sample with both fits."""
     from scipy import stats  # slow to import
 
     found = sample.calibration
@@ -84,7 +88,26 @@ def calibrate(
     scope: str = "global",
     costs: CostsLike = None,
 ) -> Calibration:
-    """Fit the paper's null, for `search(..., calibration=)`."""
+    """Fit the HSA paper's null to shuffled pairs.
+
+    Args:
+        records: The RNAs to shuffle.
+        samples: How many pairs to score, from 100.
+        seed: The seed of the random numbers.
+        method: "hsa", which is the default, "forest", "crossing" or "profile".
+        mode: For "hsa": "RO", "RU", "UO" or "UU", which is the default.
+        scope: "global", "local" or "small-in-large"; for "crossing" also "overlap".
+        costs: A preset's name, a TOML file, a mapping like one, or `Costs`.
+
+    Returns:
+        The fits, for the `calibration` of `search`.
+
+    Examples:
+        >>> null = jaxrna.calibrate("examples/targets.dbn", samples=100)
+        >>> hits = jaxrna.search("examples/queries.dbn", "examples/targets.dbn", calibration=null)
+        >>> hits[0].pvalue < 0.05
+        True
+    """
     settings = as_settings(method, mode, scope, costs)
     with open_targets(records, ()) as targets:
         return null_sample(targets, settings, samples, seed).calibration

@@ -15,9 +15,9 @@ from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError, LimitError
 from jaxrna.homology.counts import member_weights
 from jaxrna.homology.family import aligned_codes, evenly, numbered, shown_consensus
-from jaxrna.host import memory
 from jaxrna.host.batch import UNKNOWN
 from jaxrna.host.ragged import Ints, gapped
+from jaxrna.host.runtime import memory
 from jaxrna.io.reading.queries import Aligned
 from jaxrna.records.brackets import Pair, parse_pairs
 from jaxrna.records.covariation import CovaryingPair
@@ -37,7 +37,12 @@ _PAIR_BYTES = 100
 
 @dataclass(frozen=True)
 class Covariation(Pictured):
-    """`pairs` are in the order of their columns. The picture is the alignment with them marked."""
+    """The covarying pairs of an alignment. Its picture is the alignment with them marked.
+
+    Attributes:
+        pairs: In the order of their columns. Each has `left` and `right`, which count from 1,
+            `consensus`, `score` and `evalue`.
+    """
 
     pairs: tuple[CovaryingPair, ...]
     _aligned: Aligned = field(repr=False, compare=False)
@@ -101,9 +106,20 @@ def _pairs(aligned: Aligned, given: Sequence[Pair], most: float) -> list[Covaryi
 
 
 def covariation(alignment: Any, *, max_evalue: float | None = SIGNIFICANT) -> Covariation:
-    """The pairs of columns with an E-value below `max_evalue`; with None, all that are tested.
+    """Find the pairs of columns that covary beyond what the phylogeny explains.
 
-    `alignment` is a file with one, a `MultipleAlignment`, or one of Biopython's. It stays as it is.
+    Args:
+        alignment: A file with one alignment, a `MultipleAlignment`, or one of Biopython's. It stays
+            as it is.
+        max_evalue: Keep the pairs with a lower E-value; None keeps all that are tested.
+
+    Returns:
+        The pairs, with pictures of them.
+
+    Examples:
+        >>> found = jaxrna.covariation("examples/trna.sto")
+        >>> sum(pair.consensus for pair in found.pairs)
+        18
     """
     if max_evalue is not None and not max_evalue > 0:
         raise InputError("an E-value threshold must be above 0")

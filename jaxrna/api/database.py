@@ -4,7 +4,8 @@ import os
 import tempfile
 from collections.abc import Iterable
 from contextlib import ExitStack
-from typing import cast
+from functools import partial
+from typing import Any, cast
 
 from jaxrna.api.inputs import CostsLike, Path, Records, as_settings
 from jaxrna.api.pipeline import Execution
@@ -12,24 +13,29 @@ from jaxrna.costs.model import LEARNED
 from jaxrna.costs.settings import MODES, Settings
 from jaxrna.errors import InputError
 from jaxrna.host.hsa.method import Hsa
+from jaxrna.host.runtime import workers
+from jaxrna.io.database import Writer
 from jaxrna.io.files.atomic import replacing
 from jaxrna.io.files.overwriting import check_outputs
 from jaxrna.io.reading.objects import as_stream, is_path
 from jaxrna.methods import CROSSING, HSA, PROFILE
 from jaxrna.records.record import COMPARED, STORED, Limit, Record
-from jaxrna.scan.parts import STRUCTURES, needs, to_fold
+from jaxrna.scan.parts import needs, to_fold
 from jaxrna.scan.preparation import Preparation
 from jaxrna.scan.request import check_strand, note_idle
 from jaxrna.scan.runners import open_runner
+from jaxrna.scan.stored import ready_for
 from jaxrna.scan.targets import Targets, stage
+from jaxrna.significance.relative import sample_size
 
 
 def takes_long(settings: Settings) -> bool:
-    """A database for `profile` may hold genomes, for `homologs`."""
+    """Whether a database for these settings may hold genomes, as one for `profile` may."""
     return settings.declared is PROFILE
 
 
 def limit_for(settings: Settings) -> Limit:
+    """The longest records of a database for these settings."""
     return STORED if takes_long(settings) else COMPARED
 
 
@@ -41,10 +47,25 @@ def _missing(staged: Targets, needed: set[str], spare: set[str]) -> list[list[st
     ]
 
 
+def _null_segments(writer: Writer, targets: Targets, prepared: list[Settings]) -> dict[str, Any]:
+    """Store the default null's decoys and sample, so that a short search need not wait for them."""
+    by_hsa, index = [one for one in prepared if one.declared is HSA], {}
+    for name, draw, count in (
+        ("decoys", targets.decoys, Hsa.decoys),
+        ("sample", targets.sample, sample_size(Hsa.decoys, len(targets))),
+    ):
+        drawn = workers.run(partial(ready_for, x, by_hsa) for x in draw(count, 0, by_hsa[0]))
+        index[name] = {"count": count, "seed": 0, "segments": [*map(writer.add, drawn)]}
+    return index
+
+
 def write_database(
     records: Iterable[Record], path: Path, settings: Settings, strand: str, how: Execution
 ) -> int:
-    """All input is read and checked first. What is then folded goes to a checkpoint."""
+    """Write a database, and return how many records it holds.
+
+    All input is read and checked first. What is then folded goes to a checkpoint.
+    """
     check_strand(strand)
     if strand != "plus":
         note_idle("strand", "homologs folds no target, and takes either strand of any database")
@@ -69,10 +90,8 @@ def write_database(
             staged.segment, _missing(staged, parts, spare), staged.index["digest"], prepared
         )
         writer, targets = staged.written(file, filled)
-        if STRUCTURES in parts:
-            # The default null's decoys, so that a short search need not wait for them.
-            entries = [*map(writer.add, targets.decoys(Hsa.decoys, 0, usual[0]))]
-            targets.index["decoys"] = {"count": Hsa.decoys, "seed": 0, "segments": entries}
+        if prepared:
+            targets.index |= _null_segments(writer, targets, prepared)
         writer.finish(targets.index)
     return len(targets)
 
@@ -88,11 +107,27 @@ def createdb(
     strand: str = "plus",
     scheduler: str | None = None,
 ) -> int:
-    """Write a database, and return how many records it holds.
+    """Write a database of targets for `search`.
 
     It serves every method, and is fastest for the settings given. `homologs` takes one too, but
-    needs none, and so `strand` has no effect. A call that was cut off resumes.
-    `scheduler` is the address of a Dask cluster that folds.
+    needs none. A call that was cut off resumes.
+
+    Args:
+        records: The RNAs.
+        path: Where to write it.
+        method: "hsa", which is the default, "forest", "crossing" or "profile".
+        mode: For "hsa": "RO", "RU", "UO" or "UU", which is the default.
+        scope: "global", "local" or "small-in-large"; for "crossing" also "overlap".
+        costs: A preset's name, a TOML file, a mapping like one, or `Costs`.
+        strand: Has no effect.
+        scheduler: The address of a Dask cluster that folds.
+
+    Returns:
+        How many records it holds.
+
+    Examples:
+        >>> jaxrna.createdb("examples/targets.dbn", "targets.db")
+        8
     """
     settings = as_settings(method, mode, scope, costs)
     if is_path(records):

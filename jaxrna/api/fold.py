@@ -8,12 +8,12 @@ import numpy as np
 
 from jaxrna.api.inputs import Records
 from jaxrna.errors import InputError, LimitError
-from jaxrna.host import devices, memory
 from jaxrna.host.folding.accuracy import most_accurate
-from jaxrna.host.folding.attempts import Pairs
+from jaxrna.host.folding.attempts import BasePairs
 from jaxrna.host.folding.probabilities import ANY_SPAN, FILLING_BASES, as_entries, probabilities
 from jaxrna.host.folding.windows import in_windows
 from jaxrna.host.ragged import batched
+from jaxrna.host.runtime import dispatch, memory
 from jaxrna.io.reading.objects import as_stream
 from jaxrna.records.pseudoknots import nested_centroid
 from jaxrna.records.record import MAX_LENGTH, READ, Limit, Record, with_breaks, with_folding
@@ -22,13 +22,15 @@ from jaxrna.system.vienna import MAX_FOLD_LENGTH
 STRUCTURES = ("centroid", "mea")
 THRESHOLD = 0.001
 _SHORTEST, _LONGEST = 5, 1000  # of a span or window: a hairpin, and what keeps the tables small
-_BASES = 450_000  # at a time, where there is no card to fill
+_BASES = 450_000  # at a time, where there is no device to fill
 _BASE_BYTES, _ENTRY_BYTES = 100, 900  # for each base: with its likely pairs, or with all
 _FOR_STRUCTURES = 1e-4  # rarer pairs add too little to a base's chance to be paired
 
 
 @dataclass(frozen=True)
 class Folding:
+    """The checked options of `fold`. Called with records, it yields them folded."""
+
     threshold: float
     span: int | None
     window: int | None
@@ -62,7 +64,7 @@ class Folding:
         each = _ENTRY_BYTES if has_probabilities or self.structure == "mea" else _BASE_BYTES
         memory.require(each * len(record) * self._windowed(record), f"folding {record.name}")
 
-    def _pairs(self, records: Sequence[Record], threshold: float) -> Iterator[Pairs]:
+    def _pairs(self, records: Sequence[Record], threshold: float) -> Iterator[BasePairs]:
         least = min(self.threshold, _FOR_STRUCTURES if self.structure or self.window else 0.5)
         span, kept = self.span or ANY_SPAN, 0 if self.structure == "mea" else min(threshold, 0.5)
         whole = [with_breaks(r.sequence, r) for r in records if not self._windowed(r)]
@@ -71,12 +73,12 @@ class Folding:
             if self._windowed(record):
                 # Below `kept` by a rounding, since `_record` compares in double precision.
                 parts = in_windows(record.sequence, self.window or 0, least, span, 0.999 * kept)
-                left, right, chance = map(np.concatenate, zip(*parts, strict=True))
-                yield left, right, chance
+                left, right, probability = map(np.concatenate, zip(*parts, strict=True))
+                yield left, right, probability
             else:
                 yield next(found)
 
-    def _record(self, record: Record, pairs: Pairs, threshold: float) -> Record:
+    def _record(self, record: Record, pairs: BasePairs, threshold: float) -> Record:
         def entries(least: float) -> list[tuple[int, int, float]]:
             kept = pairs[2].astype(float) >= least
             return as_entries((pairs[0][kept], pairs[1][kept], pairs[2][kept]))
@@ -92,7 +94,7 @@ class Folding:
         self, records: Iterable[Record], has_probabilities: bool = True
     ) -> Iterator[Record]:
         """A genome's probabilities take far more memory than its structure."""
-        is_wide = devices.schedule() == "wide" or devices.accelerators()
+        is_wide = dispatch.schedule() == "wide" or dispatch.accelerators()
         threshold = self.threshold if has_probabilities else math.inf
         for some in batched(records, len, FILLING_BASES if is_wide else _BASES):
             for record in some:
@@ -109,12 +111,24 @@ def fold(
     window: int | None = None,
     structure: str | None = None,
 ) -> list[Record]:
-    """The records with the `probabilities` of their pairs, from their sequences alone.
+    """Predict pair probabilities and structures from sequences alone.
 
-    Pairs under the `threshold` are left out. No pair spans more than `span` bases. With a `window`,
-    a longer sequence is folded in pieces of that length. `structure` is "centroid" or "mea", and
-    replaces a record's own. Otherwise a bare record has the structure of least free energy, or
-    with a `span` or `window` its centroid.
+    Args:
+        records: The RNAs.
+        threshold: Less likely pairs are left out.
+        span: The most bases that a pair may span.
+        window: A longer sequence is folded in windows of this length.
+        structure: "centroid" or "mea", which replaces a record's own structure. Otherwise a bare
+            record has the structure of least free energy, or with a `span` or `window` its
+            centroid.
+
+    Returns:
+        The records with their `probabilities`.
+
+    Examples:
+        >>> (hairpin,) = jaxrna.fold("GGGGCGAAAGCCCC", structure="centroid")
+        >>> hairpin.structure
+        '(((((....)))))'
     """
     folding = Folding(threshold, span, window, structure)
     return list(folding(as_stream(records, limit=READ)))

@@ -17,8 +17,8 @@ from jaxrna.homology.differentiable import score_of
 from jaxrna.homology.infernal import Mode
 from jaxrna.homology.library import Library
 from jaxrna.homology.model_set import models_of, prepared
-from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Floats
+from jaxrna.host.registry import method_for
 from jaxrna.learning.linear import best_slopes, parameter_names
 from jaxrna.records.record import Record
 from jaxrna.system import companion
@@ -27,7 +27,19 @@ _LONGEST_FLANKS = 2000  # bases beyond the model's length
 
 
 def parameters(costs: CostsLike = None, method: str | None = None) -> dict[str, float]:
-    """The differentiable parameters by name: a pytree for `differentiable_scores`."""
+    """List the cost parameters that a score can be differentiated in.
+
+    Args:
+        costs: A preset's name, a TOML file, a mapping like one, or `Costs`.
+        method: The method that they are for. By default that of the costs, or else "hsa".
+
+    Returns:
+        Their values by name: a pytree for `differentiable_scores`.
+
+    Examples:
+        >>> "gap" in jaxrna.parameters(method="hsa")
+        True
+    """
     found = load_costs(costs, method)
     return {name: found[name] for name in parameter_names(found)}
 
@@ -42,11 +54,30 @@ def differentiable_scores(
     costs: CostsLike = None,
     relative: bool = False,
 ) -> jax.Array:
-    """Each pair's score under `costs` with `parameters` in place of its own, for `jax.grad`.
+    """Score pairs as a function of the cost parameters, for `jax.grad`.
 
     Alignments are optimal for the parameters rounded to 0.01, and are scored under the unrounded
     ones. Under `jax.jit` and `jax.vmap` the pairs are prepared once, when the function is traced,
     and each call gets its alignments from a second process, on the CPU.
+
+    Args:
+        parameters: Values by name, which take the place of those in `costs`.
+        pairs: The pairs of records.
+        method: "hsa", which is the default, "forest", "crossing" or "profile".
+        mode: For "hsa": "RO", "RU", "UO" or "UU", which is the default.
+        scope: "global", "local" or "small-in-large"; for "crossing" also "overlap".
+        costs: A preset's name, a TOML file, a mapping like one, or `Costs`.
+        relative: Give relative scores, which are 1 for an RNA against itself.
+
+    Returns:
+        Each pair's score.
+
+    Examples:
+        >>> import jax
+        >>> pairs = [tuple(jaxrna.read("examples/hammerheads.dbn"))]
+        >>> slopes = jax.grad(lambda p: jaxrna.differentiable_scores(p, pairs)[0])
+        >>> float(slopes({"length_difference": 2.0})["length_difference"])  # 52 nt against 48
+        -4.0
     """
     settings = as_settings(method, mode, scope, costs)
     base, keys = settings.costs, [*parameters]
@@ -91,11 +122,22 @@ def differentiable_scores(
 
 
 def family_scorer(family: Any) -> Callable[[Any], jax.Array]:
-    """A pure function that gives the family's score of a sequence, for `jit`, `vmap` and `grad`.
+    """Turn a family into a pure function that scores a sequence, for `jit`, `vmap` and `grad`.
 
-    `family` is one query of `homologs`: an alignment, a file with one of Infernal's models, or an
-    RNA. The function takes an array of shape [length, 4], with each place's probabilities of A, C,
-    G and U, and gives bits. At a one-hot array, they are the score of that sequence as a target.
+    Args:
+        family: One query of `homologs`: an alignment, a file with one of Infernal's models, or an
+            RNA.
+
+    Returns:
+        A function that takes an array of shape [length, 4], with each place's probabilities of A,
+        C, G and U, and gives bits. At a one-hot array, they are the score of that sequence as a
+        target.
+
+    Examples:
+        >>> import jax
+        >>> score = jaxrna.family_scorer(jaxrna.Record("hairpin", "GGGCGAAAGCCC", "((((....))))"))
+        >>> jax.eval_shape(score, jax.numpy.full((12, 4), 0.25))
+        ShapeDtypeStruct(shape=(), dtype=float32)
     """
     queries = as_queries(family, None)
     if len(queries) != 1:

@@ -13,7 +13,7 @@ from jaxrna.homology.model import Model
 from jaxrna.homology.model_set import ModelSet, load_library
 from jaxrna.homology.scoring import InfernalHMM
 from jaxrna.io.infernal.clans import read_clans
-from jaxrna.io.infernal.hits import Entry, Hit
+from jaxrna.io.infernal.hits import Entry, ReportedHit
 from jaxrna.io.infernal.report import Consensus
 from jaxrna.methods import PROFILE
 from jaxrna.scan.hits import LEAST_PVALUE, Locus, Row
@@ -25,6 +25,8 @@ from jaxrna.system.progress import Bar
 
 @dataclass(frozen=True)
 class Options:
+    """The flags of `cmsearch` or `cmscan` that decide the hits."""
+
     is_scan: bool
     mode: Mode
     reported: Thresholds
@@ -42,10 +44,12 @@ def _entry(model: Model) -> Entry:
 
 
 class Results:
+    """The hits of a search, by query and in Infernal's terms."""
+
     def __init__(self, results: pipeline.Results, options: Options) -> None:
         assert isinstance(results.scan, LibraryScan)
         self._scan, self._options = results.scan, options
-        self.hits: dict[int, list[Hit]] = defaultdict(list)  # by query, best first
+        self.hits: dict[int, list[ReportedHit]] = defaultdict(list)  # by query, best first
         self.consensus: dict[str, Consensus] = {}
         for row in sorted(results.rows(False), key=self._order):
             query = row.hit.target_index if options.is_scan else row.hit.query_index
@@ -55,7 +59,7 @@ class Results:
     def _order(row: Row) -> tuple[float, float]:
         return (row.hit.evalue or 0) * (row.hit.pvalue != LEAST_PVALUE), -row.hit.score
 
-    def _hit(self, row: Row) -> Hit:
+    def _hit(self, row: Row) -> ReportedHit:
         hit, text = row.hit, self._scan.text(row)
         assert isinstance(hit, Locus) and hit.target_start and hit.target_end
         assert hit.query_start and hit.query_end
@@ -63,7 +67,7 @@ class Results:
         if model.name not in self.consensus:
             self.consensus[model.name] = Consensus(model.sequence, model.partner.tolist())
         start, end = (hit.target_start, hit.target_end)[:: -1 if hit.strand == "-" else 1]
-        return Hit(
+        return ReportedHit(
             model=_entry(model),
             sequence=Entry(hit.target, "", hit.description, hit.target_length),
             clan=hit.clan,
@@ -101,6 +105,7 @@ def _models(path: str, options: Options) -> ModelSet:
 
 @contextmanager
 def search(models: str, sequences: str, options: Options, progress: Bar) -> Iterator[Results]:
+    """Search a file of sequences with a file of Infernal's models."""
     request = LibrarySearch(
         as_settings(PROFILE.name, None, "local", None),
         top=None,

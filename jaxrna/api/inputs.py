@@ -30,17 +30,39 @@ log = logging.getLogger("jaxrna")
 
 
 def read(source: Source, *more: Source, skip_invalid: bool = False) -> list[Record]:
-    """The records in files, folders or binary streams, of any format. "-" is standard input.
+    """Read RNAs from files of any format.
 
     A record may be a chromosome: a limit on length is that of the function that it is given to.
+
+    Args:
+        source: A file, a folder or a binary stream. "-" is standard input.
+        *more: More of them.
+        skip_invalid: Report each broken record and go on, in place of raising `InputError`.
+
+    Returns:
+        The records, in the order of their files.
+
+    Examples:
+        >>> record = jaxrna.read("examples/queries.dbn")[0]
+        >>> record.name, len(record), record.pairs[0]
+        ('tRNA-Phe_yeast', 76, (0, 71))
     """
     return list(stream((source, *more), skip_invalid, READ))
 
 
 def write(records: Records, path: Path, format: str | None = None) -> None:
-    """Save records as "dbn" (dot-bracket), "ct", "bpseq", "pp" (pair probabilities) or "fasta".
+    """Save records in a file.
 
-    By default the path's extension chooses, or else it is "dbn".
+    Args:
+        records: The RNAs.
+        path: The file, which appears whole or not at all.
+        format: "dbn" (dot-bracket), "ct", "bpseq", "pp" (pair probabilities) or "fasta". By default
+            the path's extension chooses, or else it is "dbn".
+
+    Examples:
+        >>> jaxrna.write(jaxrna.Record("hairpin", "GGGAAACCC", "(((...)))"), "hairpin.ct")
+        >>> jaxrna.read("hairpin.ct")[0].structure
+        '(((...)))'
     """
     check_outputs([cast(Path, records)] * is_path(records), [path])
     form = format_for(path, FORMATS, "dbn") if format is None else format
@@ -49,7 +71,7 @@ def write(records: Records, path: Path, format: str | None = None) -> None:
 
 
 def as_records(given: Records, name: str = "sequence") -> list[Record]:
-    """`name` is for RNAs that have none."""
+    """A caller's RNAs as records. `name` is for RNAs that have none."""
     return list(as_stream(given, name))
 
 
@@ -64,7 +86,19 @@ def as_foldings(given: Records, name: str) -> list[Record]:
 
 
 def load_costs(costs: CostsLike = None, method: str | None = None) -> Costs:
-    """Costs from a preset's name, a TOML file or a mapping like one. None is the default."""
+    """Load a method's costs.
+
+    Args:
+        costs: A preset's name, a TOML file, or a mapping like one. None is the default.
+        method: The method that they are for. By default that of the file, or else "hsa".
+
+    Returns:
+        Costs that every function takes, and that `updated` varies.
+
+    Examples:
+        >>> jaxrna.load_costs("paper").updated({"gap": 1.5})["gap"]
+        1.5
+    """
     if isinstance(costs, Costs):
         if method not in (None, costs.method):
             raise InputError(f"these costs are for {costs.method}, not {method}")
@@ -82,6 +116,7 @@ def load_costs(costs: CostsLike = None, method: str | None = None) -> Costs:
 def as_settings(
     method: str | None, mode: str | None, scope: str, costs: CostsLike, path: str = "auto"
 ) -> Settings:
+    """Checked settings from a caller's arguments, with the default costs where none are given."""
     scheme = preset(method, None, scope) if costs is None else load_costs(costs, method)
     code = mode_code(mode or "UU")
     if not declared(scheme.method).has_modes:
@@ -94,7 +129,10 @@ def as_settings(
 def note_pseudoknots(
     settings: Settings, *groups: Iterable[Record], known: Sequence[int] = (0, 0)
 ) -> None:
-    """`known` is the pairs and records already counted."""
+    """Note how many pseudoknotted pairs a method of nested structures sets aside.
+
+    `known` is the pairs and records already counted.
+    """
     counts = [n for records in groups for record in records if (n := record.pseudoknot_pairs)]
     if (counts or known[0]) and settings.declared.reads == "structure":
         log.warning(

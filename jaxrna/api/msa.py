@@ -5,28 +5,31 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
 from operator import is_not
-from typing import Any, cast
+from typing import Any
 
 from jaxrna.api.inputs import CostsLike, Records, as_settings, log, note_pseudoknots
 from jaxrna.api.queries import one_family
+from jaxrna.costs.model import BALANCED
 from jaxrna.draw import multiple as picture
 from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError, LimitError
 from jaxrna.homology import orientation
 from jaxrna.homology.extension import OfAlignment, OfModel
-from jaxrna.host.method import Method, method_for
+from jaxrna.host.method import Method
 from jaxrna.host.multiple import family
 from jaxrna.host.multiple.family import ADDED, ALIGNED, MAX_RECORDS
-from jaxrna.host.ragged import Ints
+from jaxrna.host.ragged import Bools
+from jaxrna.host.registry import method_for
 from jaxrna.io.reading.objects import as_stream
 from jaxrna.io.reports import multiple_rows
 from jaxrna.io.reports.alignment_rows import row_names
 from jaxrna.io.reports.table import printable
+from jaxrna.methods import CROSSING
 from jaxrna.records.families import InfernalModel
 from jaxrna.records.markup import PREDICTED
 from jaxrna.records.multiple import Columns
 from jaxrna.records.record import Record, renamed, reverse_complement, unpredicted
-from jaxrna.scan.hits import Hit, hit_record
+from jaxrna.scan.hits import with_hits_as_records
 from jaxrna.system.counting import counting
 from jaxrna.views.pictures import Pictured
 from jaxrna.views.rendering import render_columns
@@ -38,7 +41,16 @@ _TURNED = "{} RNA{s} {is|are} the reverse complement of the rest, and {is|are} t
 
 @dataclass(frozen=True, repr=False)
 class MultipleAlignment(Columns, Pictured):
-    """Rows with their consensus structure. `str()` gives it as Stockholm."""
+    """A family's rows with their consensus structure. `str()` gives it as Stockholm.
+
+    Attributes:
+        records: The RNAs.
+        rows: Their gapped rows, with "-" for a gap.
+        consensus: The structure, in dot-bracket.
+        reliability: Each column's, from 0 to 1.
+        posteriors: For each row that was aligned to a model: its bases' posteriors, as Stockholm's
+            PP.
+    """
 
     def to_dict(self) -> dict[str, Any]:
         """What `jaxrna msa --format json` prints. Its columns count from 1."""
@@ -67,6 +79,7 @@ def _check_some(records: Sequence[Record]) -> None:
 
 
 def check_records(records: Sequence[Record]) -> None:
+    """Refuse no records, too many, or one that is too long."""
     _check_some(records)
     if len(records) > MAX_RECORDS:
         raise LimitError(
@@ -77,9 +90,14 @@ def check_records(records: Sequence[Record]) -> None:
 
 
 def pair_engine(method: str | None, costs: CostsLike) -> Method | None:
-    """None stands for match probabilities. An HSA must keep the order of the bases."""
+    """The method that compares pairs, or None for match probabilities.
+
+    An HSA must keep the order of the bases.
+    """
     if method is None and costs is None:
         return None
+    if method == CROSSING.name and costs is None:
+        costs = BALANCED  # `detailed` aligns families no better, so released results stay
     return method_for(as_settings(method, "RO", "global", costs))
 
 
@@ -91,7 +109,7 @@ def _note(template: str, records: Sequence[Record]) -> None:
         )
 
 
-def _turned(records: Sequence[Record], is_reversed: Ints) -> list[Record]:
+def _turned(records: Sequence[Record], is_reversed: Bools) -> list[Record]:
     def turned(record: Record) -> Record:
         description = f"{record.description} (reverse complement)".strip()
         sequence = reverse_complement(record.sequence)
@@ -114,10 +132,11 @@ def _prepared(records: Sequence[Record], strand: str) -> list[Record]:
 def msa_with(
     engine: Method | None, records: Sequence[Record], strand: str = STRANDS[0]
 ) -> MultipleAlignment:
+    """Align records, comparing their pairs by a method that is ready."""
     check_records(records)
     given, records = records, _prepared(records, strand)
     if any(map(is_not, given, records)):
-        log.warning("the consensus is predicted anew; to keep it, remove the line %s", PREDICTED)
+        log.warning("the consensus is predicted anew, since the input has the line %s", PREDICTED)
     if strand == "both":
         records = _turned(records, orientation.among(records))
     if engine:
@@ -160,17 +179,30 @@ def msa(
     add_to: Any = None,
     strand: str = "both",
 ) -> MultipleAlignment:
-    """Align sequences or structures, and find their consensus structure. This is a heuristic.
+    """Align a family, and find its consensus structure.
 
-    `records` may be the hits of `homologs`, which are then named TARGET/FROM-TO.
-    Pairs are compared by their match probabilities, or else by the alignments of a `method`.
-    With `add_to`, each sequence is aligned to that family: an alignment, whose rows, structure and
-    annotation stay, or a file with one of Infernal's models. It may be a fragment, or have flanks.
-    A bare sequence that is the reverse complement of the rest is turned round, unless `strand` is
-    "plus".
+    This is a heuristic.
+
+    Args:
+        records: Sequences or structures; or the hits of `homologs`, which are then named
+            TARGET/FROM-TO.
+        method: Compare pairs by this method's alignments, and not by their match probabilities.
+        costs: That method's costs, as for `align`.
+        add_to: Align each sequence to this family: an alignment, whose rows, structure and
+            annotation stay, or a file with one of Infernal's models. A sequence may then be a
+            fragment, or have flanks.
+        strand: With "both", a bare sequence that is the reverse complement of the rest is turned
+            round. "plus" takes each as it is.
+
+    Returns:
+        The rows, in the order of the records, with their consensus structure.
+
+    Examples:
+        >>> family = jaxrna.msa("examples/5s.fa")
+        >>> len(family.rows), "((((" in family.consensus
+        (4, True)
     """
-    if isinstance(records, Sequence) and records and all(isinstance(x, Hit) for x in records):
-        records = [hit_record(cast(Hit, x)) for x in records]
+    records = with_hits_as_records(records)
     if add_to is None:
         return msa_with(pair_engine(method, costs), [*as_stream(records, limit=ALIGNED)], strand)
     if method is not None or costs is not None:

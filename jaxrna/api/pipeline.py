@@ -11,7 +11,7 @@ from typing import Any
 from jaxrna.api.inputs import note_pseudoknots
 from jaxrna.api.pairwise import Alignment
 from jaxrna.homology.model_set import ModelSet
-from jaxrna.host.method import method_for
+from jaxrna.host.registry import method_for
 from jaxrna.io.reading.objects import as_stream, is_path
 from jaxrna.records.record import READ
 from jaxrna.scan import oversized
@@ -22,7 +22,7 @@ from jaxrna.scan.journal import Journal, open_journal, own_checkpoint, stored_id
 from jaxrna.scan.library import LibraryScan
 from jaxrna.scan.pairs import PairScan
 from jaxrna.scan.preparation import Preparation
-from jaxrna.scan.request import HomologSearch, LibrarySearch, Request, Search
+from jaxrna.scan.request import HomologSearch, LibrarySearch, PairSearch, Request
 from jaxrna.scan.runners import Runner, open_runner
 from jaxrna.scan.scan import WHOLE, Scan, Shard, digest, facts
 from jaxrna.scan.targets import Targets, open_targets
@@ -46,6 +46,8 @@ class Execution:
 
 @dataclass(frozen=True)
 class Results:
+    """A finished scan, from which its rows can be read."""
+
     scan: Scan
     journal: Journal
     whole: bool
@@ -61,7 +63,9 @@ class Results:
             yield row._replace(hit=replace(row.hit, alignment=Alignment(**vars(row.hit.alignment))))
 
 
-def _as_stored(search: Search, queries: Sequence[Any], targets: Targets, checkpoint: str) -> Search:
+def _as_stored(
+    search: PairSearch, queries: Sequence[Any], targets: Targets, checkpoint: str
+) -> PairSearch:
     """The search under the defaults of an earlier release, if the checkpoint is of that one."""
     stored = stored_identity(checkpoint)
     if stored.get("targets") != targets.index["digest"] or stored.get("queries") != digest(
@@ -69,9 +73,8 @@ def _as_stored(search: Search, queries: Sequence[Any], targets: Targets, checkpo
     ):
         return search
     nulls = [search.null, *["length"] * (stored.get("version") == 1)]
-    earlier = [search]
-    if not search.calibration:
-        earlier.append(replace(search, settings=search.settings.as_first_released()))
+    meanings = [search.settings] if search.calibration else search.settings.in_any_release()
+    earlier = [replace(search, settings=settings) for settings in meanings]
     for one in (replace(one, null=null) for one in earlier for null in nulls):
         if digest(*one.identity) == stored.get("settings"):
             if one.settings != search.settings:
@@ -88,7 +91,7 @@ def _as_stored(search: Search, queries: Sequence[Any], targets: Targets, checkpo
 
 @contextmanager
 def _pair_scan(
-    request: Search, queries: Sequence[Any], targets: Any, how: Execution
+    request: PairSearch, queries: Sequence[Any], targets: Any, how: Execution
 ) -> Iterator[tuple[Scan, Runner]]:
     with (
         open_targets(targets, request.parts, how.skip_invalid) as opened,
@@ -133,7 +136,7 @@ def _library_scan(
 
 
 _SCANS: dict[type, Any] = {
-    Search: _pair_scan,
+    PairSearch: _pair_scan,
     HomologSearch: _homolog_scan,
     LibrarySearch: _library_scan,
 }
@@ -143,7 +146,10 @@ _SCANS: dict[type, Any] = {
 def run(
     request: Request, queries: Sequence[Any] | ModelSet, targets: Any, how: Execution
 ) -> Iterator[Results]:
-    """`targets` are sources, records or open `Targets`. The checkpoint goes once the block ends."""
+    """Run a search.
+
+    `targets` are sources, records or open `Targets`. The checkpoint goes once the block ends.
+    """
     with ExitStack() as stack:
         scan, runner = stack.enter_context(_SCANS[type(request)](request, queries, targets, how))
         checkpoint = how.checkpoint and own_checkpoint(how.checkpoint, scan.identity, how.resume)
@@ -171,9 +177,9 @@ def hits(
     alignments: bool,
     how: Execution,
 ) -> list[Hit]:
-    """`targets` are as a caller of the functions gives them."""
+    """Run a search, and list its hits. `targets` are as a caller of the functions gives them."""
     if not is_path(targets) and not _are_sources(targets):
-        how_read = (READ, False, True) if isinstance(request, HomologSearch) else ()
+        how_read = (READ, False, True) if request.locates_hits else ()
         targets = as_stream(targets, "target", *how_read)
     with run(request, queries, targets, how) as results:
         return [row.hit for row in results.rows(alignments)]

@@ -1,4 +1,4 @@
-"""A caller's arguments where an alignment is one thing, and not its rows."""
+"""Turn a caller's arguments into queries, where an alignment is one thing and not its rows."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -26,6 +26,7 @@ def _source(given: Any) -> Source | None:
 
 
 def as_queries(given: Any, aligned: bool | None) -> Sequence[Query]:
+    """A caller's queries: records, alignments or Infernal's models."""
     if source := _source(given):
         return read_grouped(source, aligned=aligned)
     if aligned:
@@ -34,7 +35,7 @@ def as_queries(given: Any, aligned: bool | None) -> Sequence[Query]:
 
 
 def one_family(given: Any) -> tuple[Aligned | InfernalModel, str]:
-    """Also what messages call its source."""
+    """One alignment or model, and what messages call its source."""
     if not (source := _source(given)):
         raise TypeError(f"expected an alignment or a path, not {type(given).__name__}")
     (first, *more), name = read_grouped(source, folds=False, aligned=True), text.label(source)

@@ -7,29 +7,28 @@ from jaxrna.api.inputs import CostsLike, Path, Records, as_records, as_settings,
 from jaxrna.costs.model import LEARNED
 from jaxrna.costs.settings import Settings
 from jaxrna.scan.hits import Hit
-from jaxrna.scan.request import Common, Search
+from jaxrna.scan.request import HitOptions, PairSearch
 from jaxrna.scan.selection import Thresholds
 from jaxrna.significance.calibration import Calibration, read_calibration
 
 
 def pair_search(
     settings: Settings,
-    common: Common,
+    options: HitOptions,
     calibration: Calibration | Path | None,
     rescore: str | None,
     null: str,
-) -> Search:
+) -> PairSearch:
+    """The request of `search`, from its options."""
     if isinstance(calibration, str | os.PathLike):
         calibration = read_calibration(os.fspath(calibration))
-    if calibration and calibration.settings == (earlier := settings.as_first_released()).digest:
-        if earlier != settings:
-            log.warning(
-                "the calibration is for --costs %s, so this search is too", earlier.costs.name
-            )
-        settings = earlier
+    for earlier in settings.in_any_release()[1:]:
+        if calibration and calibration.settings == earlier.digest:
+            note = "the calibration is for --costs %s, so this search is too"
+            log.warning(note, (settings := earlier).costs.name)
     # The costs that were trained to rank, which crossing's default does less well.
     second = None if rescore is None else as_settings(rescore, None, "global", LEARNED)
-    return Search(settings, *common, calibration, second, null)
+    return PairSearch(settings, **options, calibration=calibration, rescore=second, null=null)
 
 
 def search(
@@ -53,16 +52,43 @@ def search(
     scheduler: str | None = None,
     null: str = "relative",
 ) -> list[Hit]:
-    """Each query's `top` hits, or all for None, by falling relative score.
+    """Find the targets whose structures are most like each query's, exactly.
 
-    `targets` may be a database. With `decoys=0` there are no p-values. With the `null` "length"
-    they are those of the score given the target's length, and rank the hits.
-    `rescore` is a method that ranks the best `candidates` again.
-    `scheduler` is the address of a Dask cluster.
+    Args:
+        queries: The RNAs to look for.
+        targets: RNAs, files or a database.
+        top: The most hits for each query; None keeps all.
+        method: "hsa", which is the default, "forest", "crossing" or "profile".
+        mode: For "hsa": "RO", "RU", "UO" or "UU", which is the default.
+        scope: "global", "local" or "small-in-large"; for "crossing" also "overlap".
+        costs: A preset's name, a TOML file, a mapping like one, or `Costs`.
+        min_score: Keep no hit with a lower score.
+        min_relative: Keep no hit with a lower relative score.
+        max_evalue: Keep no hit with a higher E-value.
+        alignments: Give each hit its `alignment`.
+        decoys: How many shuffled targets give the p-values. With 0 there are none.
+        seed: The seed of the random numbers.
+        calibration: A result of `calibrate`, or its file, in place of decoys.
+        rescore: A method that ranks the best `candidates` again.
+        candidates: How many hits of each query are ranked again.
+        scheduler: The address of a Dask cluster that does the work.
+        null: "relative"; or "length", for p-values of the score given the target's length, which
+            then rank the hits.
+
+    Returns:
+        The hits of each query in turn, by falling relative score.
+
+    Examples:
+        >>> hits = jaxrna.search("examples/queries.dbn", "examples/targets.dbn", top=1)
+        >>> hits[2].query, hits[2].target
+        ('riboswitch_adenine', 'riboswitch_guanine')
     """
-    common = top, Thresholds(min_score, min_relative, max_evalue), decoys, seed, candidates
+    thresholds = Thresholds(min_score, min_relative, max_evalue)
+    options = HitOptions(
+        top=top, thresholds=thresholds, decoys=decoys, seed=seed, candidates=candidates
+    )
     request = pair_search(
-        as_settings(method, mode, scope, costs), common, calibration, rescore, null
+        as_settings(method, mode, scope, costs), options, calibration, rescore, null
     )
     how = pipeline.Execution(scheduler=scheduler)
     return pipeline.hits(request, as_records(queries, "query"), targets, alignments, how)

@@ -27,9 +27,33 @@ def train(
     seed: int = 0,
     report: Callable[[int, dict[str, float]], object] | None = None,
 ) -> Costs:
-    """Improve `costs` on files, or on records that have a `family`.
+    """Learn a method's costs from families or reference alignments.
 
-    `report` is told the round and the measures of each validation.
+    Args:
+        families: Stockholm files, one file for each family, or records that have a `family`.
+        method: "hsa", which is the default, "forest", "crossing" or "profile".
+        mode: For "hsa": "RO", "RU", "UO" or "UU", which is the default.
+        scope: "global" or "local".
+        costs: The costs to start from, which must be a similarity.
+        objective: "families" ranks relatives first, "alignments" recovers reference columns, and
+            "both" does both.
+        exclude: The names of families to leave out.
+        predicted: The share of rounds in which sequences are folded, in place of their structures.
+        max_length: Longer sequences are left out.
+        rounds: How many batches to learn from.
+        batch: The families in a batch; by default, the method's own number.
+        rate: Adam's first learning rate.
+        seed: The seed of the random numbers.
+        report: A function that is told the round and the measures of each validation.
+
+    Returns:
+        The costs that did best on the families that were kept apart.
+
+    Examples:
+        >>> given = jaxrna.read("examples/queries.dbn", "examples/targets.dbn")
+        >>> records = [jaxrna.Record(x.name, x.sequence, family=x.name[:2]) for x in given]
+        >>> jaxrna.train(records, costs="paper", rounds=1, batch=3).method
+        'hsa'
     """
     settings, plan = (
         as_settings(method, mode, scope, costs),

@@ -5,23 +5,30 @@ import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
-from jaxrna.api.inputs import Path, log
+from jaxrna.api.inputs import Path, Records, log
 from jaxrna.errors import InputError
 from jaxrna.host.phylogeny.topology import Topology, clades
 from jaxrna.io.files import text
+from jaxrna.io.reading.objects import as_stream, is_path, is_text
 from jaxrna.io.trees.cost_matrix import read_matrix
 from jaxrna.io.trees.loci import parse_loci
 from jaxrna.io.trees.newick import WRAP, parse_trees
+from jaxrna.records.multiple import Columns
 from jaxrna.records.phylogeny import Clade, EditCosts
+from jaxrna.records.record import READ
+from jaxrna.scan.hits import with_hits_as_records
 from jaxrna.system.counting import counting
 
+Sequences = Records | Mapping[str, str] | Columns
 Substitution = float | Path | Sequence[Sequence[float]]
 
 
 def edit_costs(substitution: Substitution, gap_open: float, gap_extend: float | None) -> EditCosts:
+    """Checked edit costs. A substitution cost is a number, a matrix or a file."""
     source = os.fspath(substitution) if isinstance(substitution, str | os.PathLike) else None
     if source is not None:
         matrix, gap = read_matrix(source)
@@ -48,24 +55,45 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(map(repr, names[:50])) + f" and {len(names) - 50} more" * (len(names) > 50)
 
 
+def _is_for_loci(sequences: Any) -> bool:
+    """Whether these are read as FASTA with loci. A pipe cannot be read twice, and so it is."""
+    if not isinstance(sequences, str | os.PathLike):
+        return hasattr(sequences, "read")
+    if not os.path.isfile(sequences):
+        return not is_text(sequences)
+    if text.is_database(sequences):
+        return False
+    return next((x.lstrip() for _, x in text.lines(sequences) if x), ">").startswith((">", ";"))
+
+
 class Leaves:
     """Sequences by name: a header's first word, or all of it where first words repeat."""
 
-    def __init__(self, sequences: Path | Mapping[str, str]) -> None:
+    def __init__(self, sequences: Sequences) -> None:
+        self.source = "the sequences"
         if isinstance(sequences, Mapping):
-            self.source = "the sequences"
             lines = [line for name, bases in sequences.items() for line in (f">{name}", bases)]
             records = parse_loci(enumerate(lines, 1), self.source)
             self.names = list(records)
         else:
-            self.source = text.label(sequences)
-            records = parse_loci(text.lines(sequences), self.source)
+            records = self._read(sequences)
             words = Counter(header.split()[0] for header in records)
             self.names = [h if words[h.split()[0]] > 1 else h.split()[0] for h in records]
         self.fragments = list(records.values())
         # Newick writes a space as an underscore.
         spellings = [["_".join(header.split()) for header in records], list(records), self.names]
         self.index = {name: k for names in spellings for k, name in enumerate(names)}
+
+    def _read(self, given: Any) -> dict[str, list[str]]:
+        if _is_for_loci(given):
+            self.source = text.label(given)
+            return parse_loci(text.lines(given), self.source)
+        if is_path(given):
+            self.source = text.label(given)
+        rnas = given.records if isinstance(given, Columns) else with_hits_as_records(given)
+        records = as_stream(rnas, limit=READ, folds=False)
+        lines = ((None, line) for x in records for line in (f">{x.name}", x.sequence))
+        return parse_loci(lines, self.source)
 
     def _number(self, name: str) -> int:
         return self.index.get(name, self.index.get("_".join(name.split()), -1))
@@ -106,7 +134,7 @@ class Leaves:
 
 
 def topologies(trees: Path | Sequence[str], leaves: Leaves) -> list[Topology]:
-    """From a file, from Newick text, or from several such texts."""
+    """Trees from a file, from Newick text, or from several such texts."""
     if isinstance(trees, str | os.PathLike):
         is_text = (
             isinstance(trees, str) and trees.lstrip().startswith("(") and not os.path.exists(trees)

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -12,12 +12,12 @@ from numbers import Integral
 import numpy as np
 
 from jaxrna.api.inputs import Path, log
-from jaxrna.api.tree_inputs import Leaves, Substitution, edit_costs, topologies
+from jaxrna.api.tree_inputs import Leaves, Sequences, Substitution, edit_costs, topologies
 from jaxrna.draw import phylogram
 from jaxrna.draw.canvas import Canvas
 from jaxrna.errors import InputError, LimitError
 from jaxrna.host.phylogeny.recipe import Recipe, TreeAligner
-from jaxrna.host.phylogeny.search.strategy import Plan, Search
+from jaxrna.host.phylogeny.search.strategy import Plan, TreeSearch
 from jaxrna.host.phylogeny.search.trees import from_topology
 from jaxrna.io.trees.newick import format_tree
 from jaxrna.records.phylogeny import EditCosts, TreeAlignment
@@ -34,18 +34,19 @@ MAX_LEAVES = 5_000
 
 @dataclass(frozen=True)
 class Phylogeny(TreeAlignment, Pictured):
-    """A tree that a search found, with its alignment."""
+    """A tree that `tree_search` found. It is a `TreeAlignment` with a picture."""
 
     def _canvas(self) -> Canvas:
         return phylogram.draw(self)
 
     def newick(self) -> str:
+        """The tree as Newick, with edge costs as lengths."""
         return format_tree(self)
 
 
 @dataclass(frozen=True)
 class Options:
-    """As `tree_search` has them."""
+    """The checked options of `tree_search`."""
 
     start: Path | Sequence[str] | None
     starts: int | None
@@ -81,7 +82,7 @@ def _note_disjoint_loci(leaves: Leaves) -> None:
         log.warning("%s, such as %r and %r; those may be joined at no cost", note, first, second)
 
 
-def _search_for(leaves: Leaves, costs: EditCosts, options: Options) -> Search:
+def _search_for(leaves: Leaves, costs: EditCosts, options: Options) -> TreeSearch:
     count, outgroup = len(leaves.names), leaves.numbers(options.outgroup, "outgroup")
     if count > MAX_LEAVES:
         cause = f"a tree search is limited to {MAX_LEAVES:,} sequences, not {count:,}"
@@ -96,10 +97,10 @@ def _search_for(leaves: Leaves, costs: EditCosts, options: Options) -> Search:
     rounds = ROUNDS if options.rounds is None and options.time is None else options.rounds
     plan = Plan(starts, rounds, options.jackknife, options.keep, options.seed, tuple(outgroup))
     engine = TreeAligner(leaves.fragments, costs, Recipe())
-    return Search(engine, leaves.names, [*map(from_topology, given)], plan)
+    return TreeSearch(engine, leaves.names, [*map(from_topology, given)], plan)
 
 
-def _identity(search: Search, costs: EditCosts) -> dict[str, str]:
+def _identity(search: TreeSearch, costs: EditCosts) -> dict[str, str]:
     parts = {
         "sequences": (search.names, search.engine.fragments),
         "costs": (costs.substitution, float(costs.gap_open), float(costs.gap_extend)),
@@ -108,7 +109,7 @@ def _identity(search: Search, costs: EditCosts) -> dict[str, str]:
     return KIND | {k: hashlib.sha256(repr(x).encode()).hexdigest()[:16] for k, x in parts.items()}
 
 
-def _run(search: Search, journal: TreeJournal, time: float | None, status: Status) -> None:
+def _run(search: TreeSearch, journal: TreeJournal, time: float | None, status: Status) -> None:
     def is_late() -> bool:
         return time is not None and bool(journal.state.best) and journal.seconds() > time
 
@@ -130,7 +131,7 @@ def _run(search: Search, journal: TreeJournal, time: float | None, status: Statu
         status(numbers.stop, numbers.stop, f"jackknife replicates; {best_cost()}")
 
 
-def _results(search: Search, journal: TreeJournal) -> list[Phylogeny]:
+def _results(search: TreeSearch, journal: TreeJournal) -> list[Phylogeny]:
     best, outgroup = journal.state.best, sum(1 << leaf for leaf in search.plan.outgroup)
     sides = outgroup, outgroup ^ (1 << len(search.names)) - 1
     if apart := outgroup and sum(one.tree.splits[0] not in sides for one in best):
@@ -149,7 +150,10 @@ def searched(
     resume: bool = False,
     status: Status = lambda *_: None,
 ) -> Iterator[list[Phylogeny]]:
-    """The best trees. The checkpoint goes when the block ends, but not after an interrupt."""
+    """Run a search, and give its best trees.
+
+    The checkpoint goes when the block ends, but not after an interrupt.
+    """
     search = _search_for(leaves, costs, options)
     identity = _identity(search, costs)
     checkpoint = checkpoint and own_checkpoint(checkpoint, identity, resume)
@@ -172,7 +176,7 @@ def searched(
 
 
 def tree_search(
-    sequences: Path | Mapping[str, str],
+    sequences: Sequences,
     *,
     substitution: Substitution = 1,
     gap_open: float = 0,
@@ -187,21 +191,33 @@ def tree_search(
     jackknife: int = 0,
     checkpoint: Path | None = None,
 ) -> list[Phylogeny]:
-    """The cheapest trees that a heuristic search finds, each as `tree_align` gives it.
+    """Search for the phylogenies whose tree alignment costs least.
 
-    A KeyboardInterrupt ends the search, which then returns the best trees so far.
+    This is a heuristic. A KeyboardInterrupt ends it, and it then returns the best trees so far.
 
     Args:
-        sequences: As for `tree_align`, and so are the three costs.
+        sequences: A file, records, hits of `homologs`, an alignment, or a mapping from names to
+            sequences. In FASTA or a mapping, "#" separates loci.
+        substitution: The cost of a substitution: a number, a 4 × 4 matrix, or a file with one.
+        gap_open: The cost of opening a gap.
+        gap_extend: The cost of each base in a gap; by default 1.
         start: Trees to start from: a file, Newick text, or earlier results.
         starts: Starting trees by random addition: by default 3, or none with `start`.
-        rounds: Of rebuilding part of a best tree: by default 15, or no limit with `time`.
+        rounds: Rounds of rebuilding part of a best tree: by default 15, or no limit with `time`.
         time: The most seconds for the starts and rounds. The first tree is always built.
-        seed: Of the random numbers.
+        seed: The seed of the random numbers.
         outgroup: The leaf or leaves that root the trees.
         keep: The most trees of equal cost to return.
         jackknife: Replicates for `support`.
         checkpoint: A file from which the same call resumes. It is removed at the end.
+
+    Returns:
+        The cheapest trees found, each as `tree_align` gives it.
+
+    Examples:
+        >>> best, *ties = jaxrna.tree_search("examples/5s.fa", seed=1)
+        >>> best.cost
+        111
     """
     names = [outgroup] if isinstance(outgroup, str) else outgroup or ()
     trees = (

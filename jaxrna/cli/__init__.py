@@ -3,11 +3,10 @@
 import gc
 import logging
 import sys
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
-from jaxrna import __version__
 from jaxrna.cli import (
     align,
     annotate,
@@ -16,6 +15,7 @@ from jaxrna.cli import (
     convert,
     covariation,
     createdb,
+    examples,
     fold,
     forester,
     homologs,
@@ -37,6 +37,7 @@ from jaxrna.cli.terminal import progress_bar
 from jaxrna.errors import JaxrnaError
 from jaxrna.io.reports.table import printable
 from jaxrna.system import progress
+from jaxrna.version import __version__
 
 app = typer.Typer(
     cls=Commands,
@@ -66,6 +67,7 @@ for command in (
     train.train,
     serve.serve,
     info.info,
+    examples.examples,
 ):
     app.command(cls=Command)(guarded(command))
 app.command(cls=Command, context_settings=forester.SETTINGS)(forester.forester)
@@ -91,12 +93,17 @@ def _options(
     pass
 
 
+def _name(command: Any) -> str:
+    return command.__name__.replace("_", "-")
+
+
 def _fail(message: str) -> NoReturn:
     print("jaxrna: error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
     sys.exit(2)
 
 
 def main() -> None:
+    """Run the command that the arguments name. Bad input ends it with status 2."""
     # Importing JAX makes many objects and no garbage; collecting less often saves start-up time.
     gc.set_threshold(100_000)
     notes = logging.StreamHandler()
@@ -105,6 +112,9 @@ def main() -> None:
     logging.getLogger("jaxrna").propagate = False
     stopping.install()
     progress.display(progress_bar)
+    # Typer builds every command's options before it parses any.
+    named = [x for x in app.registered_commands if [_name(x.callback)] == sys.argv[1:2]]
+    app.registered_commands = named or app.registered_commands
     try:
         app(prog_name="jaxrna")
     except JaxrnaError as error:

@@ -1,4 +1,4 @@
-"""`jaxrna align`."""
+"""The command `jaxrna align`: two RNAs, and how they correspond."""
 
 from itertools import groupby
 from typing import Annotated
@@ -10,7 +10,7 @@ from jaxrna.api.inputs import as_settings
 from jaxrna.cli import options
 from jaxrna.cli.terminal import results
 from jaxrna.errors import InputError
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 from jaxrna.io.files.text import label
 from jaxrna.io.reading.reader import stream
 from jaxrna.io.reports.alignment_rows import NO_ROWS

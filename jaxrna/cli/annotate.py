@@ -1,4 +1,4 @@
-"""`jaxrna annotate`."""
+"""The command `jaxrna annotate`: a genome's RNAs, from a library."""
 
 from typing import Annotated, Any
 
@@ -7,7 +7,7 @@ from typer import Argument, Option
 from jaxrna.cli import hit_table, options, scanning
 from jaxrna.cli.terminal import results
 from jaxrna.errors import LimitError
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 from jaxrna.io.reports.features import as_gff3
 
 Clans = Annotated[

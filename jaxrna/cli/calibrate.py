@@ -1,4 +1,4 @@
-"""`jaxrna calibrate`."""
+"""The command `jaxrna calibrate`: the HSA paper's null."""
 
 import sys
 from typing import Annotated
@@ -8,7 +8,7 @@ from typer import Option
 from jaxrna.api.inputs import as_settings
 from jaxrna.cli import options
 from jaxrna.cli.terminal import progress_bar, results
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 from jaxrna.views.pictures import save_canvas
 
 

@@ -1,4 +1,4 @@
-"""`jaxrna cluster`."""
+"""The command `jaxrna cluster`: groups of like RNAs."""
 
 from typing import Annotated
 
@@ -6,7 +6,7 @@ from typer import Option
 
 from jaxrna.cli import options
 from jaxrna.cli.terminal import progress_bar, results
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 from jaxrna.io.reading.reader import stream
 from jaxrna.io.reports.table import WRITERS
 from jaxrna.methods import DEFAULT, METHODS, PROFILE
@@ -21,7 +21,7 @@ def cluster(
         Option(
             metavar="R",
             help="Join groups whose mean relative score is at least this.  "
-            "[default: 0.2; for profile, the widest gap in the dendrogram]",
+            "[default: 0.2; for crossing, 0.45; for profile, the widest gap in the dendrogram]",
         ),
     ] = None,
     groups: Annotated[
@@ -53,7 +53,7 @@ def cluster(
     records = [*stream(sources, skip_invalid)]
     compile_cache.enable()
     from jaxrna.api.cluster import check_heat_map, cluster_settings, cluster_with
-    from jaxrna.host.method import method_for
+    from jaxrna.host.registry import method_for
     from jaxrna.scan.oversized import fitting
 
     if picture:

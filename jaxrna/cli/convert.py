@@ -1,4 +1,4 @@
-"""`jaxrna convert`."""
+"""The command `jaxrna convert`: records in another format."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""`jaxrna covariation`."""
+"""The command `jaxrna covariation`: the pairs that evolution supports."""
 
 from typing import Annotated
 
@@ -7,7 +7,7 @@ from typer import Argument, Option
 import jaxrna
 from jaxrna.cli import options
 from jaxrna.cli.terminal import results
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 from jaxrna.io.reports.table import WRITERS
 from jaxrna.records.covariation import CovaryingPair
 

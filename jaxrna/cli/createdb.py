@@ -1,4 +1,4 @@
-"""`jaxrna createdb`."""
+"""The command `jaxrna createdb`: a database of targets."""
 
 import logging
 import os
@@ -10,7 +10,7 @@ from jaxrna.api.inputs import as_settings
 from jaxrna.cli import options, scanning
 from jaxrna.cli.terminal import progress_bar
 from jaxrna.errors import InputError
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 from jaxrna.io.files.text import is_database
 from jaxrna.io.reading.reader import stream
 from jaxrna.system.counting import counting

@@ -1,4 +1,4 @@
-"""`jaxrna fold`."""
+"""The command `jaxrna fold`: structures and pair probabilities."""
 
 from typing import Annotated
 
@@ -7,7 +7,7 @@ from typer import Option
 from jaxrna.cli import options
 from jaxrna.cli.terminal import printed, results
 from jaxrna.errors import InputError
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 from jaxrna.io.formats.writer import STRUCTURE_FORMATS, write_records
 from jaxrna.io.reading.reader import stream
 from jaxrna.records.record import READ
@@ -26,7 +26,7 @@ def fold(
     ] = 0.001,
     span: Annotated[int | None, Option(metavar="N", help="No pair spans more bases.")] = None,
     window: Annotated[
-        int | None, Option(metavar="N", help="Fold longer sequences in pieces of this length.")
+        int | None, Option(metavar="N", help="Fold longer sequences in windows of this length.")
     ] = None,
     output: options.Output = None,
     skip_invalid: options.SkipInvalid = False,

@@ -1,4 +1,4 @@
-"""`jaxrna forester`."""
+"""The command `jaxrna forester`, which stands in for RNAforester."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -21,7 +21,7 @@ from jaxrna.cli.terminal import results
 from jaxrna.costs.model import Costs
 from jaxrna.draw.canvas import Canvas
 from jaxrna.draw.figure import as_figure, check_figure
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 from jaxrna.io.reports import forester as rnaforester
 from jaxrna.io.reports import forester_multiple
 from jaxrna.records.record import PairProbability, Record

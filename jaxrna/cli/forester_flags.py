@@ -33,6 +33,7 @@ _EXCLUSIVE = [
 
 
 def parse_flags(words: list[str]) -> Flags:
+    """The checked flags, with their values."""
     flags, rest = {}, iter(words)
     for word in rest:
         flag, equals, value = word.partition("=")

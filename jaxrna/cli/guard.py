@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from functools import wraps
 from typing import Any
 
-from jaxrna.cli import options
 from jaxrna.cli.scanning import check_targets, checkpoint_for
+from jaxrna.host.runtime import budget
 from jaxrna.io.files.overwriting import Place, check_outputs
 
 # By the names of the commands' parameters.
@@ -34,11 +34,14 @@ def _outputs(given: dict[str, Any]) -> Iterator[Place]:
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with these checks before it."""
+
     @wraps(command)
     def run(**given: Any) -> None:
         check_outputs(_inputs(given), _outputs(given))
         check_targets([*given.get("sources", ()), *given.get("targets", ())])
-        options.set_memory(given.get("memory"))
+        if given.get("memory") is not None:
+            budget.request(given["memory"])
         command(**given)
 
     return run

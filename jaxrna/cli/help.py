@@ -55,6 +55,7 @@ EXAMPLES = {
     "train": ["train families.sto --objective both -o mine.toml"],
     "serve": ["serve --db targets.db --port 8000"],
     "info": ["info --check", "info --method forest --costs ribosum -o mine.toml"],
+    "examples": ["examples", "examples tutorial-files"],
     "forester": ["forester -l --score -f pairs.txt"],
     "cmscan": ["cmscan --cut_ga --rfam --nohmmonly --fmt 2 --tblout hits.tbl Rfam.cm genome.fa"],
     "cmsearch": ["cmsearch --tblout hits.tbl -A hits.sto family.cm genome.fa"],
@@ -87,6 +88,8 @@ def _write_examples(formatter: Any, examples: list[str]) -> None:
 
 
 class Command(TyperCommand):
+    """A command whose help has its options in groups."""
+
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return [*map(_placeholder, filter(_is_argument, self.params)), "[OPTIONS]"]
 
@@ -104,6 +107,8 @@ class Command(TyperCommand):
 
 
 class Commands(TyperGroup):
+    """The list of commands in the main help."""
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         _write_examples(formatter, [EXAMPLES[name][0] for name in ("homologs", "msa", "search")])
         summaries = ((name, command.help or "") for name, command in self.commands.items())

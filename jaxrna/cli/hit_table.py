@@ -44,6 +44,7 @@ LocusColumns = Annotated[
 
 
 def refuse_columns(form: str, given: str | None) -> None:
+    """Refuse `--columns` for a format that has none."""
     if given:
         raise InputError(f"{form} has no columns to choose")
 
@@ -57,7 +58,10 @@ def choose_columns(
     known: tuple[str, ...] = COLUMNS,
     flank: int = 0,
 ) -> list[str]:
-    """Hits that are `placed` know their coordinates without being aligned again."""
+    """The columns of a table, from `--columns` or by default.
+
+    Hits that are `placed` know their coordinates without being aligned again.
+    """
     if form == "parquet":
         check_parquet()
     if form in intervals.FORMATS and (given or not pvalues):
@@ -80,11 +84,14 @@ def choose_columns(
 
 
 def needs_alignments(columns: list[str], form: str, placed: bool) -> bool:
+    """Whether these columns or this format need each hit aligned."""
     places = form in intervals.FORMATS or not {*PLACE, *COUNTS}.isdisjoint(columns)
     return "alignment" in columns or (places and not placed)
 
 
 def write_sequences(output: str | None, hits: Iterable[Hit], flank: int) -> None:
+    """Write the hits' sequences as FASTA."""
+
     def entry(hit: Hit) -> tuple[str, str, str]:
         if hit.sequence is None:
             raise InputError("these shards hold no sequences; run homologs again")
@@ -99,6 +106,7 @@ def write_sequences(output: str | None, hits: Iterable[Hit], flank: int) -> None
 def write_hits(
     output: str | None, form: str, columns: list[str], hits: Iterable[Mapping[str, Any]]
 ) -> None:
+    """Write hits as a table, or as intervals."""
     if form in intervals.FORMATS:
         with results(output) as out:
             return intervals.write_intervals(out, form, printed(hits, out))

@@ -1,4 +1,4 @@
-"""`jaxrna homologs`."""
+"""The command `jaxrna homologs`: a query's relatives."""
 
 from typing import Annotated
 
@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from jaxrna.cli import hit_table, options, scanning
 from jaxrna.errors import InputError, LimitError
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 from jaxrna.io.files import text
 from jaxrna.io.reading.queries import read_grouped
 
@@ -83,19 +83,19 @@ def homologs(
         raise InputError(f"a3m holds one query, and this has {len(given):,}", text.label(queries))
     compile_cache.enable()
     from jaxrna.api.homologs import homolog_search
-    from jaxrna.scan.request import SIGNIFICANT
+    from jaxrna.scan.request import SIGNIFICANT, HitOptions
     from jaxrna.scan.selection import Thresholds
 
     most = SIGNIFICANT if max_evalue is None and not every else max_evalue
-    common = (
-        None if every or form == "a3m" else top,
-        Thresholds(min_score, min_relative, most),
-        decoys,
-        seed,
-        candidates,
+    wanted = HitOptions(
+        top=None if every or form == "a3m" else top,
+        thresholds=Thresholds(min_score, min_relative, most),
+        decoys=decoys,
+        seed=seed,
+        candidates=candidates,
     )
     scanning.scan(
-        homolog_search(costs, common, strand, iterations, rescore, target_bases, flank),
+        homolog_search(costs, wanted, strand, iterations, rescore, target_bases, flank),
         given,
         targets,
         skip_invalid,

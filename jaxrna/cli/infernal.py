@@ -1,4 +1,4 @@
-"""`jaxrna cmscan` and `jaxrna cmsearch`."""
+"""The commands `jaxrna cmscan` and `jaxrna cmsearch`, which stand in for Infernal's."""
 
 import os
 import shlex
@@ -8,15 +8,16 @@ from typing import IO, TYPE_CHECKING, Any
 
 from typer import Context
 
-from jaxrna import __version__
 from jaxrna.cli import infernal_flags, scanning
 from jaxrna.cli.help import EXAMPLES
 from jaxrna.cli.terminal import progress_bar, results
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 from jaxrna.io.files.overwriting import check_outputs
 from jaxrna.io.infernal import report, tblout
 from jaxrna.io.reading.queries import query_files
 from jaxrna.io.reports.table import printable
+from jaxrna.system import cores
+from jaxrna.version import __version__
 
 if TYPE_CHECKING:
     from jaxrna.api.infernal_search import Options, Results
@@ -111,22 +112,25 @@ def _run(program: str, words: list[str]) -> None:
     check_outputs((0 if path == "-" else str(path) for path in read), written)
     scanning.check_targets(files[1:])
     if "--cpu" in flags:
-        os.environ["JAXRNA_THREADS"] = str(max(flags["--cpu"], 1))
+        cores.request(max(flags["--cpu"], 1))
     compile_cache.enable()
     from jaxrna.api.infernal_search import search
 
     options = _options(program, flags)
     with ExitStack() as stack:
         # Before the search, so that a file that cannot be written stops it at once.
-        outs: dict[str, IO[str]] = {k: stack.enter_context(results(x)) for k, x in paths.items()}
+        closers = {name: stack.enter_context(ExitStack()) for name in paths}
+        outs: dict[str, IO[str]] = {k: closers[k].enter_context(results(paths[k])) for k in paths}
         found = stack.enter_context(search(files[0], files[1], options, progress_bar))
         contents = {
             "-o": _main_output(program, flags, files, found),
             "--tblout": _table(program, flags, files, found, words),
             "-A": _alignments(found),
         }
-        for name, out in outs.items():
-            out.writelines(contents[name])
+        # Files come first, since a closed pipe ends the process.
+        for name in sorted(paths, key=lambda name: paths[name] == "-"):
+            with closers[name]:
+                outs[name].writelines(contents[name])
 
 
 def cmscan(context: Context) -> None:

@@ -8,6 +8,8 @@ from jaxrna.errors import InputError
 
 
 class Kind(NamedTuple):
+    """A type of value that a flag takes."""
+
     placeholder: str
     what: str
     read: Callable[[str], Any]
@@ -15,6 +17,8 @@ class Kind(NamedTuple):
 
 
 class Flag(NamedTuple):
+    """One flag: its value, its meaning, and the one program that has it, if only one does."""
+
     kind: Kind | None
     meaning: str
     only: str = ""  # the one program that has it
@@ -60,6 +64,7 @@ _NEEDS = {"--fmt": "--tblout", "--oclan": "--clanin"}
 
 
 def usage(program: str) -> Iterator[str]:
+    """The lines of `-h`."""
     yield f"Usage: jaxrna {program} [OPTIONS] MODELS SEQUENCES\n\n"
     for name, flag in FLAGS.items():
         if flag.only in ("", program):

@@ -1,4 +1,4 @@
-"""`jaxrna info`."""
+"""The command `jaxrna info`: versions, devices and presets."""
 
 import platform
 from collections.abc import Iterator
@@ -7,35 +7,35 @@ from typing import Annotated
 
 from typer import Option
 
-from jaxrna import __version__
 from jaxrna.api.inputs import load_costs
 from jaxrna.cli import options
 from jaxrna.cli.terminal import results
 from jaxrna.costs import preset, presets
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 from jaxrna.io.costs_file import format_costs
 from jaxrna.methods import METHODS
 from jaxrna.records.record import MAX_LENGTH
+from jaxrna.version import __version__
 
 
 def _report() -> str:
     import jax
 
-    from jaxrna.host import devices, memory, workers
+    from jaxrna.host.runtime import dispatch, memory, workers
 
     facts = {
         "jaxrna": __version__,
         "python": platform.python_version(),
         "jax": jax.__version__,
         "devices": ", ".join(f"{d.device_kind}:{d.id}" for d in jax.local_devices()),
-        "schedule": devices.schedule(),
+        "schedule": dispatch.schedule(),
         "workers": workers.count(),
         "memory": f"{memory.available() / 2**30:.1f} GB",
         "longest RNA": f"{MAX_LENGTH:,} nt",
         "compile cache": compile_cache.directory() or "off",
     }
     for method in METHODS:
-        marks = {preset(method, scope="local").name: " (default unless global)"}
+        marks = {preset(method, scope="local").name: " (default if local)"}
         marks[preset(method).name] = " (default)"
         names = (name + marks.get(name, "") for name in presets(method))
         facts[f"{method} presets"] = ", ".join(names)
@@ -46,26 +46,26 @@ def _checks() -> Iterator[str]:
     compile_cache.enable()
     import jax
 
-    from jaxrna.homology.device import checks
-    from jaxrna.host import devices, trials, verdicts
+    from jaxrna.homology.device.checks import SEARCH_CHECK, STAGE_CHECKS
+    from jaxrna.host.checks import CHECKS
+    from jaxrna.host.runtime import device_choice, dispatch
 
     row = "{:<28} {:<12} {:<7} {:>14} {:>14} {:<14} {}\n".format
     yield "\nHow many a second, by the wide schedule and by the narrow one:\n"
     yield row("device", "kernel", "result", "on the device", "on one core", "of", "use")
-    every = trials.CHECKS | checks.CHECKS
-    for device, (kernel, check) in product(jax.local_devices(), every.items()):
-        name = verdicts.name_of(device)
+    for device, check in product(jax.local_devices(), [*CHECKS, *STAGE_CHECKS, SEARCH_CHECK]):
+        name = device_choice.name_of(device)
         try:
-            trial = verdicts.new_trial(kernel, check, device)
+            found = device_choice.check_anew(check, device)
         except (RuntimeError, ValueError) as error:
-            yield row(name, kernel, "FAILED", "", "", "", f"no: {verdicts.failure(error)}")
+            yield row(name, check.name, "FAILED", "", "", "", f"no: {device_choice.failure(error)}")
             continue
-        cause = verdicts.objection(trial, len(devices.accelerators()))
+        cause = device_choice.objection(found, len(dispatch.accelerators()))
         use = f"no: {cause}" if cause else "for jobs that fill it"
-        use = f"as for {checks.SEARCH}" if kernel in checks.STAGES else use
-        rates = (f"{rate:,.0f}" for rate in (trial.rate, trial.core_rate))
-        result, is_cpu = "same" if trial.agrees else "WRONG", device.platform == "cpu"
-        yield row(name, kernel, result, *rates, check.unit, "narrow" if is_cpu else use)
+        use = f"as for {SEARCH_CHECK.name}" if check in STAGE_CHECKS else use
+        rates = (f"{rate:,.0f}" for rate in (found.rate, found.core_rate))
+        result, is_cpu = "same" if found.agrees else "WRONG", device.platform == "cpu"
+        yield row(name, check.name, result, *rates, check.unit, "narrow" if is_cpu else use)
 
 
 def info(

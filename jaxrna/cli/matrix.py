@@ -1,4 +1,4 @@
-"""`jaxrna matrix`."""
+"""The command `jaxrna matrix`: every record against every other."""
 
 from typing import Annotated
 
@@ -7,7 +7,7 @@ from typer import Option
 from jaxrna.api.inputs import as_settings
 from jaxrna.cli import options
 from jaxrna.cli.terminal import progress_bar, results
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 from jaxrna.io.reading.reader import stream
 from jaxrna.io.reports import square
 from jaxrna.io.reports.table import WRITERS
@@ -43,7 +43,7 @@ def matrix(
     compile_cache.enable()
     from jaxrna.api.all_pairs import square_rows, stripes
     from jaxrna.api.cluster import check_heat_map, cluster_with
-    from jaxrna.host.method import method_for
+    from jaxrna.host.registry import method_for
     from jaxrna.scan.oversized import fitting
 
     engine = method_for(settings)

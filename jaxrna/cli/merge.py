@@ -1,4 +1,4 @@
-"""`jaxrna merge`."""
+"""The command `jaxrna merge`: one result from a search's shards."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""`jaxrna msa`."""
+"""The command `jaxrna msa`: a family's alignment."""
 
 from typing import Annotated
 
@@ -7,7 +7,7 @@ from typer import Option
 import jaxrna
 from jaxrna.cli import options
 from jaxrna.cli.terminal import results
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 from jaxrna.io.reading.reader import stream
 from jaxrna.methods import METHODS
 from jaxrna.views.rendering import COLUMN_FORMATS as FORMATS

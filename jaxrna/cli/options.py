@@ -1,6 +1,5 @@
 """Options that several commands share."""
 
-import os
 from collections.abc import Collection
 from typing import Annotated
 
@@ -30,7 +29,13 @@ Mode = Annotated[
         help="For hsa: Rooted or Unrooted, Ordered or Unordered.  [default: unrooted-unordered]",
     ),
 ]
-Scope = Annotated[str, Option(metavar="global|local|small-in-large", help="What must be aligned.")]
+Scope = Annotated[
+    str,
+    Option(
+        metavar="global|local|small-in-large|overlap",
+        help="What must be aligned; overlap is crossing's.",
+    ),
+]
 Costs = Annotated[
     str | None, Option(metavar="PRESET|FILE", help="A preset (see `jaxrna info`) or a TOML file.")
 ]
@@ -48,30 +53,29 @@ Output = Annotated[
 
 
 def format_option(choices: Collection[str], default: str | None = None) -> object:
+    """The option `--format`, with these choices."""
     usual = f"[default: by -o's extension, or else {default or next(iter(choices))}]"
     return Option("--format", metavar="NAME", help=f"One of {', '.join(choices)}.  {usual}")
 
 
 def leave_gpus_to_workers(scheduler: str | None, local_cluster: int | None) -> None:
-    """Before JAX starts, or this process would take memory on every GPU."""
+    """Keep a cluster's client on the CPU.
+
+    Else it would take memory on every GPU once JAX starts.
+    """
     if scheduler or local_cluster:
         import jax
 
         jax.config.update("jax_platforms", "cpu")
 
 
-def set_memory(size: str | None) -> None:
-    if size is not None:
-        from jaxrna.host import budget
-
-        budget.parse_size(size)
-        os.environ["JAXRNA_MEMORY"] = size
-
-
 def chosen_format(
     given: str | None, choices: Collection[str], output: str | None, default: str | None = None
 ) -> str:
-    """The `default` is the first choice, unless it is given."""
+    """The output's format: as given, or by its extension.
+
+    The `default` is the first choice, unless it is given.
+    """
     name = format_for(output, choices, default or next(iter(choices))) if given is None else given
     check_known(name, choices)
     if name in ("png", "pdf"):
@@ -80,5 +84,6 @@ def chosen_format(
 
 
 def check_picture(path: str | None) -> None:
+    """Refuse a picture that could not be written, before any work is done."""
     if path:
         chosen_format(picture_format(path), PICTURES, None)

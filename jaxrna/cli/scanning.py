@@ -65,6 +65,8 @@ LocalCluster = Annotated[
 
 
 class Report(NamedTuple):
+    """The options that say what is written."""
+
     form: str
     columns: str | None
     alignments: bool
@@ -73,6 +75,8 @@ class Report(NamedTuple):
 
 
 class Spread(NamedTuple):
+    """The options that say where a search runs, and how it resumes."""
+
     resume: bool
     checkpoint: str | None
     shard: str | None
@@ -81,12 +85,14 @@ class Spread(NamedTuple):
 
 
 def checkpoint_for(given: str | None, output: str | None) -> str | None:
+    """The checkpoint's path: as given, or beside an output that is a file."""
     if given is not None or output is None or output == "-":
         return given
     return f"{output}.checkpoint" if os.path.isfile(output) or not os.path.exists(output) else None
 
 
 def chosen_checkpoint(given: str | None, output: str | None, resume: bool) -> str | None:
+    """As `checkpoint_for`, with the checks and notes of `--resume`."""
     given = checkpoint_for(given, output)
     if resume and given is None:
         raise InputError("--resume needs the -o FILE or the --checkpoint FILE of the earlier run")
@@ -96,7 +102,7 @@ def chosen_checkpoint(given: str | None, output: str | None, resume: bool) -> st
 
 
 def check_targets(paths: Sequence[str]) -> None:
-    """Before a library is built, which can take a minute."""
+    """Refuse a missing target before a library is built, which can take a minute."""
     for path in paths:
         try:
             os.stat(0 if path == "-" else path)
@@ -105,6 +111,7 @@ def check_targets(paths: Sequence[str]) -> None:
 
 
 def write_stats(scan: Any) -> None:
+    """Write each stage's counts to standard error."""
     rows = ([name, int(x[0]), int(x[1]), f"{x[2]:.2f}"] for name, x in scan.stages().items())
     write_tsv(sys.stderr, ("stage", "took", "passed", "seconds"), rows)
 
@@ -121,9 +128,8 @@ class Layout(NamedTuple):
 def checked(
     report: Report, request: "Request", is_shard: bool, known: tuple[str, ...] = hit_table.COLUMNS
 ) -> Layout:
-    from jaxrna.scan.request import HomologSearch
-
-    placed, flank = isinstance(request, HomologSearch), getattr(request, "flank", 0)
+    """Check a report's options against the search."""
+    placed, flank = request.locates_hits, getattr(request, "flank", 0)
     is_table = report.form in hit_table.FORMATS
     if is_shard and not is_table:
         raise InputError(f"a shard has its own format; {report.form} needs a whole search")
@@ -143,6 +149,7 @@ def checked(
 
 
 def execution(spread: Spread, output: str | None, skip_invalid: bool) -> "Execution":
+    """How to run the search, from the options."""
     from jaxrna.api.pipeline import Execution
     from jaxrna.scan.shards import parse_shard
 
@@ -165,7 +172,10 @@ def write(
     queries: Sequence[str],
     above: Iterable[str] = (),
 ) -> None:
-    """For a page or an alignment, the rows come by query. A page has the HTML `above` them."""
+    """Write a search's rows in the report's format.
+
+    For a page or an alignment, the rows come by query. A page has the HTML `above` them.
+    """
     from jaxrna.scan.hits import hit_dict
     from jaxrna.views.hits_page import hits_page
 
@@ -205,6 +215,7 @@ def scan(
     spread: Spread,
     stats: bool = False,
 ) -> None:
+    """Run a search, and write its hits or its shard."""
     from jaxrna.api import pipeline
     from jaxrna.scan import shards
 

@@ -1,4 +1,4 @@
-"""`jaxrna search`."""
+"""The command `jaxrna search`: the most alike structures."""
 
 import logging
 from typing import Annotated
@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from jaxrna.api.inputs import as_settings
 from jaxrna.cli import hit_table, options, scanning
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 from jaxrna.io.reading.reader import stream
 
 
@@ -65,16 +65,17 @@ def search(
         logging.getLogger("jaxrna").warning(note)
     compile_cache.enable()
     from jaxrna.api.search import pair_search
+    from jaxrna.scan.request import HitOptions
     from jaxrna.scan.selection import Thresholds
 
-    common = (
-        None if every else top,
-        Thresholds(min_score, min_relative, max_evalue),
-        decoys,
-        seed,
-        candidates,
+    wanted = HitOptions(
+        top=None if every else top,
+        thresholds=Thresholds(min_score, min_relative, max_evalue),
+        decoys=decoys,
+        seed=seed,
+        candidates=candidates,
     )
-    request = pair_search(settings, common, calibration, rescore, null)
+    request = pair_search(settings, wanted, calibration, rescore, null)
     report = scanning.Report(form, columns, alignments, output)
     spread = scanning.Spread(resume, checkpoint, shard, scheduler, local_cluster)
     scanning.scan(request, records, targets, skip_invalid, report, spread)

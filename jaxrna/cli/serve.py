@@ -1,4 +1,4 @@
-"""`jaxrna serve`."""
+"""The command `jaxrna serve`: the HTTP service."""
 
 import logging
 import os
@@ -12,7 +12,7 @@ from typer import Option
 from jaxrna.cli import annotate, options, stopping
 from jaxrna.cli.terminal import progress_bar
 from jaxrna.errors import InputError, JaxrnaError, need_extra
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -16,7 +16,7 @@ _spared = threading.Event()  # for one signal
 
 
 class Stop(BaseException):
-    """A signal. Not a KeyboardInterrupt, which Typer would turn into an exit of its own."""
+    """The exception that a signal raises."""
 
 
 def _raise(number: int, _: object) -> NoReturn:
@@ -24,7 +24,10 @@ def _raise(number: int, _: object) -> NoReturn:
 
 
 def leave(number: int) -> NoReturn:
-    """Without waiting for running kernels. Child processes end with this one."""
+    """End the process for this signal, without waiting for running kernels.
+
+    Child processes end with this one.
+    """
     if os.isatty(2) and select.select([], [2], [], 0)[1]:
         os.write(2, b"\x1b[?25h")  # a progress bar hides the cursor
     os._exit(128 + number)
@@ -39,8 +42,10 @@ def _watch(signals: int) -> None:
 
 @contextmanager
 def as_interrupt() -> Iterator[None]:
-    """The first signal is a KeyboardInterrupt, after which the block may take its time to end.
-    The process then ends as it would have. A second signal ends it as any other command."""
+    """Make the first signal a KeyboardInterrupt, after which the block may take its time to end.
+
+    The process then ends as it would have. A second signal ends it as any other command.
+    """
     numbers, caught = [*fatal], []
 
     def restore() -> None:
@@ -67,6 +72,7 @@ def as_interrupt() -> Iterator[None]:
 
 
 def install() -> None:
+    """Make SIGINT and SIGTERM end this process within a second."""
     reading, writing = os.pipe()
     os.set_blocking(writing, False)
     signal.set_wakeup_fd(writing, warn_on_full_buffer=False)

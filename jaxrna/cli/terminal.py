@@ -21,6 +21,7 @@ _is_printing = False
 
 @contextmanager
 def results(path: str | None, binary: bool = False) -> Iterator[IO[Any]]:
+    """The stream for a command's results: a file, or standard output."""
     try:
         if path is None or path == "-":
             stream = sys.stdout.buffer if binary else sys.stdout

@@ -1,4 +1,4 @@
-"""`jaxrna train`."""
+"""The command `jaxrna train`: learned costs."""
 
 import sys
 from typing import Annotated
@@ -8,7 +8,7 @@ from typer import Argument, Option
 import jaxrna
 from jaxrna.cli import options
 from jaxrna.cli.terminal import results
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 from jaxrna.io.costs_file import format_costs
 from jaxrna.system.counting import counting
 

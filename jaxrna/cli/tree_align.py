@@ -1,4 +1,4 @@
-"""`jaxrna tree-align`."""
+"""The command `jaxrna tree-align`: the cost of given trees."""
 
 from typing import Annotated
 
@@ -7,10 +7,10 @@ from typer import Argument, Option
 from jaxrna.cli import options
 from jaxrna.cli.terminal import progress_bar, results
 from jaxrna.errors import InputError
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 from jaxrna.io.trees.tree_report import FORMATS
 
-Sequences = Annotated[str, Argument(help="DNA or RNA as FASTA; # separates loci.")]
+Sequences = Annotated[str, Argument(help="DNA or RNA. In FASTA, # separates loci.")]
 Substitution = Annotated[str, Option(metavar="S|FILE", help="A cost, or a matrix.")]
 GapOpen = Annotated[float, Option(metavar="A", help="A gap of length k costs A + Bk.")]
 GapExtend = Annotated[
@@ -19,6 +19,7 @@ GapExtend = Annotated[
 
 
 def number_or_file(text: str) -> float | str:
+    """An option's value as a number, or else as a path."""
     try:
         return float(text)
     except ValueError:

@@ -1,4 +1,4 @@
-"""`jaxrna tree-search`."""
+"""The command `jaxrna tree-search`: the cheapest trees."""
 
 from contextlib import ExitStack
 from typing import Annotated
@@ -8,7 +8,7 @@ from typer import Option
 from jaxrna.cli import options, scanning, stopping
 from jaxrna.cli.terminal import results, status_line
 from jaxrna.cli.tree_align import GapExtend, GapOpen, Sequences, Substitution, number_or_file
-from jaxrna.host import compile_cache
+from jaxrna.host.runtime import compile_cache
 from jaxrna.io.trees.tree_report import FORMATS, format_found
 
 

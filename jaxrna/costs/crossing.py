@@ -2,7 +2,7 @@
 
 from itertools import combinations_with_replacement
 
-from jaxrna.costs.model import Costs, trained
+from jaxrna.costs.model import BALANCED, DETAILED, Costs, trained
 from jaxrna.costs.ribosum import ribosum
 
 PERCENTS = (0, 2, 5, 10, 20, 35, 50, 70, 90)
@@ -10,6 +10,8 @@ PERCENTS = (0, 2, 5, 10, 20, 35, 50, 70, 90)
 CONTEXTS = ("unpaired", "opening", "closing", "mixed")
 LIKELY = ("likely_match", "likely_arcs")
 """The costs that are multiplied by match probabilities. Where both are 0, none are computed."""
+DETAILED_MATCHES = "detailed_matches"
+"""The option that chooses the larger model of match probabilities."""
 
 # Section 3's instance of Jiang's edit distance: w_d, w_m, w_r, w_b and w_am.
 _EDIT = Costs(
@@ -28,7 +30,7 @@ _EDIT = Costs(
         **{f"context.{a}.{b}": 0.0 for a, b in combinations_with_replacement(CONTEXTS, 2)},
         **dict.fromkeys(ribosum(0), 0.0),
     },
-    {"distance": True},
+    {"distance": True, DETAILED_MATCHES: False},
 )
 
 # Multiples of 0.1 let most pairs run in 16 bits.
@@ -49,3 +51,6 @@ _ENSEMBLE = {
 
 PRESETS = {"edit": _EDIT, "ensemble": _EDIT.updated(_ENSEMBLE, "ensemble")}
 PRESETS |= trained(_EDIT)
+# A dear opening keeps a long gap whole where the match probabilities are unsure of its place.
+_DETAILED = {DETAILED_MATCHES: True, "likely_match": -10, "likely_arcs": -20, "gap_open": 18}
+PRESETS[DETAILED] = PRESETS[BALANCED].updated(_DETAILED, DETAILED)

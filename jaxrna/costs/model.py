@@ -15,7 +15,7 @@ from jaxrna.errors import InputError
 BASES = tuple("ACGU")
 PAIRS = tuple(left + right for left in BASES for right in BASES)
 LARGEST = 1000
-LEARNED, BALANCED, LOCAL = "learned", "balanced", "local"
+LEARNED, BALANCED, DETAILED, LOCAL = "learned", "balanced", "detailed", "local"
 
 
 class ParameterError(InputError):

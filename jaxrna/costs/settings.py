@@ -5,8 +5,8 @@ import json
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from jaxrna.costs import preset
-from jaxrna.costs.model import LEARNED, Costs
+from jaxrna.costs import defaults
+from jaxrna.costs.model import Costs
 from jaxrna.errors import InputError
 from jaxrna.methods import CROSSING, Declaration, declared
 
@@ -20,6 +20,7 @@ PATHS = ("auto", "general", "staged", "sparse")
 
 
 def mode_code(mode: str) -> str:
+    """An HSA mode's two letters, from those or from its long name."""
     for code, name in MODES.items():
         if str(mode).lower() in (code.lower(), name):
             return code
@@ -28,12 +29,15 @@ def mode_code(mode: str) -> str:
 
 
 def check_path(path: str) -> None:
+    """Refuse an unknown path of `crossing`."""
     if path not in PATHS:
         raise InputError(f"unknown path {path!r}; choose from {', '.join(PATHS)}")
 
 
 @dataclass(frozen=True)
 class Settings:
+    """A method's costs, mode, scope and path, which together decide its scores."""
+
     costs: Costs
     mode: str
     scope: str
@@ -50,9 +54,10 @@ class Settings:
         if self.scope != "global" and self.path in ("general", "staged"):
             raise InputError(f"the {self.path} path has only the global scope")
 
-    def as_first_released(self) -> "Settings":
-        """What the same options meant where `learned` was every default, as in stored files."""
-        return replace(self, costs=preset(self.method, LEARNED)) if self.is_default else self
+    def in_any_release(self) -> list["Settings"]:
+        """These, and what the same options meant under earlier defaults, as in stored files."""
+        earlier = defaults(self.method, self.scope)[1:] if self.is_default else []
+        return [self, *(replace(self, costs=costs) for costs in earlier)]
 
     @property
     def method(self) -> str:

@@ -19,6 +19,8 @@ Point = Sequence[float] | NDArray[Any]
 
 
 class Line(NamedTuple):
+    """A line through some points, or a filled shape."""
+
     points: Sequence[Point] | NDArray[Any]
     colour: str = INK
     width: float = 1
@@ -27,6 +29,8 @@ class Line(NamedTuple):
 
 
 class Disc(NamedTuple):
+    """A filled circle."""
+
     centre: Point
     radius: float
     fill: str
@@ -34,6 +38,8 @@ class Disc(NamedTuple):
 
 
 class Text(NamedTuple):
+    """A piece of text."""
+
     place: Point  # vertically its middle
     text: str
     size: float = 13
@@ -44,12 +50,16 @@ class Text(NamedTuple):
 
 
 class Image(NamedTuple):
+    """A grid of pixels."""
+
     corner: Point
     size: Point
     pixels: NDArray[Any]  # [row, column, RGB] bytes
 
 
 class Box(NamedTuple):
+    """A square place that can be pointed at."""
+
     centre: Point
     size: Point
 
@@ -66,6 +76,8 @@ Shape = Line | Disc | Text | Image | Spot
 
 @dataclass
 class Canvas:
+    """A picture: its title, its size and its shapes."""
+
     title: str
     width: float
     height: float = 0
@@ -102,27 +114,31 @@ class Canvas:
 
 
 def short(name: str, most: int = 44) -> str:
+    """A printable name, cut to at `most` so many characters."""
     name = printable(name)
     return name if len(name) <= most else name[: most - 1] + "…"
 
 
 def box(x: float, y: float, width: float, height: float, fill: str) -> Line:
+    """A filled rectangle."""
     return Line(
         [(x, y), (x + width, y), (x + width, y + height), (x, y + height)], fill, 0, fill=fill
     )
 
 
 def star(centre: Point, radius: float) -> Line:
+    """A five-pointed star."""
     turns = [(0.4 + 0.6 * (k % 2 == 0)) * radius * 1j ** (3 + 0.4 * k) for k in range(11)]
     return Line([(centre[0] + z.real, centre[1] + z.imag) for z in turns], WHITE, 0.8, fill=INK)
 
 
 def ink_on(colour: str) -> str:
+    """The colour of text that can be read on this one."""
     return WHITE if colour in (BLUE, VERMILION, GREEN) else INK
 
 
 def alignment_canvas(trace: Trace, width: float) -> Canvas:
-    """With the heading that every picture of an alignment has."""
+    """A new canvas, with the heading that every picture of an alignment has."""
     canvas = Canvas(
         f"{short(trace.query.name)} with {short(trace.target.name)}", max(width, 760), 62
     )

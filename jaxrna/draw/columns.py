@@ -14,6 +14,7 @@ LEGEND = [
 
 
 def column_colours(rows: Rows) -> list[str]:
+    """Each column's colour: conserved, substituted, or only in one RNA."""
     return [
         c.PALE if a == b else c.BLUE if b == "-" else c.PURPLE if a == "-" else c.ORANGE
         for a, b in zip(*rows.sequences, strict=True)
@@ -21,17 +22,18 @@ def column_colours(rows: Rows) -> list[str]:
 
 
 def column_numbers(rows: Rows) -> list[dict[int, int]]:
-    """For each side, the column of each position."""
+    """The column of each position, for each side."""
     columns = ([k for k, base in enumerate(row) if base != "-"] for row in rows.sequences)
     return [dict(zip(*both, strict=True)) for both in zip(rows.spans, columns, strict=True)]
 
 
 def break_columns(record: Record, columns: dict[int, int]) -> list[int]:
-    """Those in which a further strand starts."""
+    """The columns in which a further strand starts."""
     return [columns[k] for k in record.breaks if k in columns and k - 1 in columns]
 
 
 def nothing_aligned(trace: Trace) -> Canvas:
+    """The picture of an empty alignment."""
     canvas = c.alignment_canvas(trace, 0)
     canvas.add(Text((c.MARGIN, 80), "Nothing is aligned.", anchor="start"))
     canvas.height = 110

@@ -21,7 +21,7 @@ _WHOLE = 0.75  # of the length of the longer rows
 
 
 def drawn_columns(columns: Columns, marked: Sequence[Pair]) -> dict[int, Counter[str]]:
-    """Those that are paired or marked, or that half of the rows use; each with its letters.
+    """The columns that are paired or marked, or that half of the rows use; each with its letters.
 
     A fragment does not count beyond its ends.
     """
@@ -41,18 +41,23 @@ def drawn_columns(columns: Columns, marked: Sequence[Pair]) -> dict[int, Counter
 
 
 def heading(columns: Columns) -> str:
+    """The picture's title, which says if the consensus is predicted."""
     kind = "Predicted consensus" if PREDICTED in markup_of(columns).head else "Consensus"
     return f"{kind} structure, numbered by column"
 
 
 def badge(canvas: Canvas, place: Point, number: int) -> None:
+    """Draw a number in a disc."""
     canvas.add(Disc(place, 5.5, _OTHER), Text(place, str(number), 8))
 
 
 def draw_pairs(
     canvas: Canvas, drawing: Drawing, marks: str, place: dict[int, int], marked: Sequence[Pair]
 ) -> None:
-    """The marked ones. Those outside the consensus are numbered, as lines would cross the bases."""
+    """Draw the marked pairs.
+
+    Those outside the consensus are numbered, as lines would cross the bases.
+    """
     pairs = set(parse_pairs(marks))
     for i, j in (pair for pair in marked if pair in pairs):
         ends = drawing.points[[place[i], place[j]]]
@@ -64,6 +69,7 @@ def draw_pairs(
 
 
 def significant_legend(max_evalue: float, has_others: bool) -> list[tuple[str, str, str]]:
+    """The legend's entries for covarying pairs."""
     inside = "disc", COVARYING, f"covaries, E < {max_evalue:g}"
     return [inside, *[("disc", _OTHER, "covaries outside the consensus, by number")] * has_others]
 
@@ -78,6 +84,7 @@ def _conserved(column: Counter[str]) -> tuple[str, str] | None:
 
 
 def draw(columns: Columns, marked: Sequence[Pair], max_evalue: float) -> Canvas:
+    """The picture of a consensus structure, with its `marked` pairs."""
     counts, marks = drawn_columns(columns, marked), columns.consensus
     canvas, place = Canvas(heading(columns), _NARROWEST), {k: n for n, k in enumerate(counts)}
     if len(place) > 1:

@@ -15,6 +15,8 @@ _LEFT = MARGIN + 72
 
 
 class Feature(NamedTuple):
+    """One locus on a map."""
+
     name: str
     type: str
     start: int
@@ -23,13 +25,16 @@ class Feature(NamedTuple):
 
 
 def colours_of(types: Sequence[str]) -> dict[str, str]:
-    """For the first few; the others are grey."""
+    """A colour for each of the first few types; the others are grey."""
     return dict(zip(types, _COLOURS, strict=False))
 
 
 def draw(name: str, length: int, features: Sequence[Feature], colours: Mapping[str, str]) -> Canvas:
-    """The features are in order. A label is left out where there is no room, or where it repeats
-    the one just before."""
+    """The map of one contig.
+
+    The features are in order. A label is left out where there is no room, or where it repeats the
+    one just before.
+    """
     bases = min(length, _ROW_BASES * math.ceil(length / _ROW_BASES / _MOST_ROWS))
     rows, half = math.ceil(length / bases), _MARK + _LANES * _LANE + 8
     scale = (_WIDTH - MARGIN - _LEFT - 40) / bases

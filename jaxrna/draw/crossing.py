@@ -22,6 +22,7 @@ _ARC_LEGEND = ("line", c.GREEN, "consensus arc"), ("thin", c.GREY, "other arc")
 
 
 def draw(trace: Trace, rows: Rows) -> Canvas:
+    """The picture of an alignment with its arcs."""
     if not (count := len(rows.consensus)):
         return nothing_aligned(trace)
     step = float(np.clip(1100 / count, 0.5, 13))
@@ -57,8 +58,8 @@ def draw(trace: Trace, rows: Rows) -> Canvas:
             if record.probabilities is None
             else record.probabilities
         )
-        for i, j, chance in sorted(arcs, key=lambda arc: arc[:2] in shared):
-            if chance >= threshold and i in span and j in span:
+        for i, j, probability in sorted(arcs, key=lambda arc: arc[:2] in shared):
+            if probability >= threshold and i in span and j in span:
                 left, radius = x[i - span.start], (x[j - span.start] - x[i - span.start]) / 2
                 rise = height * (2 * radius / (count * step)) ** 0.8
                 points = np.column_stack(
@@ -70,7 +71,7 @@ def draw(trace: Trace, rows: Rows) -> Canvas:
                 style = (
                     (c.GREEN, min(2.2, 0.55 * step))
                     if (i, j) in shared
-                    else (c.GREY, 0.25 + 0.55 * chance)
+                    else (c.GREY, 0.25 + 0.55 * probability)
                 )
                 canvas.add(Line(points, *style))
         for edge in (_LEFT + k * step for k in break_columns(record, columns[side])):

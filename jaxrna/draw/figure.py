@@ -11,10 +11,12 @@ _ANCHORS = {"start": "left", "middle": "center", "end": "right"}
 
 
 def check_figure() -> None:
+    """Refuse these formats where the `plot` extra is not installed."""
     need_extra("matplotlib", "plot", "PNG, PDF and PostScript output")
 
 
 def as_figure(canvas: Canvas, form: str) -> bytes:
+    """A canvas as the bytes of a file."""
     check_figure()
     from matplotlib import figure, patches
 

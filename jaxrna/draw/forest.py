@@ -15,6 +15,7 @@ from jaxrna.records.alignment import Rows, Trace
 
 
 def draw(trace: Trace, rows: Rows) -> Canvas:
+    """The picture of a forest alignment."""
     if not rows.consensus:
         return nothing_aligned(trace)
     columns = column_numbers(rows)

@@ -45,6 +45,7 @@ def draw(
     caption: str,
     groups: Sequence[int],
 ) -> Canvas:
+    """The heat map of a matrix, with its dendrogram and groups."""
     count, order, pending = len(names), [], [2 * len(names) - 2]
     while pending:
         if (node := pending.pop()) < count:

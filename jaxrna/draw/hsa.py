@@ -33,6 +33,7 @@ def _root_place(drawing: Drawing, record: Record, node: Node) -> Points:
 
 
 def draw(trace: Trace, tree: TreeMapping) -> Canvas:
+    """The picture of an HSA."""
     records = trace.query, trace.target
     drawings = [Drawing(structure_of(record), record.breaks) for record in records]
     widths = [max(drawing.width, 380) for drawing in drawings]

@@ -23,6 +23,7 @@ Points = NDArray[Any]
 
 
 def round_pairs(structure: str) -> list[Pair]:
+    """The pairs in round brackets."""
     return parse_pairs("".join(mark if mark in "()" else "." for mark in structure))
 
 

@@ -14,8 +14,11 @@ _SAMPLED = 24  # of a motif's bases, for its distance from others
 
 
 def motif_colours(motifs: Sequence[Sequence[Pair]], drawn: Sequence[Points]) -> list[str]:
-    """Each takes the colour that lies farthest away in the two pictures, and none that comes next
-    to it along either RNA."""
+    """A colour for each motif.
+
+    Each takes the colour that lies farthest away in the two pictures, and none that comes next to
+    it along either RNA.
+    """
     owners = np.repeat(np.arange(len(motifs)), [*map(len, motifs)])
     bases = np.array([pair for motif in motifs for pair in motif], int).reshape(-1, 2)
     neighbours: list[set[int]] = [set() for _ in motifs]

@@ -97,7 +97,10 @@ def _structure(
 
 
 def draw(columns: Columns, marked: Sequence[Pair] = (), max_evalue: float | None = None) -> Canvas:
-    """The `marked` pairs are those that covary with less than this E-value."""
+    """The picture of a multiple alignment.
+
+    The `marked` pairs are those that covary with less than this E-value.
+    """
     count, width = len(columns.rows), len(columns.consensus)
     title = counting("An alignment of {} RNA{s}", count) + counting(" in {} column{s}", width)
     canvas = Canvas(title, max(_LEFT + min(width, _WIDTH) * _STEP + c.MARGIN, 760), 44)

@@ -36,7 +36,10 @@ class _Axes:
 
 
 def draw(sample: Values, fits: dict[str, tuple[Any, float]], caption: str) -> Canvas:
-    """`fits` has each frozen SciPy distribution with its K-S statistic, by name."""
+    """The picture of a null sample.
+
+    `fits` has each frozen SciPy distribution with its K-S statistic, by name.
+    """
     canvas = Canvas(
         f"The null from {len(sample):,} shuffled pairs", 2 * _WIDTH + 200, _TOP + _HEIGHT + 50
     )

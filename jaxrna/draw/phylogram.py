@@ -16,6 +16,7 @@ def _round_length(most: float) -> float:
 
 
 def draw(tree: TreeAlignment) -> Canvas:
+    """The picture of a tree."""
     root = tree.edges[0][0]
     depths, children = {root: 0.0}, dict[str, list[str]]()
     for parent, child in tree.edges:
@@ -42,8 +43,11 @@ def draw(tree: TreeAlignment) -> Canvas:
     for parent, child in tree.edges:
         canvas.add(Line([(x[parent], y[parent]), (x[parent], y[child]), (x[child], y[child])]))
     canvas.add(*(Text((x[k] + 6, y[k]), short(k), _NAME_SIZE, "start") for k in leaves))
-    for name, share in tree.support.items():
-        canvas.add(Text((x[name] - 2, y[name] - 6), f"{100 * share:.0f}", 9, "end", BLUE))
+    for parent, name in tree.edges:
+        # An edge of no length is no clade, and its number would lie on its parent's.
+        if name in tree.support and x[name] > x[parent]:
+            share = f"{100 * tree.support[name]:.0f}"
+            canvas.add(Text((x[name] - 2, y[name] - 6), share, 9, "end", BLUE))
     if not tree.cost:
         return canvas
     length = _round_length(deepest / 5)

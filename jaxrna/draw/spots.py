@@ -1,4 +1,4 @@
-"""What pointing at a base shows: it and its partner in the other RNA."""
+"""The places of a picture that answer to a pointer: a base, and its partner in the other RNA."""
 
 from collections.abc import Callable, Iterator
 
@@ -9,7 +9,7 @@ from jaxrna.records.alignment import Trace
 def base_spots(
     trace: Trace, spans: tuple[range, range], box: Callable[[int, int], Box]
 ) -> Iterator[Spot]:
-    """`box` gives the place of a base, from its side and its position."""
+    """A spot for each base. `box` gives the place of a base, from its side and its position."""
     records, partners = (trace.query, trace.target), dict(trace.bases)
     matched = set(partners.values())
 

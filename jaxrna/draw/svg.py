@@ -60,6 +60,7 @@ def _element(shape: Shape) -> str:
 
 
 def as_svg(canvas: Canvas) -> str:
+    """A canvas as the text of an SVG file."""
     width, height = round(canvas.width), round(canvas.height)
     scale = min(1, _WIDEST / width)
     return (

@@ -16,12 +16,14 @@ STEPS = MM, MI, MD, DM, DD = range(5)
 
 
 class Members(NamedTuple):
+    """The rows of a family, in its consensus columns."""
+
     codes: Ints  # [member, column]
     inserted: Ints  # [member, gap]: how many bases lie before each column; none before the first
 
 
 class Counts(NamedTuple):
-    """Shares of the members' total weight."""
+    """What the members do in each column and node, as shares of their total weight."""
 
     bases: Floats  # [column, base]
     pairs: Floats  # [column, 4 × its base + its partner's]
@@ -30,7 +32,7 @@ class Counts(NamedTuple):
 
 
 def member_weights(codes: Ints) -> Floats:
-    """Henikoff and Henikoff's: each base in a column has one weight, which its members share."""
+    """Henikoff and Henikoff's weights: each base in a column has one, which its members share."""
     counts = tally(codes, np.ones(len(codes)), MISSING + 1)
     counts[:, UNKNOWN:] = 0
     shares = (counts > 0) / np.maximum(counts * (counts > 0).sum(axis=1, keepdims=True), 1)
@@ -40,7 +42,10 @@ def member_weights(codes: Ints) -> Floats:
 
 
 def tally(values: Ints, weights: Floats, kinds: int) -> Floats:
-    """[place, value] from [member, place]. Values of `kinds` or more are left out."""
+    """Weighted counts as [place, value], from values as [member, place].
+
+    Values of `kinds` or more are left out.
+    """
     places = values.shape[1]
     keys = np.minimum(values, kinds) + (kinds + 1) * np.arange(places)
     sums = np.bincount(keys.ravel(), np.repeat(weights, places), (kinds + 1) * places)
@@ -72,6 +77,7 @@ def _moves(members: Members, weights: Floats, tree: GuideTree) -> Floats:
 
 
 def counts_of(members: Members, weights: Floats, partner: Ints, tree: GuideTree) -> Counts:
+    """The weighted counts of some members, under a consensus structure."""
     own, other = members.codes, members.codes[:, partner]
     paired = (np.maximum(own, other) < UNKNOWN) & (partner >= 0)
     return Counts(

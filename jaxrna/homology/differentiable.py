@@ -14,8 +14,8 @@ from jaxtyping import Array, Float
 
 from jaxrna.homology import null, windows
 from jaxrna.homology.chunks import places_for
+from jaxrna.homology.follow_up import is_bent
 from jaxrna.homology.library import Library
-from jaxrna.homology.pipeline import is_bent
 from jaxrna.homology.scoring import cut_bits
 from jaxrna.homology.stages import inside, refine
 from jaxrna.homology.stages.inside import UNSTRUCTURED_BITS
@@ -209,6 +209,6 @@ def _infernal_score(window: _Window) -> Array:
 
 
 def score_of(library: Library, bases: Float[Array, "place 4"]) -> Float[Array, ""]:
-    """By the library's one model."""
+    """The bits of one soft sequence, by the library's one model."""
     window = _Window(library, bases.astype(jnp.float32))
     return (_infernal_score if library.scoring.is_infernal else _own_score)(window)

@@ -1,4 +1,4 @@
-"""A family that is there already, and sequences that are added to its alignment."""
+"""Add sequences to the alignment of an existing family."""
 
 import re
 from collections.abc import Sequence
@@ -66,7 +66,10 @@ def _spelled_alike(
 
 
 class OfAlignment:
-    """Its model has the usual columns, and those that its RF line names."""
+    """A family that is given as an alignment.
+
+    Its model has the usual columns, and those that its RF line names.
+    """
 
     def __init__(self, seed: Aligned) -> None:
         self.seed, self.markup, codes = seed, seed.heading.markup(), aligned_codes(seed)
@@ -107,6 +110,8 @@ class OfAlignment:
 
 
 class OfModel:
+    """A family that is given as one of Infernal's models."""
+
     def __init__(self, given: InfernalModel) -> None:
         self.model, self.names = model_of_infernal(given, Mode(uses_profiles=False)), list[str]()
 

@@ -11,7 +11,7 @@ from jaxrna.homology.counts import DELETED, MISSING, Members, member_weights, ta
 from jaxrna.host.batch import UNKNOWN, encode
 from jaxrna.host.ensembles import ensembles_of, is_bare
 from jaxrna.host.folding.accuracy import most_accurate
-from jaxrna.host.folding.attempts import Pairs
+from jaxrna.host.folding.attempts import BasePairs
 from jaxrna.host.multiple.consensus import BOLDNESS, Evidence, Member
 from jaxrna.host.multiple.merging import UNPLACED
 from jaxrna.host.ragged import Floats, Ints
@@ -26,7 +26,7 @@ _MODEL_BOLDNESS = 4  # doubtful pairs do no harm, since the prior knows their pr
 
 
 class Structure(NamedTuple):
-    """By column."""
+    """A consensus structure, by column."""
 
     partner: Ints  # in a nested structure, or -1
     probability: Floats  # of that pair
@@ -37,12 +37,16 @@ class Structure(NamedTuple):
 
 
 class Row(NamedTuple):
+    """One member, with each base's column."""
+
     record: Record
     partners: Ints  # by base: its column, or UNPLACED
 
 
 @dataclass(frozen=True)
 class Family:
+    """All that a model is built from."""
+
     name: str
     sequence: str  # the query, or an alignment's commonest bases
     members: Members
@@ -54,18 +58,21 @@ class Family:
         return len(self.sequence)
 
 
-def structure_from(length: int, pairs: Pairs, nested: str | None = None) -> Structure:
-    """With no `nested` structure, the one of maximum expected accuracy."""
-    left, right, chance = pairs
+def structure_from(length: int, pairs: BasePairs, nested: str | None = None) -> Structure:
+    """A consensus structure from pair probabilities.
+
+    With no `nested` structure, the one of maximum expected accuracy.
+    """
+    left, right, probability = pairs
     marks = nested or most_accurate(length, pairs, _MODEL_BOLDNESS)
-    partner, probability = np.full(length, -1), np.zeros(length)
+    partner, by_base = np.full(length, -1), np.zeros(length)
     for i, j in parse_pairs(marks):
         if marks[i] == "(":
             partner[i], partner[j] = j, i
     chosen = partner[left] == right
-    probability[left[chosen]] = probability[right[chosen]] = chance[chosen]
-    ends = (np.minimum(np.bincount(end, chance, length), 1) for end in (left, right))
-    return Structure(partner, probability, next(ends), next(ends), nested is not None, marks)
+    by_base[left[chosen]] = by_base[right[chosen]] = probability[chosen]
+    ends = (np.minimum(np.bincount(end, probability, length), 1) for end in (left, right))
+    return Structure(partner, by_base, next(ends), next(ends), nested is not None, marks)
 
 
 def _given(marks: str, columns: Ints) -> Structure:
@@ -79,14 +86,18 @@ def _given(marks: str, columns: Ints) -> Structure:
     return structure_from(len(columns), found, "".join(kept[columns]))
 
 
-def consensus_pairs(members: Sequence[Member], places: Sequence[Ints], columns: Ints) -> Pairs:
-    """Within these columns of the members' alignment, and counted among them."""
-    left, right, chance = Evidence(members, places).chances()
+def consensus_pairs(members: Sequence[Member], places: Sequence[Ints], columns: Ints) -> BasePairs:
+    """Pair probabilities within these columns of the members' alignment, counted among them."""
+    left, right, probability = Evidence(members, places).probabilities()
     kept = np.isin(left, columns) & np.isin(right, columns)
-    return np.searchsorted(columns, left[kept]), np.searchsorted(columns, right[kept]), chance[kept]
+    return (
+        np.searchsorted(columns, left[kept]),
+        np.searchsorted(columns, right[kept]),
+        probability[kept],
+    )
 
 
-def _predicted(aligned: Aligned, columns: Ints) -> Pairs:
+def _predicted(aligned: Aligned, columns: Ints) -> BasePairs:
     rows = evenly(len(aligned.records), FOLDED_ROWS)
     folded = ensembles_of(records := [aligned.records[k] for k in rows])
     members = [Member(r.sequence, folded.pairs(k), not is_bare(r)) for k, r in enumerate(records)]
@@ -95,24 +106,28 @@ def _predicted(aligned: Aligned, columns: Ints) -> Pairs:
 
 
 def shown_consensus(aligned: Aligned) -> str:
-    """For an alignment that has none. It has fewer doubtful pairs than a model's."""
+    """A predicted structure to show, for an alignment that has none.
+
+    It has fewer doubtful pairs than a model's.
+    """
     width = len(aligned.present[0])
     return most_accurate(width, _predicted(aligned, np.arange(width)), BOLDNESS)
 
 
 def evenly(count: int, most: int) -> Ints:
+    """At `most` so many of `count` indices, evenly spread."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
 
 
 def numbered(columns: Ints, width: int) -> Ints:
-    """For each column of an alignment: its place among these, or UNPLACED."""
+    """Each column of an alignment's place among these `columns`, or UNPLACED."""
     numbers = np.full(width, UNPLACED)
     numbers[columns] = np.arange(len(columns))
     return numbers
 
 
 def in_columns(codes: Ints, columns: Ints) -> Members:
-    """From [member, alignment column]: bases in other columns are insertions."""
+    """Members from codes as [member, alignment column]. Bases in other columns are insertions."""
     before = np.cumsum(codes < DELETED, axis=1, dtype=np.int32)
     inserted = np.zeros((len(codes), len(columns)), np.int32)
     inserted[:, 1:] = before[:, columns[1:] - 1] - before[:, columns[:-1]]
@@ -120,13 +135,14 @@ def in_columns(codes: Ints, columns: Ints) -> Members:
 
 
 def consensus_columns(codes: Ints) -> Ints:
-    """Those where half of the members that reach them, by weight, have a base."""
+    """The columns where half of the members that reach them, by weight, have a base."""
     counts = tally(codes, member_weights(codes), MISSING)
     shares = counts[:, :DELETED].sum(axis=1) / np.maximum(counts.sum(axis=1), 1e-9)
     return np.flatnonzero(shares >= min(0.5, shares.max()) - 1e-6)
 
 
 def aligned_codes(aligned: Aligned) -> Ints:
+    """An alignment as codes, [member, column], with deleted and missing places marked."""
     present = np.array([np.frombuffer(row, bool) for row in aligned.present])
     codes = np.full(present.shape, DELETED, np.uint8)
     codes[present] = encode("".join(record.sequence for record in aligned.records))
@@ -146,6 +162,7 @@ def _check(name: str, length: int) -> None:
 
 
 def of_columns(aligned: Aligned, codes: Ints, columns: Ints) -> Family:
+    """The family of an alignment, with these as its consensus columns."""
     _check(aligned.name, len(columns))
     members = in_columns(codes, columns)
     counts = tally(members.codes, member_weights(members.codes), 4)
@@ -182,7 +199,7 @@ def _of_records(records: Sequence[Record]) -> Iterator[Family]:
 
 
 def families_of(queries: Sequence[Record | Aligned]) -> list[Family]:
-    """This is where queries with no structure are folded."""
+    """The family of each query. Those with no structure are folded here."""
     records = [query for query in queries if isinstance(query, Record)]
     for record in records:
         _check(record.name, len(record))
@@ -191,5 +208,5 @@ def families_of(queries: Sequence[Record | Aligned]) -> list[Family]:
 
 
 def of_consensus(name: str, sequence: str, marks: str, about: About) -> Family:
-    """For a model that comes without its alignment."""
+    """A family of one row, for a model that comes without its alignment."""
     return replace(next(_of_records([Record(name, sequence, marks)])), about=about)

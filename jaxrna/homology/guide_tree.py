@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrna.host.ragged import Ints
+from jaxrna.host.ragged import Bools, Ints
 from jaxrna.kernels.covariance import INSERT_LEFT, INSERT_RIGHT
 from jaxrna.records.families import (
     BEGIN_LEFT,
@@ -22,7 +22,7 @@ NO_GAP = -1
 
 
 class GuideTree(NamedTuple):
-    """By node, parents first. A node's only or left child is the next node.
+    """A guide tree's nodes, parents first. A node's only or left child is the next node.
 
     Gap g lies before column g. Each gap within the model belongs to one insert state.
     """
@@ -43,7 +43,7 @@ class GuideTree(NamedTuple):
         return (self.kind == PAIR) | (self.kind == RIGHT)
 
     @property
-    def may_end(self) -> Ints:
+    def may_end(self) -> Bools:
         """Which nodes can go on to a local end."""
         return ~np.isin(self.kind, (ROOT, BIFURCATION, END)) & (np.roll(self.kind, -1) != END)
 
@@ -66,7 +66,10 @@ class GuideTree(NamedTuple):
 
 
 def guide_tree(partner: Ints) -> GuideTree:
-    """`partner` has each column's partner in a nested structure, or -1."""
+    """The guide tree of a nested structure.
+
+    `partner` has each column's partner in a nested structure, or -1.
+    """
     mate = partner.tolist()
     nodes: list[list[int]] = []
     pending = [(ROOT, 0, len(mate) - 1, 0)]

@@ -6,7 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrna.homology.guide_tree import GuideTree, tree_of_kinds
-from jaxrna.homology.model import LONG_EXTEND, Model, Source, laid_out, profile_columns, spread
+from jaxrna.homology.model import (
+    LONG_EXTEND,
+    InfernalFacts,
+    Model,
+    laid_out,
+    profile_columns,
+    spread,
+)
 from jaxrna.homology.scoring import InfernalCM, InfernalHMM
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.kernels import hmm
@@ -34,6 +41,8 @@ _PROFILE_BIAS_PRIOR = 1 / 256
 
 
 class Mode(NamedTuple):
+    """How Infernal's models are configured for a search."""
+
     is_global: bool = False
     uses_profiles: bool = True  # a model with no pairs is scored by its profile alone
     truncates: bool = True  # a contig's end may cut a hit
@@ -99,6 +108,7 @@ def _consensus(given: InfernalModel, tree: GuideTree) -> tuple[str, Ints]:
 
 
 def model_of_infernal(given: InfernalModel, mode: Mode) -> Model:
+    """One of Infernal's models, configured for a search."""
     profile, scoring = given.profile, InfernalCM(mode.truncates, mode.is_global)
     calibration = given.calibrations[mode.is_global] if given.calibrations else None
     tree = tree_of_kinds(given.kinds)
@@ -112,9 +122,9 @@ def model_of_infernal(given: InfernalModel, mode: Mode) -> Model:
         is_predicted=False,
         scoring=scoring,
         end_extend=max(given.end_extend, _LEAST),
-        source=Source(given.cutoffs, calibration, given.bias_prior, profile.longest),
+        source=InfernalFacts(given.cutoffs, calibration, given.bias_prior, profile.longest),
     )
     if mode.is_global or not mode.uses_profiles or PAIR in given.kinds:
         return model
     own = profile.calibration, _PROFILE_BIAS_PRIOR, profile.longest, _local_columns(profile)
-    return replace(model, scoring=InfernalHMM(), source=Source(given.cutoffs, *own))
+    return replace(model, scoring=InfernalHMM(), source=InfernalFacts(given.cutoffs, *own))

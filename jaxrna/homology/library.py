@@ -10,8 +10,8 @@ import numpy as np
 from jaxrna.homology import significance
 from jaxrna.homology.model import Model
 from jaxrna.host.batch import encode
-from jaxrna.host.ragged import Floats, Ints, bounds, capacity, expand
-from jaxrna.host.workers import staged
+from jaxrna.host.ragged import Bools, Floats, Ints, bounds, capacity, expand
+from jaxrna.host.runtime.workers import staged
 from jaxrna.kernels import covariance, hmm
 from jaxrna.kernels.block_filter import LOWEST, NO_WORD, WORD, word_scores
 from jaxrna.kernels.covariance import FIRST_SLOT
@@ -42,8 +42,8 @@ def _block_bits(model: Model) -> Floats:
     return bits
 
 
-def guide_depths(other: Ints, is_root: Ints) -> Ints:
-    """Of the nodes of guide trees end to end, by doubling."""
+def guide_depths(other: Ints, is_root: Bools) -> Ints:
+    """The depth of each node of guide trees end to end, found by doubling."""
     above, forks = np.arange(len(other)) - ~is_root, np.flatnonzero(other > 0)
     roots = np.maximum.accumulate(np.arange(len(other)) * is_root)
     above[roots[forks] + other[forks]] = forks

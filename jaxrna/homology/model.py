@@ -11,9 +11,9 @@ from jaxrna.homology.family import Family
 from jaxrna.homology.guide_tree import GuideTree, guide_tree
 from jaxrna.homology.prior import Prediction, Weights
 from jaxrna.homology.repeats import in_repeats
-from jaxrna.homology.scoring import Own, Scoring
+from jaxrna.homology.scoring import OwnCM, Scoring
 from jaxrna.host.batch import UNKNOWN, encode
-from jaxrna.host.ragged import Floats, Ints
+from jaxrna.host.ragged import Bools, Floats, Ints
 from jaxrna.host.tracks import CERTAIN, Tracks
 from jaxrna.kernels import hmm
 from jaxrna.kernels.covariance import FIRST_SLOT, NO_SLOT, STATES, Nodes
@@ -25,8 +25,8 @@ LONG_EXTEND = 0.98
 _LOCAL_BEGIN, _LOCAL_END, _END_EXTEND = 0.02, 0.02, 0.94
 
 
-class Source(NamedTuple):
-    """What else the file of one of Infernal's models says."""
+class InfernalFacts(NamedTuple):
+    """What the file of one of Infernal's models says beside its probabilities."""
 
     cutoffs: dict[str, float]
     calibration: Calibration | None
@@ -37,6 +37,8 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True)
 class Model:
+    """One family, as the stages score it."""
+
     name: str
     sequence: str  # what hits are aligned with
     partner: Ints  # by column
@@ -46,9 +48,9 @@ class Model:
     regions: Floats | None  # for the pair HMM, if the family is one short sequence
     about: About
     is_predicted: bool  # its structure
-    scoring: Scoring = Own()  # noqa: RUF009
+    scoring: Scoring = OwnCM()  # noqa: RUF009
     end_extend: float = _END_EXTEND
-    source: Source | None = None
+    source: InfernalFacts | None = None
 
     def __len__(self) -> int:
         return len(self.sequence)
@@ -71,8 +73,10 @@ def _inserts(extend: Floats, long: Floats) -> Floats:
 
 
 def profile_columns(bases: Floats, steps: Floats, extend: Floats, long: Floats) -> Floats:
-    """From the fields of a `Prediction`. A hit may enter and leave anywhere: through deletions, or
-    else locally."""
+    """A profile HMM's columns, from the fields of a `Prediction`.
+
+    A hit may enter and leave anywhere: through deletions, or else locally.
+    """
     steps, length = steps.astype(float), len(steps)
     columns = np.zeros((length, hmm.FIELDS), np.float32)
     columns[:, :4] = 4 * bases
@@ -88,12 +92,16 @@ def profile_columns(bases: Floats, steps: Floats, extend: Floats, long: Floats) 
     return columns
 
 
-def spread(probability: float, among: Ints) -> Floats:
+def spread(probability: float, among: Bools) -> Floats:
+    """A probability in equal shares `among` some nodes."""
     return probability * among / max(among.sum(), 1)
 
 
 def laid_out(tree: GuideTree, *numbers: Floats) -> Nodes:
-    """The `numbers` are the fields of `Nodes` from `moves` on."""
+    """A guide tree as the kernels' nodes.
+
+    The `numbers` are the fields of `Nodes` from `moves` on.
+    """
     states = tree.states
     # Tables are filled from the last node to the first.
     slots = np.cumsum(states[::-1, ::-1]).reshape(states.shape)[::-1, ::-1] + FIRST_SLOT - 1
@@ -106,6 +114,7 @@ def laid_out(tree: GuideTree, *numbers: Floats) -> Nodes:
 
 
 def covariance_nodes(found: Prediction, tree: GuideTree) -> Nodes:
+    """A covariance model's nodes, with local begins and ends."""
     states, emits = tree.states, tree.has_left | tree.has_right
     main, begin = states.argmax(axis=1), spread(_LOCAL_BEGIN, emits | (tree.kind == BIFURCATION))
     begin[0] = 1 - _LOCAL_BEGIN
@@ -122,12 +131,15 @@ def covariance_nodes(found: Prediction, tree: GuideTree) -> Nodes:
 def _regions(family: Family, codes: Ints) -> Floats | None:
     if len(family.members.codes) > 1 or len(family) > regions.LONGEST:
         return None
-    chances = (np.rint(CERTAIN * x) for x in (family.structure.opening, family.structure.closing))
-    tracks = Tracks(np.array([0, len(family)]), codes, *(x.astype(np.uint8) for x in chances))
+    probabilities = (
+        np.rint(CERTAIN * x) for x in (family.structure.opening, family.structure.closing)
+    )
+    tracks = Tracks(np.array([0, len(family)]), codes, *(x.astype(np.uint8) for x in probabilities))
     return regions.query_vectors(regions.shipped(), regions.sites(tracks))
 
 
 def model_of(family: Family, weights: Weights | None = None) -> Model:
+    """Build a family's model, with the learned prior."""
     partner, codes = family.structure.partner, encode(family.sequence)
     tree = guide_tree(partner)
     evidence = prior.evidence(family.members, family.structure, tree)

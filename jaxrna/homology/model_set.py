@@ -19,7 +19,7 @@ from jaxrna.homology.infernal import Mode, model_of_infernal
 from jaxrna.homology.library import Library
 from jaxrna.homology.model import Model, model_of
 from jaxrna.homology.significance import Tail
-from jaxrna.host import cache_folder
+from jaxrna.host.runtime import cache_folder
 from jaxrna.io.files import text
 from jaxrna.io.files.text import Source
 from jaxrna.io.reading.queries import NO_MODELS, Query, query_files, read_grouped
@@ -35,6 +35,8 @@ _UNCALIBRATED = "{} {model is|models are} not calibrated, and so {has|have} pred
 
 
 class ModelSet:
+    """The models of a search, in `libraries` of those that are scored alike."""
+
     def __init__(self, models: Sequence[Model], digest: str = "") -> None:
         self.models, self.digest = models, digest
 
@@ -73,11 +75,13 @@ class ModelSet:
 
 
 def prepared(queries: Sequence[Query]) -> list[Family | InfernalModel]:
+    """Each query as a family, unless it is one of Infernal's models already."""
     families = iter(families_of([q for q in queries if not isinstance(q, InfernalModel)]))
     return [q if isinstance(q, InfernalModel) else next(families) for q in queries]
 
 
 def models_of(given: Sequence[Family | InfernalModel], mode: Mode) -> list[Model]:
+    """Build or configure the model of each prepared query."""
     return [
         model_of(x) if isinstance(x, Family) else model_of_infernal(x, mode)
         for x in counted(given, "models built", len(given))
@@ -115,6 +119,7 @@ def _keep_recent(used: Path) -> None:
 
 
 def load_library(source: Source, mode: Mode, only_infernal: bool = False) -> ModelSet:
+    """The models of a file or folder, from the cache where it has them."""
     digest = _digest(source, mode)
     path = _cached_path(digest)
     if not (models := path and cache_folder.read_entry(path)):

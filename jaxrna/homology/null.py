@@ -1,5 +1,7 @@
-"""What a hit is measured against, beside the bases around it: its own composition, and a plain
-hairpin. The functions that take `xp` run under NumPy for a search, and under JAX for a gradient."""
+"""The second nulls of a hit: its own composition, and a plain hairpin.
+
+The functions that take `xp` run under NumPy for a search, and under JAX for a gradient.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -25,7 +27,7 @@ _END_MASS = 1000  # so many bases give as many chance hits as the two ends of a 
 
 
 class Composition(NamedTuple):
-    """Of some stretches."""
+    """The base counts of some stretches, and their bits against the first null."""
 
     counts: Any  # [stretch, base], of the known ones
     bits: Any  # the sum of theirs against the bases around
@@ -48,13 +50,18 @@ def composition_loss(found: Composition, xp: Any = np) -> Any:
 
 
 def bias_loss(found: Composition, lengths: Any, xp: Any = np) -> Any:
-    """For a stretch that makes a whole contig of these lengths lopsided: it has no surroundings to
-    be measured against, and such contigs come in kinds."""
+    """The bits that a stretch loses for making a whole contig lopsided.
+
+    That has no surroundings to be measured against, and such contigs come in kinds.
+    """
     return _BIAS_BITS * xp.maximum(own_bits(found, xp) / lengths - _USUAL_BIAS, 0)
 
 
 def hairpin_arms(starts: Any, stops: Any, axes: Any, xp: Any = np) -> tuple[Any, Any]:
-    """Places pair if they add up to their stretch's axis. The first that does, and how many do."""
+    """The first place that pairs in each stretch, and how many do.
+
+    Two pair if they add up to its axis.
+    """
     low = xp.maximum(starts, axes - stops + 1)
     return low, xp.maximum((axes - 1) // 2 - low, 0)
 
@@ -65,12 +72,13 @@ def hairpin_steps(complementary: Any) -> Any:
 
 
 def loss_to_hairpin(bits: Any, xp: Any = np) -> Any:
-    """When a hairpin of any sequence is a second null, and its best run has these bits."""
+    """The bits lost to a second null of any hairpin, whose best run has these bits."""
     prior = xp.interp(bits, np.array(_LONG_HAIRPIN), np.array([_HAIRPIN_BITS, 0]))
     return xp.logaddexp2(0.0, bits - prior)
 
 
 def hairpin_loss(codes_at: Callable[[Ints], Ints], starts: Ints, stops: Ints, axes: Ints) -> Floats:
+    """The bits that each stretch loses when a hairpin about its axis is a second null."""
     low, counts = hairpin_arms(starts, stops, axes)
     owner, place = expand(counts)
     left, right = codes_at(low[owner] + place), codes_at(axes[owner] - low[owner] - place)

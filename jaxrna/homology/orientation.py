@@ -1,4 +1,4 @@
-"""Which RNAs are on the wrong strand: by Forward's bits for each strand against a profile."""
+"""Find the RNAs that are on the wrong strand, by Forward's bits for each against a profile."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from jaxrna.homology.model import Model, model_of
 from jaxrna.homology.placement import as_whole, in_chunks, located
 from jaxrna.host.ensembles import is_bare
 from jaxrna.host.multiple import guide
-from jaxrna.host.ragged import Floats, Ints
+from jaxrna.host.ragged import Bools, Floats, Ints
 from jaxrna.records.record import Record
 
 # A strand needs twice the other's bits, and so many more: a hairpin is much like its own reverse
@@ -35,8 +35,11 @@ def _lead(plus: Floats, minus: Floats) -> Floats:
     return np.maximum(plus - 2 * minus - _MARGIN, 0) - np.maximum(minus - 2 * plus - _MARGIN, 0)
 
 
-def against(model: Model, records: Sequence[Record]) -> Ints:
-    """Is each to be turned round? One with a structure never is."""
+def against(model: Model, records: Sequence[Record]) -> Bools:
+    """Whether each record is the reverse complement of the model's family.
+
+    One with a structure never is.
+    """
     is_reversed = _lead(*_bits([model], [record.sequence for record in records]))[0] < 0
     return is_reversed & np.array([*map(is_bare, records)])
 
@@ -58,8 +61,11 @@ def _groups(bits: Floats) -> tuple[Ints, Floats]:
         group[group == b] = a
 
 
-def among(records: Sequence[Record]) -> Ints:
-    """As `against`, for the fewer of each group of relatives; if all tie, the first stays."""
+def among(records: Sequence[Record]) -> Bools:
+    """Whether each record is among the fewer of its relatives' strands.
+
+    If all tie, the first stays.
+    """
     is_free = np.array([is_bare(record) and not record.breaks for record in records])
     distinct, numbers = np.unique([record.sequence for record in records], return_inverse=True)
     if len(sequences := distinct.tolist()) < 2 or not is_free.any():

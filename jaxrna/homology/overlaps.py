@@ -1,17 +1,17 @@
-"""One place gets one hit of a query: the best."""
+"""Overlaps among a query's hits: each place keeps the best."""
 
 from collections import defaultdict
 from collections.abc import Hashable
 
 import numpy as np
 
-from jaxrna.host.ragged import Ints
+from jaxrna.host.ragged import Ints, Rows
 
 _BIN = 256  # bases
 _APART = 1 << 32  # the places of two models, when they are sorted as one
 
 
-class Taken:
+class Occupied:
     """The stretches of the hits so far, which must come best first."""
 
     def __init__(self, share: float = 0.5) -> None:
@@ -37,8 +37,8 @@ class Taken:
         return True
 
 
-def room(hits: Ints, walls: Ints, low: Ints, high: Ints) -> tuple[Ints, Ints]:
-    """Around each hit: the places from `low` to `high` that reach none of its model's `walls`."""
+def room(hits: Rows, walls: Rows, low: Ints, high: Ints) -> tuple[Ints, Ints]:
+    """The places around each hit, from `low` to `high`, that reach none of its model's `walls`."""
     base, start, stop = hits["model"] * _APART, hits["target_start"], hits["target_stop"]
     middle, theirs = base + (start + stop) // 2, walls["model"] * _APART
     stops = np.sort(np.append(theirs + walls["target_stop"], -_APART))

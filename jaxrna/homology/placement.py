@@ -12,11 +12,11 @@ from jaxrna.homology.library import Library
 from jaxrna.homology.model import Model
 from jaxrna.homology.stages import forward, inside
 from jaxrna.homology.strands import HostStrands, Strands
-from jaxrna.homology.windows import CALL_COLUMNS, CALL_WINDOWS, WINDOW, Size
-from jaxrna.host.executables import compiled
+from jaxrna.homology.windows import CALL_COLUMNS, CALL_WINDOWS, WINDOW, SizeClass, WindowRows
 from jaxrna.host.multiple.merging import UNPLACED
 from jaxrna.host.ragged import Floats, Ints, bounds, expand
-from jaxrna.host.workers import scalar, staged
+from jaxrna.host.runtime.executables import compiled
+from jaxrna.host.runtime.workers import scalar, staged
 from jaxrna.kernels import accuracy, outside
 from jaxrna.kernels.windows import END_REACH, Target
 from jaxrna.system.progress import phase
@@ -31,7 +31,7 @@ _ANY_BITS = -1e6
 
 
 class Placed(NamedTuple):
-    """One sequence. The arrays are by base."""
+    """One sequence's alignment to a model. The arrays are by base."""
 
     partners: Ints  # its column, or UNPLACED
     posteriors: Floats  # that it is in that column, or in none
@@ -39,20 +39,23 @@ class Placed(NamedTuple):
 
 
 def in_chunks(sequences: Sequence[str], strands: int) -> Iterator[tuple[Strands, Ints]]:
-    """Each as a contig of its own; and which of them each strand is."""
+    """The strands of sequences that are each a contig, and which sequence each strand is."""
     for chunk in chunks_of(sequences, strands):
         laid = HostStrands(chunk)
-        yield laid, chunk.pieces.target[laid.piece]
+        yield laid, chunk.subsequences.target[laid.subsequence]
 
 
 def as_whole(strands: Strands) -> Target:
+    """The target for sequences that are aligned whole, against a uniform null."""
     ends: Any = _ENDS.astype(np.float32)
     return strands.plain_target._replace(ends=ends)
 
 
-def located(model: Ints, strand: Ints, strands: Strands, library: Library, target: Target) -> Ints:
-    """For each of these models and strands, the best window by Forward, over all diagonals on
-    which the shorter of the two lies within the longer."""
+def located(
+    model: Ints, strand: Ints, strands: Strands, library: Library, target: Target
+) -> WindowRows:
+    """The best window by Forward for each of these models and strands, over all diagonals on which
+    the shorter of the two lies within the longer."""
     spare = (strands.stops - strands.starts)[strand] - library.lengths[model]
     steps = windows.widths(library.lengths[model]) // 2
     counts = abs(spare) // steps + 1
@@ -69,7 +72,7 @@ def located(model: Ints, strand: Ints, strands: Strands, library: Library, targe
 
 
 def _placed(
-    some: Ints, _size: Size, strands: Strands, library: Library, target: Target
+    some: WindowRows, _size: SizeClass, strands: Strands, library: Library, target: Target
 ) -> list[Placed]:
     (length,) = library.lengths
     bands, _ = inside.profile_bands(some, strands, library, target, True)
@@ -82,22 +85,22 @@ def _placed(
     own = starts[..., None] + np.arange(bands.width)
     is_real = (own >= 0) & (own < sizes[:, None, None])
     bases = np.where(is_real, own + edges[:-1, None, None], edges[-1]).reshape(count, -1)
-    chances = np.nan_to_num(found[:count]).clip(0, 1) * (bases < edges[-1])
-    inserted = np.maximum(1 - np.bincount(bases.ravel(), chances.ravel(), edges[-1] + 1), 0)
-    gains = staged(_UNITS * (chances - _INSERTED * inserted[bases]), CALL_COLUMNS)
+    probabilities = np.nan_to_num(found[:count]).clip(0, 1) * (bases < edges[-1])
+    inserted = np.maximum(1 - np.bincount(bases.ravel(), probabilities.ravel(), edges[-1] + 1), 0)
+    gains = staged(_UNITS * (probabilities - _INSERTED * inserted[bases]), CALL_COLUMNS)
     columns = staged(length * np.arange(len(some) + 1), CALL_WINDOWS + 1)
     kernel = compiled(accuracy.best_matches, True, places=call.sizes["places"])
     matches = np.asarray(kernel(gains, call.job.bands, columns, scalar(len(some))))[:count]
     column = np.flatnonzero(matches >= 0)
     cells = column, (matches - call.job.bands[:count])[column]
     partners, posteriors = np.full(edges[-1], UNPLACED, np.int16), inserted.astype(np.float32)
-    partners[bases[cells]], posteriors[bases[cells]] = column % length, chances[cells]
+    partners[bases[cells]], posteriors[bases[cells]] = column % length, probabilities[cells]
     parts = (np.split(x[: edges[-1]], edges[1:-1]) for x in (partners, posteriors))
     return [*map(Placed, *parts, bits[: len(some)].tolist())]
 
 
 def placed(model: Model, sequences: Sequence[str]) -> list[Placed]:
-    """A sequence may be a fragment, or have flanks."""
+    """Align each sequence to the model. A sequence may be a fragment, or have flanks."""
     distinct, library, found = [*dict.fromkeys(sequences)], Library([model]), list[Placed]()
     with phase(len(distinct), "sequences aligned") as progress:
         for strands, numbers in in_chunks(distinct, PLUS):

@@ -40,7 +40,7 @@ class Evidence(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """Probabilities, laid out as `Counts` are."""
+    """The network's output: probabilities, laid out as `Counts` are."""
 
     bases: Any
     pairs: Any
@@ -52,6 +52,7 @@ class Prediction(NamedTuple):
 
 @cache
 def shipped() -> Weights:
+    """The trained weights."""
     with (files("jaxrna.costs") / "learned" / "prior.npz").open("rb") as file:
         return {name: array.astype(np.float32) for name, array in np.load(file).items()}
 
@@ -62,18 +63,24 @@ def _shares(counts: Floats) -> Floats:
 
 
 def evidence(members: Members, structure: Structure, tree: GuideTree) -> Evidence:
+    """The network's input for one family."""
     partner, (depth, length) = structure.partner, members.codes.shape
     weights = member_weights(members.codes)
     counts = counts_of(members, weights, partner, tree)
     bases, pairs, paired = _shares(counts.bases), _shares(counts.pairs), partner >= 0
     entropy = -(bases * np.log(bases)).sum(axis=1)
     place = np.column_stack([np.arange(length), np.arange(length)[::-1]])
-    chance = np.column_stack([structure.probability, structure.opening, structure.closing])
+    probability = np.column_stack([structure.probability, structure.opening, structure.closing])
     sizes = tally(np.searchsorted([1, 2, 4, 10], members.inserted, "right"), weights, 5)[:, 1:]
     by_column = [
         *(bases, np.sqrt(bases), entropy, 1 - counts.bases.sum(axis=1)),
         *(np.sqrt(counts.steps), np.sqrt(sizes), np.log1p(members.inserted.max(axis=0)) / 2),
-        *(chance, np.sqrt(chance), partner > place[:, 0], paired & (partner < place[:, 0])),
+        *(
+            probability,
+            np.sqrt(probability),
+            partner > place[:, 0],
+            paired & (partner < place[:, 0]),
+        ),
         *(paired * pairs[:, kind].sum(axis=1) for kind in (_WATSON_CRICK, _WOBBLE)),
         paired * np.log(np.clip(abs(partner - place[:, 0]), 1, _LONGEST)) / 4,
         *(np.exp(-place / 4), np.exp(-place.min(axis=1) / 20)),
@@ -105,7 +112,7 @@ def _normalised(values: Any) -> Any:
 
 
 def predict(weights: Weights, given: Evidence, xp: Any = np, noise: Any = None) -> Prediction:
-    """In training, `noise` is applied to each hidden layer."""
+    """Run the network. In training, `noise` is applied to each hidden layer."""
 
     def dense(name: str, *inputs: Any) -> Any:
         return xp.concatenate(inputs, axis=1) @ weights[name] + weights[f"{name}.bias"][None]

@@ -24,6 +24,8 @@ _MOST_MEMBERS, _MOST_FOLDED, _FEWEST_FOLDED, _FOLDED_BASES = 200, 64, 6, 1 << 14
 
 
 class Rebuilt(NamedTuple):
+    """A model that was built from a family and its hits, with their alignment."""
+
     model: Model
     consensus: str  # has fewer doubtful pairs than the model
     family: Family  # with the new structure, but not the new members
@@ -58,8 +60,11 @@ def _with_members(family: Family, members: Mapping[str, Ints]) -> Family:
 
 
 def rebuilt(family: Family, model: Model, hits: Sequence[str]) -> Rebuilt:
-    """`model` aligns the hits at first, and they come best first. The family's columns stay, and
-    so does its structure if the user gave it."""
+    """Build a family's model again, with its hits.
+
+    `model` aligns the hits at first, and they come best first. The family's columns stay, and so
+    does its structure if the user gave it.
+    """
     sequences = [x for x in dict.fromkeys(hits) if x != family.sequence]
     sequences = [sequences[k] for k in evenly(len(sequences), _MOST_MEMBERS)]
     learns, consensus = family.samples and len(family) <= MAX_LENGTH, family.structure.marks

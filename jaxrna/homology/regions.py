@@ -27,6 +27,8 @@ FREQUENCIES = np.vstack([np.eye(4), np.full(4, 0.25)]).astype(np.float32)  # by 
 
 
 class Weights(NamedTuple):
+    """The pair HMM's trained parameters."""
+
     context: Any  # [feature, context]
     bias: Any  # [feature]
     bases: Any  # [region, base, base], log odds
@@ -42,10 +44,12 @@ class Weights(NamedTuple):
 
 @cache
 def shipped() -> Weights:
+    """The trained weights."""
     return parse((files("jaxrna.costs") / "learned" / "regions.toml").read_text("utf-8"))
 
 
 def parse(text: str) -> Weights:
+    """Weights from their TOML."""
     return Weights(**{key: np.array(x, np.float32) for key, x in tomllib.loads(text).items()})
 
 
@@ -74,7 +78,7 @@ def _means(values: Floats, low: Ints, high: Ints, reach: int) -> Floats:
 
 
 def sites(tracks: Tracks, margins: Ints | None = None) -> Sites:
-    """`margins` is [RNA, 2]: the bases cut off at each end."""
+    """The features of each base. `margins` is [RNA, 2]: the bases cut off at each end."""
     rna, before = expand(tracks.lengths)
     after, low, high = (
         tracks.lengths[rna] - 1 - before,
@@ -85,14 +89,14 @@ def sites(tracks: Tracks, margins: Ints | None = None) -> Sites:
         before, after = before + margins[rna, 0], after + margins[rna, 1]
     bases = FREQUENCIES.take(tracks.codes, axis=0)
     base = np.ascontiguousarray(bases.T) - np.float32(0.25)
-    chance = np.stack([tracks.opening, tracks.closing]) / np.float32(CERTAIN)
-    paired = chance - np.float32(_USUAL_PAIRING)
+    probability = np.stack([tracks.opening, tracks.closing]) / np.float32(CERTAIN)
+    paired = probability - np.float32(_USUAL_PAIRING)
     # The factors give each feature about the same spread.
     parts = [
         base,
         paired,
-        np.sqrt(chance) - np.float32(0.4),
-        chance * chance * chance - np.float32(0.2),
+        np.sqrt(probability) - np.float32(0.4),
+        probability * probability * probability - np.float32(0.2),
         1.5 * base[:3] * paired[0],
         1.5 * base[:3] * paired[1],
         3 * _means(base, low, high, _COMPOSITION_REACH),
@@ -108,7 +112,7 @@ def _symmetric(matrix: Any) -> Any:
 
 
 def base_odds(weights: Weights, bases: Floats, xp: Any = np) -> Any:
-    """[site, base of the other RNA, region]."""
+    """The odds of each match, as [site, base of the other RNA, region]."""
     odds = xp.exp(_symmetric(weights.bases)).transpose(1, 2, 0)
     return (bases @ odds.reshape(4, -1)).reshape(len(bases), 4, -1)
 
@@ -126,11 +130,12 @@ def vectors(weights: Weights, at: Sites, odds: Any = None, xp: Any = np) -> Any:
 
 
 def transitions(weights: Weights, xp: Any = np) -> Transitions:
+    """The kernel's transition odds."""
     return Transitions(*map(xp.exp, (weights.stay, weights.open, weights.close, weights.extend)))
 
 
 def score(weights: Weights, log_totals: Any, first: Ints, second: Ints, xp: Any = np) -> Any:
-    """From the kernel's result and the RNAs' lengths."""
+    """The pair HMM's score, from the kernel's result and the RNAs' lengths."""
     sizes = sum(
         weights.lengths[k] * xp.log(xp.maximum(n, _SHORT) / _USUAL_LENGTH)
         for k, n in enumerate((first, second))
@@ -139,4 +144,5 @@ def score(weights: Weights, log_totals: Any, first: Ints, second: Ints, xp: Any 
 
 
 def query_vectors(weights: Weights, at: Sites, xp: Any = np) -> Any:
+    """The kernel's table of the first RNAs."""
     return vectors(weights, at, base_odds(weights, at.bases, xp), xp)

@@ -11,7 +11,7 @@ _MISMATCH, _ENOUGH = 3, 15
 
 
 def in_repeats(codes: Ints) -> Ints:
-    """For each base: is it in a stretch that scores enough, for some length of unit?"""
+    """Whether each base is in a stretch that scores enough as a repeat, for some length of unit."""
     found = np.zeros(len(codes), bool)
     for unit in range(1, min(_LONGEST_UNIT + 1, len(codes))):
         steps = np.where(identical(codes[unit:], codes[:-unit]), 1, -_MISMATCH)

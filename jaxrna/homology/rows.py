@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrna.homology.placement import Placed
-from jaxrna.host import memory
 from jaxrna.host.multiple.merging import UNPLACED, with_insertions
 from jaxrna.host.ragged import Ints, gapped
+from jaxrna.host.runtime import memory
 from jaxrna.records.multiple import TENTHS
 
 _CELL_BYTES = 10  # a row, its posteriors, and their copies on the way to a file
@@ -16,6 +16,8 @@ _TENTHS = np.frombuffer(TENTHS.encode(), np.uint8)
 
 
 class Rows(NamedTuple):
+    """The gapped rows of some sequences, with their posteriors."""
+
     rows: tuple[str, ...]
     posteriors: tuple[str, ...]
     reliability: tuple[float, ...]  # the mean posterior in a column of the model, and else 0
@@ -27,8 +29,11 @@ class Rows(NamedTuple):
 
 
 def laid_out(sequences: Sequence[str], found: Sequence[Placed], frame: Ints, count: int) -> Rows:
-    """The `frame` is an alignment that is there already: for each of its columns, its partner among
-    the `count` of the model. Insertions take its other columns before new ones are made."""
+    """The rows of aligned sequences.
+
+    The `frame` is an alignment that is there already: for each of its columns, its partner among
+    the `count` of the model. Insertions take its other columns before new ones are made.
+    """
     columns, (kept, *places) = with_insertions([frame, *(x.partners for x in found)], count)
     width = max(int(own[-1]) for own in (columns, kept, *places)) + 1
     job = f"an alignment of {len(found):,} rows and {width:,} columns"

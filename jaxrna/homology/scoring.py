@@ -1,25 +1,36 @@
 """The three ways in which a model's hits get their bits: ours, and Infernal's two."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from jaxrna.homology import null
 from jaxrna.homology.strands import Strands
+from jaxrna.homology.windows import HitRows
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.kernels.windows import END_REACH
-
-if TYPE_CHECKING:
-    from jaxrna.homology.library import Library
 
 _CUT = 1 / 128  # in the kernel, for a hit that a contig's end cuts; corrected for each model
 _CUT_ENDS = np.where(np.arange(-END_REACH, END_REACH + 1) < 0, _CUT, 1).astype(np.float32)
 _UNCUT_ENDS = np.floor(_CUT_ENDS)
 
 
+class ByModel(Protocol):
+    """The arrays of a `Library` that scores depend on, with an entry for each model."""
+
+    @property
+    def lengths(self) -> Ints: ...
+
+    @property
+    def bias_bits(self) -> Floats: ...
+
+    @property
+    def longest_hits(self) -> Ints: ...
+
+
 class Matches(NamedTuple):
-    """Of some hits, end to end."""
+    """The matched bases of some hits, end to end."""
 
     hit: Ints
     place: Ints
@@ -44,8 +55,8 @@ def cut_bits(cuts: Any, lengths: Any, xp: Any = np) -> Any:
 
 
 @dataclass(frozen=True)
-class Own:
-    """Inside over all starts and stops, against the bases around the hit."""
+class OwnCM:
+    """Our score: Inside over all starts and stops, against the bases around the hit."""
 
     is_infernal: ClassVar[bool] = False
     is_global: ClassVar[bool] = False
@@ -56,7 +67,7 @@ class Own:
         return strands.target
 
     def scores(
-        self, bits: Floats, hits: Ints, matches: Matches, strands: Strands, library: "Library"
+        self, bits: Floats, hits: HitRows, matches: Matches, strands: Strands, library: ByModel
     ) -> tuple[Floats, Floats]:
         """From Inside's bits: each hit's score before its loss to bias, and that loss."""
         stretch = hits["target_start"], hits["target_stop"]
@@ -83,12 +94,12 @@ class _Infernal:
 
 @dataclass(frozen=True)
 class InfernalCM(_Infernal):
-    """Inside at the best start and stop, against a uniform null and then the hit's composition."""
+    """Infernal's score: Inside at the best ends, against a uniform null and a biased one."""
 
     at_best_ends: ClassVar[bool] = True
 
     def scores(
-        self, bits: Floats, hits: Ints, matches: Matches, strands: Strands, library: "Library"
+        self, bits: Floats, hits: HitRows, matches: Matches, strands: Strands, library: ByModel
     ) -> tuple[Floats, Floats]:
         gain = null.own_bits(strands.composition(hits["target_start"], hits["target_stop"]))
         loss = np.logaddexp2(0, gain + library.bias_bits[hits["model"]])
@@ -102,7 +113,7 @@ class InfernalHMM(_Infernal):
     at_best_ends: ClassVar[bool] = False
 
     def scores(
-        self, bits: Floats, hits: Ints, matches: Matches, strands: Strands, library: "Library"
+        self, bits: Floats, hits: HitRows, matches: Matches, strands: Strands, library: ByModel
     ) -> tuple[Floats, Floats]:
         longest = library.longest_hits[hits["model"]]
         sizes = hits["target_stop"] - hits["target_start"]
@@ -112,4 +123,4 @@ class InfernalHMM(_Infernal):
         return bits + flanks - plain, hits["loss"]
 
 
-Scoring = Own | InfernalCM | InfernalHMM
+Scoring = OwnCM | InfernalCM | InfernalHMM

@@ -1,4 +1,4 @@
-"""How often unrelated DNA reaches a score, at each stage. There are no decoys to search.
+"""The tails of each stage's scores on unrelated DNA. There are no decoys to search.
 
 A score is a log odds, so its tail is close to 2 ** -score. The rest is learned: for each stage, the
 log rate for a base is linear in the score, with a height and a slope that are linear in a few
@@ -35,8 +35,11 @@ _RANGES = np.array([[12, 3000], [0.15, 1.5], [0, 0.5], [0.01, 0.15]])
 
 
 class Tail(NamedTuple):
-    """[line, model]. The tail is the higher of two lines: one through the scores that a genome
-    reaches by chance, and a steeper one through those that a few thousand bases do."""
+    """How often each model reaches a score by chance, as arrays of [line, model].
+
+    The tail is the higher of two lines: one through the scores that a genome reaches by chance, and
+    a steeper one through those that a few thousand bases do.
+    """
 
     height: Floats
     slope: Floats
@@ -53,6 +56,8 @@ class Tail(NamedTuple):
 
 
 class Tails(NamedTuple):
+    """The tail of each stage that has a threshold."""
+
     filter: Tail
     forward: Tail
     final: Tail
@@ -70,7 +75,7 @@ def information_of(model: Model) -> tuple[float, float]:
 
 
 def features(model: Model) -> Floats:
-    """Of its length, its information in bases and in pairs, its gaps and its composition."""
+    """A model's features: its length, information in bases and pairs, gaps and composition."""
     values = len(model), *information_of(model), 1 - model.columns[:, hmm.MM].mean()
     length, information, paired, gaps = np.clip(np.array(values), *_RANGES.T)
     logs = np.log2([length / 120, information / 0.5, gaps / 0.05])
@@ -83,18 +88,21 @@ def features(model: Model) -> Floats:
 
 @cache
 def shipped() -> Fit:
+    """The fitted weights."""
     return json.loads((files("jaxrna.costs") / "learned" / "tails.json").read_text("ascii"))
 
 
 @cache
 def scores_digest() -> str:
-    """Of the pipeline and all that was learned for it. Checkpoints and shards hold it."""
+    """A digest of the pipeline and all that was learned for it. Checkpoints and shards hold it."""
     names = "prior.npz", "regions.toml", "tails.json"
     contents = ((files("jaxrna.costs") / "learned" / name).read_bytes() for name in names)
     return hashlib.sha256(b"".join([b"%d" % _PIPELINE, *contents])).hexdigest()[:16]
 
 
 def tails_of(models: Sequence[Model]) -> Tails:
+    """The tails of these models: predicted, or from Infernal's calibration."""
+
     def tail(weights: Floats) -> Tail:
         # Model by model, so that no rounding depends on the other queries.
         height, slope = np.array([weights @ x for x in each]).reshape(-1, len(weights), 2).T

@@ -1,4 +1,4 @@
-"""The searched strands of some pieces of target, laid out for the kernels."""
+"""The searched strands of some subsequences of target, laid out for the kernels."""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -7,25 +7,30 @@ from typing import Any
 import numpy as np
 
 from jaxrna.homology import null
-from jaxrna.homology.chunks import MINUS, PLACES, PLUS, Chunk, Pieces, places_for
+from jaxrna.homology.chunks import MINUS, PLACES, PLUS, Chunk, Subsequences, places_for
 from jaxrna.host.batch import UNKNOWN, encode_bytes
 from jaxrna.host.ragged import Floats, Ints, bounds, expand, spans
-from jaxrna.host.workers import staged
+from jaxrna.host.runtime.workers import staged
 from jaxrna.kernels import background
 from jaxrna.kernels.block_filter import TILE_PLACES
 from jaxrna.kernels.windows import Target
 
 
 class Strands(ABC):
-    """Each searched strand of each piece, end to end. Places count from the start of them all."""
+    """The searched strands of some subsequences, end to end.
 
-    def __init__(self, pieces: Pieces) -> None:
-        # The minus strands are those of all the pieces, read backwards.
-        every = np.arange(len(pieces.target))
-        self.is_searched = np.append(pieces.strands & PLUS, pieces.strands[::-1] & MINUS) > 0
-        self.piece = np.append(every, every[::-1])[self.is_searched]
+    Places count from the start of them all.
+    """
+
+    def __init__(self, subsequences: Subsequences) -> None:
+        # The minus strands are those of all the subsequences, read backwards.
+        every = np.arange(len(subsequences.target))
+        self.is_searched = (
+            np.append(subsequences.strands & PLUS, subsequences.strands[::-1] & MINUS) > 0
+        )
+        self.subsequence = np.append(every, every[::-1])[self.is_searched]
         self.is_minus = np.flatnonzero(self.is_searched) >= len(every)
-        own = Pieces(*(field[self.piece] for field in pieces))
+        own = Subsequences(*(field[self.subsequence] for field in subsequences))
         self.edges = bounds(places_for(own.stop - own.start))
         self.starts, self.stops = self.edges[:-1], self.edges[:-1] + own.stop - own.start
 
@@ -56,22 +61,23 @@ class Strands(ABC):
 
 
 def plain_target(codes: Ints, room: int) -> Target:
+    """A target against a null in which each base is as likely."""
     weights = np.where(codes < UNKNOWN, 1, np.float32(2**background.UNKNOWN_BITS))
     arrays = staged(codes, room, np.uint8), staged(weights, room, np.float32)
     return Target(*arrays, null.END_WEIGHTS)
 
 
 class HostStrands(Strands):
-    """Of one chunk, for the narrow schedule."""
+    """The strands of one chunk, for the narrow schedule."""
 
     def __init__(self, chunk: Chunk) -> None:
-        pieces, letters = chunk
-        super().__init__(pieces)
-        codes, sizes = encode_bytes(letters), pieces.stop - pieces.start
+        subsequences, letters = chunk
+        super().__init__(subsequences)
+        codes, sizes = encode_bytes(letters), subsequences.stop - subsequences.start
         both = np.append(codes, (codes ^ np.uint8(3) * (codes < UNKNOWN))[::-1])
         runs = np.column_stack([self.stops - self.starts, self.edges[1:] - self.stops]).ravel()
         self.codes = np.full(self.edges[-1], UNKNOWN, np.uint8)
-        is_base = np.tile([True, False], len(self.piece)).repeat(runs)
+        is_base = np.tile([True, False], len(self.subsequence)).repeat(runs)
         self.codes[is_base] = both[self.is_searched.repeat(np.append(sizes, sizes[::-1]))]
         self.of_tile = expand(np.diff(self.edges) // TILE_PLACES)[0]
         self.bits = self._bits()

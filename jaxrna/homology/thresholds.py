@@ -1,11 +1,11 @@
-"""What each stage of a search lets through."""
+"""The thresholds of each stage of a search."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxrna.homology.library import Library
-from jaxrna.host.ragged import Floats, Ints
+from jaxrna.host.ragged import Bools, Floats
 
 CANDIDATES = 100
 _FILTERED = 10  # windows that pass the filter, for each that passes Forward
@@ -13,7 +13,7 @@ _EVERY_WINDOW = 1 / 150  # for a base: where so many may pass, the filter stops 
 _LONG = 400  # columns: a longer model's windows are dearer and its hits stronger, so fewer pass
 _SMALL = 1e6  # bases
 _GENOME = 4e6  # bases; beyond this, more windows pass, but an ever smaller share
-_PROMISING, _SURE = 10, 1e-3  # E-values
+_PROMISING, _INCLUDED = 10, 1e-3  # E-values
 _CLOSER = 20  # times as many windows pass among a family's copies
 # For a library: the unrelated windows for each base, at a threshold of so many bits of sequence.
 _PASSING, _USUAL_BITS, _HALVING, _RAREST, _COMMONEST = 2e-6, 25, 6, 5e-7, 1e-3
@@ -29,21 +29,28 @@ def _filters(library: Library, passing: float | Floats, times: float) -> tuple[F
     return np.where(is_open, 0, tails.filter.bits(times * passing)), tails.forward.bits(passing)
 
 
-class Least(NamedTuple):
-    """Bits, by model. They depend on the model and on the size of the search, and nothing else."""
+class StageThresholds(NamedTuple):
+    """The bits that each model needs at each stage.
+
+    They depend on the model and on the size of the search, and nothing else.
+    """
 
     filter: Floats
     forward: Floats
     promising: Floats  # such a hit gets a closer look
-    sure: Floats
+    included: Floats
     reported: Floats
     refined: Floats  # for Infernal's models: a hit gets its final score
     is_small: bool  # the search: the pair HMM can afford to fold short targets
     is_thorough: bool  # weak hits are wanted too, and so it sees all of those
-    closer: "Least | None" = None  # for a piece of target that has several copies of a family
+    closer: "StageThresholds | None" = (
+        None  # for a subsequence of target that has several copies of a family
+    )
 
     @classmethod
-    def of(cls, library: Library, bases: int, candidates: float, max_evalue: float) -> "Least":
+    def of(
+        cls, library: Library, bases: int, candidates: float, max_evalue: float
+    ) -> "StageThresholds":
         """So many unrelated windows of a genome or less pass Forward, for each model."""
         first, closer = (cls._of(library, bases, x * candidates, max_evalue) for x in (1, _CLOSER))
         if first.is_small:
@@ -51,13 +58,15 @@ class Least(NamedTuple):
         promising = library.tails.final.bits(_CLOSER * _PROMISING / bases)
         return first._with(closer._replace(promising=promising), library)
 
-    def _with(self, closer: "Least", library: Library) -> "Least":
+    def _with(self, closer: "StageThresholds", library: Library) -> "StageThresholds":
         """A long model gets no second pass."""
         filtered = np.where(library.lengths > _LONG, np.inf, closer.filter)
         return self._replace(closer=closer._replace(filter=filtered))
 
     @classmethod
-    def above(cls, library: Library, reported: Floats, is_strict: Ints, bases: int) -> "Least":
+    def above(
+        cls, library: Library, reported: Floats, is_strict: Bools, bases: int
+    ) -> "StageThresholds":
         """For models that each have a threshold. The more of that a hit owes to its sequence,
         which is all that the filters see, the fewer windows pass. `bases` is the size of the
         search for E-values: in a small one, weak hits are significant."""
@@ -75,12 +84,14 @@ class Least(NamedTuple):
         return first._with(closer, library)
 
     @classmethod
-    def _of(cls, library: Library, bases: int, candidates: float, max_evalue: float) -> "Least":
+    def _of(
+        cls, library: Library, bases: int, candidates: float, max_evalue: float
+    ) -> "StageThresholds":
         tails, passing = library.tails, candidates * max(1, bases / _GENOME) ** 0.5 / bases
         return cls(
             *_filters(library, passing, _FILTERED),
             tails.final.bits(_PROMISING / bases),
-            tails.final.bits(_SURE / bases),
+            tails.final.bits(_INCLUDED / bases),
             reported := tails.final.bits(max_evalue / bases),
             _REFINED * reported,
             bases <= _SMALL,

@@ -1,4 +1,4 @@
-"""A window is a model and some diagonals of a strand. Windows are what the stages pass on."""
+"""Windows, which the stages pass on: each is a model and some diagonals of a strand."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from jaxrna.homology.strands import Strands
-from jaxrna.host import workers
-from jaxrna.host.ragged import Floats, Ints, cut
+from jaxrna.host.ragged import Floats, Ints, Rows, cut
+from jaxrna.host.runtime import workers
 from jaxrna.kernels import windows
 from jaxrna.records.families import MAX_COLUMNS
 
@@ -23,6 +23,10 @@ WINDOW = np.dtype(
         ("bits", "<f8"),  # by the last stage
     ]
 )
+WindowRows = Rows
+"""Of the type `WINDOW`."""
+HitRows = Rows
+"""Of the type `align.HIT`, which has a window's fields and more."""
 WINDOW_FIELDS = [*(WINDOW.names or ())]
 CALL_WINDOWS, CALL_COLUMNS = 2048, 1 << 15
 NO_MATCH = np.iinfo(np.int32).min
@@ -41,7 +45,7 @@ class Peaks(NamedTuple):
 
 
 class Bands(NamedTuple):
-    """The arrays are by column of each window."""
+    """The bands of some windows, by column of each."""
 
     width: int
     starts: Ints  # places
@@ -49,12 +53,14 @@ class Bands(NamedTuple):
 
 
 class Parsed(NamedTuple):
-    windows: Ints
+    """Inside's result for some windows."""
+
+    windows: WindowRows
     bits: Floats
     matches: Ints  # for each column of each window: its base's place, or NO_MATCH
 
 
-class Size(NamedTuple):
+class SizeClass(NamedTuple):
     """A class of models, which share their compiled kernels."""
 
     longest: int
@@ -67,23 +73,25 @@ class Size(NamedTuple):
 
 
 SIZES = (
-    Size(160, 96, 512),
-    Size(400, 192, 1024),
-    Size(1200, 384, 2048),
-    Size(MAX_COLUMNS, 768, 2048),
+    SizeClass(160, 96, 512),
+    SizeClass(400, 192, 1024),
+    SizeClass(1200, 384, 2048),
+    SizeClass(MAX_COLUMNS, 768, 2048),
 )
 
 
 def size_numbers(lengths: Ints) -> Ints:
+    """The place in `SIZES` of each model's class."""
     return np.searchsorted([size.longest for size in SIZES], lengths)
 
 
 def widths(lengths: Ints) -> Ints:
+    """The diagonals in a window of each model."""
     return np.array([size.width for size in SIZES])[size_numbers(lengths)]
 
 
-def new(strands: Strands, model: Ints, strand: Ints, diagonal: Ints) -> Ints:
-    """They reach past a contig's end, but not past a piece's."""
+def new(strands: Strands, model: Ints, strand: Ints, diagonal: Ints) -> WindowRows:
+    """New windows, which reach past a contig's end, but not past a subsequence's."""
     found = np.zeros(len(model), WINDOW)
     found["model"], found["strand"], found["diagonal"] = model, strand, diagonal
     starts, stops = strands.starts[strand], strands.stops[strand]
@@ -93,15 +101,19 @@ def new(strands: Strands, model: Ints, strand: Ints, diagonal: Ints) -> Ints:
 
 
 def for_kernel(
-    some: Ints, strands: Strands, origins: Ints, room: int = CALL_WINDOWS
+    some: WindowRows, strands: Strands, origins: Ints, room: int = CALL_WINDOWS
 ) -> windows.Windows:
+    """Windows as a kernel's argument."""
     contig = (end[some["strand"]].clip(-_FAR, _FAR) for end in (strands.first, strands.last))
     fields = some["model"], origins, some["low"], some["high"], *contig
     return windows.Windows(*(workers.staged(field, room) for field in fields))
 
 
 def in_calls(
-    some: Ints, lengths: Ints, call: Callable[[Ints, Size], Result], columns: int = CALL_COLUMNS
+    some: WindowRows,
+    lengths: Ints,
+    call: Callable[[WindowRows, SizeClass], Result],
+    columns: int = CALL_COLUMNS,
 ) -> Iterator[Result]:
     """The results of calls that each have some of the windows, all of one size, and of no
     more `columns`."""

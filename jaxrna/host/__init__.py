@@ -1,1 +1,1 @@
-"""NumPy on the host: flatten, schedule, batch, trace back and spread over devices."""
+"""The methods' host code, in NumPy: flatten, schedule, batch and trace back."""

@@ -1,14 +1,14 @@
 """Many records as a few flat arrays."""
 
-import threading
 from collections import deque
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from jaxrna.host.ragged import Ints, bounds
+from jaxrna.host.runtime.memo import Memo
 from jaxrna.records.record import Record, structure_of
 
 UNKNOWN = 4
@@ -18,43 +18,25 @@ UNKNOWN_PAIR = 16
 _CODES = bytes("ACGU".index(chr(c)) if chr(c) in "ACGU" else UNKNOWN for c in range(256))
 _STEPS = bytes({"(": 1, ")": 255}.get(chr(c), 0) for c in range(256))
 
-Value = TypeVar("Value")
-
 
 def encode(sequence: str) -> Ints:
+    """A sequence's codes: 0 to 3 for A, C, G and U, and `UNKNOWN` for any other letter."""
     return np.frombuffer(sequence.encode("ascii").translate(_CODES), np.uint8)
 
 
 def encode_bytes(letters: Ints) -> Ints:
-    """As `encode`, without Python's lock."""
+    """The codes of an array of letters. Unlike `encode`, it frees Python's lock."""
     return np.frombuffer(_CODES, np.uint8).take(letters)
 
 
 def identical(first: Ints, second: Ints) -> Ints:
-    """Unknown bases are not."""
+    """Whether two codes are the same known base."""
     return (first == second) & (first != UNKNOWN)
 
 
 def pair_labels(left: Ints, right: Ints) -> Ints:
-    """4 × the 5' base + the 3' base, as in `PAIRS`."""
+    """Each base pair's label: 4 × the 5' base + the 3' base, as in `PAIRS`."""
     return np.where((left == UNKNOWN) | (right == UNKNOWN), UNKNOWN_PAIR, 4 * left + right)
-
-
-class Memo:
-    """Computes each value once, even when several workers ask at the same time."""
-
-    def __init__(self) -> None:
-        self._values: dict[Hashable, Any] = {}
-        self._locks: dict[Hashable, threading.Lock] = {}
-
-    def __contains__(self, key: Hashable) -> bool:
-        return key in self._values
-
-    def __call__(self, key: Hashable, make: Callable[[], Value]) -> Value:
-        with self._locks.setdefault(key, threading.Lock()):
-            if key not in self._values:
-                self._values[key] = make()
-            return self._values[key]
 
 
 class Batch:

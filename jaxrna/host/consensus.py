@@ -1,4 +1,4 @@
-"""The pairs that two aligned RNAs share."""
+"""The consensus structure of two aligned RNAs."""
 
 from collections.abc import Iterable
 
@@ -9,7 +9,9 @@ _LIKELY = 0.15  # the geometric mean of a shared pair's probabilities
 
 
 def within(record: Record, span: range) -> str:
-    """Its structure, without the pairs that reach outside the span."""
+    """A record's structure, without the pairs that reach outside the span."""
+    if len(span) == len(record):
+        return structure_of(record)
     marks = list(structure_of(record))
     for i, j in pairs_of(record):
         if i not in span or j not in span:

@@ -8,18 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrna.host import devices, workers
 from jaxrna.host.batch import encode
-from jaxrna.host.folding.attempts import Pairs
+from jaxrna.host.folding.attempts import BasePairs
 from jaxrna.host.folding.probabilities import (
     FILLING_BASES,
-    FOLDING,
-    WORTH_A_CARD,
+    FOLDING_CHECK,
+    WORTH_A_DEVICE,
     as_pairs,
     probabilities,
 )
 from jaxrna.host.folding.windows import of_windows, starts_near, window_starts
-from jaxrna.host.ragged import Floats, Ints, batched, bounds, cut
+from jaxrna.host.ragged import Bools, Floats, Ints, batched, bounds, cut
+from jaxrna.host.runtime import dispatch, workers
+from jaxrna.host.runtime.device_choice import devices_for
 from jaxrna.host.tracks import CERTAIN, Tracks, joined
 from jaxrna.records.pseudoknots import likely_structure
 from jaxrna.records.record import PairProbability, Record, pairs_of, with_breaks, with_folding
@@ -37,6 +38,8 @@ _NONE = as_pairs([], 0)
 
 @dataclass(frozen=True)
 class Ensembles:
+    """The likely base pairs of many RNAs, end to end, by their 5' base."""
+
     tracks: Tracks
     counts: Ints  # per base: the pairs that it opens
     spans: Ints  # per pair: from its 5' to its 3' base
@@ -47,7 +50,7 @@ class Ensembles:
         starts = self.tracks.offsets[:-1]
         return bounds(np.add.reduceat(self.counts, starts, dtype=np.int64))
 
-    def pairs(self, rna: int, start: int = 0, stop: int | None = None) -> Pairs:
+    def pairs(self, rna: int, start: int = 0, stop: int | None = None) -> BasePairs:
         """Those within a stretch, counted from its start."""
         counts = self.counts[self.tracks.offsets[rna] : self.tracks.offsets[rna + 1]][:stop]
         left = np.repeat(np.arange(len(counts) - start), counts[start:])
@@ -57,23 +60,25 @@ class Ensembles:
         return within(pairs, range(len(counts) - start))
 
 
-def within(pairs: Pairs, span: range) -> Pairs:
-    """Counted from the span's start."""
-    left, right, probability = (x[(pairs[0] >= span.start) & (pairs[1] < span.stop)] for x in pairs)
-    return left - span.start, right - span.start, probability
+def within(pairs: BasePairs, span: range) -> BasePairs:
+    """The pairs that lie within a span, counted from its start."""
+    left, right, probability = pairs
+    kept = (left >= span.start) & (right < span.stop)
+    return left[kept] - span.start, right[kept] - span.start, probability[kept]
 
 
-def from_pairs(sequences: Sequence[str], pairs: Sequence[Pairs]) -> Ensembles:
+def from_pairs(sequences: Sequence[str], pairs: Sequence[BasePairs]) -> Ensembles:
+    """Join each sequence's pairs into flat arrays."""
     offsets = bounds([*map(len, sequences)])
     left, right, probability = map(np.concatenate, zip(_NONE, *pairs, strict=True))
     shift = np.repeat(offsets[:-1], [len(one[0]) for one in pairs])
 
-    def chance(end: Ints) -> Ints:
+    def by_base(end: Ints) -> Ints:
         total = np.bincount(end + shift, probability, offsets[-1])
         return np.rint(np.minimum(total, 1) * CERTAIN).astype(np.uint8)
 
     return Ensembles(
-        Tracks(offsets, encode("".join(sequences)), chance(left), chance(right)),
+        Tracks(offsets, encode("".join(sequences)), by_base(left), by_base(right)),
         np.bincount(left + shift, minlength=offsets[-1]).astype(np.uint16),
         (right - left).astype(np.uint16),
         probability.astype(np.float32),
@@ -81,69 +86,82 @@ def from_pairs(sequences: Sequence[str], pairs: Sequence[Pairs]) -> Ensembles:
 
 
 def is_bare(record: Record) -> bool:
+    """Whether a record has neither a structure nor pair probabilities."""
     return not record.given_structure and not record.probabilities
 
 
-def given_pairs(record: Record) -> Pairs:
+def given_pairs(record: Record) -> BasePairs:
+    """A record's pair probabilities, or else its structure's pairs as certain ones."""
     if record.probabilities is None:
         return as_pairs([(i, j, 1.0) for i, j in pairs_of(record)], THRESHOLD)
     return as_pairs(record.probabilities, THRESHOLD)
 
 
-class Task(NamedTuple):
+class FoldingTask(NamedTuple):
     """Some sequences to fold, and a call that makes something of their pairs."""
 
     bases: int  # for a report of progress
     sequences: Sequence[str]
     threshold: float
-    finish: Callable[[list[Pairs]], Any]
+    finish: Callable[[list[BasePairs]], Any]
 
 
-def run_tasks(some: Sequence[Task], fills: bool | None = None) -> list[Any]:
-    """Their sequences are folded together. `fills` says if the whole job would fill a card."""
-    found: dict[float, Iterator[Pairs]] = {}
+def run_tasks(some: Sequence[FoldingTask], fills: bool | None = None) -> list[Any]:
+    """Fold the sequences of some tasks together, and return each task's result.
+
+    `fills` says if the whole job would fill a device.
+    """
+    found: dict[float, Iterator[BasePairs]] = {}
     for threshold in {task.threshold for task in some}:
         sequences = [one for task in some if task.threshold == threshold for one in task.sequences]
         found[threshold] = iter(probabilities(sequences, threshold, fills=fills))
     return [task.finish([*islice(found[task.threshold], len(task.sequences))]) for task in some]
 
 
-def together(each: Iterable[Task], wide: bool) -> Iterator[list[Task]]:
-    """Enough for a card. A task that folds by ViennaRNA instead ends its group."""
+def together(each: Iterable[FoldingTask], wide: bool) -> Iterator[list[FoldingTask]]:
+    """Group tasks until they fill a device, if the schedule is `wide`.
 
-    def size(task: Task) -> float:
+    A task that folds by ViennaRNA instead ends its group.
+    """
+
+    def size(task: FoldingTask) -> float:
         return sum(map(len, task.sequences)) or FILLING_BASES * (task.bases > 0)
 
     return batched(each, size, FILLING_BASES * wide)
 
 
 def _whole(
-    records: Sequence[Record], folded: Ints, rest: Callable[[Record], Pairs], found: list[Pairs]
+    records: Sequence[Record],
+    folded: Bools,
+    rest: Callable[[Record], BasePairs],
+    found: list[BasePairs],
 ) -> Ensembles:
     left = iter(found)
     pairs = [next(left) if fold else rest(r) for r, fold in zip(records, folded, strict=True)]
     return from_pairs([record.sequence for record in records], pairs)
 
 
-def _no_pairs(record: Record) -> Pairs:
+def _no_pairs(record: Record) -> BasePairs:
     return _NONE
 
 
 def whole_tasks(
     records: Sequence[Record],
-    folded: Ints,
+    folded: Bools,
     threshold: float,
-    rest: Callable[[Record], Pairs] = _no_pairs,
-) -> Iterator[Task]:
-    """Each gives the next bases' share of the arrays."""
+    rest: Callable[[Record], BasePairs] = _no_pairs,
+) -> Iterator[FoldingTask]:
+    """Tasks that fold records whole, each giving the next bases' share of the arrays."""
     sizes = np.array([*map(len, records)], np.int64) * folded
     for part in cut(sizes + 1, _AT_A_TIME):
         sequences = [with_breaks(r.sequence, r) for r in compress(records[part], folded[part])]
         finish = partial(_whole, records[part], folded[part], rest)
-        yield Task(int(sizes[part].sum()), sequences, threshold, finish)
+        yield FoldingTask(int(sizes[part].sum()), sequences, threshold, finish)
 
 
-def _stretch(sequence: str, starts: Ints, first: int, last: int, found: list[Pairs]) -> Ensembles:
+def _stretch(
+    sequence: str, starts: Ints, first: int, last: int, found: list[BasePairs]
+) -> Ensembles:
     pairs = of_windows(found, starts, WINDOW, THRESHOLD)
     wide, chosen = from_pairs([sequence], [pairs]), (pairs[0] >= first) & (pairs[0] < last)
     tracks = wide.tracks.cut(*np.array([[0], [first], [last]]))
@@ -151,7 +169,7 @@ def _stretch(sequence: str, starts: Ints, first: int, last: int, found: list[Pai
     return Ensembles(tracks, counts, wide.spans[chosen], wide.probabilities[chosen])
 
 
-def _window_tasks(sequence: str) -> Iterator[Task]:
+def _window_tasks(sequence: str) -> Iterator[FoldingTask]:
     starts = window_starts(len(sequence), WINDOW)
     for first in range(0, len(sequence), _AT_A_TIME):
         last = min(first + _AT_A_TIME, len(sequence))
@@ -159,11 +177,11 @@ def _window_tasks(sequence: str) -> Iterator[Task]:
         low, high = near[0], near[-1] + WINDOW
         finish = partial(_stretch, sequence[low:high], near - low, first - low, last - low)
         windows = [sequence[start : start + WINDOW] for start in near.tolist()]
-        yield Task(last - first, windows, THRESHOLD, finish)
+        yield FoldingTask(last - first, windows, THRESHOLD, finish)
 
 
-def tasks(records: Sequence[Record]) -> Iterator[Task]:
-    """For each record's dot plot, or else its structure, or else its fold."""
+def tasks(records: Sequence[Record]) -> Iterator[FoldingTask]:
+    """Tasks that give each record's dot plot, or else its structure, or else its fold."""
     bare = np.array([*map(is_bare, records)], bool)
     long = [k for k, r in enumerate(records) if bare[k] and len(r) > WHOLE and not r.breaks]
     for start, stop in zip([-1, *long], [*long, len(records)], strict=True):
@@ -175,13 +193,14 @@ def tasks(records: Sequence[Record]) -> Iterator[Task]:
 
 
 def ensembles_of(records: Sequence[Record]) -> Ensembles:
+    """The pair probabilities of these records. Bare ones are folded."""
     bare = sum(len(record) for record in records if is_bare(record))
-    fills = bare >= WORTH_A_CARD
-    cards = devices.cards_for(FOLDING, fills)
-    groups = (partial(run_tasks, some, fills) for some in together(tasks(records), bool(cards)))
+    fills = bare >= WORTH_A_DEVICE
+    devices = devices_for(FOLDING_CHECK, fills)
+    groups = (partial(run_tasks, some, fills) for some in together(tasks(records), bool(devices)))
     parts = [from_pairs([], [])]
     with phase(sum(map(len, records)) if bare > _AT_A_TIME else 0, "bases folded") as progress:
-        for part in chain.from_iterable(workers.run(groups, devices.tasks_at_a_time(cards))):
+        for part in chain.from_iterable(workers.run(groups, dispatch.tasks_at_a_time(devices))):
             parts.append(part)
             progress(len(part.counts))
     tracks = joined([part.tracks for part in parts])
@@ -191,5 +210,5 @@ def ensembles_of(records: Sequence[Record]) -> Ensembles:
 
 
 def with_entries(record: Record, entries: Sequence[PairProbability]) -> Record:
-    """Its structure is then the centroid."""
+    """The record with these pair probabilities, and their centroid as its structure."""
     return with_folding(record, likely_structure(len(record), entries), entries)

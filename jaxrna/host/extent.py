@@ -1,4 +1,4 @@
-"""Where an alignment lies, and what it holds."""
+"""The extent of an alignment: its coordinates and its counts."""
 
 from typing import Any, NamedTuple
 

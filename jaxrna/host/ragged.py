@@ -1,4 +1,4 @@
-"""Lists of lists as flat arrays."""
+"""The types of host arrays, and lists of lists as flat arrays."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
@@ -7,7 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Item = TypeVar("Item")
-Ints = NDArray[Any]
+Number = TypeVar("Number", bound=np.generic)
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+Rows = NDArray[np.void]
+"""A structured array: a row for each item, with named fields."""
 Floats = NDArray[np.floating[Any]]
 
 _LONG = 4096
@@ -22,7 +26,7 @@ def bounds(counts: ArrayLike) -> Ints:
 
 
 def expand(counts: Ints) -> tuple[Ints, Ints]:
-    """For every item of lists with these lengths: its list, and its place in the list."""
+    """Each item's list and its place in that, for lists with these lengths."""
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) - bounds(counts)[owner]
 
@@ -54,7 +58,7 @@ def cut(sizes: ArrayLike, budget: float) -> Iterator[slice]:
 def batched(
     items: Iterable[Item], size: Callable[[Item], float], budget: float
 ) -> Iterator[list[Item]]:
-    """Neighbours of a stream, until they reach the budget."""
+    """Lists of a stream's neighbours, each ending once it reaches the budget."""
     some: list[Item] = []
     total = 0.0
     for item in items:
@@ -79,7 +83,8 @@ def bucket(needed: int, smallest: int) -> int:
     return power * 3 // 4 if smallest < power and needed <= power * 3 // 4 else power
 
 
-def padded(array: Ints, length: int, fill: int = 0) -> Ints:
+def padded(array: NDArray[Number], length: int, fill: int = 0) -> NDArray[Number]:
+    """A copy of the array, filled up to `length` rows."""
     result = np.full((length, *array.shape[1:]), fill, array.dtype)
     result[: len(array)] = array
     return result

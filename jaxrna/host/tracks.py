@@ -1,4 +1,4 @@
-"""Many RNAs as three bytes a base: the base, and its chances to open and to close a pair."""
+"""Many RNAs as three bytes a base: the base, and its probabilities to open and to close a pair."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,6 +23,8 @@ _STATE = (_BY_DIRECTION + len(LEVELS) * _CLOSES).astype(np.uint8).ravel()
 
 @dataclass(frozen=True)
 class Tracks:
+    """The codes and pairing probabilities of some RNAs, end to end."""
+
     offsets: Ints
     codes: Ints
     opening: Ints  # out of CERTAIN
@@ -57,6 +59,7 @@ class Tracks:
 
 
 def joined(parts: Sequence[Tracks]) -> Tracks:
+    """Several sets of tracks as one."""
     fields = zip(*((t.lengths, t.codes, t.opening, t.closing) for t in parts), strict=True)
     lengths, *arrays = map(np.concatenate, fields)
     return Tracks(bounds(lengths), *arrays)

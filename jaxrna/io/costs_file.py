@@ -16,7 +16,10 @@ VERSION = 1
 
 
 def costs_from_table(table: Mapping[str, Any], method: str | None, name: str = "custom") -> Costs:
-    """`method` is what the caller asked for, if anything; the table may not contradict it."""
+    """Costs from a mapping like a costs file.
+
+    `method` is what the caller asked for, if anything; the table may not contradict it.
+    """
     changes = dict(table)
     if (version := changes.pop("version", VERSION)) != VERSION:
         raise ParameterError.about("version", f"version {version!r} is not one this release reads")
@@ -44,6 +47,7 @@ def _line_of(text: str, key: str) -> int | None:
 
 
 def read_costs(path: str, method: str | None = None) -> Costs:
+    """Costs from a TOML file. An error names the line of its parameter."""
     text = read_text(path)
     if not text.strip():
         raise InputError("the file is empty", path)
@@ -58,7 +62,7 @@ def read_costs(path: str, method: str | None = None) -> Costs:
 
 
 def format_costs(costs: Costs) -> str:
-    """Every parameter, so that the file does not depend on a preset."""
+    """Costs as TOML, with every parameter, so that the file does not depend on a preset."""
     lines = [f"version = {VERSION}", f'method = "{costs.method}"']
     lines += [f"{key} = {str(value).lower()}" for key, value in costs.options.items()]
     lines += [f"{key} = {value + 0.0}" for key, value in costs.values.items() if "." not in key]

@@ -5,6 +5,7 @@
 Arrays are little-endian and start at multiples of 64 bytes. Each segment has a checksum of its own.
 Version 2 adds descriptions, pair probabilities and long sequences, and may lack folded structures.
 Version 3 adds which records have two strands, and no longer holds the folding of minus strands.
+Version 4 adds HSA's tiles, which are arrays of rows, and the default null's sample of the targets.
 """
 
 import json
@@ -29,7 +30,7 @@ from jaxrna.records.record import (
 )
 from jaxrna.system.vienna import MAX_FOLD_LENGTH
 
-VERSION = 3
+VERSION = 4
 _HEAD, _TAIL = struct.Struct("<8sI"), struct.Struct("<QI8s")
 GIVEN, PREDICTED, UNFOLDED = range(3)
 
@@ -45,7 +46,7 @@ def _json(array: NDArray[Any]) -> Any:
 
 
 def record_arrays(records: Sequence[Record]) -> dict[str, NDArray[Any]]:
-    """Nothing is folded."""
+    """Some records as a segment's arrays. Nothing is folded."""
     known = [*map(known_structure, records)]
     structures = (one or "." * len(r) for r, one in zip(records, known, strict=True))
     origins = [
@@ -71,7 +72,7 @@ def record_arrays(records: Sequence[Record]) -> dict[str, NDArray[Any]]:
 
 
 def labels(arrays: Arrays) -> tuple[list[str], list[str | None], list[str]]:
-    """Names, families and descriptions."""
+    """A segment's names, families and descriptions."""
     if "names" not in arrays:
         blank = [""] * len(arrays["lengths"])
         return blank, [None] * len(blank), blank
@@ -81,18 +82,22 @@ def labels(arrays: Arrays) -> tuple[list[str], list[str | None], list[str]]:
 
 
 def two_strands(arrays: Arrays) -> NDArray[np.bool_]:
-    """By record. Before version 3: in a database that was made for both strands."""
+    """Whether each record is taken for DNA.
+
+    Before version 3, all are in a database that was made for both strands.
+    """
     if "two_strands" in arrays:
         return arrays["two_strands"] > 0
     return (arrays["origins"] != GIVEN) & ("minus.counts" in arrays)
 
 
 def unlabelled(arrays: Arrays) -> Arrays:
-    """For a few records of every segment, whose labels would take most of the time."""
+    """A segment without its names, which take most of the time where few records are wanted."""
     return {key: array for key, array in arrays.items() if key != "names"}
 
 
 def records_in(arrays: Arrays, chosen: Sequence[int] | None = None) -> Iterator[Record]:
+    """A segment's records: all, or the `chosen` ones."""
     (names, families, descriptions), extras = labels(arrays), _json(arrays["extras"])
     sequences, structures = (arrays[key].tobytes().decode() for key in ("sequences", "structures"))
     ends, is_dna = [0, *np.cumsum(arrays["lengths"]).tolist()], two_strands(arrays)
@@ -114,6 +119,8 @@ def records_in(arrays: Arrays, chosen: Sequence[int] | None = None) -> Iterator[
 
 
 class Writer:
+    """Writes a database, a segment at a time and then its index."""
+
     def __init__(self, file: IO[bytes]) -> None:
         self.file, self.size = file, 0
         self._write(_HEAD.pack(MAGIC, VERSION))
@@ -129,7 +136,7 @@ class Writer:
         start, checksum, layout = self.size, 0, {}
         for name, array in arrays.items():
             array = array.astype(array.dtype.newbyteorder("<"))
-            layout[name] = [array.dtype.str, self.size - start, len(array)]
+            layout[name] = [array.dtype.str, self.size - start, *array.shape]
             checksum = zlib.crc32(self._write(array.tobytes()), checksum)
         entry = {"start": start, "size": self.size - start, "crc32": checksum, "arrays": layout}
         return entry | {"records": len(arrays["lengths"])}
@@ -140,10 +147,30 @@ class Writer:
         self.file.flush()
 
 
+class _Segment(Arrays):
+    """Its arrays are made when they are asked for: most readers want two or three."""
+
+    def __init__(self, data: NDArray[np.uint8], layout: Mapping[str, Any]) -> None:
+        self._data, self._layout = data, layout
+
+    def __getitem__(self, key: str) -> NDArray[Any]:
+        kind, start, *shape = self._layout[key]
+        return np.ndarray(shape, kind, self._data, start)
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._layout
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._layout)
+
+    def __len__(self) -> int:
+        return len(self._layout)
+
+
 def segment_arrays(
     file: IO[bytes], entry: Mapping[str, Any], name: str, check: bool = True
 ) -> Arrays:
-    """Mapped from the file, for as long as one of the arrays is in use."""
+    """A segment's arrays, mapped from the file for as long as one of them is in use."""
     skip = entry["start"] % mmap.ALLOCATIONGRANULARITY
     try:
         mapped = mmap.mmap(
@@ -157,13 +184,11 @@ def segment_arrays(
     data = np.frombuffer(mapped, np.uint8)[skip:]
     if check and zlib.crc32(data.data) != entry["crc32"]:
         raise InputError("the database is damaged; make it again with createdb", name)
-    return {
-        key: np.frombuffer(data.data, kind, count, start)
-        for key, (kind, start, count) in entry["arrays"].items()
-    }
+    return _Segment(data, entry["arrays"])
 
 
 def read_index(file: IO[bytes], name: str) -> dict[str, Any]:
+    """A database's index. A damaged file, or one of a later version, is refused."""
     size = file.seek(0, os.SEEK_END)
     if size >= _HEAD.size + _TAIL.size:
         _, version = _HEAD.unpack(os.pread(file.fileno(), _HEAD.size, 0))
@@ -180,18 +205,20 @@ def read_index(file: IO[bytes], name: str) -> dict[str, Any]:
 
 
 def unfoldable(arrays: Arrays) -> dict[int, str]:
-    """By place, the sequences that only `homologs` can take, and why."""
+    """The sequences of a segment that only `homologs` can take, by place, and why."""
     lengths, rule = arrays["lengths"], f"only homologs takes over {MAX_FOLD_LENGTH:,}"
     places = np.flatnonzero((lengths > MAX_FOLD_LENGTH) & (arrays["origins"] != GIVEN)).tolist()
     return {k: f"a bare sequence of {lengths[k]:,} nt, and {rule}" for k in places}
 
 
 def check_whole(arrays: Arrays, name: str) -> None:
+    """Refuse a segment that has a sequence which only `homologs` can take."""
     for k, cause in unfoldable(arrays).items():
         raise LimitError(f"{labels(arrays)[0][k]} is {cause}", name)
 
 
 def stream_records(path: str, long: bool = False) -> Iterator[Record]:
+    """A database's records. Unless `long`, one that is too long to compare is refused."""
     with open(path, "rb") as file:
         for entry in read_index(file, path)["segments"]:
             arrays = segment_arrays(file, entry, path)

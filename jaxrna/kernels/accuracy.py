@@ -19,7 +19,7 @@ def best_matches(
     *,
     places: int,
 ) -> Int[Array, " column"]:
-    """For the columns of each window, which lie between its `edges`: the matched place, or -1.
+    """The matched place, or -1, of each window's columns, which lie between its `edges`.
 
     `gains` are for the places from a column's band on. Only positive ones are taken.
     """

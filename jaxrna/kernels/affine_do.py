@@ -41,11 +41,16 @@ _MOST_GROWTH = 8  # a band that is far too narrow gives a cost that is far too h
 
 
 def infinity(dtype: Any) -> int:
-    """The host keeps every cost below this, and any one step below an eighth of it."""
+    """The cost of an impossible cell.
+
+    The host keeps every cost below this, and any one step below an eighth of it.
+    """
     return int(np.iinfo(dtype).max) // 4 * 3
 
 
 class Tiling(NamedTuple):
+    """The static sizes of a call."""
+
     longest: int  # columns of a graph
     batch: int  # pairs per call
     together: int  # pairs per sweep: one, or all
@@ -67,7 +72,9 @@ class Tiling(NamedTuple):
         return 2 * self.longest + MOVES
 
 
-class Pairs(NamedTuple):
+class GraphPairs(NamedTuple):
+    """The pairs of graphs of one call."""
+
     columns: Int[Array, " column"]  # the graphs end to end, with `Tiling.width` zeros at each end
     starts: Int[Array, "pair 2"]
     lengths: Int[Array, "pair 2"]
@@ -77,6 +84,8 @@ class Pairs(NamedTuple):
 
 
 class Prices(NamedTuple):
+    """The edit costs, as integers."""
+
     opening: Int[Array, ""]
     extension: Int[Array, ""]
     substitution: Int[Array, "4 4"]
@@ -88,6 +97,8 @@ its column in each graph, or 0. These are gappy only where they are a whole inde
 
 
 class Results(NamedTuple):
+    """What a call finds for each pair."""
+
     costs: Int[Array, " pair"]
     wanted: Int[Array, " pair"]  # lanes; with more than the tiling has, the rest is not proved
     spelt: Int[Array, "pair step"]  # a row ends with the last step; what is no step is 0
@@ -95,7 +106,7 @@ class Results(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """The latest on the even or the odd diagonals. The edges are never reached."""
+    """The latest cells of the even or the odd diagonals. The edges are never reached."""
 
     best: Int[Array, "together place"]
     # By kind of step: the match if there is a traceback, and the runs if a gap's opening costs.
@@ -103,12 +114,17 @@ class Cells(NamedTuple):
 
 
 class Tables(NamedTuple):
+    """The cells and the moves of the pairs that are being aligned."""
+
     cells: tuple[Cells, Cells]
     moves: Int[Array, "together cell"]  # the best step into each cell; a bit per run that goes on
 
 
 class Band(NamedTuple):
-    """Lane k has the cells whose j - i is 2 (k - `origin`), or one more."""
+    """The diagonals that are filled.
+
+    Lane k has the cells whose j - i is 2 (k - `origin`), or one more.
+    """
 
     origin: Int[Array, " together"]
     lanes: Int[Array, ""]
@@ -147,7 +163,13 @@ class _Sweep:
     """Fills the bands of a group of pairs."""
 
     def __init__(
-        self, pairs: Pairs, band: Band, prices: Prices, tiling: Tiling, uniform: bool, trace: bool
+        self,
+        pairs: GraphPairs,
+        band: Band,
+        prices: Prices,
+        tiling: Tiling,
+        uniform: bool,
+        trace: bool,
     ) -> None:
         self.pairs, self.band, self.prices, self.tiling = pairs, band, prices, tiling
         self.uniform, self.trace, self.never = uniform, trace, infinity(prices.extension.dtype)
@@ -270,15 +292,16 @@ def _pick(rows: Array, places: Array) -> Array:
 
 def align(
     moves: Int[Array, "together cell"],
-    pairs: Pairs,
+    pairs: GraphPairs,
     prices: Prices,
     spelling: Spelling | None,
     *,
     tiling: Tiling,
     uniform: bool,
     affine: bool,
-) -> tuple[Array, Results]:
-    """The buffer of moves again, and the results. With no `spelling` there is no traceback.
+) -> tuple[Int[Array, "together cell"], Results]:
+    """Align pairs of graphs, and return the buffer of moves again with the results. With no
+    `spelling` there is no traceback.
 
     `uniform` says that all substitutions cost the same, and `affine` that a gap's opening costs.
     """
@@ -289,7 +312,7 @@ def align(
     def one_group(group: Array, carry: tuple[Array, Results]) -> tuple[Array, Results]:
         (moves, results), start = carry, group * together
         own = (window(x, (start,), (together,)) for x in pairs[1:-1])
-        some = Pairs._make([pairs.columns, *own, pairs.pair_count])
+        some = GraphPairs._make([pairs.columns, *own, pairs.pair_count])
 
         def swept(lanes: Array, moves: Array) -> tuple[Array, ...]:
             sweep = _Sweep(some, _band(some.lengths, lanes), prices, tiling, uniform, trace)
@@ -324,7 +347,7 @@ def align(
 
 
 def _trace_back(
-    moves: Array, band: Band, pairs: Pairs, spelling: Spelling, results: Results, start: Array
+    moves: Array, band: Band, pairs: GraphPairs, spelling: Spelling, results: Results, start: Array
 ) -> Results:
     def entries(array: Array, places: Array) -> Array:
         return take(array, places).astype(jnp.int32)

@@ -19,7 +19,7 @@ _LOGS = (np.rint(GRID * np.log2(_COUNTS)) / GRID).astype(np.float32)
 
 
 def tile_bits(sums: Any, first: Any, stop: Any, xp: Any) -> Any:
-    """[tile, base before, base]: the log of 1/4 over the probability. Base 4 is unknown.
+    """The log of 1/4 over each base's probability, as [tile, base before, base]. Base 4 is unknown.
 
     `sums` is [base before, base, tile], and counts the known bases before each tile. A tile's
     strand has the tiles from `first` to `stop`. `xp` is NumPy or JAX's. Counts that are floats may

@@ -35,6 +35,8 @@ _TILES = 8  # between two moves of the chains back to their buffer's end
 
 
 class Words(NamedTuple):
+    """The strands of a chunk, as words."""
+
     codes: Int[Array, " place"]  # of the word that ends here
     offsets: Int[Array, " place"]
     decays: Int[Array, " step"]
@@ -42,9 +44,10 @@ class Words(NamedTuple):
 
 
 def word_scores(bits: Any, xp: Any) -> Any:
-    """The table, [word, block], from the log odds as [base, column of a block, block].
+    """The filter's table, [word, block], from the log odds as [base, column of a block, block].
 
-    `xp` is NumPy or JAX's, here and below, and both give the same."""
+    `xp` is NumPy or JAX's, here and below, and both give the same.
+    """
     scores = bits[:, 0]
     for place in range(1, WORD):
         scores = (scores[:, None] + bits[None, :, place]).reshape(-1, bits.shape[2])
@@ -72,14 +75,14 @@ def is_own(middles: Any, own_start: Any, own_stop: Any) -> Any:
 
 
 def chained(scores: Array, offsets: Array, straight: Array, decayed: Array, top: Any) -> Array:
-    """The first equation, from the block before."""
+    """A chain's score by the first equation, from the block before."""
     return (scores + offsets + jnp.maximum(straight, decayed - GAP)).clip(0, top)
 
 
 def margins(
     table: Int[Array, "word block"], least: Int[Array, " block"], words: Words
 ) -> Int[Array, "tile block"]:
-    """By how much the highest `decayed` of each tile and block is above `least`, or else 0.
+    """Run the filter: how far the highest `decayed` of each tile and block is above `least`, or 0.
 
     A block whose `least` is TOP lies between two models, and ends every chain.
     """

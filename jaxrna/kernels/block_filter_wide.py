@@ -28,6 +28,8 @@ class Slab(NamedTuple):
 
 
 class Words(NamedTuple):
+    """The strands of a slab, as words."""
+
     codes: Int[Array, "phase step"]
     offsets: Int[Array, "phase step"]
     reaches: Int[Array, " step"]  # back to the last step of a strand
@@ -45,7 +47,7 @@ class Group(NamedTuple):
 
 
 class Bins(NamedTuple):
-    """Of diagonals: a strand's diagonal d lies in bin `firsts[strand] + (d + before) // size`."""
+    """Bins of diagonals: d of a strand lies in bin `firsts[strand] + (d + before) // size`."""
 
     firsts: Int[Array, " strand"]
     before: Int[Array, ""]
@@ -53,6 +55,7 @@ class Bins(NamedTuple):
 
 
 def words(laid: Laid, slab: Slab, *, tiles: int) -> Words:
+    """The words of so many tiles of a slab."""
     tile = jnp.arange(tiles, dtype=jnp.int32)
     codes, bits = (take(x, jnp.minimum(slab.first + tile, len(x) - 1)).reshape(-1) for x in laid)
     codes, offsets = (x.reshape(-1, WORD).T for x in f.words_of(codes, bits, jnp))
@@ -74,7 +77,10 @@ def sweep(
     visit: Callable[[Array, Array, Any], Any],
     carry: Any,
 ) -> Any:
-    """`visit` gets each block's number, its highest `decayed` as [tile, lane], and the carry."""
+    """Fill the chains, block by block.
+
+    `visit` gets each block's number, its highest `decayed` as [tile, lane], and the carry.
+    """
     blocks, lanes = table.shape[1:]
     table = table.transpose(1, 0, 2)
 
@@ -103,8 +109,11 @@ def peaks(
     blocks: int,
     room: int,
 ) -> tuple[Bool[Array, " cell"], Int[Array, " cell"]]:
-    """By bin and lane: has it a chain above the `least`, and no neighbouring bin a better one? And
-    the key of its best chain. No model has more `blocks`, and there is `room` for the bins."""
+    """Run the filter for a group of models.
+
+    By bin and lane: has it a chain above the `least`, and no neighbouring bin a better one? And the
+    key of its best chain. No model has more `blocks`, and there is `room` for the bins.
+    """
     own = jnp.arange(blocks, dtype=jnp.int32)[:, None] + group.firsts[None]
     table = f.word_scores(take(bits, jnp.minimum(own, len(bits) - 1).reshape(-1)).T, jnp)
     table = jnp.pad(table, ((0, 1), (0, 0)), constant_values=f.LOWEST)

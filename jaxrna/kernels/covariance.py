@@ -21,7 +21,7 @@ NO_SLOT, FIRST_SLOT = 1, 2
 
 
 class Nodes(NamedTuple):
-    """Of all models, parents first. A node's only or left child is the next node."""
+    """The nodes of all models, parents first. A node's only or left child is the next node."""
 
     left: Int[Array, " node"]  # the columns whose bands hold its two ends
     right: Int[Array, " node"]
@@ -38,6 +38,8 @@ class Nodes(NamedTuple):
 
 
 class Models(NamedTuple):
+    """The covariance models of a library."""
+
     nodes: Nodes
     starts: Int[Array, " model"]  # among the nodes; and where the last model stops
     end_extend: Float[Array, " model"]  # the factor for each base of a local end
@@ -46,6 +48,8 @@ class Models(NamedTuple):
 
 
 class Job(NamedTuple):
+    """One call of Inside: some windows with their bands."""
+
     models: Models
     target: Target
     windows: Windows
@@ -57,8 +61,8 @@ class Job(NamedTuple):
     window_count: Int[Array, ""]
 
 
-class Model:
-    """That of one window, with its bands. Nodes count from its root.
+class WindowModel:
+    """The model of one window, with its bands. Nodes count from its root.
 
     It also has the primitives that differ by schedule, here the narrow ones.
     """
@@ -99,5 +103,5 @@ class Model:
 
 
 def emits(state: Any) -> tuple[Any, Any]:
-    """How many bases, on the left and on the right."""
+    """How many bases a state emits, on the left and on the right."""
     return 1 - state // 2, 1 - state % 2

@@ -14,7 +14,10 @@ _TINY = 1e-12
 def g_tests(
     left: Int[Array, "i row"], right: Int[Array, "j row"], weights: Float[Array, " row"]
 ) -> Float[Array, "i j"]:
-    """A code above 3 is no base, and leaves its row out of that column's tests."""
+    """G for each column of `left` with each of `right`.
+
+    A code above 3 is no base, and leaves its row out of that column's tests.
+    """
     bases = jnp.arange(4, dtype=left.dtype)[:, None, None]
     first, second = ((x[None] == bases).astype(jnp.float32) for x in (left, right))
     n = jnp.einsum("air,bjr->aibj", first * weights[None, None], second, precision="highest")

@@ -20,14 +20,23 @@ from jaxtyping import Array
 
 
 def infinity(dtype: Any) -> int:
-    """The host keeps any total gain below this, and any one cost below a sixteenth of it."""
+    """The cost of an impossible cell.
+
+    The host keeps any total gain below this, and any one cost below a sixteenth of it.
+    """
     return int(np.iinfo(dtype).max) // 8 * 7
 
 
 def gap_cost(gap: Array, before: Array, half: Array) -> Array:
+    """`down` or `across`, from its value and M in the cell before."""
     return jnp.minimum(gap, before + half)
 
 
 def cell_cost(match: Array, down: Array, across: Array, half: Array) -> Array:
-    """Before the arc pairs that end here."""
+    """M, without the arc pairs that end here."""
     return jnp.minimum(match, jnp.minimum(down, across) + half)
+
+
+def closing_cost(before: Array, matched: Array, fits: Array) -> Array:
+    """The arc term of M: the cell `before` two arcs plus their A, where both lie in the table."""
+    return jnp.where(fits, before + matched, infinity(before.dtype))

@@ -15,13 +15,15 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
-from jaxrna.kernels.crossing import cell_cost, gap_cost, infinity
+from jaxrna.kernels.crossing import cell_cost, closing_cost, gap_cost, infinity
 from jaxrna.kernels.native import at, loop, lower_rows, put, put_window, take, window
 
 Tables = tuple[Array, Array, Array]
 
 
 class Tiling(NamedTuple):
+    """The size of a step."""
+
     lanes: int
     cells: int  # of an anti-diagonal, per step
 
@@ -55,7 +57,7 @@ class Block(NamedTuple):
 
 
 class Extents(NamedTuple):
-    """`Problem.extents`."""
+    """The sizes in `Problem.extents`."""
 
     columns: Any
     diagonal_stride: Any
@@ -66,6 +68,8 @@ class Extents(NamedTuple):
 
 
 class Schedule(NamedTuple):
+    """The sweeps of one call, in order."""
+
     jobs: Int[Array, "job 13"]
     blocks: Int[Array, "block 5"]
     starts: Int[Array, "block lane"]
@@ -76,7 +80,10 @@ class Schedule(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """Arrays by anti-diagonal and row hold the plain problem, and then the mirrored one."""
+    """The costs of one instance.
+
+    Arrays by anti-diagonal and row hold the plain problem, and then the mirrored one.
+    """
 
     base_costs: Int[Array, " cell"]
     first_pair: Int[Array, " cell"]  # the first arc pair that ends in this cell or a later one
@@ -86,6 +93,8 @@ class Problem(NamedTuple):
 
 
 class Workspace(NamedTuple):
+    """The buffers that a worker passes from call to call."""
+
     table: Int[Array, "cell lane"]  # by anti-diagonal and row
     down: Int[Array, "column lane"]  # in a gap in the second sequence; columns run backwards
     across: Int[Array, "row lane"]  # in a gap in the first
@@ -94,6 +103,8 @@ class Workspace(NamedTuple):
 
 
 def fill(work: Workspace, schedule: Schedule, problem: Problem, *, tiling: Tiling) -> Workspace:
+    """Run a schedule's sweeps, which fill A."""
+
     def one_job(index: Array, work: Workspace) -> Workspace:
         job = Job(*at(schedule.jobs, index))
 
@@ -187,8 +198,8 @@ class _Sweeps:
                 row, column, end, place = window(problem.pairs, (pair,), (1,)).T
                 inside = (row >= self.job.start) & (column >= self.column)
                 source = jnp.where(inside, self.cell(later & (row >= first), row, column), 0)
-                costs = take(table, source) + take(work.matched, place)[:, None]
-                costs = jnp.where(inside[:, None], costs, infinity(self.dtype))
+                matched = take(work.matched, place)[:, None]
+                costs = closing_cost(take(table, source), matched, inside[:, None])
                 return lower_rows(table, here + jnp.clip(end - first, low, high), costs)
 
             # The cell that opens this diagonal's last row has nothing to its left.

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
-from jaxrna.kernels.crossing import cell_cost, gap_cost, infinity
+from jaxrna.kernels.crossing import cell_cost, closing_cost, gap_cost, infinity
 from jaxrna.kernels.native import at, loop, lower_rows, once_written, put, put_window, take, window
 
 LANES, CHUNK = 32, 8  # the latter in cells of a row
@@ -29,7 +29,8 @@ class Block(NamedTuple):
     last_row: Any
     first_column: Any
     last_column: Any
-    may_restart: Any = 0
+    first_restarts: Any = 0  # the columns of the first row in which a table may start anew
+    later_restarts: Any = 0
 
 
 class ArcPair(NamedTuple):
@@ -42,14 +43,16 @@ class ArcPair(NamedTuple):
 
 
 class Sweeps(NamedTuple):
-    blocks: Int[Array, "block 5"]
+    """The blocks of lanes that one call sweeps."""
+
+    blocks: Int[Array, "block 6"]
     starts: Int[Array, "block lane"]  # as cells of the whole table, or -1
     first_lane: Int[Array, ""]
     block_count: Int[Array, ""]
 
 
 class Problem(NamedTuple):
-    """Cell (i, j) of the whole table is at i × `stride` + j."""
+    """The costs of one instance. Cell (i, j) of the whole table is at i × `stride` + j."""
 
     base_costs: Int[Array, " cell"]  # of the match that leads here
     first_pair: Int[Array, " cell"]  # that closes here or later
@@ -62,12 +65,16 @@ class Problem(NamedTuple):
 
 
 class Workspace(NamedTuple):
+    """The buffers that a worker passes from call to call."""
+
     table: Int[Array, "cell lane"]  # the rectangle by rows, after a row and a column of infinity
     down: Int[Array, "column lane"]
     matched: Int[Array, " pair"]  # A
 
 
 def fill(work: Workspace, sweeps: Sweeps, problem: Problem) -> Workspace:
+    """Sweep each block. That fills A, and leaves the last block's table."""
+
     def one_block(number: Array, work: Workspace) -> Workspace:
         sweep = _Sweep(sweeps, problem, number)
         rows = sweep.block.first_row, sweep.block.last_row + 1
@@ -126,7 +133,7 @@ class _Sweep:
             pair = ArcPair(*window(problem.pairs, (k,), (1,)).T)
             fits = (pair.row >= block.first_row) & (pair.column >= block.first_column)
             before = take(table, self.place(pair.row, pair.column) * fits)
-            cost = before + (window(matched, (k,), (1,)) * fits)[:, None]
+            cost = closing_cost(before, window(matched, (k,), (1,))[:, None], fits[:, None])
             return lower_rows(table, self.place(i, pair.last_column + 1), cost)
 
         def from_left(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -143,6 +150,7 @@ class _Sweep:
         table = put_window(table, (first - 1,), self.never[:1])
         lanes = ((self.starts >= end).sum(dtype=jnp.int32) for end in (cell + self.count, cell))
         table = loop(next(lanes), next(lanes), start, table)
-        table = loop(*pairs, close, loop(0, self.count * block.may_restart, start_anew, table))
+        restarts = jnp.where(i == 0, block.first_restarts, block.later_restarts)
+        table = loop(*pairs, close, loop(0, restarts, start_anew, table))
         table, _ = loop(first + 1, first + self.count, from_left, (table, self.never[:1]))
         return Workspace(table, down, matched)

@@ -15,12 +15,13 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
-from jaxrna.kernels.crossing import cell_cost, gap_cost, infinity
+from jaxrna.kernels.crossing import cell_cost, closing_cost, gap_cost, infinity
 from jaxrna.kernels.native import in_rounds, put, take
 
 ARCS = 2
 NONE = -1
 EMPTY_ROW, AGAIN = -1, -2  # in place of a row's base
+ANYWHERE, AT_THE_EDGE = 1, 2
 
 
 class Rows(NamedTuple):
@@ -32,7 +33,9 @@ class Rows(NamedTuple):
     finished: Int[Array, " row"]  # the arc whose inside ends here, or NONE
 
 
-class Pairs(NamedTuple):
+class Instances(NamedTuple):
+    """Where each pair of RNAs has its rows and its costs."""
+
     first_row: Int[Array, " pair"]
     last_row: Int[Array, " pair"]
     base_costs: Int[Array, " pair"]  # where its β starts, and the length of a row there
@@ -42,6 +45,8 @@ class Pairs(NamedTuple):
 
 
 class Cells(NamedTuple):
+    """The cells of all second sequences."""
+
     pair: Int[Array, " cell"]
     column: Int[Array, " cell"]
     is_start: Bool[Array, " cell"]
@@ -56,18 +61,21 @@ class Links(NamedTuple):
 
 
 class Ends(NamedTuple):
-    """For the scopes other than global. Only the table of the whole RNAs may start and stop."""
+    """Where an alignment may start and stop, in the scopes other than global."""
 
     row_deleted: Int[Array, " row"]  # the cost of the bases so far against a gap
-    may_start: Bool[Array, " row"]
-    may_stop: Bool[Array, " row"]
+    row_starts: Int[Array, " row"]
+    row_stops: Int[Array, " row"]
     cell_deleted: Int[Array, " cell"]
-    is_whole: Bool[Array, " cell"]
+    cell_starts: Int[Array, " cell"]
+    cell_stops: Int[Array, " cell"]
 
 
 class Problem(NamedTuple):
+    """One call: many pairs of RNAs."""
+
     rows: Rows
-    pairs: Pairs
+    pairs: Instances
     cells: Cells
     closing: Links  # in every table that holds the arc
     insides: Links  # where its inside ends
@@ -91,7 +99,10 @@ def _left(values: Array) -> Array:
 
 
 def costs(problem: Problem, *, history: int) -> Int[Array, " pair"]:
-    """Net of gaps, unless there are `ends`. No arc pair reaches back over `history` steps."""
+    """Each pair's least cost, net of gaps unless there are `ends`.
+
+    No arc pair reaches back over `history` steps.
+    """
     (rows, pairs, cells, closing, insides), half = problem[:5], problem.half_open
     never, count, ends = infinity(jnp.int32), len(cells.pair), problem.ends
 
@@ -120,18 +131,20 @@ def costs(problem: Problem, *, history: int) -> Int[Array, " pair"]:
         m = cell_cost(jnp.where(base == AGAIN, old.m, match), down, across, half)
         if ends:
             deleted = take(ends.row_deleted, own) + ends.cell_deleted
-            m = jnp.where(ends.is_whole & take(ends.may_start, own), jnp.minimum(m, -deleted), m)
+            m = jnp.where(
+                ends.cell_starts & take(ends.row_starts, own) != 0, jnp.minimum(m, -deleted), m
+            )
 
         row, meeting = linked(step, closing)
         best = jnp.full(row.shape, never, jnp.int32)
         for arcs, back in zip(rows.arcs, rows.back, strict=True):
             then = (step - take(back, row) - closing.span) % history
             before = table.at[then, closing.cell - closing.span].get(mode="clip")
-            cost = before + take(matched, meeting(take(arcs, row)))
-            best = jnp.where(take(arcs, row) == NONE, best, jnp.minimum(best, cost))
+            arc = take(arcs, row)
+            best = jnp.minimum(best, closing_cost(before, take(matched, meeting(arc)), arc != NONE))
         m = m.at[closing.cell].min(best, mode="drop", indices_are_sorted=True)
         if ends:
-            may_stop = ends.is_whole & take(ends.may_stop, own)
+            may_stop = ends.cell_stops & take(ends.row_stops, own) != 0
             least = jnp.where(may_stop, jnp.minimum(least, m + deleted), least)
 
         row, meeting = linked(step, insides)

@@ -65,7 +65,7 @@ class Child(NamedTuple):
 
 
 class Walk(NamedTuple):
-    """F, children before parents."""
+    """The forest F, children before parents."""
 
     loops: Int[Array, "loop 5"]
     children: Int[Array, "child 5"]
@@ -76,6 +76,8 @@ class Walk(NamedTuple):
 
 
 class Tables(NamedTuple):
+    """The tables of the recurrence."""
+
     chain: Array  # by state
     under: Array
     cells: Array  # by state, and by distance from the loop's end

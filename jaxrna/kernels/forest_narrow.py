@@ -29,7 +29,7 @@ from jaxrna.kernels.native import at, loop, once_written, put_window, take, wind
 
 
 class Extents(NamedTuple):
-    """`Pool.extents`."""
+    """The sizes in `Pool.extents`."""
 
     widest: Any  # loop
     cells: Any
@@ -39,7 +39,7 @@ class Extents(NamedTuple):
 
 
 class Pool(NamedTuple):
-    """The other forests."""
+    """The forests that F is aligned with, by position."""
 
     values: Int[Array, " value"]
     below: Int[Array, " position"]  # a P node's loop
@@ -53,6 +53,8 @@ class Pool(NamedTuple):
 
 
 class Workspace(NamedTuple):
+    """The buffers that a worker passes from call to call."""
+
     chain: Int[Array, "state entry"]
     under: Int[Array, " entry"]
     cells: Int[Array, "state entry"]
@@ -67,7 +69,7 @@ class Workspace(NamedTuple):
 
 
 def fill(work: Workspace, walk: Walk, pool: Pool, *, block: int) -> Workspace:
-    """Gaps are affine if the workspace has their states."""
+    """Fill the tables of F against a pool. Gaps are affine if the workspace has their states."""
     rows = partial(_Rows, walk, pool, block, len(work.chain) > 1)
     first = rows(jnp.int32(0))
     letters = LETTERS * first.blocks

@@ -50,6 +50,8 @@ CELL_BLOCKS = 8  # long cells have many more terms than short ones, and steps of
 
 
 class Shape(NamedTuple):
+    """The static sizes of a call."""
+
     degree: int  # no loop of F is wider
     slots: int
     rows: int  # of chains in a step
@@ -58,7 +60,7 @@ class Shape(NamedTuple):
 
 
 class Pool(NamedTuple):
-    """The other forests."""
+    """The forests that F is aligned with, by position."""
 
     values: Int[Array, "row position"]
     empty_cells: Int[Array, " position"]
@@ -71,7 +73,7 @@ class Pool(NamedTuple):
 
 
 class Optima(NamedTuple):
-    """By position."""
+    """The best scores of each scope, by position."""
 
     whole: Int[Array, " position"]  # the gain of F against the siblings from here on
     within: Int[Array, " position"]  # the best score of F against some of them, less deleting F
@@ -109,6 +111,7 @@ def _largest(terms: Array) -> Array:
 
 
 def fill(walk: Walk, pool: Pool, *, shape: Shape) -> Optima:
+    """The optima of F against a pool."""
     stride, cells, dtype = len(pool.below), len(pool.cell_lengths), pool.values.dtype
     # A spare row each, for the windows that start ahead.
     triangle = jnp.zeros(((shape.degree + 1) * (shape.degree + 2) // 2 + 1, stride), dtype)

@@ -33,11 +33,15 @@ _REGAINED = 16  # bits, in one rescaling
 
 
 class Profiles(NamedTuple):
+    """The profile HMMs of a library."""
+
     columns: Float[Array, "column field"]  # of all models, after a row of zeros
     starts: Int[Array, " model"]  # and where the last model stops
 
 
 class Job(NamedTuple):
+    """One call: some windows of a target."""
+
     profiles: Profiles
     target: w.Target
     windows: w.Windows
@@ -45,6 +49,8 @@ class Job(NamedTuple):
 
 
 class Row(NamedTuple):
+    """M and D of one column, by diagonal."""
+
     match: Array
     deleted: Array
 
@@ -193,7 +199,9 @@ def _bases(width: int, longest: int) -> Array:
     return jnp.zeros((w.STOP + 1, longest + width + 2 * w.BLOCK), jnp.float32)
 
 
-def forward(job: Job, *, width: int, longest: int) -> tuple[Array, ...]:
+def forward(
+    job: Job, *, width: int, longest: int
+) -> tuple[Float[Array, " window"], Int[Array, " window"]]:
     """Each window's total in bits, and the diagonal on which most of it ends."""
 
     def one_window(number: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -208,15 +216,18 @@ def forward(job: Job, *, width: int, longest: int) -> tuple[Array, ...]:
         return bases, bits, put(diagonals, number, scaling.place_of_largest(sums))
 
     results = (jnp.zeros(len(job.windows.model), kind) for kind in (jnp.float32, jnp.int32))
-    return loop(0, job.window_count, one_window, (_bases(width, longest), *results))[1:]
+    _, bits, diagonals = loop(0, job.window_count, one_window, (_bases(width, longest), *results))
+    return bits, diagonals
 
 
 def bands(
     job: Job, *, width: int, longest: int, long: bool, band: int, room: int
 ) -> tuple[Int[Array, " column"], Int[Array, " column"]]:
-    """For each column of each window, end to end: the first of the `band` diagonals in a row that
-    hold most of the square root of its posterior. The root leaves room for unlikely places, which
-    the pairs may favour. Also what they hold: the whole bits of that sum's square, times the total.
+    """The bands for Inside.
+
+    For each column of each window, end to end: the first of the `band` diagonals in a row that hold
+    most of the square root of its posterior. The root leaves room for unlikely places, which the
+    pairs may favour. Also what they hold: the whole bits of that sum's square, times the total.
     """
 
     def one_window(number: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -255,9 +266,19 @@ def bands(
     return diagonals, bits
 
 
-def match_tables(job: Job, *, width: int, longest: int) -> tuple[Array, ...]:
-    """Of the last window, with long insertions: M by Forward and the power of 2 that each of its
-    rows lacks, and then the same by Backward. Both have the odds of the cell's own base."""
+def match_tables(
+    job: Job, *, width: int, longest: int
+) -> tuple[
+    Float[Array, "column diagonal"],
+    Int[Array, " column"],
+    Float[Array, "column diagonal"],
+    Int[Array, " column"],
+]:
+    """The tables for posterior decoding.
+
+    Of the last window, with long insertions: M by Forward and the power of 2 that each of its rows
+    lacks, and then the same by Backward. Both have the odds of the cell's own base.
+    """
     number, rows = job.window_count - 1, longest + RESCALED
     ahead, back = (_Window(job, number, width, True, way) for way in (1, -1))
     bases = w.read(job.target, job.windows, number, ahead.length + width, _bases(width, longest))

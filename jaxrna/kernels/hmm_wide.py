@@ -18,7 +18,7 @@ ROWS = 128, 192, 256, 512, 1024, 1280, 2048, 4096, 5120
 
 
 class Lanes(NamedTuple):
-    """A window in each."""
+    """One call, with a window in each lane."""
 
     profiles: Profiles
     model: Int[Array, " lane"]
@@ -55,6 +55,7 @@ class _Lanes(Sweep):
 
 
 def round_rows(rows: int) -> int:
+    """How many rows a round has, in a table of so many."""
     return min(rows // 4, 256)
 
 
@@ -90,7 +91,10 @@ def _swept(
 
 
 def totals(lanes: Lanes, width: int, length: int | None = None) -> tuple[Array, Array]:
-    """As `hmm.forward`. With the longest model's `length`, it can be differentiated."""
+    """Each window's total in bits, and the diagonal on which most of it ends.
+
+    With the longest model's `length`, it can be differentiated.
+    """
 
     def ending(sweep: _Lanes, k: Array, column: Array, row: Row, _: Array, sums: Array) -> Array:
         return sums + sweep.ending(k, column, row, lanes.bases)
@@ -103,7 +107,7 @@ def totals(lanes: Lanes, width: int, length: int | None = None) -> tuple[Array, 
 def forward(
     lanes: Lanes, least: Float[Array, " lane"], *, width: int
 ) -> tuple[Bool[Array, " lane"], Float[Array, " lane"], Int[Array, " lane"]]:
-    """Has each window the `least` bits? And its `totals`."""
+    """Whether each window has the `least` bits; and its `totals`."""
     bits, diagonals = totals(lanes, width)
     return bits >= least, bits, diagonals
 
@@ -111,7 +115,7 @@ def forward(
 def bands(
     lanes: Lanes, *, width: int, long: bool, band: int, length: int | None = None
 ) -> tuple[Int[Array, "lane column"], Int[Array, "lane column"]]:
-    """As `hmm.bands`. The two sweeps go side by side."""
+    """The bands for Inside, as `hmm.bands` gives them. The two sweeps go side by side."""
     sweeps, bases = [_Lanes(lanes, width, long, way) for way in (1, -1)], lanes.bases
 
     def keep(sweep: _Lanes, k: Array, column: Array, row: Row, exponent: Array, tables: Any) -> Any:

@@ -38,6 +38,8 @@ class _Search(NamedTuple):
 
 
 class Repeat(Protocol):
+    """A schedule's loop, which runs while `goes_on` and for at `most` so many turns."""
+
     def __call__(
         self,
         goes_on: Callable[[Carry], Array],
@@ -51,13 +53,14 @@ class Repeat(Protocol):
 def in_turn(
     goes_on: Callable[[Carry], Array], body: Callable[[Carry], Carry], carry: Carry, most: Any
 ) -> Carry:
+    """The narrow schedule's `Repeat`."""
     return lax.while_loop(goes_on, body, carry)
 
 
 def in_lockstep(
     goes_on: Callable[[Carry], Array], body: Callable[[Carry], Carry], carry: Carry, most: Any
 ) -> Carry:
-    """For many matchings at once, of which some will need every turn."""
+    """The wide schedule's `Repeat`: many matchings at once, of which some will need every turn."""
 
     def step(_: Array, carry: Carry) -> Carry:
         for _turn in range(_TURNS):

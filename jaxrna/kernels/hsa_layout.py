@@ -12,7 +12,7 @@ in either role:
 
 from typing import Any, NamedTuple
 
-from jaxtyping import Array, Int
+from jaxtyping import Array, Int, Integer
 
 INF = 1 << 28
 """Stands for "impossible". The host keeps every real cost within a quarter of it."""
@@ -23,18 +23,17 @@ KINDS = 5
 
 NO_EDGE, SPARE_EDGE = 0, 1
 """Columns of H: one that is always INF, and one that takes unwanted results."""
-SUBSET_LIMIT = 6
+SUBSET_LIMIT = 8
 """An unordered loop with more neighbours is large."""
 EMPTY_STATE, SPARE_STATE = 0, 1
 """States of a matching: the one that is always 0, and one that takes unwanted results."""
 
-# A tile's lane vectors: its cost against each kind, these two, its children, then its pairs.
-SMOOTHING, DEGREE = KINDS, KINDS + 1
-CHILDREN = DEGREE + 1
+SMOOTHING = KINDS
+"""The row of `NodeCosts.by_kind` after those for matching each kind."""
 
 
 class Match(NamedTuple):
-    """An operation, or in each field those of many. This one offers a child to a state."""
+    """The operation that offers a child to a state. Each field may hold those of many."""
 
     state: Any
     source: Any  # the state without the edge that the child takes
@@ -43,10 +42,11 @@ class Match(NamedTuple):
     kind: Any = 0
     shorter: Any = 0  # how many prefixes this one includes
     later: Any = 0  # no result depends on it unless so many more children come
+    members: Any = 0  # of its subset
 
 
 class Harvest(NamedTuple):
-    """Term III from a finished matching."""
+    """The operation that takes term III from a finished matching."""
 
     column: Any
     root: Any  # the column for the same node as the top of an alignment
@@ -56,7 +56,7 @@ class Harvest(NamedTuple):
 
 
 class LargeLoop(NamedTuple):
-    """One with too many neighbours for a state per subset."""
+    """A loop with too many neighbours for a state per subset."""
 
     first: Any  # of its neighbours
     degree: Any
@@ -88,23 +88,41 @@ class Top(NamedTuple):
     column: Any
 
 
+class NodeCosts(NamedTuple):
+    """The costs of the loops and runs in the lanes."""
+
+    by_kind: Int[Array, "6 6"]  # [the other node's kind, or SMOOTHING; the lane's kind]
+    partners: Int[Array, " kind"]  # bit k is set if a lane of kind k can match this kind
+    overhang: Int[Array, ""]  # for each letter of a run that is matched
+    letters: Int[Array, "letter letter"]  # [the other run's, the lane's]
+
+
 class Tile(NamedTuple):
     """One row of `Tiles.headers`."""
 
-    start: Any  # its first lane vector
+    symbols: Any  # where they start: the lanes' kinds, their letters, and a label for each step
+    links: Any  # the same for the lanes' degrees or lengths, and then their children's rows
     used: Any  # lanes in use
     letters: Any  # longest unpaired run
     children: Any  # largest loop degree
     steps: Any  # sweeps: one for the loop or run, and one per stacked pair
-    kinds: Any  # bit k is set if some lane can match kind k
+    kinds: Any  # bit k is set if some lane is of kind k
     row: Any  # its first row in the table
     stride: Any  # table rows between steps; 0 keeps the last step alone
-    out: Any  # its place among the results, or -1
+    run_rows: Any  # the table's rows before this one are those of runs
+    out: Any  # its place among the tiles of exterior loops, or -1
 
 
 class Tiles(NamedTuple):
-    headers: Int[Array, "tile 9"]
-    vectors: Int[Array, "vector lane"]
+    """The subtrees in the lanes.
+
+    They depend on neither the costs nor the mode, so a database holds them.
+    """
+
+    headers: Int[Array, "tile 11"]
+    symbols: Integer[Array, "vector lane"]
+    links: Int[Array, "vector lane"]
     run_tiles: Int[Array, ""]  # they come first
     tile_count: Int[Array, ""]
+    outputs: Int[Array, ""]
     table_rows: Int[Array, ""]

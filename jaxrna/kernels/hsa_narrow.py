@@ -6,15 +6,19 @@ Every loop bound is data, so one compiled kernel serves any input that fits its 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Int
+from jaxtyping import Array, Int, Integer
 
 from jaxrna.kernels import hsa
-from jaxrna.kernels import hsa_layout as layout
+from jaxrna.kernels.hsa import TileLanes
 from jaxrna.kernels.hsa_cavities import cavity_costs
 from jaxrna.kernels.hsa_layout import (
     INF,
-    KINDS,
+    INTERIOR,
+    MULTI,
+    RUN,
+    SMOOTHING,
     SPARE_EDGE,
     SUBSET_LIMIT,
     Harvest,
@@ -22,10 +26,22 @@ from jaxrna.kernels.hsa_layout import (
     LargeLoop,
     Match,
     Sweep,
-    Tile,
     Tiles,
     Top,
 )
+from jaxrna.kernels.hsa_program import (
+    HARVEST,
+    JOIN,
+    LARGE,
+    MATCH,
+    OPERATIONS,
+    SWEEP,
+    TOPS,
+    Extents,
+    Pools,
+    Program,
+)
+from jaxrna.kernels.hsa_runs import MARGIN, STRIP, align_runs
 from jaxrna.kernels.native import (
     Carry,
     at,
@@ -39,38 +55,6 @@ from jaxrna.kernels.native import (
     window,
 )
 
-# Sections of the program. The first three have one per kind.
-MATCH, HARVEST, LARGE = 0, KINDS, 2 * KINDS
-SWEEP, JOIN, TOPS, NEIGHBOURS = range(3 * KINDS, 3 * KINDS + 4)
-FIELDS = 5
-_OPERATIONS: dict[int, Any] = {
-    MATCH: Match,
-    HARVEST: Harvest,
-    LARGE: LargeLoop,
-    SWEEP: Sweep,
-    JOIN: Join,
-    TOPS: Top,
-}
-
-
-class Extents(NamedTuple):
-    """`Program.extents`."""
-
-    edge_blocks: Any
-    blocks: Any  # with the columns that only term II uses
-    labels: Any
-    trees: Any
-
-
-class Program(NamedTuple):
-    operations: Int[Array, "operation 5"]
-    sections: Int[Array, " section"]  # bounds
-    first_matches: Int[Array, "kind later"]  # where to start, with so many children to come
-    states: Int[Array, " kind"]  # bounds
-    extents: Int[Array, "4"]
-    pair_costs: Int[Array, "label label"]
-    base_costs: Int[Array, "letter letter"]
-
 
 class Workspace(NamedTuple):
     """Buffers that are donated to each call and reused, so that no call allocates or clears."""
@@ -80,48 +64,64 @@ class Workspace(NamedTuple):
     rooted: Int[Array, "column lane"]  # the best cost with this pair of nodes at the top
     weights: Int[Array, "column lane"]  # one child's row of H, or one label's costs
     states: Int[Array, "state lane"]  # partial matchings, before and after a child
-    out: Int[Array, "result lane"]  # per tile and tree
+    gains: Integer[Array, "letter lane"]  # of runs
+    best: Int[Array, " top"]  # by tree and then by row: the best alignment with its top in there
+    out: Int[Array, "result lane"]  # a spare row; then by tree and by tile of exterior loops
 
 
 def fill(
     work: Workspace, tiles: Tiles, program: Program, *, unrooted: bool, width: int
 ) -> Workspace:
-    """Fill H tile by tile. `width` bounds the degree of large loops, or is 0 if there are none."""
+    """Fill H for each pool, tile by tile. `width` bounds the degree of large loops, or is 0."""
     block, lanes = work.table.shape[1], work.rows.shape[1]
 
-    def one_tile(index: Array, work: Workspace) -> Workspace:
-        tile = _TileFill(Tile(*at(tiles.headers, index)), tiles, program, block, unrooted, width)
-        work = tile.match_children(tile.clear(work))
-        return tile.report(tile.climb_stem(tile.close_loop(work)))
+    def one_pool(number: Array, work: Workspace) -> Workspace:
+        pool = jax.tree.map(lambda field: at(field, number), program.pools)
 
-    # Row 0 is the child that pads a loop.
-    nothing = jnp.full((1, block), INF, jnp.int32)
-    table = loop(
-        0,
-        Extents(*program.extents).edge_blocks,
-        lambda b, t: put_window(t, (b * tiles.table_rows,), nothing),
-        work.table,
-    )
+        def one_tile(index: Array, work: Workspace) -> Workspace:
+            tile = _TileFill(tiles, index, program, pool, block, unrooted, width)
+            work = tile.match_children(tile.clear(work))
+            return tile.report(tile.climb_stem(tile.close_run(tile.close_loop(work))))
+
+        # Row 0 is the child that pads a loop.
+        extents, rows = Extents(*pool.extents), tiles.table_rows
+        nothing = jnp.full((1, block), INF, jnp.int32)
+        table = loop(
+            0, extents.edge_blocks, lambda b, t: put_window(t, (b * rows,), nothing), work.table
+        )
+        best = loop(0, extents.trees * unrooted, lambda k, x: put(x, k * rows, INF), work.best)
+        return loop(0, tiles.tile_count, one_tile, work._replace(table=table, best=best))
+
     states = put_window(work.states, (0,), jnp.zeros((2, lanes), jnp.int32))
-    return loop(0, tiles.tile_count, one_tile, work._replace(table=table, states=states))
+    return loop(0, program.pool_count, one_pool, work._replace(states=states))
 
 
-class _TileFill:
+def _harvested(both: tuple[Array, Array], operation: Harvest, cost: Array) -> tuple[Array, Array]:
+    """The rows of H, and those for the top of an alignment."""
+    return lower_rows(both[0], operation.column, cost), lower_rows(both[1], operation.root, cost)
+
+
+class _TileFill(TileLanes):
     """The stages of one tile: loops or runs, each with the stem above it."""
 
     def __init__(
-        self, tile: Tile, tiles: Tiles, program: Program, size: int, unrooted: bool, width: int
+        self,
+        tiles: Tiles,
+        index: Array,
+        program: Program,
+        pool: Pools,
+        size: int,
+        unrooted: bool,
+        width: int,
     ) -> None:
-        self.tile, self.vectors, self.program = tile, tiles.vectors, program
-        self.size, self.lanes = size, tiles.vectors.shape[1]
+        super().__init__(tiles, index, program.node_costs)
+        self.operations, self.pool, self.extents = program.operations, pool, Extents(*pool.extents)
+        self.size, self.lanes = size, tiles.links.shape[1]
         self.unrooted, self.width = unrooted, width
-        self.table_rows = tiles.table_rows
-        self.edge_blocks, self.blocks, self.labels, self.trees = Extents(*program.extents)
-        self.columns = self.blocks * size
-        self.parity = (tile.letters + tile.children) % 2
-
-    def vector(self, index: Array | int) -> Array:
-        return at(self.vectors, self.tile.start + index)
+        self.reports = (self.header.out >= 0) | unrooted
+        self.columns = self.extents.blocks * size
+        self.parity = self.header.children % 2
+        self.smoothing = self.node_costs[SMOOTHING, None]
 
     def block(self, array: Array, index: Array, offset: Array | int = 0) -> Array:
         return window(array, (offset + index * self.size,), (self.size,))
@@ -143,42 +143,39 @@ class _TileFill:
         body: Callable[[Any, Carry], Carry],
         carry: Carry,
         when: Any = True,
-        first: Array | None = None,
+        part: tuple[Array, Array] | None = None,
     ) -> Carry:
-        """Apply `body` to each operation in a section, or from the `first` on."""
-        start, stop = (at(self.program.sections, section + kind + k) for k in (0, 1))
-        operation, start = _OPERATIONS[section], start if first is None else first
+        """Apply `body` to each operation in a section, or in a `part` of it."""
+        start, stop = part or (at(self.pool.sections, section + kind + k) for k in (0, 1))
+        operation = OPERATIONS[section]
 
         def step(index: Array, carry: Carry) -> Carry:
-            fields = window(self.program.operations, (index,), (1,)).T
+            fields = window(self.operations, (index,), (1,)).T
             return body(operation(*fields[: len(operation._fields)]), carry)
 
         return loop(start, jnp.where(when, stop, start), step, carry)
 
-    def can_match(self, kind: Array) -> Array:
-        return (self.tile.kinds >> kind) & 1 == 1
-
-    def look_up(self, weights: Array, costs: Array, count: Array | int, labels: Array) -> Array:
-        """Row r of the weights becomes the cost of label r against each lane's label."""
-        return loop(0, count, lambda r, w: put(w, r, take(at(costs, r), labels)), weights)
-
     def clear(self, work: Workspace) -> Workspace:
         def clear_states(kind: Array, states: Array) -> Array:
-            start, stop = at(self.program.states, kind), at(self.program.states, kind + 1)
+            start, stop = at(self.pool.states, kind), at(self.pool.states, kind + 1)
             count = jnp.where(self.can_match(kind), stop - start, 0)
             return self.set_rows(states, 2 * start, 2 * count, 0)
 
         rows = self.set_rows(work.rows, 0, self.columns + 1, INF)
         return work._replace(
             rows=rows,
-            rooted=self.set_rows(work.rooted, 0, self.columns * (self.tile.out >= 0), INF),
-            states=loop(0, KINDS, clear_states, work.states),
+            rooted=self.set_rows(work.rooted, 0, self.columns * self.reports, INF),
+            states=loop(0, RUN, clear_states, work.states),
         )
 
     def extend_matchings(self, states: Array, weights: Array, seen: Array) -> Array:
-        """Offer one more child, or letter, to every partial matching."""
+        """Offer one more child to the partial matchings.
+
+        Some optimal matching uses up the smaller side. So a subset need only be as large as the
+        children to come can fill up, or else no larger than those that have come can fill.
+        """
         before, after = seen % 2, 1 - seen % 2
-        later = jnp.clip(self.tile.children - 1 - seen, 0, SUBSET_LIMIT - 1)
+        to_come = self.header.children - 1 - seen
 
         def relax(operation: Match, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             # The new row is carried: XLA would copy each row that an update of `states` reads.
@@ -189,36 +186,36 @@ class _TileFill:
             return put_rows(states, state + after, new), new
 
         def one_kind(kind: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            first = window(self.program.first_matches, (kind, later), (1, 1))[0, 0]
-            return self.run(MATCH, kind, relax, carry, self.can_match(kind), first)
+            def some(later: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+                members = jnp.where(later + self.unrooted >= to_come, SUBSET_LIMIT, seen + 1)
+                ends = 0, jnp.minimum(members, SUBSET_LIMIT) + 1
+                start, stop = (window(self.pool.matches, (kind, later, k), (1, 1, 1)) for k in ends)
+                return self.run(MATCH, kind, relax, carry, part=(start.sum(), stop.sum()))
 
-        return loop(0, KINDS, one_kind, (states, weights[:1]))[0]
+            latest = jnp.minimum(to_come, at(self.pool.latest, kind))
+            return loop(0, (latest + 1) * self.can_match(kind), some, carry)
+
+        return loop(0, RUN, one_kind, (states, weights[:1]))[0]
 
     def match_children(self, work: Workspace) -> Workspace:
         """Stream each lane's children past the matchings, keeping their minimum for term I."""
-        is_loop = self.tile.letters == 0
-        blocks = self.edge_blocks * is_loop
-        smoothing = self.vector(layout.SMOOTHING)[None]
+        blocks = self.extents.near_blocks
 
         def one_child(index: Array, work: Workspace) -> Workspace:
-            child = self.vector(layout.CHILDREN + index)
+            child = self.child(index)
 
             def gather(b: Array | int) -> Array:
-                return take(
-                    work.table, jnp.minimum(b, self.edge_blocks - 1) * self.table_rows + child
-                )
+                return take(work.table, jnp.minimum(b, blocks - 1) * self.tiles.table_rows + child)
 
             def fetch(b: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
                 # A block is gathered one step early: fused with the transpose it is much slower.
                 weights = self.put_block(carry[0], b, carry[1].T)
                 return weights, gather(once_written(weights, b + 1))
 
-            costs = self.program.base_costs
-            weights = self.look_up(work.weights, costs, len(costs) * ~is_loop, child)
-            weights, _ = loop(0, blocks, fetch, (weights, gather(0)))
+            weights, _ = loop(0, blocks, fetch, (work.weights, gather(0)))
 
             def join(operation: Join, rooted: Array) -> Array:
-                cost = hsa.joined(weights, work.rows, operation) + smoothing
+                cost = hsa.joined(weights, work.rows, operation) + self.smoothing
                 return lower_rows(rooted, operation.up, cost)
 
             def lower(b: Array, rows: Array) -> Array:
@@ -227,7 +224,7 @@ class _TileFill:
 
             rooted = work.rooted
             if self.unrooted:
-                rooted = self.run(JOIN, 0, join, rooted, is_loop & (index > 0))
+                rooted = self.run(JOIN, 0, join, rooted, index > 0)
             return work._replace(
                 rooted=rooted,
                 rows=loop(0, once_written(rooted, blocks), lower, work.rows),
@@ -235,72 +232,113 @@ class _TileFill:
                 states=self.extend_matchings(work.states, weights, index),
             )
 
-        return loop(0, self.tile.letters + self.tile.children, one_child, work)
+        return loop(0, self.header.children, one_child, work)
 
     def match_large(self, states: Array, table: Array, kind: Array) -> Array:
-        degrees = jnp.where(self.vector(kind) < INF, self.vector(layout.DEGREE), 0)
+        degrees = jnp.where(at(self.node_costs, kind) < INF, self.sizes, 0)
 
         def one_loop(operation: LargeLoop, states: Array) -> Array:
             (first,), (degree,), (state,), _ = operation
-            first += self.program.sections[NEIGHBOURS]
-            columns = window(self.program.operations, (first,), (self.width,))[:, 0]
+            columns = window(self.operations, (first,), (self.width,))[:, 0]
             columns = jnp.where(jnp.arange(self.width, dtype=jnp.int32) < degree, columns, 0)
-            cells = (columns // self.size * self.table_rows) * self.size + columns % self.size
+            cells = (columns // self.size * self.tiles.table_rows) * self.size + columns % self.size
 
             def one_lane(lane: Array, states: Array) -> Array:
                 def child(index: Array) -> Array:
-                    starts = (self.tile.start + layout.CHILDREN + index, lane)
-                    return self.size * window(self.vectors, starts, (1, 1))[0, 0]
+                    starts = (self.header.links + 1 + index, lane)
+                    return self.size * window(self.tiles.links, starts, (1, 1))[0, 0]
 
                 count = at(degrees, lane)
                 wanted = degree * (count > 0) * self.unrooted
                 costs = cavity_costs(table.reshape(-1), child, count, cells, wanted)
                 return put_window(states, (2 * state, lane), jnp.repeat(costs[:, None], 2, axis=0))
 
-            return loop(0, self.tile.used, one_lane, states)
+            return loop(0, self.header.used, one_lane, states)
 
         return self.run(LARGE, kind, one_loop, states, self.can_match(kind))
 
+    def smooth_far(self, rows: Array, table: Array) -> Array:
+        """Term I in the columns that no matching reads.
+
+        The least child is found before it is turned into lanes. A run has no cells in these
+        columns; term II brings its costs from the near ones.
+        """
+        if self.unrooted:
+            return rows
+
+        def one_block(b: Array, rows: Array) -> Array:
+            def one_child(index: Array, lowest: Array) -> Array:
+                child = self.child(index)
+                row = jnp.where(child < self.header.run_rows, 0, child)
+                return jnp.minimum(lowest, take(table, b * self.tiles.table_rows + row))
+
+            never = jnp.full((self.lanes, self.size), INF, jnp.int32)
+            lowest = loop(0, self.header.children, one_child, never)
+            return self.put_block(rows, b, hsa.smoothed_loop(lowest.T, self.smoothing))
+
+        wanted = (self.header.kinds & (1 << INTERIOR | 1 << MULTI)) != 0
+        return loop(self.extents.near_blocks, self.extents.edge_blocks * wanted, one_block, rows)
+
     def close_loop(self, work: Workspace) -> Workspace:
-        """Terms I and III for the loop or run itself."""
-        smoothing = self.vector(layout.SMOOTHING)[None]
+        """Terms I and III for the loop itself."""
 
         def smooth(b: Array, rows: Array) -> Array:
-            return self.put_block(rows, b, hsa.smoothed_loop(self.block(rows, b), smoothing))
+            return self.put_block(rows, b, hsa.smoothed_loop(self.block(rows, b), self.smoothing))
 
         def one_kind(kind: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
             rows, rooted, states = carry
             if self.width:
                 states = self.match_large(states, work.table, kind)
-            node_cost = self.vector(kind)[None]
+            node_cost = at(self.node_costs, kind)[None]
 
             def harvest(operation: Harvest, carry: tuple[Array, Array]) -> tuple[Array, Array]:
                 operation = operation._replace(state=2 * operation.state + self.parity)
-                cost = hsa.aligned_loop(states, node_cost, operation)
-                return lower_rows(carry[0], operation.column, cost), lower_rows(
-                    carry[1], operation.root, cost
-                )
+                return _harvested(carry, operation, hsa.aligned_loop(states, node_cost, operation))
 
             both = self.run(HARVEST, kind, harvest, (rows, rooted), self.can_match(kind))
             return *both, states
 
         carry: tuple[Array, ...] = (
-            loop(0, self.edge_blocks, smooth, work.rows),
+            self.smooth_far(loop(0, self.extents.near_blocks, smooth, work.rows), work.table),
             work.rooted,
             work.states,
         )
-        rows, rooted, states = loop(0, KINDS, one_kind, carry)
+        rows, rooted, states = loop(0, RUN, one_kind, carry)
         return work._replace(rows=rows, rooted=rooted, states=states)
+
+    def close_run(self, work: Workspace) -> Workspace:
+        """Term III for the run itself."""
+        start, stop = self.pool.sections[MATCH + RUN], self.pool.sections[MATCH + RUN + 1]
+
+        def letters(first: Array) -> Match:
+            return Match(*window(self.operations, (start + first,), (STRIP,)).T)
+
+        gains = align_runs(work.gains, self, letters, stop - start)
+
+        def harvest(operation: Harvest, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            gain = take(gains, MARGIN + operation.state - self.pool.states[RUN]).astype(jnp.int32)
+            cost = self.node_costs[RUN, None] + operation.cost[:, None] - gain
+            return _harvested(carry, operation, cost)
+
+        both = self.run(HARVEST, RUN, harvest, (work.rows, work.rooted), self.header.letters > 0)
+        return work._replace(rows=both[0], rooted=both[1], gains=gains)
 
     def climb_stem(self, work: Workspace) -> Workspace:
         """Equation 7 for each stacked pair, innermost first. A step with no pair adds term II."""
-        tile, costs = self.tile, self.program.pair_costs
+        tile, costs, extents = self.header, self.pool.pair_costs, self.extents
+        is_near = (tile.letters > 0) & (tile.stride == 0)
+        blocks = jnp.where(is_near, extents.near_blocks, extents.edge_blocks)
 
         def one_pair(step: Array, work: Workspace) -> Workspace:
-            labels = self.vector(layout.CHILDREN + tile.letters + tile.children + step)
+            pairs = self.pair(step)
+
+            def look_up(label: Array, weights: Array) -> Array:
+                found = hsa.looked_up(window(costs, (label,), (1,)), pairs)
+                return put_window(weights, (label,), found)
+
             # The row after the labels' costs is the cost of smoothing each lane's pair.
-            weights = self.look_up(work.weights, costs, self.labels + 1, labels)
-            smoothing = at(weights, self.labels)[None]
+            weights = loop(0, extents.labels + 1, look_up, work.weights)
+            smoothing = at(weights, extents.labels)[None]
             before, after = step % 2 * self.columns, (1 - step % 2) * self.columns
 
             def sweep(operation: Sweep, carry: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -321,20 +359,39 @@ class _TileFill:
             row = tile.row + step * tile.stride
 
             def store(b: Array, table: Array) -> Array:
-                return put_window(table, (b * self.table_rows + row,), self.block(rows, b, after).T)
+                return put_window(
+                    table, (b * self.tiles.table_rows + row,), self.block(rows, b, after).T
+                )
 
             keep = (tile.stride > 0) | (step == tile.steps - 1)
-            table = loop(0, self.edge_blocks * keep, store, work.table)
+            table = loop(0, blocks * keep, store, work.table)
             return work._replace(table=table, rows=rows, rooted=rooted, weights=weights)
 
         return loop(0, tile.steps, one_pair, work)
 
     def report(self, work: Workspace) -> Workspace:
-        """Equation 6: per tree, the best alignment whose top lies in each lane."""
-        wanted, start = self.tile.out >= 0, self.tile.out * self.trees
+        """Equation 6: per tree, the best alignment whose top lies in or below each lane.
 
-        def reduce(operation: Top, out: Array) -> Array:
-            return lower_rows(out, start + operation.tree, take(work.rooted, operation.column))
+        Where every step is kept, for a traceback, what lies below is left out.
+        """
+        tile, tiles, trees = self.header, self.tiles, self.extents.trees * self.reports
 
-        out = self.set_rows(work.out, start, self.trees * wanted, INF)
-        return work._replace(out=self.run(TOPS, 0, reduce, out, wanted))
+        def reduce(operation: Top, tops: Array) -> Array:
+            return lower_rows(tops, operation.tree, take(work.rooted, operation.column))
+
+        tops = self.run(TOPS, 0, reduce, self.set_rows(work.weights, 0, trees, INF), self.reports)
+
+        def one_tree(tree: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            (best, out), lowest, start = carry, at(tops, tree), tree * tiles.table_rows
+
+            def below(index: Array, lowest: Array) -> Array:
+                return jnp.minimum(lowest, take(best, start + self.child(index)))
+
+            if self.unrooted:
+                lowest = loop(0, tile.children * (tile.stride == 0), below, lowest)
+                best = put_window(best, (once_written(lowest, start + tile.row),), lowest)
+            first = 1 + (self.extents.first_tree + tree) * tiles.outputs
+            return best, put(out, jnp.where(tile.out < 0, 0, first + tile.out), lowest)
+
+        best, out = loop(0, trees, one_tree, (work.best, work.out))
+        return work._replace(weights=tops, best=best, out=out)

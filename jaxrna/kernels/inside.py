@@ -30,8 +30,8 @@ from jaxrna.kernels.covariance import (
     FIRST_SLOT,
     NEITHER,
     Job,
-    Model,
     Nodes,
+    WindowModel,
 )
 from jaxrna.kernels.inside_ends import NOTHING, narrowed, summed
 from jaxrna.kernels.inside_step import Step, Work, end_table
@@ -43,7 +43,10 @@ WHOLE_BITS = 5
 
 
 def unfilled(tables: Array, band: int, places: int, nodes: int) -> tuple[Work, Filled, Array]:
-    """What `fill` carries from window to window. The last is room for a window's bases."""
+    """The empty buffers that `fill` carries from window to window.
+
+    The last is room for a window's bases.
+    """
 
     def zeros(*shape: int) -> Array:
         return jnp.zeros(shape, jnp.float32)
@@ -56,14 +59,20 @@ def unfilled(tables: Array, band: int, places: int, nodes: int) -> tuple[Work, F
     )
 
 
-def lowest_exponent(model: Model) -> Array:
-    """A child's tables are brought to about 1. Only in a global model may that be above their true
-    values, since a local end's odds would overflow."""
+def lowest_exponent(model: WindowModel) -> Array:
+    """The least power of 2 that a table may be scaled by.
+
+    A child's tables are brought to about 1. Only in a global model may that be above their true
+    values, since a local end's odds would overflow.
+    """
     return jnp.where(model.node(jnp.int32(0)).begin == 1, jnp.int32(NOTHING), 0)
 
 
 def own_exponent(node: Nodes, exponent: Array, below: Array, beside: Array) -> Array:
-    """Only a node that emits is scaled, to `exponent`. The others have those of their children."""
+    """The power of 2 that a node's tables lack.
+
+    Only a node that emits is scaled, to `exponent`. The others have those of their children.
+    """
     return jnp.where(node.other == 0, exponent, (below + beside) * (node.other > 0))
 
 
@@ -73,8 +82,9 @@ def excess_of(top: Array) -> Array:
 
 
 def fill(
-    model: Model, work: Work, filled: Filled, bases: Array, at_best_ends: bool
-) -> tuple[Work, Filled, Array]:
+    model: WindowModel, work: Work, filled: Filled, bases: Int[Array, " place"], at_best_ends: bool
+) -> tuple[Work, Filled, Int[Array, " place"]]:
+    """Fill the tables of one window, from the last node to the root."""
     band, job, offset = len(work.table), model.job, model.offset
     reach = loop(
         offset, offset + model.length, lambda k, x: jnp.maximum(x, at(job.bands, k)), offset * 0
@@ -109,6 +119,7 @@ def fill(
 
 
 def table_cells(slots: int, band: int) -> int:
+    """The length of the buffer for so many tables."""
     return (FIRST_SLOT + slots + 1) * band**2
 
 
@@ -121,15 +132,16 @@ def inside(
     nodes: int,
     at_best_ends: bool,
 ) -> tuple[Float[Array, " cell"], Float[Array, " window"], Int[Array, " column"]]:
-    """The `tables`, to be used again; each window's total in bits; and laid out as `bands`, each
-    column's place, or -1.
+    """Run Inside and its traceback on each window.
 
-    No window has more `places`, and no model more `nodes` or `table_cells`.
+    Returns the `tables`, to be used again; each window's total in bits; and laid out as `bands`,
+    each column's place, or -1. No window has more `places`, and no model more `nodes` or
+    `table_cells`.
     """
 
     def one_window(number: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
         work, filled, bases, totals, matches, offset = carry
-        model = Model(job, number, offset)
+        model = WindowModel(job, number, offset)
         work, filled, bases = fill(model, work, filled, bases, at_best_ends)
         if at_best_ends:
             bases, filled = narrowed(model, number, bases, work, filled)

@@ -8,7 +8,7 @@ from jaxtyping import Array
 from jaxrna.kernels import scaling
 from jaxrna.kernels import windows as w
 from jaxrna.kernels.covariance import (
-    Model,
+    WindowModel,
 )
 from jaxrna.kernels.inside_step import Step, Work
 from jaxrna.kernels.inside_trace import Filled
@@ -18,7 +18,7 @@ NOTHING, NEGLIGIBLE = -1e9, 24  # bits
 
 
 def summed(bits: Array, count: Array) -> tuple[Array, Array, Array]:
-    """The bits of their sum, the place of the largest, and that."""
+    """The bits of the sum over `count` nodes, the node with the most, and that node's bits."""
 
     def add(node: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
         (total, best, most), own = carry, at(bits, node)
@@ -31,9 +31,10 @@ def summed(bits: Array, count: Array) -> tuple[Array, Array, Array]:
 
 
 def bias_of(before_starts: Array, before_stops: Array, prior: Array) -> Array:
-    """For each cell, the bits that it loses to a second null with its own composition (null3).
+    """The bits that each cell loses to a second null with its own composition (null3).
 
-    The arguments count each base, as [base, place of the band]."""
+    The arguments count each base, as [base, place of the band].
+    """
     each = jnp.maximum(before_stops[:, None] - before_starts[:, :, None], 1e-9)
     gain = sum(x * jnp.log2(4 * x / sum(each)) for x in each) + prior
     return (jnp.maximum(gain, 0) + jnp.log2(1 + jnp.exp2(-abs(gain)))).reshape(-1)
@@ -51,6 +52,7 @@ def _bias(step: Step, bases: Array, prior: Array) -> Array:
 
 
 def best_cell(step: Step, tables: Array, bases: Array, bias: Array) -> Array:
+    """The cell of a node's main table with the highest odds, after its bias."""
     middle = bias[step.band * (step.band + 1) // 2]
     factors = jnp.exp2((middle - bias).clip(-32, 32))  # within a float's range
     return step.model.place_of_largest(step.weighted(step.main_table(tables), bases) * factors)
@@ -65,9 +67,9 @@ def chosen_ends(places: Array, i: Array, j: Array, first: Array, last: Array) ->
 
 
 def narrowed(
-    model: Model, number: Array, bases: Array, work: Work, filled: Filled
+    model: WindowModel, number: Array, bases: Array, work: Work, filled: Filled
 ) -> tuple[Array, Filled]:
-    """To the hits that have the best start and stop."""
+    """The bases and totals again, for only the hits that have the best start and stop."""
     band, windows, priors = len(work.table), model.job.windows, model.job.models.bias_bits
     assert priors is not None
     _, best, most = summed(filled.bits, model.size)

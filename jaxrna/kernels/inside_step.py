@@ -14,7 +14,7 @@ from jaxrna.kernels.covariance import (
     INSERT_RIGHT,
     NEITHER,
     RIGHT_ONLY,
-    Model,
+    WindowModel,
     emits,
 )
 from jaxrna.kernels.native import apart, at, loop, put_window, window
@@ -23,6 +23,8 @@ _TERMS = 8  # of a matrix product, in one pass
 
 
 class Work(NamedTuple):
+    """The buffers of one window."""
+
     tables: Array  # flat, so that a shift in both directions is one slice
     table: Array  # the state that was computed last
     # By side: three tables, each with a table of zeros before and after it.
@@ -43,6 +45,8 @@ def plus_product(
 
 
 def plus_matrices(table: Array, left: Array, right: Array, wanted: Any = True) -> Array:
+    """The table plus the product of two matrices, if that is `wanted`."""
+
     def column(k: Array) -> Array:
         return window(left, (0, k), (len(left), 1))
 
@@ -54,7 +58,7 @@ def empty_table(band: int) -> Any:
     return np.diag(np.pad(np.ones(band - 2, np.float32), 1))
 
 
-def end_table(model: Model, band: int) -> Array:
+def end_table(model: WindowModel, band: int) -> Array:
     """E, for starts from a band before the stops to a band after them."""
     places = jnp.arange(3 * band, dtype=jnp.int32)
     lengths = band + places[None, :band] - places[:, None]
@@ -64,7 +68,7 @@ def end_table(model: Model, band: int) -> Array:
 class Step:
     """One node of one window. Its tables lack the factor 2 ** exponent."""
 
-    def __init__(self, model: Model, number: Array, band: int) -> None:
+    def __init__(self, model: WindowModel, number: Array, band: int) -> None:
         self.model, self.band = model, band
         self.node, self.child = model.node(number), model.node(number + 1)
         self.a, self.b = model.corner(self.node)

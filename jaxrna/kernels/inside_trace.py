@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxrna.kernels import scaling
 from jaxrna.kernels import windows as w
-from jaxrna.kernels.covariance import INSERT_LEFT, INSERT_RIGHT, NEITHER, STATES, Model, emits
+from jaxrna.kernels.covariance import INSERT_LEFT, INSERT_RIGHT, NEITHER, STATES, WindowModel, emits
 from jaxrna.kernels.native import apart, at, loop, put, take, window
 
 UNUSED = STATES
@@ -19,6 +19,8 @@ Entry = tuple[Array, ...]
 
 
 class Filled(NamedTuple):
+    """What is known of each node once its tables are filled."""
+
     exponents: Int[Array, " node"]  # its tables lack this power of 2
     bits: Float[Array, " node"]  # of the hits that begin there
 
@@ -27,7 +29,12 @@ class Choice:
     """The step of a parse at one node, whose tables and whose child's lack these exponents."""
 
     def __init__(
-        self, model: Model, number: Array, tables: Array, exponents: Sequence[Array], band: int
+        self,
+        model: WindowModel,
+        number: Array,
+        tables: Array,
+        exponents: Sequence[Array],
+        band: int,
     ) -> None:
         self.model, self.tables, self.band = model, tables, band
         self.node, self.child = model.node(number), model.node(number + 1)
@@ -91,8 +98,8 @@ class Choice:
         return jnp.stack([NEITHER, i, middle]), jnp.stack([NEITHER, middle, j])
 
 
-def first_entry(model: Model, tables: Array, bases: Array, number: Array, band: int) -> Array:
-    """Of a parse that begins at this node."""
+def first_entry(model: WindowModel, tables: Array, bases: Array, number: Array, band: int) -> Array:
+    """The state, start and stop of a parse that begins at this node."""
     node = model.node(number)
     a, b = model.corner(node)
     table = window(tables, (at(node.slots, node.main) * band**2,), (band**2,)).reshape(band, band)
@@ -102,7 +109,7 @@ def first_entry(model: Model, tables: Array, bases: Array, number: Array, band: 
 
 
 def trace(
-    model: Model,
+    model: WindowModel,
     tables: Array,
     filled: Filled,
     bases: Array,
@@ -110,7 +117,7 @@ def trace(
     matches: Array,
     band: int,
 ) -> Array:
-    """Writes the places of the parse that begins at the node `first`. The last is scratch."""
+    """Write the places of the parse that begins at the node `first`. The last is scratch."""
 
     def one_node(number: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
         exponents = [at(filled.exponents, number + k) for k in (0, 1)]

@@ -22,9 +22,9 @@ from jaxrna.kernels.covariance import (
     NEITHER,
     NO_SLOT,
     Job,
-    Model,
     Models,
     Nodes,
+    WindowModel,
     emits,
 )
 from jaxrna.kernels.inside import WHOLE_BITS, excess_of, lowest_exponent, own_exponent
@@ -39,8 +39,11 @@ ROUND = 16
 
 
 class Batch(NamedTuple):
-    """Windows end to end. Places count from the start of them all. Past the last window, each of
-    the offsets is where that stops."""
+    """One call, with its windows end to end.
+
+    Places count from the start of them all. Past the last window, each of the offsets is where that
+    stops.
+    """
 
     models: Models
     depths: Int[Array, " node"]
@@ -56,7 +59,7 @@ class Batch(NamedTuple):
     jumps: Int[Array, " column"]
 
 
-class _Lane(Model):
+class _Lane(WindowModel):
     """Under `vmap`. Its slots are among the tables of all windows."""
 
     @staticmethod
@@ -284,8 +287,11 @@ def inside(
     at_best_ends: bool,
     steps: int | None = None,
 ) -> tuple[Float[Array, " window"], Int[Array, " column"]]:
-    """As `inside.inside`, in steps of so many `lanes`, with room for so many `slots`. `known` has
-    the share of each base at each place. With the number of `steps`, it can be differentiated."""
+    """Run Inside and its traceback, in steps of so many `lanes`, with room for so many `slots`.
+
+    `known` has the share of each base at each place. With the number of `steps`, it can be
+    differentiated.
+    """
     tasks = _Tasks(batch, band, lanes, steps)
     filled = _fill(tasks, bases, slots, at_best_ends)
     if at_best_ends:

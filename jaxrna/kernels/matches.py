@@ -1,4 +1,4 @@
-"""How likely each two bases are to be aligned: a sum over all alignments, in a few rounds.
+"""Match probabilities of two RNAs' bases: a sum over all alignments, in a few rounds.
 
 A small network turns each base's neighbourhood into a vector u, and into its gap scores. In bits,
 with ⊕ the logarithm of a sum and g the extension of a gap:
@@ -12,6 +12,8 @@ The score e of a match is a bilinear form in the two u. After the first round it
 
     support = R √T Sᵀ + Rᵀ √T S            R, S: the weights of each RNA's pairs, above the diagonal
 
+A model with more weights than these need also sees the context that `match_context` describes.
+
 Every number lies on a grid so coarse that sums of products are exact in 32-bit floats, and ⊕ and 2^
 are polynomials. So no result depends on the order of a sum, the padding, the batch or the device.
 """
@@ -24,20 +26,25 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from jaxrna.kernels.match_context import fixed_gates, moving_gates, notes
 from jaxrna.kernels.native import apart, as_one_function
 
 KNEES = (1 / 16, 1 / 4, 1, 4)
 """The score is linear in the support between these."""
 _CANONICAL = ((0, 0, 0, 1), (0, 0, 1, 0), (0, 1, 0, 1), (1, 0, 1, 0))
+WEIGHT_GRID = 256
+"""Stored weights are whole multiples of one over this, the finest grid here."""
 _NEVER = -30_000.0
 _product = partial(jnp.matmul, precision="highest")
 
 
 class Weights(NamedTuple):
+    """The trained weights of a model."""
+
     hidden: Float[Array, "feature unit"]
     vectors: Float[Array, "feature_or_unit dimension"]
     gaps: Float[Array, "round feature_or_unit 4 kind"]  # the fields of `_Gaps`
-    forms: Float[Array, "round knee dimension"]  # the first is for no support
+    forms: Float[Array, "round gate dimension"]  # the first has no gate
     pairs: Float[Array, "round 5"]  # a pair's weight, from 1, √p, p, and helices of 2 and of 3
 
 
@@ -47,6 +54,7 @@ class Side(NamedTuple):
     features: Float[Array, "pair place feature"]  # in 64ths; the first four are the letter
     roots: Int[Array, "pair place place"]  # √p in 64ths
     lengths: Int[Array, " pair"]
+    free_ends: Int[Array, " pair"]  # 1 where the RNAs may begin and end anywhere
 
 
 class _Gaps(NamedTuple):
@@ -60,7 +68,7 @@ class _Gaps(NamedTuple):
 
 @partial(jax.custom_jvp, nondiff_argnums=(1,))
 def on_grid(value: Array, steps: int) -> Array:
-    """Gradients pass as if nothing were rounded."""
+    """Round to multiples of 1 / `steps`. Gradients pass as if nothing were rounded."""
     return jnp.rint(value * steps) * (1 / steps)
 
 
@@ -166,7 +174,7 @@ def _moved(table: Array, way: int) -> Array:
     return lax.pad(table, jnp.float32(0), [(2 * way, -2 * way, 0), (0, 0, 0), (way, -way, 0)])
 
 
-def _root_chances(scores: Array, gaps: list[Array], lengths: Array, whole: bool) -> Array:
+def _root_probabilities(scores: Array, gaps: list[Array], lengths: Array, whole: bool) -> Array:
     """Steps that move data are kept apart, since on a CPU they would undo the others' vectors."""
     count, ends = len(scores), jnp.array(scores.shape[1:], jnp.int32)[None] - 1
     scores, start = _by_diagonal(scores), jnp.concatenate([0 * lengths, ends - lengths])
@@ -186,30 +194,42 @@ def _root_chances(scores: Array, gaps: list[Array], lengths: Array, whole: bool)
 def _rounds(weights: Weights, first: Side, second: Side, whole: bool) -> tuple[Array, Array]:
     """√T at the end, and after each round. A GPU would copy tables to keep the second."""
     sides, lengths = (first, second), jnp.stack([first.lengths, second.lengths], axis=1)
-    seen = []
-    for side in sides:
-        hidden = jax.nn.relu(on_grid(_product(side.features, on_grid(weights.hidden, 256)), 64))
-        seen.append(jnp.concatenate([side.features, hidden], axis=-1))
-    u, v = (on_grid(_product(x, on_grid(weights.vectors, 256)), 32) for x in seen)
     i, j = (jnp.arange(x.roots.shape[1], dtype=jnp.int32)[None] < x.lengths[:, None] for x in sides)
 
     helices = [apart(partial(_helices, side)) for side in sides]
+    has_context = len(weights.hidden) > first.features.shape[-1]
+    same = _product(first.features[..., :4], second.features[..., :4].mT)
+    fixed = apart(lambda: fixed_gates(same, lengths)) if has_context else []
+
+    def with_hidden(features: Array) -> Array:
+        hidden = jax.nn.relu(on_grid(_product(features, on_grid(weights.hidden, 256)), 64))
+        return jnp.concatenate([features, hidden], axis=-1)
 
     def one_round(last: Array, own: tuple[Array, ...]) -> tuple[Array, Array]:
-        gap_weights, forms, (one, root, chance, two, three) = map(on_grid, own, (256, 64, 64))
+        gap_weights, forms, (one, root, probability, two, three) = map(on_grid, own, (256, 64, 64))
 
         def weighed(side: Side, stacks: Array) -> Array:
             x = side.roots.astype(jnp.float32) * (1 / 64)
-            folded = jnp.where(x > 0, one + root * x + chance * x * x, 0)
+            folded = jnp.where(x > 0, one + root * x + probability * x * x, 0)
             return on_grid(folded + two * (stacks > 0) + three * (stacks > 1), 32)
 
         r, s = map(weighed, sides, helices)
         support = _product(_product(r, last), s.mT) + _product(_product(r.mT, last), s)
+        gates = [on_grid(jnp.clip(support * (1 / knee), 0, 1), 64) for knee in KNEES]
+        features = [side.features for side in sides]
+        if has_context:
+            gates += fixed + moving_gates(on_grid(jnp.clip(support, 0, 1), 32), on_grid(last, 64))
+            both = zip(features, notes(last, same, lengths, first.free_ends), strict=True)
+            features = [jnp.concatenate(parts, axis=-1) for parts in both]
+        seen = [*map(with_hidden, features)]
+        u, v = (on_grid(_product(x, on_grid(weights.vectors, 256)), 32) for x in seen)
         scores, *slopes = (on_grid(_product(u * f[None, None], v.mT), 256) for f in forms)
-        for knee, slope in zip(KNEES, slopes, strict=True):
-            scores += on_grid(jnp.clip(support * (1 / knee), 0, 1), 64) * slope
+        for gate, slope in zip(gates, slopes, strict=True):
+            scores += gate * slope
         gaps = [jnp.einsum("pcf,fgk->gpkc", x, gap_weights, precision="highest") for x in seen]
-        found = _root_chances(on_grid(scores, 256), [on_grid(x, 256) for x in gaps], lengths, whole)
+        found = _root_probabilities(
+            on_grid(scores, 256), [on_grid(x, 256) for x in gaps], lengths, whole
+        )
         found = jnp.where(i[:, :, None] & j[:, None], found, 0)
         return found, found
 
@@ -217,10 +237,14 @@ def _rounds(weights: Weights, first: Side, second: Side, whole: bool) -> tuple[A
     return lax.scan(one_round, nothing, weights[2:])
 
 
-def root_chances(weights: Weights, first: Side, second: Side) -> Float[Array, "round pair i j"]:
+def root_probabilities(
+    weights: Weights, first: Side, second: Side
+) -> Float[Array, "round pair i j"]:
+    """√T after each round, for training."""
     return _rounds(weights, first, second, False)[1]
 
 
 def percents(weights: Weights, first: Side, second: Side, *, whole: bool) -> Int[Array, "pair i j"]:
+    """T in whole percent."""
     roots = _rounds(weights, first, second, whole)[0]
     return jnp.rint(100 * roots * roots).astype(jnp.int8)

@@ -38,7 +38,10 @@ _STEM = SHORTEST_SPAN + 1  # the fewest bases that one more stem takes
 
 
 class Row(NamedTuple):
-    """Cells are computed into this, and then kept: no loop reads a table that it writes."""
+    """The values of a block of cells.
+
+    Cells are computed into this, and then kept: no loop reads a table that it writes.
+    """
 
     closing_key: Array
     key: Array  # within a loop
@@ -49,7 +52,7 @@ class Row(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """Of the exterior loop on one side of each cut between bases: mantissa × 2^exponent."""
+    """The exterior loop's sums on one side of each cut between bases: mantissa × 2^exponent."""
 
     mantissa: Float[Array, " cut"]
     exponent: Int[Array, " cut"]
@@ -65,8 +68,8 @@ def _power_of_two(exponent: Array) -> Array:
     return lax.bitcast_convert_type((jnp.clip(exponent, -127, 128) + 127) << 23, jnp.float32)
 
 
-def inside(view: Cells, t: Tables, span: Array, i: Array) -> Row:
-    """`one` and `first` still lack the stems of this span."""
+def inside(view: Cells, t: Tables, span: Int[Array, ""], i: Int[Array, "..."]) -> Row:
+    """The inside pass for a block of cells. `one` and `first` still lack the stems of this span."""
     closing, key = view.keys(span, i)
     paired = view.interior(t.ring, span, i, closing, 1) + view.hairpins(span, i, closing)
     enclosed = view.two_bases * view.recent(t.ring, MULTILOOP, span - 2, i, 1)
@@ -83,7 +86,7 @@ def inside(view: Cells, t: Tables, span: Array, i: Array) -> Row:
 
 
 def keep_inside(view: Cells, t: Tables, span: Array, i: Array, new: Row) -> tuple[Tables, Block]:
-    """Also the largest entry of each cell."""
+    """Store a row of the inside pass, and return also the largest entry of each cell."""
     first, here = new.first + new.paired * view.factor(STEM, new.key), view.cell(span, i)
     one = new.one + first
     t = t._replace(
@@ -96,7 +99,7 @@ def keep_inside(view: Cells, t: Tables, span: Array, i: Array, new: Row) -> tupl
 
 
 def exterior(view: Cells, stems: Array, sums: Sums, cut: Array, bases: Array, way: int) -> Sums:
-    """Of the `bases` before a cut (`way` 1), or after it (-1)."""
+    """The exterior loop's sums for the `bases` before a cut (`way` 1), or after it (-1)."""
     last, spans = sums.at(view, cut - way * view.woven), jnp.minimum(bases, view.spans)
 
     def stem(k: Array) -> list[Array]:
@@ -117,7 +120,10 @@ def exterior(view: Cells, stems: Array, sums: Sums, cut: Array, bases: Array, wa
 
 
 def outside(view: Cells, t: Tables, sides: list[Sums], whole: Sums, span: Array, i: Array) -> Row:
-    """The names are now those of derivatives. `whole` is each cell's Z."""
+    """The outside pass for a block of cells.
+
+    The names are now those of derivatives. `whole` is each cell's Z.
+    """
     (closing, key), wider, (up_to, from_on) = view.keys(span, i), span + _STEM, view.bases_around(i)
     some = view.products(
         jnp.minimum(view.spans, from_on) - wider,
@@ -146,13 +152,13 @@ def outside(view: Cells, t: Tables, sides: list[Sums], whole: Sums, span: Array,
 def keep_outside(
     view: Cells, t: Tables, span: Array, i: Array, new: Row
 ) -> tuple[Tables, Block, Block]:
-    """Also each cell's probability, and a bound on its entries."""
+    """Store a row of the outside pass; return also its probabilities and a bound on its entries."""
     here = view.cell(span, i)
-    chance = new.paired * view.cells(t.exterior, here) / view.factor(EXTERIOR, new.key)
+    probability = new.paired * view.cells(t.exterior, here) / view.factor(EXTERIOR, new.key)
     enclosed = new.paired * view.factor(CLOSING, new.closing_key) * view.two_bases
     planes = new.paired, enclosed, new.one, new.first
     t = t._replace(
         by_several=view.store(t.by_several, here, new.several),
         ring=view.pushed(t.ring, span, i, new.closing_key, *planes),
     )
-    return t, jnp.where(new.key > 0, chance, 0), new.paired + new.several + new.first
+    return t, jnp.where(new.key > 0, probability, 0), new.paired + new.several + new.first

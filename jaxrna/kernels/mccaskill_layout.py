@@ -37,7 +37,7 @@ class Energies(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """Flat, by span j - i and then by i."""
+    """The tables of the recurrence: flat, by span j - i and then by i."""
 
     exterior: Float[Array, " cell"]  # `paired`, as a stem of the exterior loop
     some: Float[Array, " cell"]
@@ -47,7 +47,7 @@ class Tables(NamedTuple):
 
 
 def loop_shapes() -> list[list[tuple[int, int]]]:
-    """By kind: the size and the 5' side of each interior loop that is a term, smallest first."""
+    """The size and the 5' side of each interior loop that is a term, by kind and smallest first."""
     by_kind: list[list[tuple[int, int]]] = [[] for _ in range(PLAIN)]
     for size in range(LARGEST_LOOP + 1):
         for left in range(size + 1):

@@ -38,6 +38,8 @@ WEAVE = 16  # the most sequences in a tile
 
 
 class Tiles(NamedTuple):
+    """The sequences of one call, woven into tiles."""
+
     letters: Int[Array, " place"]
     special: Float[Array, " span_place"]
     starts: Int[Array, " tile"]  # in `letters`
@@ -51,7 +53,7 @@ class Tiles(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A sequence's share of the last axis is as in a row."""
+    """Whether each tile stayed in range. A sequence's share of the last axis is as in a row."""
 
     log_z: Float[Array, "tile member"]  # as scaled
     sound_spans: Int[Array, "tile block"]  # the inside pass is in range below this span
@@ -59,6 +61,8 @@ class Outcome(NamedTuple):
 
 
 class Workspace(NamedTuple):
+    """The buffers that a worker passes from call to call."""
+
     tables: Tables
     found: Float[Array, " cell"]
     outcome: Outcome
@@ -182,8 +186,8 @@ def _outside(
 
         def keep(i: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
             (t, found, peak), new = carry, Row(*(tile.cells(x, i) for x in row))
-            t, chance, largest = mccaskill.keep_outside(tile, t, span, i, new)
-            found = tile.store(found, tile.output + span * tile.stride + i, chance)
+            t, probability, largest = mccaskill.keep_outside(tile, t, span, i, new)
+            found = tile.store(found, tile.output + span * tile.stride + i, probability)
             return t, found, jnp.maximum(peak, largest)
 
         count = (tile.length - span) * tile.woven
@@ -197,6 +201,8 @@ def _outside(
 
 
 def fold(work: Workspace, energies: Energies, tiles: Tiles) -> Workspace:
+    """The pair probabilities of each tile."""
+
     def one_tile(number: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
         (tables, found, outcomes), row, sides = carry
         tile, members = (_Tile(energies, tiles, number, block) for block in (BLOCK, WEAVE))

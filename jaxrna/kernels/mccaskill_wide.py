@@ -46,6 +46,8 @@ class Phase(NamedTuple):
 
 
 class Sequences(NamedTuple):
+    """The sequences of one call, end to end."""
+
     letters: Int[Array, " place"]
     special: Float[Array, " span_place"]
     starts: Int[Array, " sequence"]
@@ -58,6 +60,8 @@ class Sequences(NamedTuple):
 
 
 class Folded(NamedTuple):
+    """The pair probabilities, and whether each sequence stayed in range."""
+
     found: Float[Array, " cell"]
     log_z: Float[Array, " sequence"]  # as scaled
     sound_spans: Int[Array, " sequence"]  # the inside pass is in range below this span
@@ -161,6 +165,8 @@ def _next_cut(
 
 
 def fold(energies: Energies, given: Sequences, *, cells: int, phases: tuple[Phase, ...]) -> Folded:
+    """The pair probabilities of all sequences."""
+
     def inside(phase: Phase, number: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
         (t, sides, sound_spans), (view, span, i) = carry, _step(energies, given, number, phase)
         new = lax.optimization_barrier(mccaskill.inside(view, t, span, i))
@@ -174,8 +180,12 @@ def fold(energies: Energies, given: Sequences, *, cells: int, phases: tuple[Phas
         (t, found, sound), (view, span, i) = carry, _step(energies, given, -1 - done, phase)
         whole = sides[1].at(view, view.first_place)
         new = lax.optimization_barrier(mccaskill.outside(view, t, sides, whole, span, i))
-        t, chance, largest = mccaskill.keep_outside(view, t, span, i, new)
-        return t, view.store(found, view.cell(span, i), chance), view.lowered(sound, largest, 0)
+        t, probability, largest = mccaskill.keep_outside(view, t, span, i, new)
+        return (
+            t,
+            view.store(found, view.cell(span, i), probability),
+            view.lowered(sound, largest, 0),
+        )
 
     table, ring = (jnp.zeros(n, jnp.float32) for n in (cells, RING_ROWS * len(given.letters)))
     sides = [Sums(jnp.ones(given.letters.shape, jnp.float32), 0 * given.letters)] * 2

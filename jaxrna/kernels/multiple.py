@@ -16,16 +16,19 @@ from jaxtyping import Array, Float, Int
 
 
 def consistent(
-    chances: Int[Array, "base base"], weights: Int[Array, " base"], scale: Float[Array, ""]
+    probabilities: Int[Array, "base base"], weights: Int[Array, " base"], scale: Float[Array, ""]
 ) -> Int[Array, "base base"]:
-    """The host keeps each sum below 2^24, and `scale` times it within 8 bits."""
-    table = chances.astype(jnp.float32)
+    """One pass of consistency.
+
+    The host keeps each sum below 2^24, and `scale` times it within 8 bits.
+    """
+    table = probabilities.astype(jnp.float32)
     sums = jnp.matmul(table * weights.astype(jnp.float32)[None], table, precision="highest")
     return jnp.minimum(jnp.rint(sums * scale), 255).astype(jnp.uint8)
 
 
 def best_sums(scores: Int[Array, "i j"]) -> Int[Array, "i j"]:
-    """For the prefixes that end with i and j."""
+    """The table `best`, for the prefixes that end with i and j."""
 
     def one_row(above: Array, row: Array) -> tuple[Array, Array]:
         best = lax.cummax(jnp.maximum(above, jnp.pad(above[:-1], (1, 0)) + row))

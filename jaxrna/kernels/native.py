@@ -35,6 +35,7 @@ _ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 
 def as_one_function(kernel: Callable[..., Carry], *args: Any) -> Carry:
+    """Call a kernel so that XLA compiles it whole, loops included, on a CPU."""
     leaves, tree = jax.tree.flatten(jax.jit(kernel)(*args))
     leaves[0] = set_xla_metadata(leaves[0], xla_cpu_small_call="true", inlineable="false")
     return jax.tree.unflatten(tree, leaves)
@@ -93,7 +94,7 @@ def in_rounds(
 
 
 def shifted(values: Array, steps: int, axis: int = 0) -> Array:
-    """Each entry is the one so many `steps` further along the axis, or 0."""
+    """The array in which each entry is the one so many `steps` further along the axis, or 0."""
     edges, size = [(0, 0, 0)] * values.ndim, values.shape[axis]
     steps = max(-size, min(steps, size))
     edges[axis] = -steps, steps, 0
@@ -101,12 +102,12 @@ def shifted(values: Array, steps: int, axis: int = 0) -> Array:
 
 
 def owners(starts: Array, size: int) -> Array:
-    """For each of `size` items: the last of the lists that start at or before it."""
+    """The list that each of `size` items is in: the last that starts at or before it."""
     return jnp.cumsum(jnp.zeros(size, jnp.int32).at[starts].add(1, mode="drop")) - 1
 
 
 def apart(compute: Callable[[], Carry]) -> Carry:
-    """Computed on its own, where XLA would copy the code into each of its many uses."""
+    """Compute a value on its own, where XLA would copy the code into each of its many uses."""
 
     def as_a_call() -> Any:
         # On CPU, barriers are dropped before operations are fused.
@@ -121,7 +122,7 @@ def apart(compute: Callable[[], Carry]) -> Carry:
 
 
 def passes_for(room: int) -> int:
-    """Of `over_ranges`."""
+    """How many passes `over_ranges` needs for this room."""
     return -(-room.bit_length() // (RADIX - 1).bit_length())
 
 
@@ -147,12 +148,14 @@ def over_ranges(
 
 
 def once_written(array: Array, index: Array) -> Array:
-    """`index`, but not before `array` is computed. `array` must not hold its type's minimum.
+    """`index`, but not before `array` is computed. It must not hold its type's minimum, or the
+    maximum if it is unsigned.
 
     If one buffer is read to make `array` and also updated at `index`, XLA copies all of it unless
     the data fix the order of the two. An `optimization_barrier` is gone by then.
     """
-    return index + (array[(0,) * array.ndim] == jnp.iinfo(array.dtype).min)
+    limits = jnp.iinfo(array.dtype)
+    return index + (array[(0,) * array.ndim] == array.dtype.type(limits.min or limits.max))
 
 
 def _unsigned(*indices: ArrayLike) -> list[Array]:
@@ -169,6 +172,7 @@ def window(array: Array, starts: tuple[ArrayLike, ...], sizes: tuple[int, ...]) 
 
 
 def put_window(array: Array, starts: tuple[ArrayLike, ...], values: Array) -> Array:
+    """The array with `values` in its slice at `starts`."""
     rest = array.ndim - len(starts)
     return lax.dynamic_update_slice(array, values, _unsigned(*starts, *[0] * rest))
 
@@ -179,6 +183,7 @@ def at(array: Array, index: ArrayLike) -> Array:
 
 
 def put(array: Array, index: ArrayLike, value: ArrayLike) -> Array:
+    """The array with `value` at one index."""
     return put_window(array, (index,), jnp.asarray(value, array.dtype)[None])
 
 
@@ -190,6 +195,7 @@ def take(array: Array, indices: Array) -> Array:
 
 
 def put_rows(array: Array, indices: Array, rows: Array) -> Array:
+    """The array with these rows at indices that are known to be in range."""
     if indices.shape == (1,):
         return put_window(array, (indices[0],), rows)
     return array.at[indices].set(rows, mode="promise_in_bounds")

@@ -32,7 +32,7 @@ def assign_linear(weights: Float[Array, "n m"]) -> Int[Array, " n"]:
 
 
 def assign_cyclic(weights: Float[Array, "n m"]) -> Int[Array, " n"]:
-    """The same for the best rotation of the rows."""
+    """Each row's column in a cheapest matching that keeps both cyclic orders."""
 
     def cost(turn: Array) -> Array:
         return _table(jnp.roll(weights, -turn, axis=0))[-1, -1]

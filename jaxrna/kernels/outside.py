@@ -18,7 +18,7 @@ from jaxtyping import Array, Float
 
 from jaxrna.kernels import scaling
 from jaxrna.kernels import windows as w
-from jaxrna.kernels.covariance import INSERT_LEFT, INSERT_RIGHT, NEITHER, Job, Model, emits
+from jaxrna.kernels.covariance import INSERT_LEFT, INSERT_RIGHT, NEITHER, Job, WindowModel, emits
 from jaxrna.kernels.inside import fill, unfilled
 from jaxrna.kernels.inside_ends import summed
 from jaxrna.kernels.inside_step import Step, plus_matrices, plus_product
@@ -90,7 +90,7 @@ def _branched(step: Step, outer: _Outer, tables: Array) -> _Outer:
 
 
 def _descend(
-    model: Model, tables: Array, filled: Filled, bases: Array, total: Array, carry: Any
+    model: WindowModel, tables: Array, filled: Filled, bases: Array, total: Array, carry: Any
 ) -> tuple[_Outer, Array]:
     band = len(carry[0].right)
 
@@ -146,15 +146,19 @@ def _descend(
 def posteriors(
     tables: Float[Array, " cell"], job: Job, *, band: int, places: int, nodes: int
 ) -> tuple[Float[Array, " cell"], Float[Array, " window"], Float[Array, "column band"]]:
-    """As `inside`; but the last is, for each place of a column's band, the probability that the
-    column matches the base there. A window with under its `least` bits gets zeros."""
+    """Run Inside and Outside.
+
+    The results are those of `inside`, but the last is, for each place of a column's band, the
+    probability that the column matches the base there. A window with under its `least` bits gets
+    zeros.
+    """
 
     def zeros(*shape: int) -> Array:
         return jnp.zeros(shape, jnp.float32)
 
     def one_window(number: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
         work, filled, bases, totals, (outer, found), offset = carry
-        model = Model(job, number, offset)
+        model = WindowModel(job, number, offset)
         work, filled, bases = fill(model, work, filled, bases, False)
         total = summed(filled.bits, model.size)[0]
 

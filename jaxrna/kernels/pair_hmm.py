@@ -31,14 +31,16 @@ _RESCALE_BITS = 40  # a lane is scaled down by this once its total is as large
 
 
 class Transitions(NamedTuple):
+    """The pair HMM's transition odds."""
+
     stay: Float[Array, "region region"]
     open: Float[Array, "region gap"]
     close: Float[Array, "gap region"]
     extend: Float[Array, " gap"]
 
 
-class Pairs(NamedTuple):
-    """Row 0 of each table is zeros."""
+class PairTiles(NamedTuple):
+    """The pairs of one call, in tiles of lanes, and two tables of vectors that start with zeros."""
 
     first: Float[Array, "base part"]
     second: Float[Array, "base part"]
@@ -70,8 +72,9 @@ def _odds(a: Array, b: Array) -> Array:
     return bases * jnp.exp(_dot(a, b, _CONTEXT))
 
 
-def log_totals(pairs: Pairs, rules: Transitions, *, rows: int) -> Float[Array, "tile lane"]:
-    """A cell at a time, with a pair in each lane. No first RNA is longer than `rows`.
+def log_totals(pairs: PairTiles, rules: Transitions, *, rows: int) -> Float[Array, "tile lane"]:
+    """The log of each pair's total, by the narrow schedule: a cell at a time, with a pair in each
+    lane. No first RNA is longer than `rows`.
 
     One column is kept. It moves up a slot for each j, around a ring, so a cell replaces its
     diagonal neighbour.
@@ -126,7 +129,7 @@ def log_totals(pairs: Pairs, rules: Transitions, *, rows: int) -> Float[Array, "
 def differentiable_log_totals(
     first: Float[Array, "lane i part"], second: Float[Array, "lane j part"], rules: Transitions
 ) -> Float[Array, " lane"]:
-    """An anti-diagonal of every pair at a time."""
+    """The log of each pair's total, by an anti-diagonal of every pair at a time."""
     (lanes, n, _), m = first.shape, second.shape[1]
 
     def skewed(parts: slice, other: slice | None = None) -> Array:
@@ -172,7 +175,7 @@ def wide_log_totals(
     *,
     shape: tuple[int, int],
 ) -> Float[Array, " lane"]:
-    """As `log_totals`, for pairs whose lengths are within the `shape`."""
+    """The log of each pair's total, by the wide schedule. Lengths are within the `shape`."""
 
     def vectors(side: int, table: Array) -> Array:
         k = jnp.arange(shape[side], dtype=jnp.int32)[None]

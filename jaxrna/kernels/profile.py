@@ -40,11 +40,16 @@ _BLOCK = 8  # rows that are searched for the best end before it is stored; store
 
 
 def never(dtype: Any) -> int:
-    """The host keeps all gains and losses together below this, and any step below a 32nd of it."""
+    """The size of an impossible cell's loss.
+
+    The host keeps all gains and losses together below this, and any step below a 32nd of it.
+    """
     return int(np.iinfo(dtype).max) // 8 * 7
 
 
 class Queries(NamedTuple):
+    """The queries of one call, end to end."""
+
     table: Int[Array, "table_row letter"]
     row: Int[Array, " position"]  # in the table
     enter: Int[Array, " position"]
@@ -59,6 +64,8 @@ class Queries(NamedTuple):
 
 
 class Tiles(NamedTuple):
+    """The targets of one call, with one in each lane."""
+
     letters: Int[Array, "column lane"]
     lengths: Int[Array, "tile lane"]
     bounds: Int[Array, " tile"]  # each tile's first column
@@ -66,7 +73,7 @@ class Tiles(NamedTuple):
 
 
 class Best(NamedTuple):
-    """Per lane. The cell is kept only for a traceback."""
+    """Each lane's best score so far. The cell is kept only for a traceback."""
 
     score: Array
     i: Array | None = None
@@ -84,6 +91,8 @@ class Best(NamedTuple):
 
 
 class Sweep(NamedTuple):
+    """The buffers of one tile."""
+
     h: Int[Array, "slot lane"]
     e: Int[Array, "position lane"]
     profile: Int[Array, "table_row lane"]  # each table row's score against this column
@@ -92,6 +101,8 @@ class Sweep(NamedTuple):
 
 
 class Paths(NamedTuple):
+    """The result of a traceback."""
+
     moves: Int[Array, "cell lane"]
     best: Best
     steps: Int[Array, "step lane"]  # from the best cell backwards, then STOP
@@ -110,6 +121,7 @@ def gap_score(queries: Queries, gap: Array, h: Array) -> Array:
 
 
 def cell_score(match: Array, enter: Array, e: Array, f: Array) -> Array:
+    """H, from its four terms."""
     value = jnp.maximum(jnp.maximum(match, enter), jnp.maximum(e, f))
     return jnp.minimum(value, CEILING) if value.dtype == jnp.int8 else value
 
@@ -121,7 +133,7 @@ def edge_score(queries: Queries, bases: Array, enter: Array) -> Array:
 
 
 def hanging_score(queries: Queries, h: Array, ends: Array, left_over: Array) -> Array:
-    """Of the alignment, in the cells where one RNA `ends`."""
+    """The score of an alignment that stops in a cell where one RNA `ends`."""
     score, lowest = h.astype(jnp.int32) + _overhang(queries, left_over), -never(h.dtype)
     return jnp.where(ends, jnp.maximum(score, lowest), lowest).astype(h.dtype)
 
@@ -211,6 +223,8 @@ def _tile(sweep: Sweep, queries: Queries, tiles: Tiles, tile: Array | int) -> Sw
 
 
 def scores(queries: Queries, tiles: Tiles) -> Int[Array, "tile query lane"]:
+    """The score of each query against each target."""
+
     def one_tile(tile: Array, carry: tuple[Sweep, Array]) -> tuple[Sweep, Array]:
         sweep = _tile(carry[0], queries, tiles, tile)
         return sweep, put(carry[1], tile, sweep.best.score)
@@ -221,7 +235,7 @@ def scores(queries: Queries, tiles: Tiles) -> Int[Array, "tile query lane"]:
 
 
 def paths(moves: Int[Array, "cell lane"], queries: Queries, tiles: Tiles) -> Paths:
-    """For one query and one tile."""
+    """The optimal alignments of one query with one tile."""
     sweep = _tile(_start(queries, tiles, moves), queries, tiles, 0)
     assert sweep.moves is not None
     best, n, lanes = jax.tree.map(lambda x: x[0], sweep.best), queries.bounds[1] - 1, moves.shape[1]

@@ -25,6 +25,8 @@ _COLUMN_0 = (1 << _LETTER_BITS) - 1
 
 
 class Streams(NamedTuple):
+    """The targets of one call, which follow each other in each lane."""
+
     letters: Int[Array, " base"]
     starts: Int[Array, "turn lane"]  # of each lane's targets, in `letters`
     lengths: Int[Array, "turn lane"]  # the last turn is spare
@@ -80,6 +82,7 @@ def _advance(
 
 
 def scores(queries: Queries, streams: Streams) -> Int[Array, "turn query lane"]:
+    """The score of each query against each target."""
     (turns, lanes), dtype = streams.lengths.shape, queries.table.dtype
     position, lane = (jnp.arange(n, dtype=jnp.int32) for n in (len(queries.row), lanes))
     # Unused bounds are 0, so rows that pad the last query go on counting.

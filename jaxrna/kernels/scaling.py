@@ -6,7 +6,7 @@ from typing import Any
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxrna.kernels.native import apart, loop, window
 
@@ -33,11 +33,12 @@ def _bits(values: Array) -> Array:
 
 
 def total(values: Array) -> Array:
+    """The sum of a vector, in a form that compiles into one CPU function."""
     return _folded(jnp.add, len(values), lambda k, n: window(values, (k,), (n,))).sum()
 
 
 def largest(values: Array, start: ArrayLike, size: int) -> Array:
-    """Of a slice, in which no number is negative."""
+    """The largest of a slice in which no number is negative."""
     bits = _folded(jnp.maximum, size, lambda k, n: _bits(window(values, (start + k,), (n,))))
     return lax.bitcast_convert_type(bits.max(), jnp.float32)
 
@@ -50,13 +51,13 @@ def _keys(values: Array) -> tuple[Array, int]:
 
 
 def peak(values: Array) -> tuple[Array, Array]:
-    """The place and the exponent of the largest."""
+    """The place and the exponent of the largest value."""
     keys, low = _keys(values.reshape(-1))
     key = _folded(jnp.maximum, len(keys), lambda k, n: window(keys, (k,), (n,))).max()
     return key & low, (key >> 23) - 127
 
 
-def peaks(values: Array) -> tuple[Array, Array]:
+def peaks(values: Float[Array, "place *lane"]) -> tuple[Int[Array, "*lane"], Int[Array, "*lane"]]:
     """As `peak`, along the first axis and in one wide pass."""
     keys, low = _keys(values)
     key = keys.max(axis=0)
@@ -64,13 +65,15 @@ def peaks(values: Array) -> tuple[Array, Array]:
 
 
 def place_of_largest(values: Array) -> Array:
+    """The flat index of the largest value."""
     return peak(values)[0]
 
 
 def power_of_two(exponent: Array) -> Array:
-    """Of a whole number; 0 where that is too small for a float."""
+    """2 to the power of a whole number; 0 where that is too small for a float."""
     return lax.bitcast_convert_type((exponent.clip(-127, 127) + 127) << 23, jnp.float32)
 
 
 def exponent_of(value: Array) -> Array:
+    """The binary exponent of a positive float."""
     return (_bits(value) >> 23) - 127

@@ -4,11 +4,11 @@ from typing import Any
 
 # The other names of axes say what an index means, and not that two arrays are equally long.
 _SHARED_AXES = ("lane", "group")
-_KINDS = {"Int": int, "Float": float, "Bool": bool}
+_KINDS = {"Int": int, "Integer": int, "Float": float, "Bool": bool}
 
 
 def check_arrays(given: Any) -> None:
-    """In nested named tuples: each array's kind of number, its rank, and its known sizes."""
+    """Check each array of nested named tuples: its kind of number, rank and known sizes."""
     import chex  # slow to import, and a stored kernel is never traced
 
     if not isinstance(given, tuple):

@@ -3,18 +3,20 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, Shaped
 
 from jaxrna.kernels.background import GRID, REACH, UNKNOWN_BITS, tile_bits
 from jaxrna.kernels.block_filter import TILE_PLACES
 from jaxrna.kernels.native import apart, owners, put_window, take
 from jaxrna.kernels.windows import Windows, rows_at
 
-PIECE_PLACES = 128
+STRETCH_PLACES = 128
 """The longest stretch of `composition`."""
 
 
 class Packed(NamedTuple):
+    """A target as the host sends it."""
+
     bases: Int[Array, " byte"]  # two codes in each, the first in the low four bits
     edges: Int[Array, " strand"]  # its first tile; past the last strand, where that stops
     sizes: Int[Array, " strand"]
@@ -23,12 +25,14 @@ class Packed(NamedTuple):
 
 
 class Laid(NamedTuple):
+    """Both strands in tiles, with each base's bits against the null."""
+
     codes: Int[Array, "tile place"]
     bits: Float[Array, "tile place"]  # the log of 1/4 over the base's probability under the null
 
 
 class Target(NamedTuple):
-    """As `windows.Target`."""
+    """The wide schedule's form of `windows.Target`."""
 
     laid: Laid
     is_plain: Bool[Array, ""]  # the null is then one in which each base is as likely
@@ -36,7 +40,7 @@ class Target(NamedTuple):
 
 
 def lay(laid: Laid, packed: Packed, first: Int[Array, ""], *, tiles: int) -> Laid:
-    """With so many more tiles, from the `first` on."""
+    """Unpack so many more tiles, from the `first` on."""
     margin = REACH + 1
     start = first - margin
     tile = start + jnp.arange(tiles + 2 * margin, dtype=jnp.int32)
@@ -81,7 +85,7 @@ def side_by_side(target: Target, windows: Windows, *, places: int) -> Float[Arra
 def end_to_end(
     target: Target, windows: Windows, starts: Int[Array, " window"], *, places: int
 ) -> tuple[Float[Array, "6 place"], Float[Array, "4 place"]]:
-    """The same, for windows of any size, each from its start; and is each base an A, C, G or U?"""
+    """The rows of windows of any size, each from its start; and which bases are A, C, G or U."""
     owner = owners(starts, places)
     within = jnp.arange(places, dtype=jnp.int32) - take(starts, owner)
     rows = _rows(target, Windows(*(take(field, owner) for field in windows)), within)
@@ -89,10 +93,10 @@ def end_to_end(
 
 
 def composition(
-    laid: Laid, starts: Int[Array, " piece"], sizes: Int[Array, " piece"]
-) -> Int[Array, "piece 5"]:
-    """Of each stretch: its A, C, G and U, and the sum of their bits, times GRID."""
-    within = jnp.arange(PIECE_PLACES, dtype=jnp.int32)[None]
+    laid: Laid, starts: Int[Array, " stretch"], sizes: Int[Array, " stretch"]
+) -> Int[Array, "stretch 5"]:
+    """Each stretch's counts of A, C, G and U, and the sum of their bits times GRID."""
+    within = jnp.arange(STRETCH_PLACES, dtype=jnp.int32)[None]
     codes, bits = _at(laid, starts[:, None] + within)
     codes = jnp.where(within < sizes[:, None], codes, 4)
     parts = *(codes == base for base in range(4)), GRID * bits * (codes < 4)
@@ -100,8 +104,8 @@ def composition(
 
 
 def survivors(
-    is_kept: Bool[Array, " item"], values: tuple[Array, ...], *, room: int
-) -> tuple[Array, ...]:
+    is_kept: Bool[Array, " item"], values: tuple[Shaped[Array, " item"], ...], *, room: int
+) -> tuple[Shaped[Array, "..."], ...]:
     """How many are kept; and for as many of them as there is `room`, their places and values."""
     ranks = jnp.cumsum(is_kept, dtype=jnp.int32)
     slots, items = jnp.where(is_kept, ranks - 1, room), jnp.arange(len(is_kept), dtype=jnp.int32)

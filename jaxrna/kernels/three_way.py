@@ -23,7 +23,10 @@ def _shifted(plane: Array, moving: int) -> Array:
 def planes(
     base_costs: Int[Array, "3 4 size"], opening: Int[Array, ""], extension: Int[Array, ""]
 ) -> Int[Array, "plane state size size"]:
-    """`base_costs[s, x, i]` is base x against column i of sequence s, counted from 1."""
+    """The cost table of three sequences, by plane.
+
+    `base_costs[s, x, i]` is base x against column i of sequence s, counted from 1.
+    """
     size = base_costs.shape[2]
     i, j = jnp.arange(size)[:, None], jnp.arange(size)[None]
     never = jnp.full((size, size), INF, jnp.int32)

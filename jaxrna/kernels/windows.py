@@ -20,6 +20,8 @@ START, STOP = 4, 5
 
 
 class Target(NamedTuple):
+    """The strands of a chunk, with their null."""
+
     codes: Int[Array, " base"]  # 0 to 3, or 4 for an unknown base
     weights: Float[Array, " base"]  # 1/4 over the base's probability under the null
     # Of a start or a stop, by how many bases of the contig lie beyond it, plus END_REACH.
@@ -27,7 +29,7 @@ class Target(NamedTuple):
 
 
 class Windows(NamedTuple):
-    """Places count from the chunk's start, and stops are not included."""
+    """Some windows. Places count from the chunk's start, and stops are not included."""
 
     model: Int[Array, " window"]
     origin: Int[Array, " window"]  # the place of the window's first base
@@ -50,7 +52,7 @@ def rows_at(x: Array, code: Array, weight: Array, ends: Array, windows: Windows)
 
 
 def read(target: Target, windows: Windows, number: Array, places: Array, into: Array) -> Array:
-    """[row, place] of one window."""
+    """The rows of one window, as [row, place]."""
     own = Windows(*(at(field, number) for field in windows))
 
     def block(k: Array, into: Array) -> Array:
@@ -65,10 +67,11 @@ def read(target: Target, windows: Windows, number: Array, places: Array, into: A
 
 
 def stretch(bases: Array, row: int, start: Array, count: int) -> Array:
+    """`count` places of one row of a window."""
     return window(bases, (row, start), (1, count))[0]
 
 
 def odds(emissions: Array, bases: Array, start: Array, count: int) -> Array:
-    """Of a column with these four odds, at `count` places of a window."""
+    """The odds of a column with these four emissions, at `count` places of a window."""
     a, c, g, u = (emissions[base] * stretch(bases, base, start, count) for base in range(4))
     return (a + c) + (g + u)

@@ -15,10 +15,10 @@ from jaxrna.costs import preset
 from jaxrna.costs.model import LEARNED, Costs
 from jaxrna.costs.settings import Settings
 from jaxrna.host.batch import Batch
-from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Floats
+from jaxrna.host.registry import method_for
 from jaxrna.io.costs_file import format_costs
-from jaxrna.learning.families import Family, likeness, names_in, read_families, usable
+from jaxrna.learning.families import TrainingFamily, likeness, names_in, read_families, usable
 from jaxrna.learning.linear import traces
 from jaxrna.learning.objectives import mean_average_precision, ranking_matrix
 from jaxrna.learning.references import Reference, distant_pairs
@@ -34,7 +34,7 @@ _LEAST_GAIN, _MOST_GAIN = 0.002, 0.04  # less is noise, and no step gains more i
 _SHIFTED = ("base.", "pair.", "loop.", "arc.")
 
 
-def _flanked(reference: Reference, strangers: list[Record]) -> Reference:
+def _flanked(reference: Reference, decoys: list[Record]) -> Reference:
     """Each RNA gets an unrelated one beside it: on the same side, or on the other."""
 
     def joined(*parts: Record) -> Record:
@@ -42,11 +42,11 @@ def _flanked(reference: Reference, strangers: list[Record]) -> Reference:
         sequence = "".join(part.sequence for part in parts)
         return Record("", sequence, "".join(structures) if all(structures) else None)
 
-    first, second = joined(strangers[0], reference.first), joined(reference.second, strangers[1])
+    first, second = joined(decoys[0], reference.first), joined(reference.second, decoys[1])
     if len(first) % 2:
-        second = joined(strangers[1], reference.second)
-        return Reference(first, second, reference.bases + np.array([*map(len, strangers)]), 0)
-    return Reference(first, second, reference.bases + np.array([len(strangers[0]), 0]), 0)
+        second = joined(decoys[1], reference.second)
+        return Reference(first, second, reference.bases + np.array([*map(len, decoys)]), 0)
+    return Reference(first, second, reference.bases + np.array([len(decoys[0]), 0]), 0)
 
 
 def _settings(costs: Costs, scope: str) -> Settings:
@@ -54,10 +54,13 @@ def _settings(costs: Costs, scope: str) -> Settings:
 
 
 class Trial:
-    """Fixed samples. Ranking is from sequences; so is alignment, for ensembles."""
+    """The fixed samples on which costs are judged.
+
+    Ranking is from sequences; so is alignment, for ensembles.
+    """
 
     def __init__(
-        self, settings: Settings, families: list[Family], ranked: int, aligned: int
+        self, settings: Settings, families: list[TrainingFamily], ranked: int, aligned: int
     ) -> None:
         self.settings, engine, rng = settings, method_for(settings), np.random.RandomState(0)
         is_local, reads = settings.scope == "local", settings.declared.reads
@@ -81,8 +84,8 @@ class Trial:
         self.records = engine.prepare([Record("", r.sequence) for x in groups[:ranked] for r in x])
         quick = _settings(preset((PROFILE if reads == "ensemble" else HSA).name, LEARNED), "global")
         wanted = self.families[:, None] == self.families
-        strangers = np.where(wanted, -np.inf, ranking_matrix(method_for(quick), self.records))
-        np.put_along_axis(wanted, np.argsort(-strangers, kind="stable")[:, :_RIVALS], True, axis=1)
+        decoys = np.where(wanted, -np.inf, ranking_matrix(method_for(quick), self.records))
+        np.put_along_axis(wanted, np.argsort(-decoys, kind="stable")[:, :_RIVALS], True, axis=1)
         self.listed = np.nonzero(np.triu(wanted | wanted.T, 1))
 
     def recovered(self, costs: Costs) -> float:
@@ -102,7 +105,7 @@ class Trial:
         if self.settings.declared is HSA:
             return mean_average_precision(ranking_matrix(engine, self.records), self.families)
         batch, (left, right) = Batch(self.records), self.listed
-        own, table = engine.yardsticks(batch), np.full((len(batch),) * 2, -np.inf)
+        own, table = engine.self_scores(batch), np.full((len(batch),) * 2, -np.inf)
         scores = engine.relative(engine.paired(batch, batch, left, right), own[left], own[right])
         table[left, right] = table[right, left] = scores
         return mean_average_precision(table, self.families)
@@ -125,6 +128,7 @@ def _directions(space: Space, only: list[str]) -> Iterator[tuple[str, Floats]]:
 
 
 def balanced(trial: Trial, enough: float, only: list[str]) -> Costs:
+    """The costs that coordinate search finds on a trial."""
     space = Space(trial.settings.costs)
 
     def worth(parameters: Floats, to_beat: float) -> tuple[float, float, float]:
@@ -162,6 +166,7 @@ def _changed(costs: Costs, words: list[str]) -> Costs:
 
 
 def main() -> None:
+    """Print the balanced costs for the command line's method and scope."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", help="Stockholm alignments")
     parser.add_argument("exclude", help="a file of accessions to leave out")

@@ -12,10 +12,9 @@ import optax
 
 from jaxrna.host.folding.probabilities import as_pairs
 from jaxrna.host.multiple.consensus import Evidence, Network
-from jaxrna.host.multiple.family import Family as Aligned
-from jaxrna.host.multiple.family import by_model, members_of
+from jaxrna.host.multiple.family import GrowingAlignment, by_model, members_of
 from jaxrna.host.ragged import Floats
-from jaxrna.learning.families import Family, names_in, read_families, usable
+from jaxrna.learning.families import TrainingFamily, names_in, read_families, usable
 from jaxrna.learning.references import members
 from jaxrna.records.record import Record
 
@@ -27,7 +26,7 @@ _UNITS, _STEPS, _BATCH, _RATE, _DECAY = 16, 4000, 2048, 0.01, 0.02
 
 
 def varied(
-    family: Family,
+    family: TrainingFamily,
     count: int,
     longest: int,
     rng: np.random.RandomState,
@@ -41,7 +40,7 @@ def varied(
     return [records[k] for k in chosen]
 
 
-def _sets(families: Iterable[Family], rng: np.random.RandomState) -> Iterator[list[Record]]:
+def _sets(families: Iterable[TrainingFamily], rng: np.random.RandomState) -> Iterator[list[Record]]:
     """Few families vary enough to show what covariation is worth, so each of those is used."""
     for family in families:
         if rng.rand() < 0.5:
@@ -51,13 +50,16 @@ def _sets(families: Iterable[Family], rng: np.random.RandomState) -> Iterator[li
 
 
 def examples(
-    families: Iterable[Family], rng: np.random.RandomState
+    families: Iterable[TrainingFamily], rng: np.random.RandomState
 ) -> Iterator[tuple[Floats, ...]]:
-    """Features, the share of the rows whose curated structure has each pair, and its weight."""
+    """Training data: features, the share of rows whose curated structure has each pair, and
+    weights."""
     for records in _sets(families, rng):
         if not records or (records[0].given_structure or "").count("(") < _FEWEST_PAIRS:
             continue
-        aligned = Aligned(bare := members_of([Record("", record.sequence) for record in records]))
+        aligned = GrowingAlignment(
+            bare := members_of([Record("", record.sequence) for record in records])
+        )
         aligned.align(by_model(bare), lambda _: None)
         evidence = Evidence(bare, aligned.places)
         i, j, features = evidence.candidates()
@@ -68,6 +70,7 @@ def examples(
 
 
 def learn(data: Iterable[tuple[Floats, ...]], rng: np.random.RandomState) -> Network:
+    """Train the network."""
     features, truth, weights = (
         np.concatenate(x, dtype=np.float32) for x in zip(*data, strict=True)
     )
@@ -90,11 +93,13 @@ def learn(data: Iterable[tuple[Floats, ...]], rng: np.random.RandomState) -> Net
 
 
 def as_json(network: Network) -> str:
+    """The network as the text of its file."""
     tables = {k: np.asarray(x, float).round(3).tolist() for k, x in network._asdict().items()}
     return json.dumps(tables).replace("], ", "],\n") + "\n"
 
 
 def main() -> None:
+    """Print the network that the command line's seeds train."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", help="Stockholm alignments with consensus structures")
     parser.add_argument("exclude", help="a file of accessions to leave out")

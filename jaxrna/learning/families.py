@@ -29,7 +29,9 @@ def likeness(records: list[Record]) -> float:
 
 
 @dataclass
-class Family:
+class TrainingFamily:
+    """A family's records, with their rows in its reference alignment where it has one."""
+
     records: list[Record] = field(default_factory=list)
     rows: dict[str, str] = field(default_factory=dict)  # gapped, by sequence
 
@@ -54,7 +56,7 @@ class Family:
         return [some[k] for k in chosen]
 
 
-def _add_rows(path: str, families: dict[str, Family]) -> None:
+def _add_rows(path: str, families: dict[str, TrainingFamily]) -> None:
     letters = str.maketrans("T._~", "U---")
     for block in stockholm.blocks(text.lines(path)):
         rows = [row.text.upper().translate(letters) for row in block.rows.values()]
@@ -62,37 +64,44 @@ def _add_rows(path: str, families: dict[str, Family]) -> None:
             family.rows = {row.replace("-", ""): row for row in rows}
 
 
-def read_families(paths: Sequence[str], aligned: bool) -> dict[str, Family]:
-    """A record with no family of its own belongs to its file's."""
-    families: dict[str, Family] = {}
+def read_families(paths: Sequence[str], aligned: bool) -> dict[str, TrainingFamily]:
+    """The families in some files, by name.
+
+    A record with no family of its own belongs to its file's.
+    """
+    families: dict[str, TrainingFamily] = {}
     for path in paths:
         for record in stream([path]):
-            families.setdefault(record.family or path, Family()).records.append(record)
+            families.setdefault(record.family or path, TrainingFamily()).records.append(record)
         if aligned and os.path.isfile(path):
             _add_rows(path, families)
     return families
 
 
 def names_in(path: str) -> list[str]:
-    """Of families, as words; "#" starts a comment."""
+    """The names of families in a file, as words; "#" starts a comment."""
     return [name for _, line in text.lines(path) for name in line.partition("#")[0].split()]
 
 
-def group(records: Iterable[Record]) -> dict[str, Family]:
-    families: dict[str, Family] = {}
+def group(records: Iterable[Record]) -> dict[str, TrainingFamily]:
+    """Records by their family."""
+    families: dict[str, TrainingFamily] = {}
     for record in records:
-        families.setdefault(record.family or record.name, Family()).records.append(record)
+        families.setdefault(record.family or record.name, TrainingFamily()).records.append(record)
     return families
 
 
-def usable(families: dict[str, Family], exclude: Collection[str], longest: int) -> list[Family]:
+def usable(
+    families: dict[str, TrainingFamily], exclude: Collection[str], longest: int
+) -> list[TrainingFamily]:
+    """The families that are not excluded, and have two sequences that are short enough."""
     log, kept = logging.getLogger("jaxrna"), []
     if absent := sorted(set(exclude) - set(families)):
         log.warning("there is no family to exclude named %s", ", ".join(absent))
     for name, family in families.items():
         records = {r.sequence: r for r in family.records if len(r) <= longest}
         if name not in exclude and len(records) > 1:
-            kept.append(Family(list(records.values()), family.rows))
+            kept.append(TrainingFamily(list(records.values()), family.rows))
     note = "using %d of %d families; the rest are excluded or lack two sequences of up to %d nt"
     if len(kept) < len(families):
         log.warning(note, len(kept), len(families), longest)

@@ -20,6 +20,8 @@ _CHOICE_SOFTNESS = 0.02  # in relative score
 
 
 class Sample(NamedTuple):
+    """The records of one round, with their families and reference alignments."""
+
     records: list[Record]
     families: Ints
     references: list[tuple[int, int, set[Pair]]]  # two records, and the bases that correspond
@@ -30,6 +32,7 @@ def _is_raw(engine: Method) -> bool:
 
 
 def ranking_matrix(engine: Method, records: list[Record]) -> Floats:
+    """The scores by which each record ranks the others."""
     batch, count = Batch(records), len(records)
     if engine.stripe < count and engine.symmetric:
         left, right = np.triu_indices(count, 1)
@@ -37,12 +40,15 @@ def ranking_matrix(engine: Method, records: list[Record]) -> Floats:
         scores[left, right] = scores[right, left] = engine.paired(batch, batch, left, right)
     else:
         scores = engine.cross(batch, batch)
-    own = engine.yardsticks(batch)
+    own = engine.self_scores(batch)
     return scores if _is_raw(engine) else engine.relative(scores, own[:, None], own)
 
 
 def mean_average_precision(scores: Floats, families: Ints) -> float:
-    """Each row ranks the other records. Among ties, relatives come last."""
+    """The mean average precision of a matrix of scores.
+
+    Each row ranks the other records. Among ties, relatives come last.
+    """
     others = ~np.eye(len(scores), dtype=bool)
     same, scores = (x[others].reshape(len(x), -1) for x in (families[:, None] == families, scores))
     hits = np.take_along_axis(same, np.lexsort((same, -scores)), axis=1)
@@ -51,7 +57,7 @@ def mean_average_precision(scores: Floats, families: Ints) -> float:
 
 
 def recovered(engine: Method, sample: Sample) -> tuple[Floats, Floats]:
-    """Per reference: the share of its columns in the optimal alignment, and that one's slopes."""
+    """Each reference's share of columns in the optimal alignment, and that one's slopes."""
     found = traces(
         engine, [(sample.records[i], sample.records[j]) for i, j, _ in sample.references]
     )
@@ -63,7 +69,7 @@ def recovered(engine: Method, sample: Sample) -> tuple[Floats, Floats]:
 
 
 class Ranking(NamedTuple):
-    """Relatives should outscore the best of the rest: a smooth log rank.
+    """A loss on ranks: relatives should outscore the best of the rest, by a smooth log rank.
 
     Raw scores must beat the rivals of all records. Otherwise they would learn to grow with length,
     and every local alignment would be a global one.
@@ -77,9 +83,9 @@ class Ranking(NamedTuple):
     @classmethod
     def of(cls, engine: Method, sample: Sample, own: Floats) -> "Ranking":
         same, count = sample.families[:, None] == sample.families, len(own)
-        strangers = np.where(same, -np.inf, ranking_matrix(engine, sample.records))
+        decoys = np.where(same, -np.inf, ranking_matrix(engine, sample.records))
         wanted = same.copy()
-        np.put_along_axis(wanted, np.argsort(-strangers, kind="stable")[:, :_RIVALS], True, axis=1)
+        np.put_along_axis(wanted, np.argsort(-decoys, kind="stable")[:, :_RIVALS], True, axis=1)
         wanted = (wanted | wanted.T) & ~np.eye(count, dtype=bool)
         left, right = np.nonzero(np.triu(wanted))
         found = traces(
@@ -104,7 +110,7 @@ class Ranking(NamedTuple):
 
 
 class Risk(NamedTuple):
-    """Among a pair's alignments under nearby costs, the most accurate should score best."""
+    """A loss on a pair's alignments under nearby costs: the most accurate should score best."""
 
     slopes: Floats  # [pair, candidate, parameter]
     shares: Floats

@@ -35,6 +35,8 @@ Batch = tuple[Evidence, Counts, Floats]
 
 
 class Example(NamedTuple):
+    """A query's evidence, and the counts of the members that it should predict."""
+
     number: int  # the family's
     is_distant: bool
     evidence: Evidence
@@ -59,11 +61,12 @@ def _draws(seed: Seed, rng: np.random.RandomState) -> Iterator[tuple[Record | Al
 
 
 def examples(seed: Seed, rng: np.random.RandomState) -> Iterator[Example]:
+    """The examples from one seed alignment."""
     draws = list(_draws(seed, rng))
     families = families_of([query for query, _, _ in draws])
     for family, (query, rows, others) in zip(families, draws, strict=True):
         if isinstance(query, Record):
-            columns = np.flatnonzero(seed.codes[rows[0]] < DELETED)
+            columns: Ints = np.flatnonzero(seed.codes[rows[0]] < DELETED)
         else:
             columns = consensus_columns(aligned_codes(query))
         tree, members = (
@@ -83,7 +86,7 @@ def examples(seed: Seed, rng: np.random.RandomState) -> Iterator[Example]:
 
 
 def batch(some: Sequence[Example]) -> Batch:
-    """As many of these as fit, end to end."""
+    """As many examples as fit, end to end."""
     starts = bounds([len(one.insertions) for one in some])
     nodes = bounds([len(one.counts.moves) for one in some])
     some = some[: int(((starts <= _COLUMNS) & (nodes <= _NODES)).sum()) - 1]
@@ -99,6 +102,7 @@ def batch(some: Sequence[Example]) -> Batch:
 
 
 def untrained(example: Evidence, rng: np.random.RandomState) -> dict[str, Floats]:
+    """The network's first weights."""
     sizes = {
         "columns": (example.columns.shape[1], WIDTH),
         **{f"layer{k}": ((2 * prior.REACH + 2) * WIDTH, WIDTH) for k in range(prior.LAYERS)},
@@ -148,6 +152,7 @@ def bits(weights: Weights, data: Batch, key: Any) -> Any:
 
 
 def trained(some: Sequence[Example], rng: np.random.RandomState) -> Weights:
+    """Train the network."""
     weights = untrained(some[0].evidence, rng)
     decayed = {name: "." not in name and "substitutions" not in name for name in weights}
     schedule = optax.warmup_cosine_decay_schedule(0, RATE, 100, STEPS)
@@ -170,6 +175,7 @@ def trained(some: Sequence[Example], rng: np.random.RandomState) -> Weights:
 
 
 def report(weights: Weights, some: Sequence[Example]) -> None:
+    """Print the bits that members get under these weights."""
     measure = jax.jit(lambda data: bits(weights, data, None))
     for name, is_single in (("alignments", False), ("single sequences", True)):
         own = [x for x in some if x.is_distant and x.evidence.columns[0, 2] == is_single]
@@ -180,7 +186,10 @@ def report(weights: Weights, some: Sequence[Example]) -> None:
 
 
 def main(seeds: str, output: str, *flags: str) -> None:
-    """With --validate, a fifth of the families are left out, and their likelihood is reported."""
+    """Train the prior, and write it.
+
+    With --validate, a fifth of the families are left out, and their likelihood is reported.
+    """
     rng = np.random.RandomState(0)
     every = [example for seed in training_seeds(seeds) for example in examples(seed, rng)]
     left_out = [x for x in every if "--validate" in flags and x.number % 20 < 4]

@@ -6,23 +6,31 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.learning.families import Family
+from jaxrna.learning.families import TrainingFamily
 from jaxrna.records.record import Record
 
 _SHORTEST, _LOOKED_AT = 30, 60
+UNEVEN = 15
+"""Two RNAs whose lengths differ by so much need a long gap."""
 
 
 class Reference(NamedTuple):
+    """Two relatives, the bases that their seed aligns, and their identity."""
+
     first: Record
     second: Record
     bases: Ints  # [column, 2]
     identity: float
 
+    @property
+    def is_uneven(self) -> bool:
+        return abs(len(self.first) - len(self.second)) >= UNEVEN
+
 
 def members(
-    family: Family, longest: int, rng: np.random.RandomState
+    family: TrainingFamily, longest: int, rng: np.random.RandomState
 ) -> tuple[list[Record], Floats]:
-    """Some, drawn at random; and the share of the columns of each two in which they are alike."""
+    """Some members at random, and the share of the columns of each two in which they are alike."""
     known = [r for r in family.records if r.sequence in family.rows]
     fitting = list({r.sequence: r for r in known if _SHORTEST <= len(r) <= longest}.values())
     records = [fitting[k] for k in rng.permutation(len(fitting))[:_LOOKED_AT]]
@@ -39,9 +47,9 @@ def members(
 
 
 def distant_pairs(
-    families: Iterable[Family], count: int, identity: float, longest: int, seed: int = 0
+    families: Iterable[TrainingFamily], count: int, identity: float, longest: int, seed: int = 0
 ) -> Iterator[list[Reference]]:
-    """For each family that has some: up to `count` pairs below this identity."""
+    """Up to `count` pairs below this identity, for each family that has some."""
     rng = np.random.RandomState(seed)
     for family in families:
         records, alike = members(family, longest, rng)

@@ -20,7 +20,7 @@ from jaxrna.host.ragged import Floats, Ints, padded, spans
 from jaxrna.kernels.pair_hmm import CONTEXTS, differentiable_log_totals
 from jaxrna.learning.relatives import Relatives, read_families
 
-_QUERIES, _RELATIVES, _STRANGERS = 32, 4, 12  # in a step, and for each of its queries
+_QUERIES, _RELATIVES, _DECOYS = 32, 4, 12  # in a step, and for each of its queries
 _LANES, _GROUPS = 8, 8  # the pairs that are differentiated in a step, drawn by their gradient
 _SIZES = (80, 128, 208, 336, 480)
 _STEPS = 800
@@ -52,7 +52,7 @@ def _start(rng: np.random.RandomState) -> Weights:
 
 
 def _loss(weights: Weights, log_totals: Any, lengths: Ints, stands_for: Floats) -> Any:
-    """Relatives above one threshold and ahead of strangers. Both terms forgive a wrong label."""
+    """Relatives above one threshold and ahead of decoys. Both terms forgive a wrong label."""
     scores = regions.score(weights, log_totals, lengths[:, 0], lengths[:, 1], jnp).reshape(
         _QUERIES, -1
     )
@@ -80,7 +80,7 @@ def _pull_back(weights: Weights, sides: Any, masks: Any, slopes: Floats) -> Any:
 
 
 def log_totals(weights: Weights, data: Relatives, pairs: Ints) -> Floats:
-    """For [pair, 2] of the data's RNAs."""
+    """The kernel's log total for each [pair, 2] of the data's RNAs."""
     weights, starts = jax.tree.map(np.asarray, weights), []
     tables: list[Floats] = []
     for side in pairs.T:
@@ -96,10 +96,12 @@ def log_totals(weights: Weights, data: Relatives, pairs: Ints) -> Floats:
 
 def _gradients(weights: Weights, data: Relatives, pairs: Ints, slopes: Floats) -> Iterator[Weights]:
     """An unbiased sample: most pairs are plainly true or false, and teach nothing."""
-    room, chances = _LANES * _GROUPS, np.abs(slopes)
+    room, probabilities = _LANES * _GROUPS, np.abs(slopes)
     for _ in range(20):
-        chances = np.minimum(1, chances * room / chances.sum())
-    chosen = np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + data.rng.rand()), prepend=0))
+        probabilities = np.minimum(1, probabilities * room / probabilities.sum())
+    chosen = np.flatnonzero(
+        np.diff(np.floor(np.cumsum(probabilities) + data.rng.rand()), prepend=0)
+    )
     classes = np.searchsorted(_SIZES, data.tracks.lengths[pairs[chosen]])
     chosen = chosen[np.lexsort((classes[:, 1], classes[:, 0]))]
     for some in np.split(chosen, range(_LANES, len(chosen), _LANES)):
@@ -110,10 +112,11 @@ def _gradients(weights: Weights, data: Relatives, pairs: Ints, slopes: Floats) -
             masks.append(places < lengths[:, None])
             bases = (data.tracks.offsets[rnas, None] + places * masks[-1]).ravel()
             sides.append(Sites(*(x[bases] for x in data.sites[len(sides)])))
-        yield _pull_back(weights, sides, masks, padded(slopes[some] / chances[some], _LANES))
+        yield _pull_back(weights, sides, masks, padded(slopes[some] / probabilities[some], _LANES))
 
 
 def learn(data: Relatives, steps: int) -> Weights:
+    """Train the pair HMM."""
     schedule = optax.warmup_cosine_decay_schedule(0, 0.02, min(10, steps - 1), steps, 4e-4)
     optimiser = optax.chain(optax.clip_by_global_norm(3), optax.adam(schedule, b2=0.98))
     weights, losses = _start(data.rng), []
@@ -125,7 +128,7 @@ def learn(data: Relatives, steps: int) -> Weights:
         return jax.tree.map(lambda w, u, pace: w + pace * u, weights, updates, _PACE), state
 
     for done in range(1, steps + 1):
-        pairs, stands_for = data.draw(_QUERIES, _RELATIVES, _STRANGERS)
+        pairs, stands_for = data.draw(_QUERIES, _RELATIVES, _DECOYS)
         totals, lengths = log_totals(weights, data, pairs), data.tracks.lengths[pairs]
         loss, (direct, slopes) = _loss_and_slopes(weights, totals, lengths, stands_for)
         parts = [
@@ -141,6 +144,8 @@ def learn(data: Relatives, steps: int) -> Weights:
 
 
 def as_toml(weights: Weights) -> str:
+    """The weights as the text of their file."""
+
     def value(array: Floats) -> str:
         text = json.dumps(np.asarray(array, float).round(4).tolist())
         return text if len(text) < 88 else text.replace("], [", "],\n    [")
@@ -149,6 +154,7 @@ def as_toml(weights: Weights) -> str:
 
 
 def main(seeds: str) -> None:
+    """Print the weights that these seeds train."""
     rng = np.random.RandomState(0)
     print(as_toml(learn(Relatives([*read_families(seeds, rng)], rng), _STEPS)), end="")
 

@@ -1,4 +1,4 @@
-"""What the pair HMM learns from: distant relatives, and the strangers most like them."""
+"""What the pair HMM learns from: distant relatives, and the decoys most like them."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -30,6 +30,8 @@ _FORMS = {
 
 
 class Family(NamedTuple):
+    """Some members of a family, with their clan and their identities."""
+
     clan: str
     sequences: list[str]
     identities: Floats
@@ -64,6 +66,7 @@ def _family(block: stockholm.Block, rng: np.random.RandomState) -> Family | None
 
 
 def read_families(path: str, rng: np.random.RandomState) -> Iterator[Family]:
+    """The training families of a seed file."""
     return filter(None, (_family(block, rng) for block in training_blocks(path)))
 
 
@@ -76,7 +79,10 @@ def _forms(sequence: str, rng: np.random.RandomState) -> tuple[str, str, str]:
 
 
 class Relatives:
-    """RNA k in form f is number `f * count + k` of the tracks."""
+    """The RNAs that training draws from.
+
+    RNA k in form f is number `f * count + k` of the tracks.
+    """
 
     def __init__(self, families: Sequence[Family], rng: np.random.RandomState) -> None:
         self.rng = rng
@@ -90,7 +96,7 @@ class Relatives:
             for k, (f, own) in enumerate(zip(self.family, place, strict=True))
         ]
         self.queries = np.flatnonzero([*map(len, self.relatives)])
-        self.strangers = np.flatnonzero(place < 2)
+        self.decoys = np.flatnonzero(place < 2)
         forms = [_forms(sequence, rng) for family in families for sequence in family.sequences]
         self.sequences = [sequence for form in zip(*forms, strict=True) for sequence in form]
         self.ensembles = ensembles_of([Record("", sequence) for sequence in self.sequences])
@@ -101,30 +107,30 @@ class Relatives:
         self._likeness = [self._scan(form) for form in (WHOLE, FLANKED)]
 
     def _scan(self, form: int) -> Ints:
-        strangers = self.tracks.take(self.strangers + form * self.count)
-        return likeness(self.tracks.take(self.queries), strangers)
+        decoys = self.tracks.take(self.decoys + form * self.count)
+        return likeness(self.tracks.take(self.queries), decoys)
 
     def ranked(self, query: int, form: int) -> Ints:
         """Members of other clans, the most like the query first."""
         likeness = self._likeness[form][np.searchsorted(self.queries, query)]
-        ranked = self.strangers[np.argsort(-likeness.astype(int), kind="stable")]
+        ranked = self.decoys[np.argsort(-likeness.astype(int), kind="stable")]
         return ranked[self.clan[ranked] != self.clan[query]]
 
-    def draw(self, queries: int, relatives: int, strangers: int) -> tuple[Ints, Floats]:
-        """[pair, 2] by query, relatives first; and how many strangers each drawn one stands for."""
+    def draw(self, queries: int, relatives: int, decoys: int) -> tuple[Ints, Floats]:
+        """[pair, 2] by query, relatives first; and how many decoys each drawn one stands for."""
         rng, members = self.rng, np.bincount(self.family[self.queries])[self.family[self.queries]]
-        chances = np.minimum(members, 5) / members  # large families would drown the rest
+        probabilities = np.minimum(members, 5) / members  # large families would drown the rest
         pairs, stands_for = [], []
         self.sites = self._both[0], self._both[int(rng.rand() < _UNFOLDED)]
-        for query in rng.choice(self.queries, queries, p=chances / chances.sum()):
+        for query in rng.choice(self.queries, queries, p=probabilities / probabilities.sum()):
             own, form = [*_FORMS][rng.choice(len(_FORMS), p=[*_FORMS.values()])]
             ranked, true = self.ranked(query, form), self.relatives[query]
-            chance = 1 / (np.arange(len(ranked)) + 1.5) ** 1.1
-            chance /= chance.sum()
+            probability = 1 / (np.arange(len(ranked)) + 1.5) ** 1.1
+            probability /= probability.sum()
             drawn = np.searchsorted(
-                np.cumsum(chance)[:-1], (np.arange(strangers) + rng.rand()) / strangers
+                np.cumsum(probability)[:-1], (np.arange(decoys) + rng.rand()) / decoys
             )
             targets = np.append(rng.choice(true, relatives, len(true) < relatives), ranked[drawn])
             pairs += [(query + own * self.count, k + form * self.count) for k in targets]
-            stands_for.append(1 / (strangers * chance[drawn]))
+            stands_for.append(1 / (decoys * probability[drawn]))
         return np.array(pairs), np.array(stands_for)

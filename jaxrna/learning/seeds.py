@@ -20,6 +20,8 @@ _SHORTEST, _LONGEST, _MOST_ROWS = 40, 400, 120
 
 
 class Seed(NamedTuple):
+    """One seed alignment, with the identity of every two rows."""
+
     number: int
     aligned: Aligned  # its records are bare
     codes: Ints  # [row, column]
@@ -40,14 +42,15 @@ def _clan(block: stockholm.Block) -> str:
 
 
 def training_blocks(path: str) -> list[stockholm.Block]:
-    """Without the benchmarks' families (numbers that leave 1 when divided by 4) and their clans."""
+    """A file's alignments, without the benchmarks' families (numbers that leave 1 when divided by
+    4) and their clans."""
     blocks = list(stockholm.blocks(text.lines(path)))
     banned = {_clan(block) for block in blocks if _number(block) % 4 == 1}
     return [block for block in blocks if _clan(block) not in banned]
 
 
 def training_seeds(path: str) -> Iterator[Seed]:
-    """Those with two rows or more."""
+    """The training alignments that have two rows or more."""
     rng, letters = np.random.RandomState(0), str.maketrans("T._~", "U---")
     for block in training_blocks(path):
         every = sorted({row.text.upper().translate(letters) for row in block.rows.values()})

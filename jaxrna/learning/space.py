@@ -29,6 +29,8 @@ _CANONICAL = {"AU", "UA", "CG", "GC", "GU", "UG"}
 
 
 class Space:
+    """The map between a position in training and the costs there."""
+
     def __init__(self, costs: Costs) -> None:
         self.costs, self.names = costs, parameter_names(costs)
         self.start = np.array([costs[name] for name in self.names])

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from jaxrna.homology import pipeline, significance
-from jaxrna.homology.chunks import MINUS, PLUS, Chunk, Plan
+from jaxrna.homology.chunks import MINUS, PLUS, Chunk, Chunking
 from jaxrna.homology.family import families_of
 from jaxrna.homology.library import Library
 from jaxrna.homology.model import model_of
@@ -20,9 +20,9 @@ from jaxrna.homology.significance import CENTRE, Tails
 from jaxrna.homology.stages import filter as block_filter
 from jaxrna.homology.stages import forward
 from jaxrna.homology.strands import HostStrands, Strands
-from jaxrna.homology.thresholds import CANDIDATES, Least
-from jaxrna.host import compile_cache
+from jaxrna.homology.thresholds import CANDIDATES, StageThresholds
 from jaxrna.host.ragged import Floats, Ints
+from jaxrna.host.runtime import compile_cache
 from jaxrna.io.reading.queries import Aligned
 from jaxrna.io.reading.reader import stream
 from jaxrna.kernels.block_filter import UNITS
@@ -36,6 +36,8 @@ _SHRINKING = 20  # of all weights but the constant, towards 0
 
 
 class Sample(NamedTuple):
+    """The scores that one stage gave on unrelated DNA."""
+
     bases: int
     least: Floats  # by model
     models: Ints  # by window that reached it
@@ -61,18 +63,23 @@ def queries(seeds: Sequence[Seed], rng: np.random.RandomState) -> Iterator[Recor
 
 
 def _strands(sequences: Sequence[str]) -> list[Strands]:
-    plans = (Plan(np.array([len(x)]), np.array([PLUS | MINUS])) for x in sequences)
+    plans = (Chunking(np.array([len(x)]), np.array([PLUS | MINUS])) for x in sequences)
     return [
-        HostStrands(Chunk(plan.pieces(0), np.frombuffer(sequence.encode(), np.uint8)))
+        HostStrands(Chunk(plan.subsequences(0), np.frombuffer(sequence.encode(), np.uint8)))
         for plan, sequence in zip(plans, sequences, strict=True)
     ]
 
 
 def samples(library: Library, decoys: Sequence[str], share: int) -> dict[str, Sample]:
-    """By stage. The filters pass so many windows that one base in `share` is enough for them."""
+    """A sample of each stage.
+
+    The filters pass so many windows that one base in `share` is enough for them.
+    """
     bases = 2 * sum(map(len, decoys))
-    least = Least.of(library, bases, CANDIDATES, _EVALUE)
-    parts = (pipeline.search(one, library, least, pipeline.Tally()) for one in _strands(decoys))
+    least = StageThresholds.of(library, bases, CANDIDATES, _EVALUE)
+    parts = (
+        pipeline.search(one, library, least, pipeline.StageCounts()) for one in _strands(decoys)
+    )
     hits, some = np.concatenate([*parts]), _strands([x[: len(x) // share] for x in decoys])
     filtered = [block_filter.candidates(one, library, least.filter) for one in some]
     each = zip(filtered, some, strict=True)
@@ -86,7 +93,7 @@ def samples(library: Library, decoys: Sequence[str], share: int) -> dict[str, Sa
 
 
 def fitted(sample: Sample, features: Floats, fixed: float | None = None) -> Floats:
-    """[height or slope, feature], by the likelihood of a Poisson process."""
+    """A tail's weights as [height or slope, feature], by the likelihood of a Poisson process."""
     constant = np.eye(features.shape[1])[0]
     counts = np.bincount(sample.models, minlength=len(features))
     sums = np.bincount(sample.models, sample.bits - CENTRE, len(features))
@@ -109,7 +116,10 @@ def fitted(sample: Sample, features: Floats, fixed: float | None = None) -> Floa
 
 
 def main(seeds: str, *genomes: str) -> None:
-    """The thresholds come from the shipped tails. After a change of the scores, run this twice."""
+    """Print the fitted tails.
+
+    The thresholds come from the shipped tails. After a change of the scores, run this twice.
+    """
     compile_cache.enable()
     families = families_of([*queries([*training_seeds(seeds)], np.random.RandomState(0))])
     library, lines = Library([*map(model_of, families)]), []

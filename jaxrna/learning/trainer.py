@@ -13,9 +13,10 @@ import optax
 from jaxrna.costs.model import Costs
 from jaxrna.costs.settings import Settings
 from jaxrna.errors import InputError
-from jaxrna.host.method import Method, method_for
+from jaxrna.host.method import Method
+from jaxrna.host.registry import method_for
 from jaxrna.learning import objectives
-from jaxrna.learning.families import Family, likeness
+from jaxrna.learning.families import TrainingFamily, likeness
 from jaxrna.learning.linear import slopes, traces
 from jaxrna.learning.objectives import Ranking, Risk, Sample
 from jaxrna.learning.space import Space
@@ -33,6 +34,8 @@ Report = Callable[[int, dict[str, float]], object]
 
 @dataclass(frozen=True)
 class Plan:
+    """The options of `train`."""
+
     objective: str
     rounds: int
     batch: int | None
@@ -61,8 +64,10 @@ def _gradient(position: jax.Array, start: Any, directions: Any, own: Any, terms:
 
 
 class Trainer:
-    def __init__(self, settings: Settings, families: list[Family], plan: Plan) -> None:
-        if settings.costs.options.get("distance") or settings.scope == "small-in-large":
+    """One run of training, with its families for validation."""
+
+    def __init__(self, settings: Settings, families: list[TrainingFamily], plan: Plan) -> None:
+        if settings.costs.options.get("distance") or settings.scope not in ("global", "local"):
             raise InputError("training needs a similarity, in the scope global or local")
         if plan.objective == "alignments":
             families = [family for family in families if family.rows]
@@ -88,7 +93,7 @@ class Trainer:
     def _engine(self, costs: Costs) -> Method:
         return method_for(replace(self.settings, costs=costs))
 
-    def _sample(self, families: list[Family], predicted: bool) -> Sample:
+    def _sample(self, families: list[TrainingFamily], predicted: bool) -> Sample:
         records: list[Record] = []
         labels, references = [], []
         for label, family in enumerate(families):

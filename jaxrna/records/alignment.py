@@ -25,6 +25,8 @@ class Node:
 
 @dataclass(frozen=True)
 class NodeMatch:
+    """Two nodes that an HSA matches, and what that costs."""
+
     query: Node
     target: Node
     cost: float
@@ -104,7 +106,10 @@ def gapped_rows(
     bases: Iterable[Pair],
     consensus: Iterable[Pair],
 ) -> Rows:
-    """`structures` cover whole records; `consensus` holds the query's side of each shared pair."""
+    """The rows of an alignment, from its matched bases.
+
+    `structures` cover whole records; `consensus` holds the query's side of each shared pair.
+    """
     columns: list[tuple[int, int]] = []
     i, j = spans[0].start, spans[1].start
     for next_i, next_j in [*sorted(bases), (spans[0].stop, spans[1].stop)]:

@@ -35,6 +35,7 @@ def parse_pairs(structure: str) -> list[Pair]:
 
 
 def check_structure(structure: str) -> None:
+    """Refuse a structure with unknown symbols or unbalanced brackets."""
     # Peeling off "()" settles the usual case without a Python loop over positions.
     rest = structure.replace(".", "")
     for _ in range(200):
@@ -46,6 +47,7 @@ def check_structure(structure: str) -> None:
 
 
 def nested_brackets(length: int, pairs: Iterable[Pair]) -> str:
+    """Nested pairs in dot-bracket."""
     marks = ["."] * length
     for left, right in pairs:
         marks[left], marks[right] = "(", ")"

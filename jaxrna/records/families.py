@@ -13,6 +13,8 @@ CUTOFFS = "GA", "TC", "NC"
 
 
 class About(NamedTuple):
+    """What a library says of a family beside its name."""
+
     accession: str = ""
     description: str = ""
     clan: str = ""
@@ -21,7 +23,10 @@ class About(NamedTuple):
 
 
 class Calibration(NamedTuple):
-    """A base starts `rate` × exp(-`slope` × (s - `location`)) chance hits of s bits or more."""
+    """Infernal's fit of a model's chance hits.
+
+    A base starts `rate` × exp(-`slope` × (s - `location`)) chance hits of s bits or more.
+    """
 
     slope: float
     location: float
@@ -39,7 +44,8 @@ class FilterProfile(NamedTuple):
 
 @dataclass(frozen=True)
 class InfernalModel:
-    """Nodes come parents first, and a node's only or left child is the next node.
+    """A covariance model as Infernal's file has it. Nodes come parents first, and a node's only or
+    left child is the next node.
 
     A node's six states are MP, ML, MR, the one that emits nothing, IL and IR.
     """

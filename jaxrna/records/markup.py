@@ -10,6 +10,8 @@ PREDICTED = "#=GF SS Predicted; jaxrna"
 
 
 class RowMarkup(NamedTuple):
+    """One row's spelling, and its `#=GS` and `#=GR` lines."""
+
     spelling: str  # the row, with its own case and kinds of gap
     remarks: tuple[str, ...]  # its #=GS lines, from their tags on
     tracks: Mapping[str, str]  # its #=GR lines, by their tags
@@ -21,6 +23,8 @@ class RowMarkup(NamedTuple):
 
 
 class Markup(NamedTuple):
+    """An alignment's `#=GF` and `#=GC` lines, and each row's markup."""
+
     head: tuple[str, ...] = ()  # whole lines: #=GF, and comments
     tracks: Mapping[str, str] = {}  # the #=GC lines, by their tags
     rows: tuple[RowMarkup, ...] = ()  # of the alignment's first rows

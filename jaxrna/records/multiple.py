@@ -14,6 +14,8 @@ TENTHS = "0123456789*"
 
 @dataclass(frozen=True)
 class Columns:
+    """Gapped rows with their records, their consensus structure and each column's reliability."""
+
     records: tuple[Record, ...] = field(repr=False)
     rows: tuple[str, ...]  # with "-" for a gap, in the order of the records
     consensus: str  # dot-bracket
@@ -24,15 +26,17 @@ class Columns:
 
     @property
     def names(self) -> list[str]:
+        """The records' names."""
         return [record.name for record in self.records]
 
 
 def markup_of(columns: Columns) -> Markup:
+    """An alignment's Stockholm annotation."""
     return columns._markup
 
 
 def pair_counts(columns: Columns) -> dict[Pair, Counter[str]]:
-    """For each pair of the consensus, how many rows have which two letters there."""
+    """How many rows have which two letters at each pair of the consensus."""
     return {
         (i, j): Counter(row[i] + row[j] for row in columns.rows)
         for i, j in parse_pairs(columns.consensus)
@@ -40,7 +44,7 @@ def pair_counts(columns: Columns) -> dict[Pair, Counter[str]]:
 
 
 def commonest(rows: tuple[str, ...]) -> list[tuple[str, float]]:
-    """By column: its commonest base, and the share of the rows that have it."""
+    """Each column's commonest base, and the share of the rows that have it."""
     counts = (Counter(column) for column in zip(*rows, strict=True))
     best = (min(((-n, x) for x, n in one.items() if x != "-"), default=(0, "-")) for one in counts)
     return [(base, -count / len(rows)) for count, base in best]

@@ -56,7 +56,7 @@ _BY_WORDS = {
 
 
 def feature_type(name: str, about: About) -> str:
-    """By its term; or else by the narrowest part of its category, or by its words."""
+    """A family's type: by its term, or else the narrowest part of its category, or its words."""
     parts = (_BY_CATEGORY.get(part.strip()) for part in reversed(about.category.split(";")))
     words = f"{name} {about.description}"
     by_words = (kind for pattern, kind in _BY_WORDS.items() if re.search(pattern, words))

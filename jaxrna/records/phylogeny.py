@@ -25,7 +25,7 @@ class Clade:
 
 @dataclass(frozen=True)
 class EditCosts:
-    """A gap of length k costs `gap_open` + k × `gap_extend`."""
+    """The costs of tree alignment. A gap of length k costs `gap_open` + k × `gap_extend`."""
 
     substitution: tuple[tuple[float, ...], ...]  # A, C, G, T
     gap_open: float
@@ -47,10 +47,20 @@ class EditCosts:
 
 @dataclass(frozen=True)
 class TreeAlignment:
-    """One tree's result. "#" separates loci in sequences and rows.
+    """One tree's cost, ancestors and alignment.
 
-    One pass gives `cost`, an upper bound, and `edges` alone. A jackknife gives `support`: for an
-    ancestor, the share of replicates that have the edge above it.
+    "#" separates loci in sequences and rows. One pass gives only `cost`, an upper bound, and
+    `edges`.
+
+    Attributes:
+        cost: The sum of the edges' costs.
+        edges: Each (parent, child), parents first.
+        edge_costs: The edit distance along each edge.
+        ancestors: Their sequences, by name.
+        alignment: Each leaf's gapped row, by name.
+        lp_bound: A lower bound on the cost, if that was asked for.
+        support: After a jackknife: for each ancestor, the share of replicates that have the edge
+            above it.
     """
 
     cost: float
@@ -63,4 +73,5 @@ class TreeAlignment:
 
     @property
     def lp_ratio(self) -> float | None:
+        """The cost over `lp_bound`."""
         return self.cost / self.lp_bound if self.lp_bound else None

@@ -11,7 +11,7 @@ MAX_CROSSING_STEMS = 4000
 
 
 def is_nested(pairs: Sequence[Pair]) -> bool:
-    """For pairs in 5' order."""
+    """Whether no two of these pairs cross. They come in 5' order."""
     ends: list[int] = []
     for left, right in pairs:
         while ends and ends[-1] < left:
@@ -58,7 +58,7 @@ def largest_nested(pairs: Sequence[Pair]) -> list[Pair]:
 
 
 def brackets_for(length: int, pairs: Iterable[Pair], knots: Iterable[Pair] = ()) -> str:
-    """Dot-bracket notation. The pairs in `knots` never get round brackets."""
+    """Pairs in dot-bracket notation. The pairs in `knots` never get round brackets."""
     marks, rest, waiting = ["."] * length, sorted(pairs), set(knots)
     for opener, closer in zip(OPENERS, CLOSERS, strict=True):
         page = largest_nested(rest)
@@ -82,7 +82,7 @@ def likely_structure(length: int, entries: Iterable[tuple[int, int, float]]) -> 
 
 
 def nested_centroid(length: int, entries: Iterable[tuple[int, int, float]]) -> str:
-    """As `likely_structure`, for folding that has no pseudoknots. Means over windows may cross."""
+    """The centroid without pseudoknots, for folding. Means over windows may cross."""
     partner = np.arange(length)
     for left, right, _ in sorted((x for x in entries if x[2] > 0.5), key=lambda entry: -entry[2]):
         within = partner[left : right + 1]

@@ -113,6 +113,7 @@ class Record:
 
 
 def reverse_complement(sequence: str) -> str:
+    """The other strand of a sequence."""
     return sequence.translate(_COMPLEMENTS)[::-1]
 
 
@@ -122,22 +123,25 @@ def has_two_strands(record: Record) -> bool:
 
 
 def as_dna(record: Record) -> Record:
+    """Mark a record as spelled with T."""
     object.__setattr__(record, "_is_dna", True)
     return record
 
 
 def known_structure(record: Record) -> str | None:
+    """A record's given or predicted structure, if it has one."""
     return record.given_structure or record._predicted
 
 
 def structure_of(record: Record) -> str:
-    """What the package reads in place of `Record.structure`, so that nothing folds by accident."""
+    """A record's known structure. Unlike `Record.structure`, it never folds."""
     structure = known_structure(record)
     assert structure, f"{record.name} has not been folded"
     return structure
 
 
 def pairs_of(record: Record) -> list[Pair]:
+    """The pairs of `structure_of` a record."""
     return parse_pairs(structure_of(record))
 
 
@@ -157,16 +161,18 @@ def predict_structures(records: Iterable[Record]) -> None:
 
 
 def with_prediction(record: Record, structure: str) -> Record:
+    """Give a record its predicted structure."""
     object.__setattr__(record, "_predicted", structure)
     return record
 
 
 def unpredicted(record: Record) -> Record:
-    """Without its given structure, if its file called that a prediction."""
+    """The record without its given structure, if its file called that a prediction."""
     return restructured(record, None) if record.given_structure and record._predicted else record
 
 
 def renamed(record: Record, name: str) -> Record:
+    """A copy of a record with another name."""
     other = copy(record)
     object.__setattr__(other, "name", name)
     return other
@@ -175,6 +181,7 @@ def renamed(record: Record, name: str) -> Record:
 def restructured(
     record: Record, structure: str | None, probabilities: Iterable[PairProbability] | None = None
 ) -> Record:
+    """A copy of a record with another structure and other pair probabilities."""
     return Record(
         record.name,
         record.sequence,
@@ -189,7 +196,7 @@ def restructured(
 def with_folding(
     record: Record, structure: str | None, probabilities: Iterable[PairProbability]
 ) -> Record:
-    """For pairs from folding, which need no check; that would take a tenth of the time."""
+    """As `restructured`, for pairs from folding: a check would add a tenth to its time."""
     other = restructured(record, structure)
     object.__setattr__(other, "probabilities", tuple(probabilities))
     return other

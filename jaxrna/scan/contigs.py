@@ -12,10 +12,11 @@ from functools import cached_property, partial
 from typing import IO, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxrna.errors import InputError
-from jaxrna.homology.chunks import Chunk, Plan
-from jaxrna.host.ragged import Ints, batched, bounds
+from jaxrna.homology.chunks import Chunk, Chunking
+from jaxrna.host.ragged import Bools, Ints, batched, bounds
 from jaxrna.io import database
 from jaxrna.io.files import text
 from jaxrna.io.files.text import Source, UnknownFormat
@@ -35,11 +36,11 @@ _KEPT_BASES = 1 << 24  # so many are not read again
 
 
 class Block(NamedTuple):
-    """Some bases. The first may belong to the last target of the block before."""
+    """Some bases of the targets. The first may belong to the last target of the block before."""
 
     titles: Sequence[bytes | Label]  # of the targets that start here; a header is parsed if needed
     lengths: Ints  # of the first part, and then one for each title
-    is_dna: Ints  # likewise
+    is_dna: Bools  # likewise
     letters: bytes  # in upper case, with U for T
 
 
@@ -99,7 +100,8 @@ class _Survey:
 
     def __init__(self, blocks: Iterator[Block], room: int) -> None:
         lengths, is_dna = [np.zeros(1, np.int64)], [np.zeros(1, bool)]
-        names, digests = [np.zeros(0, np.int64)], (hashlib.sha256(), hashlib.sha256())
+        names: list[Ints] = [np.zeros(0, np.int64)]
+        digests = hashlib.sha256(), hashlib.sha256()
         self.blocks: list[Block] = []
         with phase(None, "bases read") as progress:
             for block in blocks:
@@ -120,6 +122,8 @@ class _Survey:
 
 
 class Contigs:
+    """The targets of a search with models: their lengths, and a way to read them again."""
+
     def __init__(self, files: ExitStack, skip_invalid: bool) -> None:
         self._files, self._skip_invalid = files, skip_invalid
         self._room = _KEPT_BASES
@@ -199,7 +203,7 @@ class Contigs:
             raise InputError(error.strerror or str(error), name) from None
 
     def finish(self) -> None:
-        def joined(field: str, kind: Any) -> Ints:
+        def joined(field: str, kind: Any) -> NDArray[Any]:
             return np.concatenate([np.zeros(0, kind), *(getattr(x, field) for x in self._surveys)])
 
         self.lengths, self.is_dna = joined("lengths", np.int64), joined("is_dna", bool)
@@ -236,16 +240,16 @@ class Contigs:
         return (self._label([title], target, target) for target, title in enumerate(titles))
 
     def chunks(
-        self, plan: Plan, wanted: Iterable[int]
+        self, plan: Chunking, wanted: Iterable[int]
     ) -> Iterator[tuple[Chunk, Callable[[int], Label]]]:
         """For rising chunk numbers: each chunk, and what gives the label of one of its targets."""
         blocks, letters, titles = self.blocks(), bytearray(), list[bytes | Label]()
         first_letter = first_title = 0
-        for pieces in map(plan.pieces, wanted):
-            first, last = int(pieces.target[0]), int(pieces.target[-1])
+        for subsequences in map(plan.subsequences, wanted):
+            first, last = int(subsequences.target[0]), int(subsequences.target[-1])
             start, stop = (
-                plan.offsets[first] + pieces.start[0],
-                plan.offsets[last] + pieces.stop[-1],
+                plan.offsets[first] + subsequences.start[0],
+                plan.offsets[last] + subsequences.stop[-1],
             )
             while True:
                 passed = (
@@ -260,7 +264,7 @@ class Contigs:
                     raise InputError(CHANGED)
                 letters += block.letters
                 titles += block.titles
-            chunk = Chunk(pieces, np.frombuffer(letters[: stop - start], np.uint8))
+            chunk = Chunk(subsequences, np.frombuffer(letters[: stop - start], np.uint8))
             yield chunk, partial(self._label, titles[: last + 1 - first], first)
 
     def _label(self, titles: Sequence[bytes | Label], first: int, target: int) -> Label:
@@ -270,7 +274,7 @@ class Contigs:
 
 @contextmanager
 def open_contigs(given: Any, skip_invalid: bool = False) -> Iterator[Contigs]:
-    """From an open database; a source, or a list of them; or records."""
+    """Targets from an open database; a source, or a list of them; or records."""
     with ExitStack() as files:
         contigs = Contigs(files, skip_invalid)
         items: Any = [given] if isinstance(given, str | os.PathLike | Record) else given

@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from jaxrna.errors import InputError
-from jaxrna.host import memory
 from jaxrna.host.ragged import bounds
+from jaxrna.host.runtime import memory
 from jaxrna.records.record import reverse_complement
 from jaxrna.scan.contigs import CHANGED, Contigs
 from jaxrna.scan.hits import Row, flanked
 
 
 def added(rows: Sequence[Row], contigs: Contigs, flank: int) -> Iterator[Row]:
+    """The rows, with so many more bases at either end of each hit's sequence."""
     ends = np.array([flanked(row.hit, flank) for row in rows], np.int64).reshape(-1, 2) - [1, 0]
     starts, stops = ends.T + bounds(contigs.lengths)[[row.hit.target_index for row in rows]]
     memory.require(2 * (stops - starts).sum(), f"the flanks of {len(rows):,} hits")

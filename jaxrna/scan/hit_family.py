@@ -29,8 +29,11 @@ _BASES_AT_A_TIME = 1 << 17
 
 
 class HitFamily:
-    """The hits are of one query, and come best first. A family that is no curated alignment is
-    built again from those that are included, before all are aligned to it."""
+    """A query's model with its hits, which come best first.
+
+    A family that is no curated alignment is built again from those that are included, before all
+    are aligned to it.
+    """
 
     def __init__(self, model: Model, given: Family | None, hits: Sequence[Hit]) -> None:
         self.hits, self.is_single = hits, bool(given and len(given.members.codes) == 1)
@@ -98,7 +101,7 @@ def matched_part(trace: Trace) -> Record:
 
 
 def quick_family(hits: Sequence[Hit]) -> Columns | None:
-    """Of the aligned hits of `search`, which need not keep the order of the bases."""
+    """The alignment of a query with its aligned hits of `search`, unless that would take long."""
     traces = [*map(trace_of, hits)]
     records = [traces[0].query, *map(matched_part, traces)]
     return family.aligned(records, None) if max(map(len, records)) <= LONGEST_UNASKED else None

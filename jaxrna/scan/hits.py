@@ -1,7 +1,7 @@
 """A hit, and where its alignment lies."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
@@ -74,6 +74,7 @@ _COLUMNS = {
 
 
 def hit_dict(hit: Hit) -> dict[str, Any]:
+    """A hit's columns by name."""
     row = {name: getattr(hit, name) for name in _COLUMNS[type(hit)]}
     if hit.alignment:  # a shard holds it as JSON already
         row["alignment"] = (
@@ -83,12 +84,13 @@ def hit_dict(hit: Hit) -> dict[str, Any]:
 
 
 def trace_of(hit: Hit) -> Trace:
+    """The alignment of a hit that has been aligned."""
     assert hit.alignment, "the hit has not been aligned"
     return hit.alignment
 
 
 def flanked(hit: Hit, flank: int) -> tuple[int, int]:
-    """Its start and end in the target, with as much of each flank as that has."""
+    """A hit's start and end in the target, with as much of each flank as that has."""
     assert hit.target_start and hit.target_end
     return max(hit.target_start - flank, 1), min(hit.target_end + flank, hit.target_length)
 
@@ -100,10 +102,17 @@ def stretch_name(hit: Hit, flank: int = 0) -> str:
 
 
 def hit_record(hit: Hit) -> Record:
-    """Named by its own stretch, whatever flanks it has."""
+    """A hit as a record, named by its own stretch, whatever flanks it has."""
     if not hit.sequence:
         raise InputError("the hits of search have no sequence; give their records")
     return Record(stretch_name(hit), hit.sequence, description=hit.description)
+
+
+def with_hits_as_records(given: Any) -> Any:
+    """A caller's RNAs, of which a list of hits becomes their records."""
+    if isinstance(given, Sequence) and given and all(isinstance(x, Hit) for x in given):
+        return [*map(hit_record, given)]
+    return given
 
 
 class Row(NamedTuple):
@@ -118,6 +127,7 @@ class Row(NamedTuple):
 
 
 def significance(log_p: float, trials: int, queries: int) -> dict[str, Any]:
+    """The columns of significance, from the log of a p-value."""
     p = max(math.exp(min(log_p, 0)), LEAST_PVALUE)
     return {
         "pvalue": p,

@@ -1,6 +1,6 @@
 """The hits of one unit of `homologs`: as the journal holds them, and as alignments.
 
-A frame is: the number of hits | the stages' tally | a row for each hit | for each hit, a line of
+A frame is: the number of hits | the stages' counts | a row for each hit | for each hit, a line of
 JSON with its target's label and bases, and then its matches.
 """
 
@@ -21,9 +21,9 @@ from jaxrna.homology.device.schedule import Parts
 from jaxrna.homology.device.strands import DeviceStrands
 from jaxrna.homology.model import Model
 from jaxrna.homology.strands import HostStrands, Strands
-from jaxrna.host import devices, memory
 from jaxrna.host.extent import Extent
-from jaxrna.host.ragged import Floats, Ints, bounds
+from jaxrna.host.ragged import Floats, Ints, Rows, bounds
+from jaxrna.host.runtime import dispatch, memory
 from jaxrna.methods import PROFILE
 from jaxrna.records.alignment import Trace, gapped_rows
 from jaxrna.records.brackets import nested_brackets
@@ -45,13 +45,15 @@ ROW = np.dtype(
 )
 _MATCH = "<i2"
 _SHOWN_WHOLE = 600  # a longer target is cut to the hit
-_HEAD = np.dtype([("count", "<i8"), ("tally", "<f8", pipeline.Tally().table.shape)])
+_HEAD = np.dtype([("count", "<i8"), ("counts", "<f8", pipeline.StageCounts().table.shape)])
 
 
 class Found(NamedTuple):
-    rows: Ints
+    """The hits of one unit, and the counts of its stages."""
+
+    rows: Rows
     matches: list[Ints]
-    tally: Floats
+    counts: Floats
 
 
 class Text(NamedTuple):
@@ -64,20 +66,20 @@ class Text(NamedTuple):
 
 
 def _searched(strands: Strands, chunks: Sequence[Chunk], parts: Parts) -> list[Found]:
-    """For each chunk. The first has the tally of all."""
-    tally, each = pipeline.Tally(), []
+    """For each chunk. The first has the counts of all."""
+    counts, each = pipeline.StageCounts(), []
     for library, least in parts:
-        each.append(found := pipeline.search(strands, library, least, tally))
+        each.append(found := pipeline.search(strands, library, least, counts))
         found["model"] = library.numbers[found["model"]]
     hits = np.concatenate(each)
-    hits = hits[np.argsort(strands.piece[hits["strand"]], kind="stable")]
-    targets = [chunk.pieces.target for chunk in chunks]
+    hits = hits[np.argsort(strands.subsequence[hits["strand"]], kind="stable")]
+    targets = [chunk.subsequences.target for chunk in chunks]
     rows, strand = np.zeros(len(hits), ROW), hits["strand"]
     for name in ("score", "relative", "loss", "is_cut", *Extent._fields):
         rows[name] = hits[name]
     rows["query"], rows["scan_score"] = hits["model"], hits["bits"].round(2) + 0.0
     rows["target"], rows["minus"] = (
-        np.concatenate(targets)[strands.piece[strand]],
+        np.concatenate(targets)[strands.subsequence[strand]],
         strands.is_minus[strand],
     )
     first, last, start, stop = (
@@ -89,27 +91,31 @@ def _searched(strands: Strands, chunks: Sequence[Chunk], parts: Parts) -> list[F
     rows["target_length"] = last - first
     rows["target_start"] = np.where(rows["minus"], last - stop, start - first)
     rows["target_stop"] = rows["target_start"] + stop - start
-    edges = np.searchsorted(strands.piece[strand], bounds([*map(len, targets)])).tolist()
+    edges = np.searchsorted(strands.subsequence[strand], bounds([*map(len, targets)])).tolist()
     return [
-        Found(rows[low:high], hits["matches"][low:high].tolist(), tally.table * (number == 0))
+        Found(rows[low:high], hits["matches"][low:high].tolist(), counts.table * (number == 0))
         for number, (low, high) in enumerate(pairwise(edges))
     ]
 
 
 def search(chunks: Sequence[Chunk], parts: Parts, fills: bool) -> list[Found]:
-    """For each of these units. They are the same wherever they run, and a card takes them
-    together if the whole search `fills` one."""
-    if not (cards := schedule.cards_for(fills)):
+    """Search the chunk of each of these units.
+
+    They are the same wherever they run, and a device takes them together if the whole search
+    `fills` one.
+    """
+    if not (devices := schedule.devices_for(fills)):
         return [found for x in chunks for found in _searched(HostStrands(x), [x], parts)]
-    strands = DeviceStrands(chunks)  # while the card is at an earlier unit
-    with devices.reserved(cards) as card:
-        return memory.retrying(lambda: _searched(copy(strands).laid_on(card), chunks, parts))
+    strands = DeviceStrands(chunks)  # while the device is at an earlier unit
+    with dispatch.reserved(devices) as device:
+        return memory.retrying(lambda: _searched(copy(strands).laid_on(device), chunks, parts))
 
 
 def frame(unit: int, found: Found, chunk: Chunk, label: Callable[[int], Label]) -> Ints:
-    rows, pieces, texts = found.rows, chunk.pieces, []
-    origins = (bounds(pieces.stop - pieces.start)[:-1] - pieces.start)[
-        rows["target"] - pieces.target[0]
+    """A unit's results as the bytes that the journal holds."""
+    rows, subsequences, texts = found.rows, chunk.subsequences, []
+    origins = (bounds(subsequences.stop - subsequences.start)[:-1] - subsequences.start)[
+        rows["target"] - subsequences.target[0]
     ]
     places = rows[["target", "target_length", "minus", "target_start", "target_stop"]].tolist()
     for origin, place, matches in zip(origins.tolist(), places, found.matches, strict=True):
@@ -121,32 +127,38 @@ def frame(unit: int, found: Found, chunk: Chunk, label: Callable[[int], Label]) 
         texts.append(words + b"\n" + matches.astype(_MATCH).tobytes())
     edges = _HEAD.itemsize + rows.nbytes + bounds([*map(len, texts)])
     rows["unit"], rows["text_start"], rows["text_stop"] = unit, edges[:-1], edges[1:]
-    head = np.array((len(rows), found.tally), _HEAD)
+    head = np.array((len(rows), found.counts), _HEAD)
     return np.frombuffer(b"".join([head.tobytes(), rows.tobytes(), *texts]), np.uint8)
 
 
-def _head(journal: Journal, unit: int) -> Ints:
+def _head(journal: Journal, unit: int) -> np.void:
     return np.frombuffer(journal.read(unit, 0, _HEAD.itemsize), _HEAD)[0]
 
 
-def tally_in(journal: Journal, unit: int) -> Floats:
-    return _head(journal, unit)["tally"]
+def counts_in(journal: Journal, unit: int) -> Floats:
+    """A unit's counts of stages, from the journal."""
+    return _head(journal, unit)["counts"]
 
 
-def rows_in(journal: Journal, unit: int) -> Ints:
+def rows_in(journal: Journal, unit: int) -> Rows:
+    """A unit's hits, from the journal."""
     stop = _HEAD.itemsize + _head(journal, unit)["count"] * ROW.itemsize
     return np.frombuffer(journal.read(unit, _HEAD.itemsize, stop), ROW)
 
 
 def text_in(journal: Journal, unit: int, start: int, stop: int) -> Text:
+    """One hit's text, from the journal."""
     words, _, matches = journal.read(unit, start, stop).partition(b"\n")
     *label, sequence, before = json.loads(words)
     return Text(tuple(label), sequence, before, np.frombuffer(matches, _MATCH))
 
 
 def trace(hit: Hit, text: Text, model: Model) -> Trace:
-    """The target's structure is the model's pairs that it can form. A target that is cut to the hit
-    is named NAME/FROM-TO."""
+    """A hit's alignment.
+
+    The target's structure is the model's pairs that it can form. A target that is cut to the hit is
+    named NAME/FROM-TO.
+    """
     assert hit.query_start and hit.query_end and hit.target_start and hit.target_end
     partner, name, sequence = model.partner.tolist(), hit.target, text.sequence
     if len(sequence) < hit.target_length or hit.strand == "-":

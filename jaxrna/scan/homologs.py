@@ -13,7 +13,7 @@ from jaxrna.homology.family import Family, of_consensus
 from jaxrna.homology.infernal import Mode
 from jaxrna.homology.model_set import ModelSet, models_of, prepared
 from jaxrna.homology.rebuild import rebuilt
-from jaxrna.homology.thresholds import Least
+from jaxrna.homology.thresholds import StageThresholds
 from jaxrna.io.reading.queries import Aligned, Query
 from jaxrna.io.reports.table import printable
 from jaxrna.records.families import InfernalModel
@@ -44,6 +44,8 @@ def _facts(query: Query) -> object:
 
 
 class HomologScan(ModelScan):
+    """A search with the model of each query."""
+
     title = "homologs"
 
     def __init__(
@@ -94,7 +96,7 @@ class HomologScan(ModelScan):
                 self.models = self._next_models(iteration - 1)
             most = search.thresholds.max_evalue or math.inf
             least = partial(
-                Least.of,
+                StageThresholds.of,
                 bases=self.bases,
                 candidates=search.expected_candidates,
                 max_evalue=most if iteration == search.iterations - 1 else INCLUDED,

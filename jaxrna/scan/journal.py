@@ -20,7 +20,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from jaxrna.errors import InputError, JaxrnaError
-from jaxrna.host.ragged import Ints
+from jaxrna.host.ragged import Ints, Rows
 
 VERSION = 3
 _KIND = "jaxrna checkpoint"
@@ -33,6 +33,8 @@ def _differing(stored: Mapping[str, object], wanted: Mapping[str, object]) -> li
 
 
 class Journal:
+    """An open checkpoint. It holds the rows of each finished unit."""
+
     def __init__(
         self, descriptor: int, name: str, identity: Mapping[str, str], row: np.dtype
     ) -> None:
@@ -80,7 +82,7 @@ class Journal:
         except OSError as error:
             raise JaxrnaError(f"cannot write {self.name}: {error.strerror}") from None
 
-    def add(self, unit: int, found: Ints) -> None:
+    def add(self, unit: int, found: Rows | Ints) -> None:
         rows, start = found.tobytes(), self.size + _FRAME.size
         checksum = zlib.crc32(rows, zlib.crc32(_FRAME.pack(unit, len(found), 0)[:16]))
         self._append(_FRAME.pack(unit, len(found), checksum) + rows)
@@ -92,7 +94,7 @@ class Journal:
         size = (count * self.row.itemsize if stop is None else stop) - start
         return os.pread(self.descriptor, size, first + start)
 
-    def rows(self, unit: int, queries: range) -> Ints:
+    def rows(self, unit: int, queries: range) -> Rows:
         found = np.frombuffer(self.read(unit), self.row)
         return found[slice(*np.searchsorted(found["query"], [queries.start, queries.stop]))].copy()
 
@@ -107,7 +109,7 @@ def stored_identity(path: str) -> Mapping[str, object]:
 
 
 def own_checkpoint(path: str, identity: Mapping[str, str], insist: bool = False) -> str:
-    """`path`; or if that holds another run's work, a name beside it that this run always gets.
+    """This run's checkpoint: `path`, or a name beside it if that holds another run's work.
 
     To `insist` is to take that name only if it is there already.
     """
@@ -131,7 +133,7 @@ def own_checkpoint(path: str, identity: Mapping[str, str], insist: bool = False)
 
 @contextmanager
 def open_journal(path: str | None, identity: Mapping[str, str], row: np.dtype) -> Iterator[Journal]:
-    """With what it already holds of this run. With no path, a temporary file."""
+    """Open a journal, with what it already holds of this run. With no path, a temporary file."""
     if path is None:
         with tempfile.TemporaryFile(prefix="jaxrna-") as file:
             yield Journal(file.fileno(), f"results to {tempfile.gettempdir()}", identity, row)

@@ -12,7 +12,7 @@ from jaxrna.homology.library import Library
 from jaxrna.homology.model import Model
 from jaxrna.homology.model_set import ModelSet
 from jaxrna.homology.significance import scores_digest
-from jaxrna.homology.thresholds import Least
+from jaxrna.homology.thresholds import StageThresholds
 from jaxrna.records.ontology import feature_type
 from jaxrna.scan import loci
 from jaxrna.scan.contigs import Contigs
@@ -34,6 +34,8 @@ def _cutoff(model: Model, name: str | None) -> float | None:
 
 
 class LibraryScan(ModelScan):
+    """A search with a library of models."""
+
     title, shard = "annotate", WHOLE
 
     def __init__(self, search: LibrarySearch, models: ModelSet, contigs: Contigs) -> None:
@@ -57,7 +59,7 @@ class LibraryScan(ModelScan):
         bases = max(own_bases, 1) if self.search.space == "sequence" else self.bases
         return bases * (1 if self.search.space == "model" else len(self.models))
 
-    def _least(self, library: Library) -> Least:
+    def _least(self, library: Library) -> StageThresholds:
         most = self.search.thresholds.max_evalue or math.inf
         cutoffs, trials = self.cutoffs[library.numbers], self._trials(int(self.own_bases.min()))
         # A global calibration calls even a negative score significant, and chance gives many.
@@ -65,7 +67,9 @@ class LibraryScan(ModelScan):
         reported = np.where(np.isnan(cutoffs), by_evalue, cutoffs)
         # One short contig does not loosen the filters for a whole genome.
         usual = self._trials(int(self.own_bases.mean()))
-        return Least.above(library, reported, self.search.is_strict & np.isnan(cutoffs), usual)
+        return StageThresholds.above(
+            library, reported, self.search.is_strict & np.isnan(cutoffs), usual
+        )
 
     def run(self, journal: Journal, runner: Runner, progress: Progress) -> None:
         self.journal = journal

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from jaxrna.homology.overlaps import Taken
+from jaxrna.homology.overlaps import Occupied
 from jaxrna.scan.hits import Locus, Row
 from jaxrna.scan.selection import place_order, stretch
 
@@ -23,8 +23,8 @@ def _ranked(rows: Iterable[Row]) -> Iterator[Row]:
 
 
 def apart(rows: Iterable[Row]) -> Iterator[Row]:
-    """Best first. As in Infernal, a model's hits on one strand share no base."""
-    taken = Taken(0)
+    """The hits, best first. As in Infernal, no two of a model share a base of a strand."""
+    taken = Occupied(0)
     return _ranked(
         row
         for row in _best_first(rows)
@@ -33,9 +33,12 @@ def apart(rows: Iterable[Row]) -> Iterator[Row]:
 
 
 def one_family_each(rows: Iterable[Row]) -> Iterator[Row]:
-    """In the targets' order. A better hit rules out one of its clan that it overlaps on either
-    strand, and any other that shares half of the shorter of the two on its strand."""
-    kin, others, kept = Taken(_AMONG_KIN), Taken(), []
+    """The best hit of each locus, in the targets' order.
+
+    A better hit rules out one of its clan that it overlaps on either strand, and any other that
+    shares half of the shorter of the two on its strand.
+    """
+    kin, others, kept = Occupied(_AMONG_KIN), Occupied(), []
     for row in _best_first(rows):
         hit = row.hit
         assert isinstance(hit, Locus)

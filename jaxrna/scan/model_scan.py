@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 from jaxrna.homology import pipeline
-from jaxrna.homology.chunks import MINUS, PLUS, Plan, strand_counts
+from jaxrna.homology.chunks import MINUS, PLUS, Chunking, strand_counts
 from jaxrna.homology.device import schedule
 from jaxrna.homology.family import Family
 from jaxrna.homology.library import Library
 from jaxrna.homology.model_set import ModelSet
-from jaxrna.homology.thresholds import Least
+from jaxrna.homology.thresholds import StageThresholds
 from jaxrna.host.extent import Extent
-from jaxrna.host.ragged import Floats, Ints
-from jaxrna.host.workers import Stream
+from jaxrna.host.ragged import Bools, Floats, Ints
+from jaxrna.host.runtime.workers import Stream
 from jaxrna.io.reports import multiple_rows
 from jaxrna.records.multiple import Columns
 from jaxrna.scan import flanks, homolog_hits
@@ -38,7 +38,7 @@ log = logging.getLogger("jaxrna")
 _STRANDS = {"plus": PLUS, "minus": MINUS, "both": PLUS | MINUS}
 
 
-def _strands(chosen: str | None, is_dna: Ints) -> Ints:
+def _strands(chosen: str | None, is_dna: Bools) -> Ints:
     if chosen:
         return np.full(len(is_dna), _STRANDS[chosen], np.int8)
     notes = (
@@ -54,6 +54,8 @@ def _strands(chosen: str | None, is_dna: Ints) -> Ints:
 
 
 class ModelScan(Scan):
+    """The base of the searches with family models."""
+
     row, work = np.dtype(np.uint8), "bases"
     journal: Journal
     units: list[int]  # a unit's chunk is its remainder by the number of chunks
@@ -61,7 +63,7 @@ class ModelScan(Scan):
     def __init__(self, search: HomologSearch, models: ModelSet, contigs: Contigs) -> None:
         self.models, self.contigs, self.flank = models, contigs, search.flank
         strands = _strands(search.strand, contigs.is_dna)
-        self.plan = Plan(*(x[: None if len(models) else 0] for x in (contigs.lengths, strands)))
+        self.plan = Chunking(*(x[: None if len(models) else 0] for x in (contigs.lengths, strands)))
         self.searched = max(int(contigs.lengths @ strand_counts(strands)), 1)
         self.bases = search.target_bases or self.searched
 
@@ -75,24 +77,24 @@ class ModelScan(Scan):
         self.unit_count, self.total_work = len(self.units), sum(map(self._size, self.units))
 
     def _size(self, unit: int) -> int:
-        pieces = self.plan.pieces(unit % len(self.plan))
-        return int((pieces.own_stop - pieces.own_start).sum())
+        subsequences = self.plan.subsequences(unit % len(self.plan))
+        return int((subsequences.own_stop - subsequences.own_start).sum())
 
     def _run(
         self,
         units: Sequence[int],
-        least: Callable[[Library], Least],
+        least: Callable[[Library], StageThresholds],
         runner: Runner,
         progress: Progress,
     ) -> None:
         """Those that the journal lacks."""
         units, running = [k for k in units if k not in self.journal.frames], deque[Any]()
         parts = [(library, least(library)) for library in self.models.libraries if units]
-        pieces = (self.plan.pieces(k % len(self.plan)) for k in units)
-        places = np.array([x.places for x in pieces], np.int64)
+        subsequences = (self.plan.subsequences(k % len(self.plan)) for k in units)
+        places = np.array([x.places for x in subsequences], np.int64)
         fills = schedule.fills(int(places.sum()), parts)
-        (cards,) = runner([partial(schedule.capacity, fills)])
-        groups = [units[part] for part in schedule.together(places, parts, cards)]
+        (devices,) = runner([partial(schedule.capacity, fills)])
+        groups = [units[part] for part in schedule.together(places, parts, devices)]
         chunks = self.contigs.chunks(self.plan, (k % len(self.plan) for k in units))
 
         def tasks() -> Iterator[Any]:
@@ -100,7 +102,7 @@ class ModelScan(Scan):
                 running.append(some := [*islice(chunks, len(group))])
                 yield partial(homolog_hits.search, [x[0] for x in some], parts, fills)
 
-        results = runner(Stream(tasks(), len(groups)), cards and cards.tasks)
+        results = runner(Stream(tasks(), len(groups)), devices and devices.tasks)
         for group, each in zip(groups, results, strict=True):
             for unit, found, chunk in zip(group, each, running.popleft(), strict=True):
                 self.journal.add(unit, homolog_hits.frame(unit, found, *chunk))
@@ -128,7 +130,7 @@ class ModelScan(Scan):
             model, extent, stored = self.models.models[query], Extent(*rest[:-3]), tuple(rest[-3:])
             text = homolog_hits.text_in(self.journal, *stored)
             name, family, description = text.label
-            chances = self._significance(found, float(log_p))
+            probabilities = self._significance(found, float(log_p))
             hit = self._hit(
                 found,
                 query=model.name,
@@ -145,7 +147,7 @@ class ModelScan(Scan):
                 description=description,
                 strand="-" if minus else "+",
                 sequence=text.sequence[text.before :][: extent.target_stop - extent.target_start],
-                **chances | ({"bit_score": score} if model.source else {}),
+                **probabilities | ({"bit_score": score} if model.source else {}),
                 **extent.columns(len(model)),
             )
             yield Row(-score, hit, stored=stored)
@@ -180,5 +182,5 @@ class ModelScan(Scan):
 
     def stages(self) -> dict[str, Floats]:
         """What each took in, what it let through, and its seconds, over all units."""
-        tallies = (homolog_hits.tally_in(self.journal, unit) for unit in self.units)
-        return dict(zip(pipeline.STAGES, sum(tallies, pipeline.Tally().table), strict=True))
+        counts = (homolog_hits.counts_in(self.journal, unit) for unit in self.units)
+        return dict(zip(pipeline.STAGES, sum(counts, pipeline.StageCounts().table), strict=True))

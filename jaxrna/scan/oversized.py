@@ -35,7 +35,7 @@ def _awkward(length: int, reads: str) -> Iterator[Record]:
 
 
 class Limits:
-    """For records that are compared with themselves, and with some prepared `others`."""
+    """What a method can take, of records compared with themselves and with some `others`."""
 
     def __init__(self, engine: Method, others: Sequence[Record] = ()) -> None:
         def effort(record: Record) -> float:
@@ -57,7 +57,7 @@ class Limits:
         """Why this prepared record is too large."""
         try:
             if not has_self_score:
-                self.engine.yardsticks(Batch([record]))
+                self.engine.self_scores(Batch([record]))
             for other in self.others:
                 self.engine.check_pair(other, record)
         except LimitError as error:
@@ -82,7 +82,10 @@ def report(problems: Sequence[tuple[str, str]], source: str | None, skip: bool) 
 def places_that_fit(
     limits: Limits, prepared: Sequence[Record], skip: bool, mutual: bool = False
 ) -> list[int]:
-    """Among the records. If `mutual`, they are compared with each other too."""
+    """The places of the records that are within the limits.
+
+    If `mutual`, they are compared with each other too.
+    """
     lengths = np.array([*map(len, prepared)], int)
     safe, causes = limits.safe_length(int(lengths.max(initial=0))), {}
     for k in np.argsort(lengths, kind="stable")[np.sort(lengths) > safe].tolist():
@@ -97,7 +100,7 @@ def places_that_fit(
 def fitting(
     engine: Method, records: Sequence[Record], skip: bool, mutual: bool
 ) -> tuple[list[Record], list[Record]]:
-    """Those that the method can take, as given and prepared."""
+    """The records that the method can take, as given and prepared."""
     prepared = engine.prepare(records)
     kept = places_that_fit(Limits(engine), prepared, skip, mutual)
     return [records[k] for k in kept], [prepared[k] for k in kept]
@@ -116,7 +119,7 @@ def fitting_targets(
     fold: Callable[[Targets], Targets],
     skip: bool,
 ) -> Targets:
-    """Folded, and without those that are too large for these prepared queries."""
+    """The targets, folded, and without those that are too large for these prepared queries."""
     source = None if targets.is_temporary else targets.name
     causes = {k: f"it is {cause}" for k, cause in targets.too_long_to_fold().items()}
     targets, limits = fold(_dropping(targets, causes, source, skip)), Limits(engine, queries)

@@ -10,21 +10,23 @@ from typing import Any
 import numpy as np
 
 from jaxrna.errors import LimitError
-from jaxrna.host import workers
 from jaxrna.host.batch import Batch, encode, identical
 from jaxrna.host.extent import Extent
-from jaxrna.host.method import WORTH_A_CARD, method_for
-from jaxrna.host.ragged import Floats, Ints, batched
+from jaxrna.host.method import WORTH_A_DEVICE
+from jaxrna.host.ragged import Ints, Rows, batched
+from jaxrna.host.registry import method_for
+from jaxrna.host.runtime import workers
 from jaxrna.io.database import Arrays
 from jaxrna.methods import CROSSING
 from jaxrna.records.record import Record
 from jaxrna.scan.hits import Hit, Row, significance
 from jaxrna.scan.journal import Journal
 from jaxrna.scan.oversized import Limits, places_that_fit
-from jaxrna.scan.request import Search
+from jaxrna.scan.request import PairSearch
 from jaxrna.scan.runners import Runner, wide_tasks
 from jaxrna.scan.scan import WHOLE, Scan, Shard, facts, merged, query_blocks
 from jaxrna.scan.selection import Selection
+from jaxrna.scan.stored import bases_together
 from jaxrna.scan.targets import Targets
 from jaxrna.scan.unit import FOUND, Cutoffs, NullModel, Unit, hits_of, scores_of
 from jaxrna.significance import relative
@@ -34,15 +36,18 @@ from jaxrna.system.vienna import MAX_FOLD_LENGTH
 
 _DESCRIBED, _ALIGNED = 1 << 16, 1024  # hits at a time
 _MOST_BASES_TOGETHER = 1 << 26  # their arrays take some GB on the host
+_TASKS_FOR_A_WORKER = 3  # at least, where units are joined, so that all end together
 _NO_PVALUE = dict.fromkeys(("pvalue", "evalue", "bonferroni"))
 
 
 class PairScan(Scan):
+    """A search by a pairwise method."""
+
     row = FOUND
 
     def __init__(
         self,
-        search: Search,
+        search: PairSearch,
         queries: list[Record],
         prepared: list[Record],
         targets: Targets,
@@ -105,19 +110,32 @@ class PairScan(Scan):
         bases: int,
         runner: Runner,
     ) -> Iterator[Any]:
-        """For each unit. For cards, neighbours among so many `bases` of targets go together."""
+        """The job's results. Neighbours among so many `bases` of targets may go together."""
         filling = self.engine.filling(int(queries.offsets[-1]))
-        most = wide_tasks(runner, self.search.settings.method, bases >= WORTH_A_CARD * filling)
-        # Even shares, so that the last one fills a card too.
+        most = wide_tasks(runner, self.engine.check, bases >= WORTH_A_DEVICE * filling)
+        # Even shares, so that the last one fills a device too.
         share = bases / math.ceil(bases / min(filling, _MOST_BASES_TOGETHER)) if most else 0
-        groups = batched(units, lambda unit: unit.arrays["lengths"][unit.part].sum(), share)
+        if not most and runner is workers.run:
+            share = bases_together(self.targets.segment(0, False), self.search.settings, queries)
+            share = min(share, bases / (_TASKS_FOR_A_WORKER * workers.count()))
+        groups = batched(units, lambda unit: unit.bases, share)
         return chain.from_iterable(runner((partial(job, group) for group in groups), most))
 
     def _null(self, block: slice, queries: Batch, runner: Runner, progress: Progress) -> NullModel:
-        def scored(segments: list[Arrays]) -> list[Floats]:
+        def scored(segments: list[Arrays]) -> list[Any]:
             found, bases = [], sum(int(arrays["lengths"].sum()) for arrays in segments)
             units = (
-                Unit(self.search.settings, self.cutoffs, None, queries, 0, arrays, part, 0)
+                Unit(
+                    self.search.settings,
+                    self.cutoffs,
+                    None,
+                    queries,
+                    0,
+                    arrays,
+                    part,
+                    0,
+                    int(arrays["lengths"][part].sum()),
+                )
                 for arrays in segments
                 for part in self._parts(block, len(arrays["lengths"]))
             )
@@ -137,7 +155,15 @@ class PairScan(Scan):
         block, segment, part = self.units[number]
         arrays, first = self.targets.segment(segment), self.targets.first[segment] + part.start
         return Unit(
-            self.search.settings, self.cutoffs, null, queries, block.start, arrays, part, first
+            self.search.settings,
+            self.cutoffs,
+            null,
+            queries,
+            block.start,
+            arrays,
+            part,
+            first,
+            self._bases(number),
         )
 
     def run(self, journal: Journal, runner: Runner, progress: Progress) -> None:
@@ -163,7 +189,7 @@ class PairScan(Scan):
                 rows = self._described(found)
                 yield from self._rescored(rows) if self.search.rescore else rows
 
-    def _described(self, whole: Ints) -> Iterator[Row]:
+    def _described(self, whole: Rows) -> Iterator[Row]:
         ranks = np.arange(len(whole)) - np.searchsorted(whole["query"], whole["query"]) + 1
         counts = len(self.targets), len(self.given)
         for start in range(0, len(whole), _DESCRIBED):
@@ -222,7 +248,7 @@ class PairScan(Scan):
             some, right = list(compress(some, fits)), np.searchsorted(kept, places[fits])
             left = np.array([row.hit.query_index for row in some], int)
             scores = engine.paired(queries, targets, left, right)
-            own = engine.yardsticks(queries)[left], engine.yardsticks(targets)[right]
+            own = engine.self_scores(queries)[left], engine.self_scores(targets)[right]
             both = scores.tolist(), engine.relative(scores, *own).tolist()
             for row, score, share in zip(some, *both, strict=True):
                 yield Row(row.key, replace(row.hit, score=score, relative=share))
@@ -233,7 +259,7 @@ class PairScan(Scan):
         def one(row: Row, target: Record) -> Row:
             query = queries[row.hit.query_index]
             try:
-                trace, place = self.final.with_relative(self.final.trace(query, target)), {}
+                trace, place = self.final.align(query, target), {}
             except LimitError as error:
                 cause = f"{query.name} and {target.name} are too large to align: {error.cause}"
                 raise LimitError(cause) from None

@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from jaxrna.costs.settings import Settings
-from jaxrna.host import ensembles, workers
-from jaxrna.host.ensembles import Ensembles, Task, is_bare
-from jaxrna.host.folding.attempts import Pairs
-from jaxrna.host.ragged import Ints, bounds, cut
+from jaxrna.host import ensembles
+from jaxrna.host.ensembles import Ensembles, FoldingTask, is_bare
+from jaxrna.host.folding.attempts import BasePairs
+from jaxrna.host.ragged import Bools, Ints, bounds, cut
+from jaxrna.host.runtime import workers
 from jaxrna.host.tracks import Tracks
 from jaxrna.io.database import GIVEN, Arrays
 from jaxrna.methods import CROSSING
@@ -25,24 +26,26 @@ _MFE_TASK = 4_000_000  # squared lengths: some seconds
 
 
 def needs(settings: Settings) -> tuple[str, ...]:
+    """The parts that a search with these settings needs."""
     if settings.declared is CROSSING:
         return PLUS, f"{_WHOLE}{settings.costs['threshold_percent'] / 100}"
     return (STRUCTURES if settings.declared.reads == "structure" else PLUS,)
 
 
-def served(part: str, lengths: Ints) -> Ints:
+def served(part: str, lengths: Ints) -> Bools:
     """Which bare sequences of these lengths have their fold in this part."""
     rare = not part.startswith(_WHOLE) or float(part.removeprefix(_WHOLE)) < ensembles.THRESHOLD
     return rare | (lengths > ensembles.WHOLE)
 
 
 def to_fold(arrays: Arrays, part: str) -> Ints:
-    """The lengths of the records that it would fold, at most."""
+    """The lengths of the records that would be folded for this part, at most."""
     bare = (arrays["origins"] != GIVEN) & served(part, arrays["lengths"])
     return arrays["lengths"][bare]
 
 
 def holds(arrays: Arrays, part: str) -> bool:
+    """Whether a segment has this part."""
     if part == STRUCTURES:
         return any(key.startswith("trees.") for key in arrays)
     return f"{part}.counts" in arrays or (
@@ -58,7 +61,7 @@ def _structures(known: Sequence[str | None], sequences: Sequence[str], _: object
 
 
 def _ensemble_arrays(
-    part: str, finish: Callable[[list[Pairs]], Ensembles], pairs: list[Pairs]
+    part: str, finish: Callable[[list[BasePairs]], Ensembles], pairs: list[BasePairs]
 ) -> Arrays:
     found = finish(pairs)
     tracks = {f"{part}.{name}": getattr(found.tracks, name) for name in _TRACK_FIELDS}
@@ -66,19 +69,22 @@ def _ensemble_arrays(
 
 
 def stored_ensembles(arrays: Arrays, part: str = PLUS) -> Ensembles:
+    """The pair probabilities in a part of a segment."""
     tracks = Tracks(bounds(arrays["lengths"]), *(arrays[f"{part}.{x}"] for x in _TRACK_FIELDS))
     return Ensembles(tracks, *(arrays[f"{part}.{name}"] for name in _PAIR_FIELDS))
 
 
-def tasks(records: Sequence[Record], part: str) -> Iterator[Task]:
-    """Their results are joined, array by array."""
+def tasks(records: Sequence[Record], part: str) -> Iterator[FoldingTask]:
+    """The tasks that fold a part. Their results are joined, array by array."""
     lengths = np.array([*map(len, records)])
     if part == STRUCTURES:
         known = [*map(known_structure, records)]
         sizes = np.where([not one for one in known], lengths, 0)
         for some in cut(sizes**2 + 1, _MFE_TASK):
             sequences = [with_breaks(record.sequence, record) for record in records[some]]
-            yield Task(int(sizes[some].sum()), (), 0, partial(_structures, known[some], sequences))
+            yield FoldingTask(
+                int(sizes[some].sum()), (), 0, partial(_structures, known[some], sequences)
+            )
         return
     if part.startswith(_WHOLE):
         chosen = served(part, lengths) & [*map(is_bare, records)]

@@ -14,19 +14,19 @@ from typing import Any
 import numpy as np
 
 from jaxrna.costs.settings import Settings
-from jaxrna.host import workers
-from jaxrna.host.ensembles import Task, run_tasks, together
-from jaxrna.host.folding.probabilities import FOLDING, WORTH_A_CARD
+from jaxrna.host.ensembles import FoldingTask, run_tasks, together
+from jaxrna.host.folding.probabilities import FOLDING_CHECK, WORTH_A_DEVICE
+from jaxrna.host.runtime import workers
 from jaxrna.io.database import Arrays, records_in
 from jaxrna.scan import parts as stored_parts
 from jaxrna.scan.journal import Journal, open_journal, own_checkpoint
 from jaxrna.scan.runners import Runner, wide_tasks
-from jaxrna.scan.stored import completed, with_self_scores
+from jaxrna.scan.stored import completed, ready_for
 from jaxrna.system.counting import counting
 from jaxrna.system.progress import Bar, Progress, counted, no_bar
 
 
-def _packed(tasks: list[Task], fills: bool) -> list[Any]:
+def _packed(tasks: list[FoldingTask], fills: bool) -> list[Any]:
     files = [io.BytesIO() for _ in tasks]
     for file, arrays in zip(files, run_tasks(tasks, fills), strict=True):
         np.savez(file, **arrays)
@@ -48,7 +48,7 @@ class Preparation:
         digest: str,
         prepared_for: Sequence[Settings] = (),
     ) -> Iterator[Arrays]:
-        """Each segment with the parts that it was `missing`, and with self scores."""
+        """Each segment with the parts that it was `missing`, and ready for some settings."""
         wanted = " ".join(sorted({part for some in missing for part in some}))
         identity = {"targets": digest, "parts": wanted}
         path = self.checkpoint and own_checkpoint(self.checkpoint, identity)
@@ -61,7 +61,7 @@ class Preparation:
 
             def finished(k: int) -> Arrays:
                 found = [dict(np.load(io.BytesIO(journal.read(unit)))) for unit in units[k]]
-                return with_self_scores(completed(segment(k), found), prepared_for)
+                return ready_for(completed(segment(k), found), prepared_for)
 
             done = workers.run(partial(finished, k) for k in range(len(missing)))
             yield from counted(done, "segments written", len(missing))
@@ -82,7 +82,7 @@ class Preparation:
         total = sum(size for _, size in sizes)
         by_kernel = sum(size for part, size in sizes if part != stored_parts.STRUCTURES)
 
-        def left(progress: Progress) -> Iterator[Task]:
+        def left(progress: Progress) -> Iterator[FoldingTask]:
             for k, some in enumerate(missing):
                 records = list(records_in(segment(k))) if some else []
                 tasks = [t for part in sorted(some) for t in stored_parts.tasks(records, part)]
@@ -97,8 +97,8 @@ class Preparation:
 
         with self.bar(total, "bases folded") if total else nullcontext() as shown:
             progress = shown or (lambda _: None)
-            fills = by_kernel >= WORTH_A_CARD
-            most = wide_tasks(self.runner, FOLDING, fills)
+            fills = by_kernel >= WORTH_A_DEVICE
+            most = wide_tasks(self.runner, FOLDING_CHECK, fills)
             groups = (
                 partial(_packed, some, fills) for some in together(left(progress), bool(most))
             )

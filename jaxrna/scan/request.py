@@ -3,12 +3,12 @@
 import logging
 import math
 from dataclasses import astuple, dataclass
-from typing import Literal
+from typing import ClassVar, Literal, TypedDict
 
 from jaxrna.costs.settings import Settings
 from jaxrna.errors import InputError
 from jaxrna.homology.thresholds import CANDIDATES
-from jaxrna.host.method import method_for
+from jaxrna.host.registry import method_for
 from jaxrna.scan.parts import needs
 from jaxrna.scan.selection import Thresholds
 from jaxrna.significance.calibration import Calibration
@@ -21,28 +21,39 @@ INCLUDED = 1e-3
 MAX_ITERATIONS, MAX_FLANK = 20, 1_000_000
 STRANDS = ("plus", "minus", "both")
 
-Common = tuple[int | None, Thresholds, int | None, int, int | None]
-"""The fields of a `Request` after its settings."""
+
+class HitOptions(TypedDict):
+    """The fields that every `Request` has beside its settings."""
+
+    top: int | None
+    thresholds: Thresholds
+    decoys: int | None
+    seed: int
+    candidates: int | None
 
 
 def check_strand(strand: str) -> None:
+    """Refuse an unknown strand."""
     if strand not in STRANDS:
         raise InputError(f"unknown strand {strand!r}; choose from {', '.join(STRANDS)}")
 
 
 def note_idle(option: str, why: str) -> None:
-    """Of an option that programs may still pass."""
+    """Note that an option, which programs may still pass, has no effect."""
     logging.getLogger("jaxrna").warning("--%s has no effect: %s", option, why)
 
 
 @dataclass(frozen=True)
 class Request:
+    """The checked options that all searches have."""
+
     settings: Settings
     top: int | None = 10
     thresholds: Thresholds = Thresholds()  # noqa: RUF009
     decoys: int | None = None  # None is the method's own number
     seed: int = 0
     candidates: int | None = None
+    locates_hits: ClassVar[bool] = False  # within long targets, so that each has its coordinates
 
     def __post_init__(self) -> None:
         if self.top is not None and self.top < 1:
@@ -65,8 +76,11 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Search(Request):
-    """Each query against each whole target. With 0 decoys there are no p-values."""
+class PairSearch(Request):
+    """The request of `search`: each query against each whole target.
+
+    With 0 decoys there are no p-values.
+    """
 
     calibration: Calibration | None = None
     rescore: Settings | None = None
@@ -125,12 +139,16 @@ class Search(Request):
 
 @dataclass(frozen=True)
 class HomologSearch(Request):
-    """Relatives anywhere in the targets. With no `strand`, each target's spelling decides."""
+    """The request of `homologs`: relatives anywhere in the targets.
+
+    With no `strand`, each target's spelling decides.
+    """
 
     strand: str | None = None
     iterations: int = 1
     target_bases: int | None = None
     flank: int = 0
+    locates_hits: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -153,7 +171,10 @@ class HomologSearch(Request):
 
 @dataclass(frozen=True)
 class LibrarySearch(HomologSearch):
-    """A model's threshold is its `cutoff`; or else the least score, or else the E-value."""
+    """The request of `annotate`, `cmscan` or `cmsearch`.
+
+    A model's threshold is its `cutoff`; or else the least score, or else the E-value.
+    """
 
     cutoff: str | None = None
     # An E-value is for all bases and models; for all bases and one model; or for one sequence and

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
@@ -11,7 +10,9 @@ from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 from jaxrna.errors import InputError, JaxrnaError, need_extra
-from jaxrna.host import budget, compile_cache, devices, workers
+from jaxrna.host.runtime import budget, compile_cache, dispatch, workers
+from jaxrna.host.runtime.device_check import Check
+from jaxrna.host.runtime.device_choice import devices_for
 from jaxrna.scan.local_cluster import start
 from jaxrna.system.package import package_digest
 
@@ -19,6 +20,8 @@ Tasks = Iterable[Callable[[], Any]]
 
 
 class Runner(Protocol):
+    """Something that runs tasks: this machine's workers, or a cluster."""
+
     def __call__(self, tasks: Tasks, most: int | None = None) -> Iterator[Any]:
         """Run tasks that can be pickled, and yield their results in order.
 
@@ -26,13 +29,13 @@ class Runner(Protocol):
         """
 
 
-def _wide_tasks(kernel: str, fills: bool) -> int | None:
-    return devices.tasks_at_a_time(devices.cards_for(kernel, fills))
+def _wide_tasks(check: Check, fills: bool) -> int | None:
+    return dispatch.tasks_at_a_time(devices_for(check, fills))
 
 
-def wide_tasks(runner: Runner, kernel: str, fills: bool) -> int | None:
-    """How many at a time, if the runner's workers would take this job by the wide schedule."""
-    (found,) = runner([partial(_wide_tasks, kernel, fills)])
+def wide_tasks(runner: Runner, check: Check, fills: bool) -> int | None:
+    """How many tasks run at a time, if the runner's workers would take the wide schedule."""
+    (found,) = runner([partial(_wide_tasks, check, fills)])
     return found
 
 
@@ -40,7 +43,7 @@ class _Client(NamedTuple):
     """What a task brings to a worker, beside its data."""
 
     code: str  # the digest of its package
-    memory: int | None
+    memory: int | None  # the budget of each worker
     has_cache: bool
 
 
@@ -81,6 +84,7 @@ def _run_on(client: Any, facts: _Client, tasks: Tasks, most: int | None = None) 
 
 @contextmanager
 def open_runner(scheduler: str | None = None, local_cluster: int | None = None) -> Iterator[Runner]:
+    """This machine's workers, or the cluster that the options name."""
     if scheduler is None and local_cluster is None:
         yield workers.run
         return
@@ -96,5 +100,5 @@ def open_runner(scheduler: str | None = None, local_cluster: int | None = None) 
             )
         except (OSError, ValueError):
             raise JaxrnaError(f"cannot reach a Dask scheduler at {scheduler}") from None
-        memory = budget.available() if os.environ.get("JAXRNA_MEMORY") else None
+        memory = budget.available() // local_cluster if local_cluster else budget.requested()
         yield partial(_run_on, client, _Client(package_digest(), memory, compile_cache.is_enabled))

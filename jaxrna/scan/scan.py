@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from jaxrna.host import memory
-from jaxrna.host.ragged import Ints, cut
+from jaxrna.host.ragged import Rows, cut
+from jaxrna.host.runtime import memory
 from jaxrna.records.multiple import Columns
 from jaxrna.records.record import Record
 from jaxrna.scan import hit_family
@@ -24,18 +24,21 @@ WHOLE = (0, 1)
 
 
 def digest(*parts: object) -> str:
+    """A SHA-256 of some values, by their `repr`."""
     return hashlib.sha256(repr(parts).encode("utf-8", "backslashreplace")).hexdigest()
 
 
 def facts(records: Iterable[Record]) -> list[tuple[object, ...]]:
+    """All that a search's result depends on, of each record."""
     return [(r.name, r.sequence, r.given_structure, r.breaks, r.probabilities) for r in records]
 
 
 def query_blocks(count: int) -> list[slice]:
+    """The queries of each unit."""
     return list(cut(np.ones(count), _QUERY_BLOCK))
 
 
-def merged(journal: Journal, block: slice, units: Sequence[int], top: int | None) -> Iterator[Ints]:
+def merged(journal: Journal, block: slice, units: Sequence[int], top: int | None) -> Iterator[Rows]:
     """These units' rows in the order of their keys, as many queries at a time as memory allows."""
     room = min(memory.available() // 8, 1 << 27) // (2 * journal.row.itemsize)
     rows = sum(journal.frames[k][1] for k in units) / (block.stop - block.start)
@@ -50,6 +53,8 @@ def merged(journal: Journal, block: slice, units: Sequence[int], top: int | None
 
 
 class Scan(ABC):
+    """A search as units of work. Checkpoints, shards and clusters know only this interface."""
+
     row: np.dtype  # what a unit finds, as the journal holds it
     selection: Selection
     title: str

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby, islice
 
-from jaxrna.homology.overlaps import Taken
+from jaxrna.homology.overlaps import Occupied
 from jaxrna.scan.hits import Hit, Row
 
 
 @dataclass(frozen=True)
 class Thresholds:
+    """The user's limits on a hit's score, relative score and E-value."""
+
     min_score: float | None = None
     min_relative: float | None = None
     max_evalue: float | None = None
@@ -24,7 +26,10 @@ class Thresholds:
 
 @dataclass(frozen=True)
 class Selection:
-    """A shard's header holds this, so that `merge` chooses as the whole search would have."""
+    """The rules by which hits are kept and ordered.
+
+    A shard's header holds this, so that `merge` chooses as the whole search would have.
+    """
 
     top: int | None
     kept: int | None  # of the scan's hits for a query
@@ -48,13 +53,14 @@ class Selection:
 
 
 def place_order(row: Row) -> tuple[object, ...]:
+    """A sort key: by score, and then by place, so that no tie is left."""
     hit = row.hit
     places = hit.target_start, hit.target_end, hit.query_start, hit.query_end
     return -hit.score, hit.target_index, hit.strand, *places, -hit.scan_score
 
 
 def stretch(row: Row) -> tuple[int, int]:
-    """In the target, from 0 and without its stop."""
+    """A hit's stretch of the target, from 0 and without its stop."""
     return (row.hit.target_start or 1) - 1, row.hit.target_end or 0
 
 
@@ -68,8 +74,8 @@ def _revised(rows: Iterable[Row], most: int | None) -> Iterator[Row]:
 
 
 def _distinct(rows: Iterable[Row]) -> Iterator[Row]:
-    """Without what a better hit covers by half: seen from the next piece, or the other strand."""
-    taken = Taken()
+    """Drop what a better hit half covers, from the next subsequence or the other strand."""
+    taken = Occupied()
     for row in rows:
         if taken.admit(row.hit.target_index, *stretch(row)):
             yield row

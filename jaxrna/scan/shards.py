@@ -23,7 +23,10 @@ _FIRST_FIELDS = {field.name for field in fields(Hit) if field.default is MISSING
 
 
 def parse_shard(words: str) -> tuple[int, int]:
-    """I/N. Shard N is shard 0, so that job arrays may count from either 0 or 1."""
+    """A shard's number and their count, from I/N.
+
+    Shard N is shard 0, so that job arrays may count from either 0 or 1.
+    """
     index, _, count = words.partition("/")
     if not (index.isdecimal() and count.isdecimal() and 0 < int(count) >= int(index)):
         raise InputError(f"a shard is I/N with I from 1 to N, or from 0 to N - 1, not {words!r}")
@@ -38,6 +41,7 @@ def write_shard(
     shard: tuple[int, int],
     rows: Iterable[Row],
 ) -> None:
+    """Write a shard's header, its rows and its last line."""
     search = {**identity, "shards": shard[1], **asdict(selection), "alignments": aligned}
     header = {
         "format": _KIND,
@@ -97,7 +101,7 @@ def _header(path: str) -> dict[str, Any]:
 
 
 def merge_shards(paths: list[str]) -> tuple[Selection, bool, Iterator[Row]]:
-    """How the search chooses, whether it has alignments, and its hits."""
+    """Check and merge shards: how the search chooses, whether it has alignments, and its hits."""
     headers = [_header(path) for path in paths]
     search, count, by_index = headers[0]["search"], headers[0]["of"], {}
     for path, header in zip(paths, headers, strict=True):

@@ -1,6 +1,6 @@
 """Batches to and from a database's arrays, with what the methods derive from them."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import fields
 from functools import cached_property, partial
 from itertools import chain
@@ -8,16 +8,18 @@ from itertools import chain
 import numpy as np
 
 from jaxrna.costs.settings import Settings
-from jaxrna.host import workers
 from jaxrna.host.batch import Batch, encode_bytes
 from jaxrna.host.ensembles import is_bare, run_tasks, with_entries
 from jaxrna.host.folding.probabilities import as_entries
-from jaxrna.host.hsa.method import trees_of
+from jaxrna.host.hsa.method import tiles_of, trees_of
+from jaxrna.host.hsa.tiles import Schedule
+from jaxrna.host.hsa.tiles import joined as joined_tiles
 from jaxrna.host.hsa.trees import Trees
 from jaxrna.host.hsa.trees import joined as joined_trees
-from jaxrna.host.method import method_for
 from jaxrna.host.profile.method import tracks_of
 from jaxrna.host.ragged import Ints, bounds
+from jaxrna.host.registry import method_for
+from jaxrna.host.runtime import workers
 from jaxrna.host.tracks import joined as joined_tracks
 from jaxrna.io.database import GIVEN, PREDICTED, Arrays, record_arrays, records_in
 from jaxrna.methods import HSA, PROFILE
@@ -25,6 +27,7 @@ from jaxrna.records.record import Record
 from jaxrna.scan.parts import STRUCTURES, holds, needs, served, stored_ensembles, tasks
 
 _TREE_FIELDS = [field.name for field in fields(Trees) if field.name != "codes"]
+_CELLS_TOGETHER, _MOST_TOGETHER = 400_000_000, 5_000_000  # as a product of bases; and bases
 
 
 def completed(
@@ -50,11 +53,25 @@ def to_arrays(records: Sequence[Record], parts: Collection[str]) -> Arrays:
     )
 
 
-def with_self_scores(arrays: Arrays, prepared_for: Iterable[Settings]) -> Arrays:
-    def scores(settings: Settings) -> Ints:
-        return method_for(settings).yardsticks(StoredBatch(arrays, slice(None), settings))
+def ready_for(arrays: Arrays, prepared_for: Sequence[Settings]) -> Arrays:
+    """A segment with its self scores under these settings, and with HSA's tiles."""
+    found = dict(arrays)
+    for settings in prepared_for:
+        batch = StoredBatch(found.copy(), slice(None), settings)
+        found[f"self.{settings.digest}"] = method_for(settings).self_scores(batch)
+        if settings.declared is HSA:
+            found |= {f"tiles.{name}": x for name, x in tiles_of(batch)._asdict().items()}
+    return found
 
-    return {**arrays, **{f"self.{one.digest}": scores(one) for one in prepared_for}}
+
+def _trees(arrays: Arrays, chosen: range) -> Trees:
+    parts = (arrays[f"trees.{name}"].astype(np.int64) for name in _TREE_FIELDS)
+    trees = Trees(encode_bytes(arrays["sequences"]), *parts)
+    return trees if len(chosen) == len(trees) else trees[chosen.start : chosen.stop]
+
+
+def _tiles(arrays: Arrays) -> Schedule:
+    return Schedule._make(arrays[f"tiles.{name}"] for name in Schedule._fields)
 
 
 def with_stored_ensembles(
@@ -73,6 +90,15 @@ def with_stored_ensembles(
     return records
 
 
+def bases_together(arrays: Arrays, settings: Settings, queries: Batch) -> int:
+    """How many bases of such segments are worth one call on a CPU.
+
+    With few queries, a segment's stored tiles take so little time that Python's share would tell.
+    """
+    is_ready = settings.declared is HSA and "tiles.headers" in arrays
+    return min(_MOST_TOGETHER, _CELLS_TOGETHER // int(queries.offsets[-1])) * is_ready
+
+
 class StoredBatch(Batch):
     """Some neighbouring records of a segment. The fast methods never need `Record` objects."""
 
@@ -80,17 +106,16 @@ class StoredBatch(Batch):
         super().__init__(())
         del self.records
         self.arrays, self.chosen = arrays, range(len(arrays["lengths"]))[part]
+        self.stored_lengths = arrays["lengths"][part]
         self.engine, start, stop = method_for(settings), self.chosen.start, self.chosen.stop
         if settings.declared is HSA:
-            codes = encode_bytes(arrays["sequences"])
-            trees = Trees(
-                codes, *(arrays[f"trees.{name}"].astype(np.int64) for name in _TREE_FIELDS)
-            )
-            self.memo("trees", lambda: trees if len(self) == len(trees) else trees[start:stop])
+            self.memo.offer("trees", partial(_trees, arrays, self.chosen))
+            if "tiles.headers" in arrays and len(self) == len(arrays["lengths"]):
+                self.memo.offer("tiles", partial(_tiles, arrays))
         if settings.declared is PROFILE:
             self.memo("tracks", lambda: stored_ensembles(arrays).tracks.view(start, stop))
         if (key := f"self.{settings.digest}") in arrays:
-            self.memo(("yardsticks", settings), lambda: np.array(arrays[key][part]))
+            self.memo(("self_scores", settings), lambda: np.array(arrays[key][part]))
 
     def __len__(self) -> int:
         return len(self.chosen)
@@ -104,7 +129,7 @@ class StoredBatch(Batch):
 
     @cached_property
     def offsets(self) -> Ints:
-        return bounds(self.arrays["lengths"][self.chosen.start : self.chosen.stop])
+        return bounds(self.stored_lengths)
 
     def take(self, indices: Ints) -> Batch:
         if "records" in vars(self):
@@ -120,7 +145,9 @@ class JoinedBatch(Batch):
         del self.records
         self.parts = parts
         if "trees" in parts[0].memo:
-            self.memo("trees", lambda: joined_trees([*map(trees_of, parts)]))
+            self.memo.offer("trees", lambda: joined_trees([*map(trees_of, parts)]))
+        if all("tiles" in part.memo for part in parts):
+            self.memo.offer("tiles", lambda: joined_tiles([*map(tiles_of, parts)]))
         if "tracks" in parts[0].memo:
             self.memo("tracks", lambda: joined_tracks([*map(tracks_of, parts)]))
 
@@ -133,4 +160,4 @@ class JoinedBatch(Batch):
 
     @cached_property
     def offsets(self) -> Ints:
-        return bounds(np.concatenate([part.lengths for part in self.parts]))
+        return bounds(np.concatenate([part.stored_lengths for part in self.parts]))

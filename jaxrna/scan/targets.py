@@ -14,9 +14,9 @@ import numpy as np
 
 from jaxrna.costs.settings import Settings
 from jaxrna.errors import InputError, JaxrnaError
-from jaxrna.host import memory, workers
-from jaxrna.host.batch import Memo
-from jaxrna.host.ragged import Ints, bounds
+from jaxrna.host.ragged import Ints, batched, bounds
+from jaxrna.host.runtime import memory, workers
+from jaxrna.host.runtime.memo import Memo
 from jaxrna.io.database import (
     Arrays,
     Writer,
@@ -38,13 +38,16 @@ from jaxrna.significance.null import choose_sources
 from jaxrna.significance.shuffle import shuffle_sequence, shuffle_tree
 from jaxrna.system.counting import counting
 from jaxrna.system.progress import counted
+from jaxrna.system.vienna import MAX_FOLD_LENGTH
 
 # A segment is about what one call of the HSA kernel takes in its lanes.
 _SEGMENT_BASES, _SEGMENT_RECORDS = 450_000, 8192
+_CHECKED_TOGETHER = 32  # segments
 _TEMPORARY = "the targets"
 
 
 def segments(records: Iterable[Record]) -> Iterator[list[Record]]:
+    """The records of each segment."""
     some: list[Record] = []
     bases = 0
     for record in records:
@@ -58,7 +61,10 @@ def segments(records: Iterable[Record]) -> Iterator[list[Record]]:
 
 
 def decoys_of(sources: Sequence[Record], seed: int, settings: Settings) -> list[Record]:
-    """For a method that reads ensembles, an RNA with no one structure is shuffled as a sequence."""
+    """A shuffled decoy of each record.
+
+    For a method that reads ensembles, an RNA with no one structure is shuffled as a sequence.
+    """
     rng, ensembles = Random(seed), settings.declared.reads == "ensemble"
     if not ensembles:
         predict_structures(sources)
@@ -71,6 +77,8 @@ def decoys_of(sources: Sequence[Record], seed: int, settings: Settings) -> list[
 
 
 class Targets:
+    """An open database, of the user's or a temporary one."""
+
     def __init__(self, file: IO[bytes], name: str, index: dict[str, Any]) -> None:
         self.file, self.name, self.index = file, name, index
         self.first = bounds([entry["records"] for entry in index["segments"]])
@@ -97,15 +105,18 @@ class Targets:
     def check(self, numbers: Iterable[int]) -> None:
         """These segments' checksums, on all cores."""
 
-        def damage(number: int) -> InputError | None:
+        def damage(some: list[int]) -> InputError | None:
             # Not raised here, or other workers would read on after the caller has let the file go.
             try:
-                self.segment(number)
+                for number in some:
+                    self.segment(number)
             except InputError as error:
                 return error
             return None
 
-        for error in filter(None, [*workers.run(partial(damage, k) for k in sorted(set(numbers)))]):
+        left, crew = sorted(set(numbers) - self._checked), workers.idle()
+        groups = batched(left, lambda _: 1, min(len(left) // crew, _CHECKED_TOGETHER))
+        for error in filter(None, [*workers.run(partial(damage, some) for some in groups)]):
             raise error
 
     @cached_property
@@ -125,8 +136,12 @@ class Targets:
 
     def too_long_to_fold(self) -> dict[int, str]:
         """By record: why a method that compares whole RNAs cannot take it."""
-        found = zip(self.first.tolist(), map(unfoldable, self._unchecked()), strict=False)
-        return {first + k: cause for first, some in found for k, cause in some.items()}
+        long = np.flatnonzero(self.lengths > MAX_FOLD_LENGTH)
+        return {
+            int(self.first[number]) + k: cause
+            for number in np.unique(np.searchsorted(self.first, long, "right") - 1).tolist()
+            for k, cause in unfoldable(self.segment(number, False)).items()
+        }
 
     def has_self_scores(self, settings: Settings) -> bool:
         return all(f"self.{settings.digest}" in arrays for arrays in self._unchecked())
@@ -222,8 +237,17 @@ class Targets:
         found = [record for arrays, some in parts for record in read(arrays, some)]
         return [found[k] for k in place.tolist()]
 
+    def _stored(self, name: str, count: int, seed: int, settings: Settings) -> list[Arrays]:
+        """The null's segments that the database holds, if they are the very same."""
+        stored, ensembles = self.index.get(name, {}), settings.declared.reads == "ensemble"
+        if ensembles or (stored.get("count"), stored.get("seed")) != (count, seed):
+            return []
+        return [segment_arrays(self.file, entry, self.name) for entry in stored["segments"]]
+
     def sample(self, count: int, seed: int, settings: Settings) -> list[Arrays]:
         """Segments of targets, drawn at random."""
+        if stored := self._stored("sample", count, seed, settings):
+            return stored
         chosen = np.random.RandomState(seed).choice(len(self), min(count, len(self)), replace=False)
         records = self.records(chosen, settings, named=False)
         return [to_arrays(some, needs(settings)) for some in segments(records)]
@@ -233,10 +257,9 @@ class Targets:
         return decoys_of(sources, seed, settings)
 
     def decoys(self, count: int, seed: int, settings: Settings) -> list[Arrays]:
-        """Segments of decoys: the stored ones where they are the very same."""
-        stored, ensembles = self.index.get("decoys", {}), settings.declared.reads == "ensemble"
-        if (stored.get("count"), stored.get("seed"), False) == (count, seed, ensembles):
-            return [segment_arrays(self.file, entry, self.name) for entry in stored["segments"]]
+        """Segments of decoys."""
+        if stored := self._stored("decoys", count, seed, settings):
+            return stored
         decoys = self.new_decoys(count, seed, settings)
         return [to_arrays(some, needs(settings)) for some in segments(decoys)]
 
@@ -263,6 +286,7 @@ def stage(file: IO[bytes], records: Iterable[Record], parts: Collection[str]) ->
 
 @contextmanager
 def in_temporary_folder() -> Iterator[None]:
+    """Turn a failure to write the temporary database into a clear message."""
     try:
         yield
     except OSError as error:

@@ -21,6 +21,8 @@ _SECONDS, _SHARE = 2, 0.01  # between saves; or of the time so far, since the fi
 
 
 class TreeJournal:
+    """A tree search's state and replicates, which are saved as it goes."""
+
     def __init__(self, journal: Journal, scorer: Scorer) -> None:
         self.journal, self.state, self.is_searched = journal, State(), False
         self._saved_at, self._started = 0.0, time.monotonic()
@@ -67,5 +69,6 @@ class TreeJournal:
 def open_tree_journal(
     path: str | None, identity: Mapping[str, str], scorer: Scorer
 ) -> Iterator[TreeJournal]:
+    """Open a tree search's checkpoint. With no path, a temporary file."""
     with open_journal(path, identity, np.dtype(np.uint8)) as journal:
         yield TreeJournal(journal, scorer)

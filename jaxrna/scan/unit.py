@@ -1,16 +1,17 @@
 """One unit of a search: some queries against part of a segment. The same wherever it runs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from jaxrna.costs.settings import Settings
-from jaxrna.host import memory
 from jaxrna.host.batch import Batch
-from jaxrna.host.method import method_for
-from jaxrna.host.ragged import Floats, Ints
+from jaxrna.host.ragged import Floats, Ints, Rows, bounds
+from jaxrna.host.registry import method_for
+from jaxrna.host.runtime import memory
 from jaxrna.io.database import Arrays
 from jaxrna.scan.stored import JoinedBatch, StoredBatch
 
@@ -25,11 +26,15 @@ Scores = tuple[Floats, Floats, Ints]
 
 
 class NullModel(Protocol):
+    """Something that gives scores their p-values."""
+
     def log_p(self, scores: Floats, relative: Floats, lengths: Ints) -> Floats: ...
 
 
 @dataclass(frozen=True)
 class Cutoffs:
+    """What a hit must reach for its unit to keep it."""
+
     top: int | None = 10
     score: float = -np.inf
     relative: float = -np.inf
@@ -38,6 +43,8 @@ class Cutoffs:
 
 @dataclass(frozen=True)
 class Unit:
+    """Some queries and some targets, with all that is needed to compare them anywhere."""
+
     settings: Settings
     cutoffs: Cutoffs
     null: NullModel | None  # for these queries
@@ -46,50 +53,58 @@ class Unit:
     arrays: Arrays
     part: slice
     first_target: int
+    bases: int  # of its targets
 
     def targets(self) -> StoredBatch:
         return StoredBatch(self.arrays, self.part, self.settings)
 
-    def with_relative(self, targets: Batch, scores: Floats) -> Scores:
-        engine = method_for(self.settings)
-        own = engine.yardsticks(self.queries)[:, None], engine.yardsticks(targets)
-        return scores, engine.relative(scores, *own), targets.lengths
 
-    def kept(self, scored: Scores) -> Ints:
-        """The pairs that may be among the best, by query and then by target."""
-        (scores, relative, lengths), cutoffs = scored, self.cutoffs
-        keys = -relative if self.null is None else self.null.log_p(scores, relative, lengths)
-        keys = np.round(keys, 9) + 0.0
-        kept = (scores >= cutoffs.score) & (relative >= cutoffs.relative) & (keys <= cutoffs.key)
-        if cutoffs.top is not None and cutoffs.top < len(lengths):
-            last = np.partition(np.where(kept, keys, np.inf), cutoffs.top - 1)[:, cutoffs.top - 1]
-            kept &= keys <= last[:, None]
-        i, j = np.nonzero(kept)
-        found = np.empty(len(i), FOUND)
-        found["query"], found["target"] = i + self.first_query, j + self.first_target
-        found["key"], found["score"], found["relative"] = keys[kept], scores[kept], relative[kept]
-        return found
-
-
-def _scores(units: Sequence[Unit]) -> Iterator[Scores]:
-    """Of units with the same queries. They are scored together, since one seldom fills a card."""
-    parts = [unit.targets() for unit in units]
+def _scores(units: Sequence[Unit]) -> Scores:
+    """Of units with the same queries, together: one seldom fills a device, or is worth a call."""
+    parts, engine, queries = (
+        [unit.targets() for unit in units],
+        method_for(units[0].settings),
+        units[0].queries,
+    )
     targets = parts[0] if len(parts) == 1 else JoinedBatch(parts)
-    found = method_for(units[0].settings).cross(units[0].queries, targets)
-    each = np.split(found, np.cumsum([*map(len, parts[:-1])], dtype=int), axis=1)
-    return map(Unit.with_relative, units, parts, each)
+    scores = engine.cross(queries, targets)
+    own = engine.self_scores(queries)[:, None], np.concatenate([*map(engine.self_scores, parts)])
+    return scores, engine.relative(scores, *own), targets.lengths
+
+
+def _kept(units: Sequence[Unit]) -> list[Rows]:
+    """For each unit, the pairs that may be among the best, by query and then by target."""
+    (scores, relative, lengths), cutoffs, null = _scores(units), units[0].cutoffs, units[0].null
+    keys = -relative if null is None else null.log_p(scores, relative, lengths)
+    keys = np.round(keys, 9) + 0.0
+    kept = (scores >= cutoffs.score) & (relative >= cutoffs.relative) & (keys <= cutoffs.key)
+    if cutoffs.top is not None and cutoffs.top < len(lengths):
+        last = np.partition(np.where(kept, keys, np.inf), cutoffs.top - 1)[:, cutoffs.top - 1]
+        kept &= keys <= last[:, None]
+    i, j = np.nonzero(kept)
+    starts = bounds([len(unit.arrays["lengths"][unit.part]) for unit in units])
+    owner, shifts = (
+        np.searchsorted(starts, j, "right") - 1,
+        [x.first_target for x in units] - starts[:-1],
+    )
+    found = np.empty(len(i), FOUND)
+    found["query"], found["target"] = i + units[0].first_query, j + shifts[owner]
+    found["key"], found["score"], found["relative"] = keys[kept], scores[kept], relative[kept]
+    return [found[owner == k] for k in range(len(units))]
 
 
 def scores_of(units: Sequence[Unit]) -> list[Scores]:
-    return memory.retrying(lambda: list(_scores(units)))
+    """All the scores of some neighbouring units, for fitting a null."""
+    return [memory.retrying(partial(_scores, units))]
 
 
-def hits_of(units: Sequence[Unit]) -> list[Ints]:
-    return memory.retrying(lambda: [*map(Unit.kept, units, _scores(units))])
+def hits_of(units: Sequence[Unit]) -> list[Rows]:
+    """The hits that each of some neighbouring units keeps."""
+    return memory.retrying(partial(_kept, units))
 
 
-def best(found: Ints, top: int | None) -> Ints:
-    """In the order of the output. Ties go by the targets' order."""
+def best(found: Rows, top: int | None) -> Rows:
+    """Each query's `top` rows, in the order of the output. Ties go by the targets' order."""
     found = found[np.lexsort((found["target"], found["key"], found["query"]))]
     rank = np.arange(len(found)) - np.searchsorted(found["query"], found["query"])
     return found if top is None else found[rank < top]

@@ -10,7 +10,6 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
 
-from jaxrna import __version__
 from jaxrna.errors import JaxrnaError
 from jaxrna.homology.model_set import ModelSet
 from jaxrna.methods import METHODS
@@ -22,6 +21,7 @@ from jaxrna.service.gate import Gate, too_busy
 from jaxrna.service.metrics import Metrics
 from jaxrna.service.origins import Origins
 from jaxrna.service.page import home_page
+from jaxrna.version import __version__
 
 _SMALL_BODY = 1 << 14
 _CAUSES: dict[int | str, str] = {422: "Bad input", 413: "Past a limit", "4XX": "Refused"}
@@ -57,6 +57,7 @@ def create_app(
     origins: Origins | None = None,
     library: ModelSet | None = None,
 ) -> Gate:
+    """The ASGI application, behind its gate."""
     metrics, ready = Metrics(), threading.Event()
     batcher = Batcher(batch, metrics)
     if warm:

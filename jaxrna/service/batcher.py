@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 
-from jaxrna.host import workers
+from jaxrna.host.runtime import workers
 from jaxrna.service.batches import score_answers
 from jaxrna.service.jobs import Answer, Job, noting
 from jaxrna.service.metrics import Metrics
@@ -29,6 +29,8 @@ _WATCH_SECONDS, _LONGEST_PAUSE = 0.05, 0.25
 
 
 class Overloaded(Exception):
+    """A queue has too much work waiting, which would take so many seconds."""
+
     def __init__(self, seconds: float = 1) -> None:
         super().__init__("the queue is full; try again later")
         self.seconds = seconds
@@ -43,6 +45,8 @@ class _Phase:
 
 @dataclass
 class Entry:
+    """A job in a queue, with its progress and its future result."""
+
     job: Job
     notes: list[str]
     future: Future[Answer] = field(default_factory=Future)
@@ -173,6 +177,8 @@ class _Queue:
 
 
 class Batcher:
+    """The queues, and the threads that run their jobs."""
+
     def __init__(self, batch: int, metrics: Metrics) -> None:
         self.queues = [_Queue(backlog, batch, metrics) for backlog in _BACKLOG]
         # One thread plans while another's kernel runs; more only contend.

@@ -13,7 +13,7 @@ from jaxrna.api.inputs import note_pseudoknots
 from jaxrna.api.pairwise import score_pairs
 from jaxrna.costs.settings import Settings
 from jaxrna.errors import InputError, JaxrnaError
-from jaxrna.host.method import method_for
+from jaxrna.host.registry import method_for
 from jaxrna.records.record import Record
 from jaxrna.service import limits, models
 from jaxrna.service.jobs import (
@@ -76,12 +76,14 @@ def _scores(settings: Settings, pairs: list[Pair], progress: Progress | None) ->
 
 
 def score_answers(jobs: Sequence[Job]) -> list[Answer]:
+    """The answer of each job of /v1/score, from one batch of all their pairs."""
     assert jobs[0].settings
     found = iter(_scores(jobs[0].settings, [pair for job in jobs for pair in job.pairs], None))
     return [{"results": [next(found) for _ in job.pairs]} for job in jobs]
 
 
 def score(request: models.ScoreRequest) -> Job:
+    """The job of /v1/score."""
     check_count(2 * len(request.pairs), limits.MAX_RECORDS, "RNAs")
     settings = checked_settings(request)
 
@@ -103,6 +105,7 @@ def score(request: models.ScoreRequest) -> Job:
 
 
 def fold(request: models.FoldRequest) -> Job:
+    """The job of /v1/fold."""
     check_count(len(request.rnas), limits.MAX_RECORDS, "RNAs")
     threshold = 1 if request.threshold is None else request.threshold
     folding = Folding(threshold, request.span, request.window, request.structure)

@@ -19,6 +19,7 @@ _WORTH_STOPPING = 0.1  # seconds, whatever the estimate was
 
 
 def as_json(content: Any, status: int = 200) -> Response:
+    """A JSON response."""
     return Response(json.dumps(content), status, media_type="application/json")
 
 

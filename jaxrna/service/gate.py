@@ -21,12 +21,15 @@ _HELD_BYTES = 16 * MAX_BODY  # the bodies of all open requests
 
 
 class Refusal(Exception):
+    """A request that is refused, with its status and cause."""
+
     def __init__(self, status: int, cause: str, **headers: str) -> None:
         names = {name.replace("_", "-"): value for name, value in headers.items()}
         self.response = JSONResponse({"detail": cause}, status, names)
 
 
 def too_busy(seconds: float = 1) -> Refusal:
+    """The refusal of a full queue."""
     return Refusal(
         429, "the queue is full; try again later", retry_after=str(max(1, round(seconds)))
     )
@@ -48,6 +51,8 @@ async def _drain(receive: Receive) -> None:
 
 
 class Gate:
+    """ASGI middleware that makes these checks."""
+
     def __init__(
         self,
         app: ASGIApp,

@@ -18,9 +18,9 @@ from jaxrna.costs import preset
 from jaxrna.costs.settings import Settings
 from jaxrna.errors import InputError, JaxrnaError, LimitError
 from jaxrna.host.effort import size_of
-from jaxrna.host.method import method_for
 from jaxrna.host.multiple.guide import pair_count
 from jaxrna.host.phylogeny.recipe import Recipe, TreeAligner
+from jaxrna.host.registry import method_for
 from jaxrna.io.files.compression import codec_of
 from jaxrna.io.files.text import read_text
 from jaxrna.io.reading.queries import Aligned, read_grouped
@@ -50,7 +50,7 @@ logging.getLogger("jaxrna").addFilter(_divert)
 
 @contextmanager
 def noting(notes: list[str]) -> Iterator[None]:
-    """What the package would tell a user goes to the client, not to the server's log."""
+    """Send the package's notes to this list for the client, and not to the server's log."""
     token = _notes.set(notes)
     try:
         yield
@@ -60,6 +60,8 @@ def noting(notes: list[str]) -> Iterator[None]:
 
 @dataclass
 class Job:
+    """What a request runs, and about how many seconds that takes."""
+
     seconds: float
     run: Callable[[], Answer]
     # Jobs that score pairs under the same settings can run as one.
@@ -68,15 +70,17 @@ class Job:
 
 
 def failure(error: JaxrnaError) -> Answer:
+    """An error as an answer, with its status."""
     return {"detail": str(error), "status": 413 if isinstance(error, LimitError) else 422}
 
 
 def checked_costs(costs: Any, method: str | None) -> Any:
-    """A name is never taken for a path."""
+    """A request's costs. A name is never taken for a path."""
     return preset(method, costs) if isinstance(costs, str) else costs
 
 
 def checked_settings(options: models.Options) -> Settings:
+    """A request's settings, which its method must accept."""
     costs = checked_costs(options.costs, options.method)
     settings = as_settings(options.method, options.mode, options.scope or "global", costs)
     method_for(settings)  # which refuses what it cannot do
@@ -84,6 +88,7 @@ def checked_settings(options: models.Options) -> Settings:
 
 
 def checked_record(rna: models.Rna, place: str, long: bool = False) -> Record:
+    """A request's RNA as a record. An error names its `place` in the body."""
     entries = (
         None if rna.probabilities is None else [(i - 1, j - 1, p) for i, j, p in rna.probabilities]
     )
@@ -104,18 +109,23 @@ def checked_record(rna: models.Rna, place: str, long: bool = False) -> Record:
 
 
 def checked_records(rnas: list[models.Rna], place: str, long: bool = False) -> list[Record]:
-    """With `long`, a bare sequence is limited only by the work that it takes."""
+    """A request's RNAs as records.
+
+    With `long`, a bare sequence is limited only by the work that it takes.
+    """
     check_count(len(rnas), limits.MAX_RECORDS, place)
     return [checked_record(rna, f"{place}[{k}]", long) for k, rna in enumerate(rnas)]
 
 
 def pairs_seconds(settings: Settings, pairs: list[tuple[Record, Record]]) -> float:
+    """About how long these pairs take, with their folding."""
     sizes = [(size_of(a), size_of(b)) for a, b in pairs]
     seconds = sum(method_for(settings).seconds(a, b) for a, b in sizes)
     return seconds + folding_seconds([r for pair in pairs for r in pair], settings.declared.reads)
 
 
 def check_format(form: str | None, choices: Collection[str]) -> None:
+    """Refuse a format that is not among the choices."""
     if form is not None and form not in choices:
         raise InputError(f"choose from {', '.join(choices)}", "format")
 
@@ -126,6 +136,7 @@ def _shown(found: Alignment | MultipleAlignment, request: models.Shown) -> Answe
 
 
 def align(request: models.AlignRequest, database: Targets | None) -> Job:
+    """The job of /v1/align."""
     check_format(request.format, TEXT_FORMATS)
     if isinstance(request.b, models.Rna):
         target = checked_record(request.b, "b")
@@ -145,6 +156,7 @@ def align(request: models.AlignRequest, database: Targets | None) -> Job:
 
 
 def msa(request: models.MsaRequest) -> Job:
+    """The job of /v1/msa."""
     check_records(records := checked_records(request.rnas, "rnas"))
     check_format(request.format, multiple_rows.FORMATS)
     engine = pair_engine(request.method, checked_costs(request.costs, request.method))
@@ -160,6 +172,7 @@ def msa(request: models.MsaRequest) -> Job:
 
 
 def tree_align(request: models.TreeRequest) -> Job:
+    """The job of /v1/tree-align."""
     recipe = Recipe(request.algorithm, request.iterate, request.rounds, request.lp_bound)
     leaves = Leaves(request.sequences)
     costs = edit_costs(request.substitution, request.gap_open, request.gap_extend)
@@ -189,6 +202,7 @@ def tree_align(request: models.TreeRequest) -> Job:
 
 
 def as_rna(record: Record) -> Answer:
+    """A record as an answer has it."""
     rna: Answer = {
         "name": record.name,
         "sequence": record.sequence,
@@ -206,6 +220,8 @@ def as_rna(record: Record) -> Answer:
 
 
 def read(body: bytes, name: str, queries: bool, contigs: bool) -> Job:
+    """The job of /v1/read."""
+
     def source() -> io.BytesIO:
         opened = io.BytesIO(body)
         opened.name = printable(name[:200])

@@ -16,6 +16,8 @@ class _Strict(BaseModel):
 
 
 class Rna(_Strict):
+    """One RNA: its sequence, and perhaps its structure or pair probabilities."""
+
     name: str | None = Field(None, max_length=MAX_TEXT)
     sequence: str
     structure: str | None = Field(None, description="Dot-bracket. Without it the RNA is folded.")
@@ -28,16 +30,22 @@ class Rna(_Strict):
 
 
 class Pair(_Strict):
+    """Two RNAs to compare."""
+
     a: Rna
     b: Rna
 
 
 class Options(_Strict):
+    """The method, mode, scope and costs of a comparison."""
+
     method: str | None = Field(
         None, description=f"One of {', '.join(METHODS)}; by default {DEFAULT}."
     )
     mode: str | None = Field(None, description="For hsa: RO, RU, UO or UU (the default).")
-    scope: str | None = Field(None, description="global (the default), local or small-in-large.")
+    scope: str | None = Field(
+        None, description="global (the default), local, small-in-large or overlap."
+    )
     costs: str | dict[str, Any] | None = Field(
         None, description="A preset's name, or what a costs file would hold. Never a path."
     )
@@ -60,6 +68,8 @@ def _or_error(item: Any, validate: Callable[[Any], Any], info: ValidationInfo) -
 
 
 class Batch(_Strict):
+    """A request whose items may each fail alone."""
+
     item_errors: bool = Field(
         False,
         description="A bad item gets `detail` and `status` as its result, and fails no other.",
@@ -67,34 +77,46 @@ class Batch(_Strict):
 
 
 class ScoreRequest(Options, Batch):
+    """The body of /v1/score."""
+
     pairs: list[Annotated[Pair, WrapValidator(_or_error)]]
 
 
 class FoldRequest(Batch):
+    """The body of /v1/fold."""
+
     rnas: list[Annotated[Rna, WrapValidator(_or_error)]]
     structure: str = Field("centroid", description="centroid or mea.")
     threshold: float | None = Field(None, description="Add the `probabilities` from this one up.")
     span: int | None = Field(None, description="No pair spans more bases.")
-    window: int | None = Field(None, description="Fold longer sequences in pieces of this length.")
+    window: int | None = Field(None, description="Fold longer sequences in windows of this length.")
 
 
 class Stored(_Strict):
+    """A record of the server's database."""
+
     database_index: int = Field(
         ge=0, description="A hit's `target_index` in the server's database."
     )
 
 
 class Shown(_Strict):
+    """A request for a result as text or as a picture too."""
+
     format: str | None = Field(None, description="Add the result in this text format, as `text`.")
     picture: bool = Field(False, description="Add the picture, as `svg`.")
 
 
 class AlignRequest(Shown, Options):
+    """The body of /v1/align."""
+
     a: Rna
     b: Rna | Stored
 
 
 class HitsRequest(_Strict):
+    """What the bodies of the searches share."""
+
     queries: list[Rna]
     targets: list[Rna] | None = Field(None, description="By default, the server's database.")
     top: int | None = Field(None, ge=1)
@@ -114,12 +136,16 @@ class HitsRequest(_Strict):
 
 
 class SearchRequest(HitsRequest, Options):
+    """The body of /v1/search."""
+
     top: int = Field(10, ge=1)
     null: str = Field("relative", description="Or length: p-values given the target's length.")
     rescore: str | None = Field(None, description="A method that ranks the best hits again.")
 
 
 class HomologsRequest(HitsRequest):
+    """The body of /v1/homologs."""
+
     queries: list[Rna] = []
     stockholm: str | None = Field(
         None, description="Alignments in any format, each of which is one more query."
@@ -135,6 +161,8 @@ class HomologsRequest(HitsRequest):
 
 
 class AnnotateRequest(_Strict):
+    """The body of /v1/annotate."""
+
     targets: list[Rna] = Field(description="The genome's contigs.")
     cutoff: str | None = Field("ga", description="Of Infernal's models: ga, tc, nc or none.")
     max_evalue: float = Field(SIGNIFICANT, description="Of other models, for the whole library.")
@@ -150,6 +178,8 @@ class AnnotateRequest(_Strict):
 
 
 class MsaRequest(Shown):
+    """The body of /v1/msa."""
+
     rnas: list[Rna]
     method: str | None = Field(None, description="By default, pairs have match probabilities.")
     costs: str | dict[str, Any] | None = Field(None, description="Of that method.")
@@ -157,6 +187,8 @@ class MsaRequest(Shown):
 
 
 class TreeRequest(_Strict):
+    """The body of /v1/tree-align."""
+
     sequences: dict[str, str] = Field(description="By name; # separates loci.")
     trees: list[str] | str = Field(description="Newick.")
     substitution: float | list[tuple[float, float, float, float]] = 1
@@ -169,18 +201,26 @@ class TreeRequest(_Strict):
 
 
 class Score(BaseModel):
+    """One pair's result."""
+
     score: float
     relative: float
 
 
 class Failure(BaseModel):
+    """Why a request failed."""
+
     detail: str = Field(description="The cause, with its place in the request.")
 
 
 class ItemFailure(Failure):
+    """Why one item failed."""
+
     status: int = Field(description="That of a request with this item alone.")
 
 
 class ScoreResponse(BaseModel):
+    """The answer of /v1/score."""
+
     results: list[Score | ItemFailure]
     notes: list[str] = Field([], description="Present when something was set aside or changed.")

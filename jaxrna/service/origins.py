@@ -19,6 +19,7 @@ def _name(address: str) -> str:
 
 
 def is_loopback(name: str) -> bool:
+    """Whether a host's name or address is this machine's own."""
     try:
         return ipaddress.ip_address(name).is_loopback
     except ValueError:
@@ -27,6 +28,8 @@ def is_loopback(name: str) -> bool:
 
 @dataclass(frozen=True)
 class Origins:
+    """The hosts and origins whose requests are taken."""
+
     on_loopback: bool = True
     allowed: Collection[str] = ()  # names, or "*"
 

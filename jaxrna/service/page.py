@@ -14,6 +14,7 @@ def _own(name: str) -> str:
 
 
 def home_page(database_size: int | None, library_size: int | None, asks_token: bool) -> str:
+    """The page's HTML, with what this server offers."""
     facts = {
         "methods": {
             name: {"scopes": method.scopes, "modes": method.has_modes, "presets": [*presets(name)]}

@@ -16,6 +16,7 @@ def _type(schema: dict[str, Any]) -> str:
 
 
 def as_html(schema: dict[str, Any]) -> str:
+    """The routes and fields of a schema, as a page."""
     routes = []
     for path, methods in schema["paths"].items():
         for method, route in methods.items():

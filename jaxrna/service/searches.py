@@ -14,10 +14,10 @@ from jaxrna.draw.svg import as_svg
 from jaxrna.errors import InputError, LimitError
 from jaxrna.homology.family import FOLDED_ROWS
 from jaxrna.homology.model_set import ModelSet
-from jaxrna.host.effort import Size, size_of, typical
+from jaxrna.host.effort import RnaSize, size_of, typical
 from jaxrna.host.ensembles import WHOLE, WINDOW
-from jaxrna.host.method import method_for
 from jaxrna.host.ragged import Ints
+from jaxrna.host.registry import method_for
 from jaxrna.io.reading.objects import as_source
 from jaxrna.io.reading.queries import Aligned, Query, read_grouped
 from jaxrna.io.reports import intervals
@@ -27,7 +27,7 @@ from jaxrna.records.families import InfernalModel
 from jaxrna.records.record import Record
 from jaxrna.scan.hits import Hit, hit_dict, trace_of
 from jaxrna.scan.parts import PLUS, served
-from jaxrna.scan.request import Common, HomologSearch, Request, Search
+from jaxrna.scan.request import HitOptions, PairSearch, Request
 from jaxrna.scan.selection import Thresholds
 from jaxrna.scan.targets import Targets
 from jaxrna.service import limits, models
@@ -64,7 +64,7 @@ class _Among:
             self.database.lengths if self.database else np.array([*map(len, self.inline)])
         )
 
-    def folding_seconds(self, request: Search) -> float:
+    def folding_seconds(self, request: PairSearch) -> float:
         def seconds(part: str) -> float:
             if self.database:
                 lengths = self.database.unfolded(part)
@@ -78,9 +78,15 @@ class _Among:
         return sum(map(seconds, request.parts))
 
 
-def _common(body: models.HitsRequest) -> Common:
+def _hit_options(body: models.HitsRequest) -> HitOptions:
     thresholds = Thresholds(body.min_score, body.min_relative, body.max_evalue)
-    return body.top, thresholds, body.decoys, body.seed, body.candidates
+    return HitOptions(
+        top=body.top,
+        thresholds=thresholds,
+        decoys=body.decoys,
+        seed=body.seed,
+        candidates=body.candidates,
+    )
 
 
 def _aligns(body: models.HitsRequest) -> bool:
@@ -125,7 +131,7 @@ def _job(
             form = getattr(body, "format", None)
             answer: Answer = {"text": _text(form, results.scan, hits)} if form else {}
         # The page can have any other alignment drawn by /v1/align.
-        is_viewed = body.view and isinstance(request, HomologSearch)
+        is_viewed = body.view and request.locates_hits
         answer["hits"] = _answers(hits, body.view, body.pictures or is_viewed)
         if is_viewed:
             answer["queries"] = [query.name for query in queries]
@@ -135,7 +141,7 @@ def _job(
     return Job(check_seconds(seconds), run)
 
 
-def _rescoring_seconds(request: Search, queries: Sequence[Record], among: _Among) -> float:
+def _rescoring_seconds(request: PairSearch, queries: Sequence[Record], among: _Among) -> float:
     """The candidates are taken to be the targets of the query's length or next above it; or under
     another scope than global, the longest."""
     assert request.rescore and request.kept
@@ -152,9 +158,10 @@ def _rescoring_seconds(request: Search, queries: Sequence[Record], among: _Among
 
 
 def search(body: models.SearchRequest, database: Targets | None) -> Job:
+    """The job of /v1/search."""
     settings, queries = checked_settings(body), checked_records(body.queries, "queries")
     request, among = (
-        pair_search(settings, _common(body), None, body.rescore, body.null),
+        pair_search(settings, _hit_options(body), None, body.rescore, body.null),
         _Among(body, database),
     )
     engine, total = method_for(settings), len(among.lengths)
@@ -162,7 +169,10 @@ def search(body: models.SearchRequest, database: Targets | None) -> Job:
         for cause in among.database.too_long_to_fold().values():
             raise LimitError(f"the server's database holds {cause}")
     if among.inline:
-        sizes, counts = Size(*np.array([*map(size_of, among.inline)]).T), np.ones(total, np.int64)
+        sizes, counts = (
+            RnaSize(*np.array([*map(size_of, among.inline)]).T),
+            np.ones(total, np.int64),
+        )
     else:
         lengths, counts = np.unique(among.lengths, return_counts=True)
         sizes = typical(lengths.astype(float))
@@ -181,6 +191,7 @@ def search(body: models.SearchRequest, database: Targets | None) -> Job:
 
 
 def homologs(body: models.HomologsRequest, database: Targets | None) -> Job:
+    """The job of /v1/homologs."""
     queries: list[Query] = [*checked_records(body.queries, "queries")]
     if body.stockholm is not None:
         queries += read_grouped(as_source(body.stockholm, "stockholm"))
@@ -188,7 +199,7 @@ def homologs(body: models.HomologsRequest, database: Targets | None) -> Job:
     if not queries:
         raise InputError("give some queries, or an alignment as stockholm")
     costs, among = checked_costs(body.costs, PROFILE.name), _Among(body, database)
-    request = homolog_search(costs, _common(body), body.strand, body.iterations, body.rescore)
+    request = homolog_search(costs, _hit_options(body), body.strand, body.iterations, body.rescore)
     given = (q for q in queries if not isinstance(q, InfernalModel))
     rnas = [q.records if isinstance(q, Aligned) else [q] for q in given]
     columns = sum(len(q.records[0] if isinstance(q, Aligned) else q) for q in queries)
@@ -202,6 +213,7 @@ def homologs(body: models.HomologsRequest, database: Targets | None) -> Job:
 
 
 def annotate(body: models.AnnotateRequest, library: ModelSet | None) -> Job:
+    """The job of /v1/annotate."""
     if library is None:
         raise InputError("this server has no library; start it with --library")
     if not (contigs := checked_records(body.targets, "targets", long=True)):

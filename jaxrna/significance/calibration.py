@@ -17,6 +17,8 @@ _KIND = "jaxrna calibration"
 
 @dataclass(frozen=True)
 class Fit:
+    """One distribution's parameters, and its Kolmogorov-Smirnov statistic."""
+
     location: float
     scale: float
     ks: float  # the Kolmogorov-Smirnov statistic
@@ -24,7 +26,10 @@ class Fit:
 
 @dataclass(frozen=True)
 class Calibration:
-    """Maximum-likelihood fits. P-values use the one with the smaller K-S statistic."""
+    """The HSA paper's null: a Gaussian and a Gumbel fit to the relative scores of shuffled pairs.
+
+    P-values use the one with the smaller Kolmogorov-Smirnov statistic.
+    """
 
     settings: str  # a digest of the method, mode, scope and costs
     description: str
@@ -35,6 +40,7 @@ class Calibration:
 
     @property
     def best(self) -> str:
+        """The name of the fit that is used."""
         return "gaussian" if self.gaussian.ks <= self.gumbel.ks else "gumbel"
 
     def log_p(self, scores: Floats, relative: Floats, lengths: Ints) -> Floats:
@@ -47,10 +53,12 @@ class Calibration:
         return np.where(z > 30, -z, np.log(-np.expm1(-np.exp(-np.clip(z, -30, 30)))))
 
     def to_json(self) -> str:
+        """The text of a calibration file."""
         return json.dumps({"format": _KIND, "version": VERSION, **asdict(self)}, indent=2) + "\n"
 
 
 def fit_distributions(relative: Floats) -> tuple[Fit, Fit]:
+    """The Gaussian and the Gumbel fit of some relative scores."""
     from scipy import stats  # slow to import
 
     if np.ptp(relative) == 0:
@@ -66,6 +74,7 @@ def fit_distributions(relative: Floats) -> tuple[Fit, Fit]:
 
 
 def read_calibration(path: str) -> Calibration:
+    """A calibration from its file."""
     try:
         fields = json.loads(read_text(path))
         if fields.pop("format") != _KIND:

@@ -6,10 +6,10 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from jaxrna.homology.counts import member_weights
-from jaxrna.host import workers
 from jaxrna.host.batch import UNKNOWN
-from jaxrna.host.executables import compiled
 from jaxrna.host.ragged import Floats, Ints, capacity, padded
+from jaxrna.host.runtime import workers
+from jaxrna.host.runtime.executables import compiled
 from jaxrna.kernels.covariation import g_tests
 from jaxrna.significance.evolution import Evolution
 from jaxrna.system.progress import counted
@@ -37,7 +37,7 @@ def pair_scores(codes: Ints) -> Floats:
 
 
 def pvalues(codes: Ints, scores: Floats) -> Floats:
-    """For each score: the share of the pairs in null alignments that reach it."""
+    """Each score's share of the pairs in null alignments that reach it."""
     evolution, order = Evolution(codes, np.random.default_rng(0)), np.argsort(scores)
     count = int(
         np.clip(_NULL_CELLS // (len(scores) * max(len(codes), 128)), _FEWEST_NULLS, _MOST_NULLS)

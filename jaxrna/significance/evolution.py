@@ -46,6 +46,8 @@ def _ancestors(codes: Ints, joins: Ints, rng: np.random.Generator) -> Ints:
 
 
 class Evolution:
+    """An alignment's tree and column rates, from which null alignments are drawn."""
+
     def __init__(self, codes: Ints, rng: np.random.Generator) -> None:
         """`codes` are [row, column], with UNKNOWN for all but bases."""
         self.codes, self.rng, self.joins = codes, rng, neighbour_joining(_distances(codes))

@@ -57,7 +57,10 @@ def _hazard_at_limit(scale: Floats, curvature: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Null:
-    """Arrays by query. `curves` holds, per knot: the tail's start, its scale and its curvature."""
+    """The fitted null, as arrays by query.
+
+    `curves` holds, per knot: the tail's start, its scale and its curvature.
+    """
 
     share: float  # of decoys in the tail
     centre_knots: Floats
@@ -111,7 +114,7 @@ def _fit_tail(z: Floats, hats: Floats, share: float) -> Floats:
 
 
 def fit_null(scores: Floats, lengths: Ints) -> Null:
-    """From the [query, decoy] scores."""
+    """Fit the null to the [query, decoy] scores."""
     from scipy.special import ndtri  # slow to import
 
     count = len(lengths)

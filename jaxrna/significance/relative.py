@@ -20,12 +20,15 @@ _KNOTS = 8  # quantiles from the tail's start down to the median
 
 
 def sample_size(decoys: int, targets: int) -> int:
+    """How many real targets are scored to place the null; 0 if there are too few."""
     size = min(decoys, targets, _SAMPLE)
     return size if size >= _SMALLEST_SAMPLE else 0
 
 
 @dataclass(frozen=True)
 class RelativeNull:
+    """Each query's quantiles of `relative`, and the scale of its tail."""
+
     log_shares: Floats  # of the targets above each knot
     knots: Floats  # [query, knot], rising
     scales: Floats
@@ -41,7 +44,10 @@ class RelativeNull:
 
 
 def fit(decoys: Floats, weights: Floats, sample: Floats | None) -> RelativeNull:
-    """From [query, decoy] and [query, target] relative scores. A decoy counts by its weight."""
+    """Fit the null to [query, decoy] and [query, target] relative scores.
+
+    A decoy counts by its weight.
+    """
     shares = np.geomspace(0.5, max(_TAIL_SHARE, _TAIL_COUNT / len(weights)), _KNOTS)
     knots = np.quantile(decoys, 1 - shares, axis=1, weights=weights, method="inverted_cdf").T
     excess = np.maximum(decoys - knots[:, -1:], 0)

@@ -39,7 +39,7 @@ def _take_apart(record: Record) -> tuple[list[str], list[str], list[list[int]]]:
 
 
 def shuffle_tree(record: Record, rng: Random) -> Record:
-    """The same bases, pairs, runs, stems and loops, put together at random."""
+    """A decoy with the same bases, pairs, runs, stems and loops, put together at random."""
     bases, pairs, loops = _take_apart(record)
     runs = _split(rng, bases, sum(loop[0] for loop in loops))
     stacks = _split(rng, pairs, len(loops) - 1)
@@ -68,5 +68,5 @@ def shuffle_tree(record: Record, rng: Random) -> Record:
 
 
 def shuffle_sequence(record: Record, rng: Random) -> Record:
-    """For an RNA that is compared by its ensemble: the same bases, to be folded anew."""
+    """A decoy with the same bases, to be folded anew, for an RNA compared by its ensemble."""
     return Record(record.name, "".join(rng.sample(record.sequence, len(record))))

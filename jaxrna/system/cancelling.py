@@ -1,4 +1,4 @@
-"""A job that is no longer wanted ends before its next step, on whichever thread that would run."""
+"""The cancelling of a job, which ends before its next step on whichever thread that would run."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -12,7 +12,7 @@ _thread = threading.local()
 
 @contextmanager
 def until(is_unwanted: Callable[[], bool]) -> Iterator[None]:
-    """For the tasks that this thread hands out."""
+    """Cancel the tasks that this thread hands out, once the job `is_unwanted`."""
     outer, _thread.is_unwanted = getattr(_thread, "is_unwanted", None), is_unwanted
     try:
         yield
@@ -21,13 +21,13 @@ def until(is_unwanted: Callable[[], bool]) -> Iterator[None]:
 
 
 def check() -> None:
-    """Between two steps of one task."""
+    """Raise CancelledError if this thread's job is unwanted. It is called between steps."""
     if (is_unwanted := getattr(_thread, "is_unwanted", None)) and is_unwanted():
         raise CancelledError
 
 
 def cancellable(task: Callable[[], Result]) -> Callable[[], Result]:
-    """The task takes this thread's condition along, for itself and for its own tasks."""
+    """The task with this thread's condition, for itself and for its own tasks."""
     if (is_unwanted := getattr(_thread, "is_unwanted", None)) is None:
         return task
 

@@ -29,14 +29,14 @@ def _groups(root: Path, controller: str) -> Iterator[Path]:
 
 
 def memory_limit(root: Path = Path("/")) -> float:
-    """In bytes."""
+    """The control groups' limit on memory, in bytes."""
     files = "memory.max", "memory.high", "memory.limit_in_bytes"
     words = (x for group in _groups(root, "memory") for f in files for x in _words(group / f))
     return min((int(word) for word in words if word.isdecimal()), default=math.inf)
 
 
 def core_limit(root: Path = Path("/")) -> float:
-    """A quota of time, as whole cores."""
+    """The control groups' quota of time, as whole cores."""
     files, limit = ("cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"), math.inf
     for group in _groups(root, "cpu"):
         words = [word for file in files for word in _words(group / file)]

@@ -22,7 +22,7 @@ _lock = threading.Lock()
 
 
 def serve() -> None:
-    """Until the first process closes its pipe, as it does however it ends."""
+    """Run jobs until the first process closes its pipe, as it does however it ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     with open(os.dup(1), "wb") as replies, suppress(EOFError, BrokenPipeError):
         os.dup2(2, 1)  # so that nothing else is printed there
@@ -45,7 +45,10 @@ def _stop() -> None:
 
 
 def run(job: Callable[[], Result]) -> Result:
-    """The job and its result must be picklable. It runs on the CPU."""
+    """Run a job in the second process.
+
+    The job and its result must be picklable. It runs on the CPU.
+    """
     global _process
     with _lock:
         if not _process:

@@ -13,5 +13,5 @@ class _Agreeing(Formatter):
 
 
 def counting(template: str, count: int) -> str:
-    """As in "{} record{s} {is|are} folded"."""
+    """Fill a template such as "{} record{s} {is|are} folded"."""
     return _Agreeing().format(template, count)

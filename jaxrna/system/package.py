@@ -1,4 +1,4 @@
-"""Which jaxrna this is. The version number stays the same from one release to the next change."""
+"""The identity of the installed code, which the version number alone does not give."""
 
 import hashlib
 from functools import cache
@@ -9,7 +9,7 @@ _ROOT = Path(__file__).parents[1]
 
 @cache
 def package_digest() -> str:
-    """Of the source, and of all that was learned."""
+    """A digest of the source, and of all that was learned."""
     paths = sorted({*_ROOT.rglob("*.py"), *_ROOT.glob("costs/learned/*.*")})
     each = (hashlib.sha256(path.read_bytes()).digest() for path in paths)
     return hashlib.sha256(b"".join(each)).hexdigest()

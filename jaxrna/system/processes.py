@@ -26,7 +26,7 @@ _NICENESS = 10  # so that a server's short requests go first
 
 
 def serve(job: Callable[..., Any], lifeline: int) -> None:
-    """A line of calls comes in, and a line goes out for each."""
+    """A worker process's loop: a line of calls comes in, and a line goes out for each."""
     # A job may hold Python's lock for minutes, so the kernel must do the killing: with this flag
     # it sends SIGIO once the parent's end of the pipe closes.
     fcntl.fcntl(lifeline, fcntl.F_SETOWN, os.getpid())
@@ -58,7 +58,10 @@ def _start(
 def results(
     job: Callable[..., Any], shares: Sequence[Sequence[Arguments]], seconds: float | None = None
 ) -> Generator[tuple[int, Any], None, None]:
-    """A process for each share. Gives each result as it comes, with the number of its share."""
+    """Run each share of calls in a process of its own.
+
+    Gives each result as it comes, with the number of its share.
+    """
     deadline = None if seconds is None else time.monotonic() + seconds
     with ExitStack() as stack:
         ready, started = stack.enter_context(selectors.DefaultSelector()), []

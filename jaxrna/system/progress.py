@@ -1,4 +1,4 @@
-"""Long phases deep in a job report to whatever display the program has set."""
+"""Reports of progress, from long phases deep in a job to whatever display the program has set."""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -15,6 +15,7 @@ Status = Callable[[int, int | None, str], object]
 
 
 def no_bar(total: int | None, unit: str) -> AbstractContextManager[None]:
+    """A display that shows nothing."""
     return nullcontext()
 
 
@@ -22,17 +23,22 @@ _thread = threading.local()
 
 
 def display(bar: Bar) -> None:
-    """For this thread's phases. A worker's share is reported by the thread that handed it out."""
+    """Set the display of this thread's phases.
+
+    A worker's share is reported by the thread that handed it out.
+    """
     _thread.bar = bar
 
 
 @contextmanager
 def phase(total: int | None, unit: str) -> Iterator[Progress]:
+    """A part of a job with a `total` of work. It gives a function that reports work as done."""
     with (getattr(_thread, "bar", no_bar) if total != 0 else no_bar)(total, unit) as progress:
         yield progress or (lambda _: None)
 
 
 def counted(items: Iterable[Item], unit: str, total: int | None = None) -> Iterator[Item]:
+    """The same items, each reported as done."""
     with phase(total, unit) as progress:
         for item in items:
             yield item

@@ -11,7 +11,6 @@ from contextlib import closing
 from functools import cache
 from typing import Any
 
-from jaxrna.errors import LimitError
 from jaxrna.system import processes
 from jaxrna.system.cores import cores
 from jaxrna.system.processes import Arguments
@@ -33,11 +32,6 @@ WEIGHT_SHAPES = {
     "int22": (8, 8, 5, 5, 5, 5),
     "MLintern": (8,),
 }
-
-
-def check_foldable(length: int) -> None:
-    if length > MAX_FOLD_LENGTH:
-        raise LimitError(f"folding is limited to {MAX_FOLD_LENGTH:,} nt, and this has {length:,}")
 
 
 def _compound(sequence: str, **details: int) -> Any:
@@ -88,7 +82,7 @@ def weights() -> dict[str, Any]:
 
 
 def untouched_weights() -> dict[str, Any]:
-    """The defaults: whoever has imported ViennaRNA here may have changed its globals."""
+    """The default `weights`, even if whoever imported ViennaRNA here has changed its globals."""
     return in_subprocess(weights, [()])[0] if "RNA" in sys.modules else weights()
 
 
@@ -119,6 +113,7 @@ def coordinates(structure: str, overlaps: bool) -> list[tuple[float, float]]:
 def in_subprocess(
     job: Callable[..., Any], calls: list[Arguments], seconds: float | None = None
 ) -> list[Any]:
+    """The results of some calls, from one new process."""
     return [result for _, result in processes.results(job, [calls], seconds)]
 
 

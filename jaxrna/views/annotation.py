@@ -20,7 +20,7 @@ def type_counts(loci: Sequence[Locus]) -> list[tuple[str, int, int]]:
 
 
 def contig_maps(loci: Sequence[Locus], most: int = MAX_MAPS) -> Iterator[Canvas]:
-    """Of the contigs with the most loci, which come in the contigs' order."""
+    """Maps of the contigs with the most loci, in the contigs' order."""
     colours = contig_map.colours_of([kind for kind, _, _ in type_counts(loci)])
     drawn = dict(Counter(locus.target_index for locus in loci).most_common(most))
     for contig, group in groupby(loci, lambda locus: locus.target_index):
@@ -36,6 +36,7 @@ def contig_maps(loci: Sequence[Locus], most: int = MAX_MAPS) -> Iterator[Canvas]
 
 
 def overview(loci: Sequence[Locus]) -> Iterator[str]:
+    """The HTML above an annotation's hits."""
     annotated = len({locus.target_index for locus in loci})
     words = counting("{} {locus|loci}", len(loci)), counting("{} contig{s}", annotated)
     mapped = f" The {MAX_MAPS} with the most are drawn." * (annotated > MAX_MAPS)

@@ -24,7 +24,10 @@ _LONG = 1000  # nt
 
 
 def best_ranked(hits: Sequence[Hit], most: int) -> list[int]:
-    """Their places, in order. Each query's first hit comes before any query's second."""
+    """The places of the `most` best hits, in order.
+
+    Each query's first hit comes before any query's second.
+    """
     return sorted(sorted(range(len(hits)), key=lambda k: hits[k].rank)[:most])
 
 
@@ -46,8 +49,8 @@ def _cell(value: object) -> str:
 
 
 def _families(hits: Sequence[Hit], family_of: FamilyOf) -> Iterator[str]:
-    sure = (x for x in hits if x.alignment and x.evalue is not None and x.evalue <= SIGNIFICANT)
-    for query, group in groupby(sure, lambda hit: hit.query_index):
+    included = (x for x in hits if x.alignment and x.evalue is not None and x.evalue <= SIGNIFICANT)
+    for query, group in groupby(included, lambda hit: hit.query_index):
         if columns := family_of([*group]):
             yield page.figure(multiple.draw(columns), as_stockholm(columns), f"family-{query}")
 
@@ -64,7 +67,7 @@ def hits_page(
     placed: bool,
     above: Iterable[str] = (),
 ) -> Iterator[str]:
-    """Every hit is in the table, and the best are drawn.
+    """The HTML file of a search. Every hit is in the table, and the best are drawn.
 
     The view has columns of its own, unless these were `chosen`. `placed` hits are of `homologs`.
     """

@@ -11,11 +11,15 @@ from jaxrna.draw.svg import as_svg
 
 
 def asset(name: str, package: str = __package__) -> str:
+    """The text of one of the package's scripts or style sheets."""
     return (files(package) / "web" / name).read_text("utf-8")
 
 
 def head(title: str, script: str = "", style: str = "") -> str:
-    """The policy lets no other script run, whatever a name in the page may hold."""
+    """The start of a page.
+
+    The policy lets no other script run, whatever a name in the page may hold.
+    """
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; script-src 'sha256-{digest}'; style-src 'unsafe-inline'; "
     policy += "img-src data:; connect-src 'self'"
@@ -31,14 +35,18 @@ def head(title: str, script: str = "", style: str = "") -> str:
 
 
 def view_script() -> str:
+    """The script that the web page and HTML files share."""
     return "".join(map(asset, ("elements.js", "picture.js", "hits.js")))
 
 
 def file_head(title: str) -> str:
+    """The start of an HTML file, with its script."""
     return head(title, view_script() + asset("file.js"))
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """An HTML table of text."""
+
     def row(tag: str, cells: Sequence[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>\n"
 
@@ -47,6 +55,6 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def figure(canvas: Canvas, text: str = "", key: str = "picture") -> str:
-    """The script finds it by its `key`."""
+    """A picture with some text below it. The script finds it by its `key`."""
     below = f"<pre>{escape(text)}</pre>" * bool(text)
     return f'<figure data-key="{key}">\n{as_svg(canvas)}{below}</figure>\n'

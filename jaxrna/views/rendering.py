@@ -35,15 +35,18 @@ COLUMN_FORMATS = (*multiple_rows.FORMATS, *PICTURES)
 
 
 def check_known(form: str, choices: Collection[str]) -> None:
+    """Refuse a format that is not among the choices."""
     if form not in choices:
         raise InputError(f"unknown format {form!r}; choose from {', '.join(choices)}")
 
 
 def picture_of(trace: Trace) -> Canvas:
+    """An alignment's picture, as its method draws it."""
     return _DRAWERS[trace.settings.declared.picture](trace, trace.tree or trace.rows)
 
 
 def render_picture(canvas: Canvas, form: str) -> bytes:
+    """A picture as the bytes of a file."""
     if form in ("png", "pdf"):
         return as_figure(canvas, form)
     return (
@@ -52,6 +55,7 @@ def render_picture(canvas: Canvas, form: str) -> bytes:
 
 
 def render(traces: Sequence[Trace], form: str) -> bytes:
+    """Pairwise alignments as the bytes of a file."""
     check_known(form, FORMATS)
     if form in TEXT_FORMATS:
         return (
@@ -68,6 +72,7 @@ def render(traces: Sequence[Trace], form: str) -> bytes:
 
 
 def render_columns(columns: Columns, form: str) -> bytes:
+    """A multiple alignment as the bytes of a file."""
     check_known(form, COLUMN_FORMATS)
     if form == "html":
         figure = page.figure(multiple.draw(columns), multiple_rows.as_stockholm(columns))

@@ -70,6 +70,8 @@ def least_cost_of_fragments(scope, arcs1, arcs2, gamma1, gamma2, beta, alpha, ga
     n, m, costs = len(gamma1), len(gamma2), []
     rows = [(0, n)] if scope == "small-in-large" else combinations_with_replacement(range(n + 1), 2)
     for (a, b), (c, d) in product(rows, combinations_with_replacement(range(m + 1), 2)):
+        if scope == "overlap" and (min(a, c) > 0 or (b < n and d < m)):
+            continue
         (p, first), (q, second) = _fragment(arcs1, a, b), _fragment(arcs2, c, d)
         inner = [row[c:d] for row in beta[a:b]], [[alpha[x][y] for y in q] for x in p]
         costs.append(least_cost(first, second, gamma1[a:b], gamma2[c:d], *inner, gap_open))

@@ -22,6 +22,6 @@ def nested_subsets(pairs):
     yield from ([(i, j), *others] for others in nested_subsets(compatible))
 
 
-def expected_accuracy(chances, pairs):
-    free = 1 - chances.sum(axis=0) - chances.sum(axis=1)
-    return free.sum() + sum(2 * chances[i, j] - free[i] - free[j] for i, j in pairs)
+def expected_accuracy(probabilities, pairs):
+    free = 1 - probabilities.sum(axis=0) - probabilities.sum(axis=1)
+    return free.sum() + sum(2 * probabilities[i, j] - free[i] - free[j] for i, j in pairs)

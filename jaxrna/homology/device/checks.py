@@ -1,5 +1,5 @@
-"""What `jaxrna info --check` runs of a search: each stage, and the whole, on made-up contigs that
-each have one relative of a query."""
+"""The device checks of a search: each stage, and the whole, on made-up contigs that each have one
+relative of a query."""
 
 from collections.abc import Callable
 from functools import cache, partial
@@ -17,14 +17,15 @@ from jaxrna.homology.stages import forward, inside
 from jaxrna.homology.stages.filter import candidates
 from jaxrna.homology.stages.rescore import Rescoring
 from jaxrna.homology.strands import HostStrands, Strands
-from jaxrna.homology.thresholds import CANDIDATES, Least
-from jaxrna.host import devices
-from jaxrna.host.devices import Cards
+from jaxrna.homology.thresholds import CANDIDATES, StageThresholds
+from jaxrna.homology.windows import WindowRows
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.host.trials import Check, random_record
+from jaxrna.host.random_records import random_record
+from jaxrna.host.runtime import dispatch
+from jaxrna.host.runtime.device_check import Check
+from jaxrna.host.runtime.dispatch import Devices
 from jaxrna.records.record import Record
 
-SEARCH = "search"
 _QUERY = Record(
     "query",
     "GCCCGGAUAGCUCAGUCGGUAGAGCAGGGGAUUGAAAAUCCCCGUGUCCUUGGUUCGAUUCCGAGUCCGGGCA",
@@ -55,11 +56,11 @@ def _library(count: int = 1) -> Library:
     return Library([*map(model_of, families_of([_QUERY, *others]))])
 
 
-def _least(library: Library) -> Least:
-    return Least.of(library, _BASES, CANDIDATES, 0.01)
+def _least(library: Library) -> StageThresholds:
+    return StageThresholds.of(library, _BASES, CANDIDATES, 0.01)
 
 
-def _at_genes(strands: Strands) -> Ints:
+def _at_genes(strands: Strands) -> WindowRows:
     plus = np.flatnonzero(~strands.is_minus)
     return windows.new(strands, 0 * plus, plus, strands.starts[plus] + _BEFORE)
 
@@ -86,34 +87,33 @@ def _pair_hmm(strands: Strands, library: Library) -> tuple[Ints, Floats]:
 
 
 def _search(strands: Strands, library: Library) -> tuple[Ints, Floats]:
-    hits = pipeline.search(strands, library, _least(library), pipeline.Tally())
+    hits = pipeline.search(strands, library, _least(library), pipeline.StageCounts())
     return hits["strand"], hits["score"]
 
 
-def _sums(stage: Stage, models: int, records: list[Record], cards: Cards) -> Floats:
+def _sums(stage: Stage, models: int, records: list[Record], devices: Devices) -> Floats:
     def of(strands: Strands, count: int) -> Floats:
         strand, bits = stage(strands, _library(models))
-        return np.bincount(strands.piece[strand], bits, count).astype(float)
+        return np.bincount(strands.subsequence[strand], bits, count).astype(float)
 
     chunks = [*chunks_of([record.sequence for record in records], PLUS | MINUS)]
-    if not cards:
-        return np.concatenate([of(HostStrands(x), len(x.pieces.target)) for x in chunks])
+    if not devices:
+        return np.concatenate([of(HostStrands(x), len(x.subsequences.target)) for x in chunks])
     strands = DeviceStrands(chunks)
-    with devices.reserved(cards) as card:
-        return of(strands.laid_on(card), len(records))
+    with dispatch.reserved(devices) as device:
+        return of(strands.laid_on(device), len(records))
 
 
-def _check(stage: Stage, many: int, few: int, length: int, models: int = 1) -> Check:
+def _check(name: str, stage: Stage, many: int, few: int, length: int, models: int = 1) -> Check:
     unit = "windows" if length == _SHORT else f"{length // 1000} kb contigs"
-    return Check(
-        partial(_sums, stage, models), many, few, unit, partial(_contig, length), _TOLERANCE
-    )
+    job = partial(_sums, stage, models)
+    return Check(name, job, partial(_contig, length), many, few, unit, _TOLERANCE)
 
 
-STAGES = {
-    "filter": _check(_filter, 2048, 64, _LONG),
-    "forward": _check(_forward, 32768, 2048, _SHORT),
-    "inside": _check(_inside, 8192, 256, _SHORT),
-    "pair-hmm": _check(_pair_hmm, 4096, 256, _SHORT),
-}
-CHECKS = STAGES | {SEARCH: _check(_search, 1024, 32, _LONG, _MODELS)}
+STAGE_CHECKS = [
+    _check("filter", _filter, 2048, 64, _LONG),
+    _check("forward", _forward, 32768, 2048, _SHORT),
+    _check("inside", _inside, 8192, 256, _SHORT),
+    _check("pair-hmm", _pair_hmm, 4096, 256, _SHORT),
+]
+SEARCH_CHECK = _check("search", _search, 1024, 32, _LONG, _MODELS)

@@ -1,4 +1,4 @@
-"""The block filter on a card: groups of like models against slabs of whole strands."""
+"""The block filter on a device: groups of like models against slabs of whole strands."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrna.homology import windows
-from jaxrna.homology.device.card import most_within
+from jaxrna.homology.device.calls import most_within
 from jaxrna.homology.device.strands import FEWEST_TILES, DeviceStrands, by_strand, strand_edges
 from jaxrna.homology.library import PASS_BLOCKS, Library
 from jaxrna.host.ragged import Ints, bounds, bucket, capacity, cut, expand
-from jaxrna.host.workers import scalar, staged
+from jaxrna.host.runtime.workers import scalar, staged
 from jaxrna.kernels import block_filter_wide as kernels
 from jaxrna.kernels.block_filter import MIDDLE, NO_WORD, TILE_PLACES, WORD
 from jaxrna.kernels.block_filter_wide import WITHIN_BITS, Bins, Group, Slab, Words
@@ -26,7 +26,7 @@ class _Parts(NamedTuple):
     models: Ints
     counts: Ints  # of blocks
     first: int  # of each model's blocks
-    size: windows.Size
+    size: windows.SizeClass
 
 
 def _groups(library: Library, wanted: Ints) -> Iterator[_Parts]:
@@ -44,7 +44,7 @@ def _groups(library: Library, wanted: Ints) -> Iterator[_Parts]:
 def _peaks(
     parts: _Parts, words: Words, strands: DeviceStrands, part: slice, library: Library, least: Ints
 ) -> windows.Peaks:
-    card, lanes = strands.card, capacity(len(parts.models), 1, 2)
+    device, lanes = strands.device, capacity(len(parts.models), 1, 2)
     blocks, size = min(-(-parts.size.longest // WORD), PASS_BLOCKS[-1]), parts.size.bin_width
     # An empty bin lies between two strands.
     before = windows.BEFORE - WORD * parts.first
@@ -57,9 +57,9 @@ def _peaks(
     args = Group(*(staged(x, lanes) for x in fields)), words
     bins = Bins(by_strand(offsets[:-1] - lowest), scalar(before), scalar(size))
     needed = lanes * (_CHAIN_BYTES * words.codes.size + _BIN_BYTES * room + _TABLE_BYTES * blocks)
-    bits = card.of(library, "block_bits")
-    found = card.call(kernels.peaks, needed, bits, *args, bins, blocks=blocks, room=room)
-    cells, keys = card.survivors(*found)
+    bits = device.of(library, "block_bits")
+    found = device.call(kernels.peaks, needed, bits, *args, bins, blocks=blocks, room=room)
+    cells, keys = device.survivors(*found)
     number, lane = np.divmod(cells, lanes)
     strand = np.searchsorted(offsets, number, "right") - 1
     margin, within = np.divmod(keys, 1 << WITHIN_BITS)
@@ -70,13 +70,13 @@ def _peaks(
 def peaks(
     strands: DeviceStrands, library: Library, least: Ints, wanted: Ints
 ) -> Iterator[windows.Peaks]:
-    """Of the `wanted` models."""
-    card, groups = strands.card, [*_groups(library, wanted)]
+    """The best chains of the `wanted` models."""
+    device, groups = strands.device, [*_groups(library, wanted)]
     lanes = capacity(max((len(x.models) for x in groups), default=1), 1, 2)
     # A strand has bins for the diagonals before its start too: a tile's worth for two of them.
     reach = max((WORD * int(x.counts[0]) // x.size.bin_width + 3 for x in groups), default=0)
     place_bytes = _WORD_BYTES + lanes * (_CHAIN_BYTES + 2 * _BIN_BYTES / windows.SIZES[0].bin_width)
-    most = min(card.room / place_bytes, _STEP_PLACES / lanes) / TILE_PLACES
+    most = min(device.room / place_bytes, _STEP_PLACES / lanes) / TILE_PLACES
     most = min(most_within(most), _MOST_TILES)
     for part in cut(np.diff(strands.edges) // TILE_PLACES + reach // 2, most) if groups else ():
         edges = strands.edges[part.start : part.stop + 1] - (start := strands.edges[part.start])
@@ -84,5 +84,5 @@ def peaks(
         slab = Slab(scalar(start // TILE_PLACES), strand_edges(edges), *own)
         tiles = bucket(int(edges[-1]) // TILE_PLACES, FEWEST_TILES)
         needed = _WORD_BYTES * TILE_PLACES * tiles
-        words = card.call(kernels.words, needed, strands.laid, slab, tiles=tiles)
+        words = device.call(kernels.words, needed, strands.laid, slab, tiles=tiles)
         yield from (_peaks(parts, words, strands, part, library, least) for parts in groups)

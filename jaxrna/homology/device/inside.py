@@ -1,17 +1,17 @@
-"""Inside on a card: the windows of all models end to end, as many as its memory holds."""
+"""Inside on a device: the windows of all models end to end, as many as its memory holds."""
 
 from typing import Any
 
 import numpy as np
 
 from jaxrna.homology import windows
-from jaxrna.homology.device.card import most_within, size_for
+from jaxrna.homology.device.calls import most_within, size_for
 from jaxrna.homology.device.strands import DeviceStrands
 from jaxrna.homology.library import Library
-from jaxrna.homology.windows import NO_MATCH, Bands, Parsed
-from jaxrna.host import devices
+from jaxrna.homology.windows import NO_MATCH, Bands, Parsed, WindowRows
 from jaxrna.host.ragged import Floats, Ints, bounds, capacity, cut, padded
-from jaxrna.host.workers import staged
+from jaxrna.host.runtime import dispatch
+from jaxrna.host.runtime.workers import staged
 from jaxrna.kernels import inside_wide, strands_wide
 from jaxrna.kernels.inside_wide import Batch
 from jaxrna.kernels.strands_wide import Target
@@ -24,7 +24,7 @@ _LANE_TABLES, _COLUMN_BYTES, _PLACE_BYTES = 40, 200, 64
 
 
 def _parsed(
-    some: Ints,
+    some: WindowRows,
     bands: Bands,
     places: Ints,
     needed: Floats,
@@ -33,14 +33,14 @@ def _parsed(
 ) -> tuple[Floats, Ints]:
     """One call. `places` has each window's first, and their number."""
     (strands, library, target, is_final), model, band = given, some["model"], bands.width
-    card, count, (origins, sizes) = strands.card, int(_WINDOWS * room), places
+    device, count, (origins, sizes) = strands.device, int(_WINDOWS * room), places
     lengths, nodes = library.lengths[model], library.node_counts[model]
     offsets = [bounds(x) for x in (nodes, lengths, library.slot_counts[model], sizes)]
     shifts = offsets[-1][:-1] - origins  # from a strand's places to the call's
     laid = windows.for_kernel(some, strands, origins, count)
     fields: list[Any] = [
-        card.of(library, "final_models" if is_final else "covariance_models"),
-        card.of(library, "depths"),
+        device.of(library, "final_models" if is_final else "covariance_models"),
+        device.of(library, "depths"),
         laid.model,
         *(staged((x[: len(some)] + shifts).clip(-1, 1 << 30), count) for x in laid[-2:]),
         staged(needed, count, np.float32),
@@ -50,7 +50,7 @@ def _parsed(
     ]
     batch = Batch(*fields)
     args: Any = _PLACE_BYTES * _PLACES * room, target, laid, batch.places
-    bases = card.call(strands_wide.end_to_end, *args, places=_PLACES * room)
+    bases = device.call(strands_wide.end_to_end, *args, places=_PLACES * room)
     # Few lanes are idle, and few depths take several steps.
     lanes = 2 * int(nodes.sum()) // int(library.depth_counts[model].max())
     lanes = min(
@@ -59,13 +59,13 @@ def _parsed(
     tables = (_SLOTS + is_final) * room + _LANE_TABLES * lanes
     sizes = {"band": band, "lanes": lanes, "slots": _SLOTS * room, "at_best_ends": is_final}
     args = 4 * band**2 * tables + _COLUMN_BYTES * room, batch, *bases
-    bits, found = devices.fetched(card.call(inside_wide.inside, *args, **sizes))
+    bits, found = dispatch.fetched(device.call(inside_wide.inside, *args, **sizes))
     found = found[: len(shifts)]
     return bits[: len(some)], np.where(found < 0, NO_MATCH, found - shifts)
 
 
 def in_bands(
-    some: Ints,
+    some: WindowRows,
     bands: Bands,
     strands: DeviceStrands,
     library: Library,
@@ -73,6 +73,7 @@ def in_bands(
     needed: Floats,
     is_final: bool,
 ) -> Parsed:
+    """Inside's bits and parse of each window, as `stages.inside.in_bands` gives them."""
     model, band = some["model"], bands.width
     edges = bounds(lengths := library.lengths[model])
     origins = np.minimum.reduceat(bands.starts, edges[:-1]) - 1  # no band starts at 0
@@ -82,7 +83,7 @@ def in_bands(
     column_bytes = (
         4 * band**2 * (_SLOTS + is_final + _LANE_TABLES / _LANE_COLUMNS) + 2 * _COLUMN_BYTES
     )
-    most = min(int(strands.card.room / column_bytes), _MOST_CELLS // (_SLOTS * band**2))
+    most = min(int(strands.device.room / column_bytes), _MOST_CELLS // (_SLOTS * band**2))
     spare, found = int(1 / _WINDOWS), []  # for the offsets past the last window
     for part in cut(efforts, (most := most_within(most)) - spare):
         least = int(efforts[part].sum()) + spare

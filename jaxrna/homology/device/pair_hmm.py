@@ -1,11 +1,11 @@
-"""The pair HMM on a card: pairs of like lengths side by side."""
+"""The pair HMM on a device: pairs of like lengths side by side."""
 
 import numpy as np
 
-from jaxrna.homology.device.card import Card, most_within
-from jaxrna.host import devices
+from jaxrna.homology.device.calls import SearchDevice, most_within
 from jaxrna.host.ragged import Floats, Ints, capacity
-from jaxrna.host.workers import staged
+from jaxrna.host.runtime import dispatch
+from jaxrna.host.runtime.workers import staged
 from jaxrna.kernels import pair_hmm
 from jaxrna.kernels.pair_hmm import Transitions
 
@@ -13,11 +13,16 @@ _SHORTEST, _FEWEST_BASES, _CELL_BYTES = 128, 1 << 12, 40
 
 
 def log_totals(
-    card: Card, first: Floats, second: Floats, rules: Transitions, starts: Ints, lengths: Ints
+    device: SearchDevice,
+    first: Floats,
+    second: Floats,
+    rules: Transitions,
+    starts: Ints,
+    lengths: Ints,
 ) -> Floats:
-    """As in `stages/pair_hmm.py`."""
+    """The log of each pair's total, as `stages.pair_hmm.log_totals` gives it."""
     tables = [
-        card.put(staged(np.pad(x, ((1, 0), (0, 0))), capacity(len(x) + 1, _FEWEST_BASES), "f4"))
+        device.put(staged(np.pad(x, ((1, 0), (0, 0))), capacity(len(x) + 1, _FEWEST_BASES), "f4"))
         for x in (first, second)
     ]
     shapes = 2 ** np.ceil(np.log2(lengths.clip(_SHORTEST))).astype(int)
@@ -25,10 +30,10 @@ def log_totals(
     found = np.empty(len(starts))
     for n, m in np.unique(shapes, axis=0).tolist():
         alike, each = np.flatnonzero((shapes == (n, m)).all(axis=1)), _CELL_BYTES * n * (n + m)
-        most = most_within(card.room // each)
+        most = most_within(device.room // each)
         for own in np.split(alike, range(most, len(alike), most)):
             lanes = min(capacity(len(own), 4), most)
             args = *tables, staged(starts[own] + 1, lanes), staged(lengths[own], lanes), rules
-            totals = card.call(pair_hmm.wide_log_totals, lanes * each, *args, shape=(n, m))
-            found[own] = devices.fetched(totals)[: len(own)]
+            totals = device.call(pair_hmm.wide_log_totals, lanes * each, *args, shape=(n, m))
+            found[own] = dispatch.fetched(totals)[: len(own)]
     return found

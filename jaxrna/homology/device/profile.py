@@ -1,16 +1,17 @@
-"""Forward and Backward on a card: windows of one size side by side, the longest models first."""
+"""Forward and Backward on a device: windows of one size side by side, the longest models first."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from jaxrna.homology import windows
-from jaxrna.homology.device.card import most_within, size_for
+from jaxrna.homology.device.calls import most_within, size_for
 from jaxrna.homology.device.strands import DeviceStrands
 from jaxrna.homology.library import Library
-from jaxrna.host import devices
+from jaxrna.homology.windows import WindowRows
 from jaxrna.host.ragged import Floats, Ints, bounds, spans
-from jaxrna.host.workers import staged
+from jaxrna.host.runtime import dispatch
+from jaxrna.host.runtime.workers import staged
 from jaxrna.kernels import hmm_wide, strands_wide
 from jaxrna.kernels.hmm_wide import ROWS, Lanes
 from jaxrna.kernels.strands_wide import Target
@@ -22,7 +23,7 @@ _PLACE_BYTES, _ROW_BYTES, _TABLE_BYTES = 32, 48, 25
 
 
 def _calls(
-    some: Ints,
+    some: WindowRows,
     strands: DeviceStrands,
     library: Library,
     target: Target,
@@ -30,7 +31,7 @@ def _calls(
     lane_bytes: Callable[[int, int], int],
 ) -> Iterator[tuple[Ints, Lanes, int, int]]:
     """For each call: which windows, their lanes, their width, and the bytes that it needs."""
-    card, lengths = strands.card, library.lengths[some["model"]]
+    device, lengths = strands.device, library.lengths[some["model"]]
     order = np.argsort(-lengths.astype(np.int16), kind="stable")
     numbers = windows.size_numbers(lengths[order])
     for number, size in enumerate(windows.SIZES):
@@ -38,32 +39,39 @@ def _calls(
         while len(left):
             rows = next(rows for rows in ROWS if rows >= lengths[left[0]])
             reading, each = _PLACE_BYTES * (rows + width), lane_bytes(rows, width)
-            most = min(card.room // (reading + each), _STEP_CELLS // width)
+            most = min(device.room // (reading + each), _STEP_CELLS // width)
             count = min(most_within(most), size_for(len(left), width, *_SMALL_STEPS))
             own, left = left[:count], left[count:]
             chosen = some[own]
             laid = windows.for_kernel(chosen, strands, chosen["diagonal"] - width // 2, count)
             args = strands_wide.side_by_side, count * reading, target, laid
-            bases = card.call(*args, places=rows + width)
-            yield own, Lanes(card.of(library, "profiles"), laid.model, bases), width, count * each
+            bases = device.call(*args, places=rows + width)
+            yield own, Lanes(device.of(library, "profiles"), laid.model, bases), width, count * each
 
 
-def passing(some: Ints, strands: DeviceStrands, library: Library, least: Floats) -> Iterator[Ints]:
-    """As `forward.scored`, but only the windows that have their `least` bits."""
-    card = strands.card
+def passing(
+    some: WindowRows, strands: DeviceStrands, library: Library, least: Floats
+) -> Iterator[WindowRows]:
+    """The windows that have their `least` bits by Forward, as `forward.scored` leaves them."""
+    device = strands.device
     calls = _calls(some, strands, library, strands.target, False, lambda _, x: _ROW_BYTES * x)
     for own, lanes, width, needed in calls:
         lowest = np.full(len(lanes.model), np.nan, np.float32)
         lowest[: len(own)] = least[own]
-        found = card.call(hmm_wide.forward, needed, lanes, lowest, width=width)
-        lane, bits, ends = card.survivors(*found)
+        found = device.call(hmm_wide.forward, needed, lanes, lowest, width=width)
+        lane, bits, ends = device.survivors(*found)
         kept = some[own[lane]]
         kept["bits"], kept["diagonal"] = bits, kept["diagonal"] + ends - width // 2
         yield kept
 
 
 def bands(
-    some: Ints, strands: DeviceStrands, library: Library, target: Target, long: bool, band: int
+    some: WindowRows,
+    strands: DeviceStrands,
+    library: Library,
+    target: Target,
+    long: bool,
+    band: int,
 ) -> Ints:
     """The two results of `hmm.bands`."""
 
@@ -73,9 +81,11 @@ def bands(
     edges = bounds(lengths := library.lengths[some["model"]])
     found = np.empty((2, edges[-1]), np.int16)
     for own, lanes, width, needed in _calls(some, strands, library, target, long, lane_bytes):
-        tables = strands.card.call(hmm_wide.bands, needed, lanes, width=width, long=long, band=band)
+        tables = strands.device.call(
+            hmm_wide.bands, needed, lanes, width=width, long=long, band=band
+        )
         columns = spans(edges[own], lengths[own])
         is_column = np.arange(tables[0].shape[1]) < staged(lengths[own], len(lanes.model))[:, None]
-        for whole, table in zip(found, devices.fetched(tables), strict=True):
+        for whole, table in zip(found, dispatch.fetched(tables), strict=True):
             whole[columns] = table[is_column]
     return found

@@ -8,10 +8,10 @@ from jaxrna.homology.library import Library
 from jaxrna.homology.scoring import Matches
 from jaxrna.homology.stages.inside import UNSTRUCTURED_BITS
 from jaxrna.homology.strands import Strands
-from jaxrna.homology.windows import NO_MATCH, WINDOW, WINDOW_FIELDS, Parsed
+from jaxrna.homology.windows import NO_MATCH, WINDOW, WINDOW_FIELDS, HitRows, Parsed
 from jaxrna.host.batch import UNKNOWN, identical
 from jaxrna.host.extent import Extent
-from jaxrna.host.ragged import Floats, Ints, bounds, expand
+from jaxrna.host.ragged import Floats, bounds, expand
 
 _FEWEST = 8  # known bases in a hit, unless the model has fewer columns
 HIT = np.dtype(
@@ -28,7 +28,7 @@ HIT = np.dtype(
 )
 
 
-def _relative(found: Ints, shared: Floats, library: Library) -> Floats:
+def _relative(found: HitRows, shared: Floats, library: Library) -> Floats:
     """A hit's stretch is taken to score against itself as the query does, base for base."""
     each, model = library.bits[np.arange(len(library.codes)), library.codes], found["model"]
     whole = np.add.reduceat(each, library.offsets[:-1], dtype=float)[model]
@@ -38,8 +38,8 @@ def _relative(found: Ints, shared: Floats, library: Library) -> Floats:
 
 def hits(
     parsed: Parsed, strands: Strands, library: Library, least: Floats, is_final: bool = False
-) -> Ints:
-    """Those that keep the `least` score of their model, and match some known bases.
+) -> HitRows:
+    """The hits that keep the `least` score of their model, and match some known bases.
 
     The profile's score is mixed in, but not into the final one of Infernal's models.
     """

@@ -11,11 +11,11 @@ from jaxrna.homology.library import Library
 from jaxrna.homology.overlaps import room
 from jaxrna.homology.stages import align, inside
 from jaxrna.homology.strands import Strands, plain_target
-from jaxrna.homology.windows import NO_MATCH, Parsed, Size
+from jaxrna.homology.windows import NO_MATCH, HitRows, Parsed, SizeClass
 from jaxrna.host.batch import UNKNOWN
-from jaxrna.host.executables import compiled
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.host.workers import scalar
+from jaxrna.host.runtime.executables import compiled
+from jaxrna.host.runtime.workers import scalar
 from jaxrna.kernels import hmm
 from jaxrna.kernels.background import UNKNOWN_BITS
 from jaxrna.kernels.windows import Windows
@@ -44,10 +44,12 @@ def _most_accurate(matched: Floats, before: Floats, after: Floats) -> Ints:
         x = int(ending[k, :x].argmax())
 
 
-def _bits(hit: Ints, places: Ints, size: Size, strands: Strands, library: Library) -> list[Floats]:
+def _bits(
+    hit: HitRows, places: Ints, size: SizeClass, strands: Strands, library: Library
+) -> list[Floats]:
     """[column, place] of the match states, by Forward and by Backward."""
     origin, length = hit["diagonal"] - size.wide // 2, library.lengths[hit["model"][0]]
-    # The stretch is a target of its own, since the strands may be on a card.
+    # The stretch is a target of its own, since the strands may be on a device.
     model, *own = windows.for_kernel(hit, strands, origin)
     laid = Windows(model, *(field - np.int32(places[0]) for field in own))
     target = plain_target(strands.codes_at(places), PLACES)
@@ -55,7 +57,7 @@ def _bits(hit: Ints, places: Ints, size: Size, strands: Strands, library: Librar
     job = hmm.Job(library.final_profiles, target, laid, scalar(1))
     found = compiled(hmm.match_tables, True, width=size.wide, longest=size.longest)(job)
     tables = [np.asarray(x)[:length] for x in found]
-    diagonals = places - origin - np.arange(length)[:, None]
+    diagonals = places - origin - np.arange(int(length))[:, None]
     within = diagonals.clip(0, size.wide - 1)
     with np.errstate(divide="ignore"):
         return [
@@ -64,7 +66,7 @@ def _bits(hit: Ints, places: Ints, size: Size, strands: Strands, library: Librar
         ]
 
 
-def _decoded(hit: Ints, size: Size, strands: Strands, library: Library) -> Parsed:
+def _decoded(hit: HitRows, size: SizeClass, strands: Strands, library: Library) -> Parsed:
     """Of one hit, between its `low` and `high`. It gets its loss to bias."""
     source, places = (
         library.models[hit["model"][0]].source,
@@ -87,8 +89,8 @@ def _decoded(hit: Ints, size: Size, strands: Strands, library: Library) -> Parse
     return Parsed(hit, np.array([total]), np.where(matches < 0, NO_MATCH, places[matches]))
 
 
-def decoded(hits: Ints, strands: Strands, library: Library, least: Floats) -> Ints:
-    """Those that then have the `least` score of their model."""
+def decoded(hits: HitRows, strands: Strands, library: Library, least: Floats) -> HitRows:
+    """The hits that have the `least` score of their model, by HMMER's score."""
     hits, lengths = hits.copy(), library.lengths[hits["model"]]
     first = hits["target_start"] - hits["query_start"]
     last = hits["target_stop"] + lengths - hits["query_stop"]

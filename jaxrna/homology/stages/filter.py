@@ -12,10 +12,10 @@ from jaxrna.homology.device import filter as on_device
 from jaxrna.homology.device.strands import DeviceStrands
 from jaxrna.homology.library import Library, Pass
 from jaxrna.homology.strands import HostStrands, Strands
-from jaxrna.homology.windows import BEFORE, Peaks
-from jaxrna.host import workers
-from jaxrna.host.executables import compiled
+from jaxrna.homology.windows import BEFORE, Peaks, WindowRows
 from jaxrna.host.ragged import Floats, Ints
+from jaxrna.host.runtime import workers
+from jaxrna.host.runtime.executables import compiled
 from jaxrna.kernels import block_filter
 from jaxrna.kernels.block_filter import DECAY, MIDDLE, TILE, TILE_PLACES, TOP, UNITS, WORD, Words
 
@@ -76,7 +76,7 @@ def _on_host(strands: HostStrands, library: Library, least: Ints, wanted: Ints) 
     return workers.run(partial(task, one) for one in passes)
 
 
-def candidates(strands: Strands, library: Library, least: Floats) -> Ints:
+def candidates(strands: Strands, library: Library, least: Floats) -> WindowRows:
     """Windows in which a chain has at least so many bits, for each model."""
     is_wanted, found = np.isfinite(least), [np.zeros(0, windows.WINDOW)]
     whole = np.clip(np.rint(UNITS * least) - 1, 0, TOP - 1).astype(int)

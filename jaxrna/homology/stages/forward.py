@@ -7,22 +7,25 @@ from jaxrna.homology.device import profile
 from jaxrna.homology.device.strands import DeviceStrands
 from jaxrna.homology.library import Library
 from jaxrna.homology.strands import Strands
-from jaxrna.homology.windows import WINDOW, Size
-from jaxrna.host.executables import compiled
+from jaxrna.homology.windows import WINDOW, SizeClass, WindowRows
 from jaxrna.host.ragged import Floats, Ints
-from jaxrna.host.workers import scalar
+from jaxrna.host.runtime.executables import compiled
+from jaxrna.host.runtime.workers import scalar
 from jaxrna.kernels import hmm
 from jaxrna.kernels.windows import Target
 
 CALL_COLUMNS = 1 << 18
 
 
-def job(some: Ints, strands: Strands, target: Target, library: Library, width: int) -> hmm.Job:
+def job(
+    some: WindowRows, strands: Strands, target: Target, library: Library, width: int
+) -> hmm.Job:
+    """The narrow kernel's argument for some windows of this width."""
     laid = windows.for_kernel(some, strands, some["diagonal"] - width // 2)
     return hmm.Job(library.profiles, target, laid, scalar(len(some)))
 
 
-def _distinct(some: Ints, lengths: Ints) -> Ints:
+def _distinct(some: WindowRows, lengths: Ints) -> WindowRows:
     """Without a window that ends on almost the same diagonal as a better one."""
     some = some[
         np.lexsort([some[key] for key in ("bits", "diagonal", "high", "low", "strand", "model")])
@@ -37,8 +40,13 @@ def _distinct(some: Ints, lengths: Ints) -> Ints:
     return some[is_kept]
 
 
-def scored(some: Ints, size: Size, strands: Strands, library: Library, target: Target) -> Ints:
-    """One call. Each window gets its bits, and moves to where its alignments end."""
+def scored(
+    some: WindowRows, size: SizeClass, strands: Strands, library: Library, target: Target
+) -> WindowRows:
+    """Run Forward on the windows of one call.
+
+    Each window gets its bits, and moves to where its alignments end.
+    """
     kernel = compiled(hmm.forward, True, width=size.width, longest=size.longest)
     found = kernel(job(some, strands, target, library, size.width))
     some["bits"], ends = (np.asarray(x)[: len(some)] for x in found)
@@ -46,13 +54,13 @@ def scored(some: Ints, size: Size, strands: Strands, library: Library, target: T
     return some
 
 
-def survivors(given: Ints, strands: Strands, library: Library, least: Floats) -> Ints:
+def survivors(given: WindowRows, strands: Strands, library: Library, least: Floats) -> WindowRows:
     """The windows with at least so many bits, each moved to where its alignments end."""
 
-    def end_loss(some: Ints) -> Floats:
+    def end_loss(some: WindowRows) -> Floats:
         return null.end_loss(strands.last[some["strand"]] - strands.first[some["strand"]])
 
-    def kept(some: Ints) -> Ints:
+    def kept(some: WindowRows) -> WindowRows:
         some["bits"] -= end_loss(some)
         some = some[some["bits"] >= least[some["model"]]]
         stretch = some["diagonal"], some["diagonal"] + library.lengths[some["model"]]
@@ -61,7 +69,7 @@ def survivors(given: Ints, strands: Strands, library: Library, least: Floats) ->
         some["bits"] -= null.composition_loss(strands.composition(starts, stops))
         return some[some["bits"] >= least[some["model"]]]
 
-    def call(some: Ints, size: Size) -> Ints:
+    def call(some: WindowRows, size: SizeClass) -> WindowRows:
         return kept(scored(some, size, strands, library, strands.target))
 
     if isinstance(strands, DeviceStrands):

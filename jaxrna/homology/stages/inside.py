@@ -13,11 +13,20 @@ from jaxrna.homology.device.strands import DeviceStrands
 from jaxrna.homology.library import Library
 from jaxrna.homology.stages import forward
 from jaxrna.homology.strands import Strands
-from jaxrna.homology.windows import CALL_COLUMNS, CALL_WINDOWS, NO_MATCH, SIZES, Bands, Parsed, Size
-from jaxrna.host import workspaces
-from jaxrna.host.executables import compiled
+from jaxrna.homology.windows import (
+    CALL_COLUMNS,
+    CALL_WINDOWS,
+    NO_MATCH,
+    SIZES,
+    Bands,
+    Parsed,
+    SizeClass,
+    WindowRows,
+)
 from jaxrna.host.ragged import Floats, Ints, bounds, cut, spans
-from jaxrna.host.workers import scalar, staged, zeros
+from jaxrna.host.runtime import workspaces
+from jaxrna.host.runtime.executables import compiled
+from jaxrna.host.runtime.workers import scalar, staged, zeros
 from jaxrna.kernels import covariance, hmm, inside
 from jaxrna.kernels.windows import Target
 
@@ -33,7 +42,7 @@ _DEVICE_COLUMNS = 1 << 23  # at a time, since the host has some 100 bytes for ea
 _NODES, _SLOTS = 3, 6
 
 
-def _cells(size: Size, band: int) -> int:
+def _cells(size: SizeClass, band: int) -> int:
     return inside.table_cells(_SLOTS * size.longest + 3, band)
 
 
@@ -54,7 +63,7 @@ def _span(held: Ints, lengths: Ints, bits: int) -> tuple[Ints, Ints]:
 def bands_along(
     diagonals: Any, columns: Any, span: Any, long: bool, xp: Any = np
 ) -> tuple[Any, Any]:
-    """By column: its band's first place, and may a `long` insertion lie near it?
+    """Each column's first place of its band, and whether a `long` insertion may lie near it.
 
     The columns before and after a local hit's `span` get the bands of its ends, where they take up
     no base.
@@ -70,7 +79,7 @@ def bands_along(
     return starts, diagonals[near(_JUMP_REACH)] - diagonals[near(-_JUMP_REACH)] > _JUMP
 
 
-def _needed(some: Ints, least: Floats) -> Floats:
+def _needed(some: WindowRows, least: Floats) -> Floats:
     """Inside's bits, without which a window cannot have the `least` score of its model."""
     lowest = least[some["model"]] - _ROUNDING
     share = np.exp2(np.minimum(some["bits"] - UNSTRUCTURED_BITS - lowest, 0))  # the profile's
@@ -79,7 +88,7 @@ def _needed(some: Ints, least: Floats) -> Floats:
 
 
 class Call(NamedTuple):
-    """Of a kernel that fills Inside's tables."""
+    """One call of a kernel that fills Inside's tables."""
 
     job: covariance.Job
     origins: Ints  # by column: where its window's places count from
@@ -98,7 +107,7 @@ class Call(NamedTuple):
 
 
 def call_for(
-    some: Ints,
+    some: WindowRows,
     bands: Bands,
     strands: Strands,
     library: Library,
@@ -106,6 +115,7 @@ def call_for(
     needed: Floats,
     is_final: bool = False,
 ) -> Call:
+    """The narrow call for some windows in their bands."""
     lengths = library.lengths[some["model"]]
     room, cells = _SMALL_ROOM if lengths.max() <= SIZES[1].longest else _LARGE_ROOM
     places = room.longest + room.wide
@@ -124,14 +134,17 @@ def call_for(
 
 
 def in_bands(
-    some: Ints,
+    some: WindowRows,
     bands: Bands,
     strands: Strands,
     library: Library,
     needed: Floats,
     is_final: bool = False,
 ) -> Parsed:
-    """A window with less than the `needed` bits gets no matches."""
+    """Inside's bits and parse of each window.
+
+    A window with less than the `needed` bits gets no matches.
+    """
     target = library.scoring.target(strands)
     if isinstance(strands, DeviceStrands):
         return on_device.in_bands(some, bands, strands, library, target, needed, is_final)
@@ -142,9 +155,9 @@ def in_bands(
 
 
 def profile_bands(
-    some: Ints, strands: Strands, library: Library, target: Any, wide: bool
+    some: WindowRows, strands: Strands, library: Library, target: Any, wide: bool
 ) -> tuple[Bands, Ints]:
-    """Also the bits that each column's band holds."""
+    """The bands that Forward and Backward choose, and the bits that each column's band holds."""
     lengths, band = library.lengths[some["model"]], WIDE_BAND if wide else BAND
     numbers = windows.size_numbers(lengths)
     widths = np.array([size.wide if wide else size.width for size in SIZES])[numbers]
@@ -160,7 +173,9 @@ def profile_bands(
     return Bands(band, starts + (some["diagonal"] - widths // 2).repeat(lengths), jumps), held
 
 
-def _parsed(some: Ints, strands: Strands, library: Library, least: Floats, wide: bool) -> Parsed:
+def _parsed(
+    some: WindowRows, strands: Strands, library: Library, least: Floats, wide: bool
+) -> Parsed:
     lengths = library.lengths[some["model"]]
     target = strands.target._replace(ends=library.scoring.ends)
     bands, held = profile_bands(some, strands, library, target, wide)
@@ -176,23 +191,28 @@ def _parsed(some: Ints, strands: Strands, library: Library, least: Floats, wide:
     return Parsed(some, bits, matches)
 
 
-def joined(given: Ints, parts: Iterable[Parsed]) -> Parsed:
+def joined(given: WindowRows, parts: Iterable[Parsed]) -> Parsed:
+    """The results of several calls as one."""
     nothing = Parsed(given[:0], np.zeros(0), np.zeros(0, np.int64))
     return Parsed(*map(np.concatenate, zip(nothing, *parts, strict=True)))
 
 
 def in_calls(
-    given: Ints, strands: Strands, library: Library, call: Callable[[Ints], Parsed]
+    given: WindowRows, strands: Strands, library: Library, call: Callable[[WindowRows], Parsed]
 ) -> Iterable[Parsed]:
-    """A card takes windows of all sizes together."""
+    """Make a call for each share of the windows. A device takes windows of all sizes together."""
     if not isinstance(strands, DeviceStrands):
         return windows.in_calls(given, library.lengths, lambda some, _: call(some))
     given = given[np.argsort(-library.depth_counts[given["model"]], kind="stable")]
     return (call(given[part]) for part in cut(library.lengths[given["model"]], _DEVICE_COLUMNS))
 
 
-def parses(given: Ints, strands: Strands, library: Library, least: Floats, wide: bool) -> Parsed:
-    """Of the windows that may have the `least` score of their model. A `wide` window has more
-    diagonals, a wider band, and long insertions."""
+def parses(
+    given: WindowRows, strands: Strands, library: Library, least: Floats, wide: bool
+) -> Parsed:
+    """The parses of the windows that may have the `least` score of their model.
+
+    A `wide` window has more diagonals, a wider band, and long insertions.
+    """
     call = partial(_parsed, strands=strands, library=library, least=least, wide=wide)
     return joined(given, in_calls(given, strands, library, call))

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.host import workers
-from jaxrna.host.executables import compiled
 from jaxrna.host.ragged import Floats, Ints, capacity
+from jaxrna.host.runtime import workers
+from jaxrna.host.runtime.executables import compiled
 from jaxrna.kernels import pair_hmm
-from jaxrna.kernels.pair_hmm import Pairs, Transitions
+from jaxrna.kernels.pair_hmm import PairTiles, Transitions
 
 LANES, _TILES, _ROWS, _TABLE = 64, 64, 512, 1 << 18
 
 
 def kernel(rows: int) -> Callable[..., Any]:
+    """The narrow kernel for first RNAs of up to so many bases."""
     return compiled(pair_hmm.log_totals, True, rows=capacity(rows, _ROWS))
 
 
@@ -31,17 +32,20 @@ def _tiled(lengths: Ints) -> Ints:
 
 
 def lay_table(vectors: Floats) -> Floats:
+    """A table of vectors as the kernel takes it, after a row of zeros."""
     table = workers.staged(vectors[:0], capacity(len(vectors) + 1, _TABLE), np.float32)
     table[1 : len(vectors) + 1] = vectors
     return table
 
 
-def lay_pairs(first: Any, second: Any, starts: Ints, lengths: Ints) -> Pairs:
+def lay_pairs(first: Any, second: Any, starts: Ints, lengths: Ints) -> PairTiles:
+    """The kernel's argument for some pairs."""
+
     def tiles(values: Ints) -> Any:
         lanes = workers.staged(values, _TILES * LANES).reshape(_TILES, LANES, 2)
         return workers.staged(lanes.swapaxes(1, 2))
 
-    return Pairs(
+    return PairTiles(
         first, second, tiles(starts + 1), tiles(lengths), workers.scalar(-(-len(starts) // LANES))
     )
 
@@ -49,7 +53,8 @@ def lay_pairs(first: Any, second: Any, starts: Ints, lengths: Ints) -> Pairs:
 def log_totals(
     first: Floats, second: Floats, rules: Transitions, starts: Ints, lengths: Ints
 ) -> Floats:
-    """`starts` and `lengths` are [pair, 2], in the two tables of vectors."""
+    """The log of each pair's total. `starts` and `lengths` are [pair, 2], in the two tables of
+    vectors."""
     tables, order, found = (
         (lay_table(first), lay_table(second)),
         _tiled(lengths),

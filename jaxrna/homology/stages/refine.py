@@ -12,7 +12,7 @@ from jaxrna.homology.library import Library
 from jaxrna.homology.stages import align, inside
 from jaxrna.homology.stages.inside import BROAD_BAND, WIDE_BAND
 from jaxrna.homology.strands import Strands
-from jaxrna.homology.windows import NO_MATCH, SIZES, Bands, Parsed
+from jaxrna.homology.windows import NO_MATCH, SIZES, Bands, HitRows, Parsed
 from jaxrna.host.ragged import Floats, Ints, bounds, spans
 
 _ROUNDS, _REACH = 4, 0.25  # the bands move again if a match is this share of one from its middle
@@ -33,7 +33,10 @@ def _places(hit: np.void, length: int) -> Ints:
 
 
 def around(matches: Any, lengths: Ints, width: int, xp: Any = np) -> Bands:
-    """Each window has some matches. Before and after those, its bands stay where they are."""
+    """Bands that follow a parse.
+
+    Each window has some matches. Before and after those, its bands stay where they are.
+    """
     here, edges, is_matched = np.arange(len(matches)), bounds(lengths), matches != NO_MATCH
     before = xp.maximum.accumulate(xp.where(is_matched, here, -1))
     after = xp.minimum.accumulate(xp.where(is_matched, here, len(here))[::-1])[::-1]
@@ -44,11 +47,14 @@ def around(matches: Any, lengths: Ints, width: int, xp: Any = np) -> Bands:
 
 
 def needs_broad_band(matched: Any, cut: Any, bases: Any, columns: Any) -> Any:
-    """The arguments are counts. The longest models get none."""
+    """Whether a hit has so many gaps that it needs the broadest band.
+
+    The arguments are counts. The longest models get none.
+    """
     return (columns - cut + bases - 2 * matched > _GAPS) & (columns <= SIZES[2].longest)
 
 
-def _followed(hits: Ints, strands: Strands, library: Library, width: int) -> Parsed:
+def _followed(hits: HitRows, strands: Strands, library: Library, width: int) -> Parsed:
     lengths = library.lengths[hits["model"]]
     matches = np.concatenate([*map(_places, hits, lengths)])
     bits, moving = np.full(len(hits), -np.inf), np.arange(len(hits))
@@ -71,8 +77,11 @@ def _followed(hits: Ints, strands: Strands, library: Library, width: int) -> Par
     return Parsed(hits, bits, matches)
 
 
-def refined(hits: Ints, strands: Strands, library: Library, least: Floats) -> Ints:
-    """Those that then have the `least` score of their model. A place may have several."""
+def refined(hits: HitRows, strands: Strands, library: Library, least: Floats) -> HitRows:
+    """The hits that have the `least` score of their model, by Infernal's score.
+
+    A place may have several.
+    """
     lacking = hits["query_start"], library.lengths[hits["model"]] - hits["query_stop"]
     whole = hits[((np.column_stack(lacking) >= _LACKING) & ~hits["is_cut"]).any(axis=1)]
     whole["is_cut"] = True

@@ -6,7 +6,7 @@ The pair HMM knows that changes come in runs, and so tells a distant relative fr
 
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,13 +17,24 @@ from jaxrna.homology.library import Library
 from jaxrna.homology.overlaps import room
 from jaxrna.homology.stages import pair_hmm
 from jaxrna.homology.strands import Strands
+from jaxrna.homology.windows import HitRows, WindowRows
 from jaxrna.host.ensembles import WHOLE, ensembles_of
 from jaxrna.host.ragged import Floats, Ints, bounds, cut, spans
 from jaxrna.host.tracks import Tracks
 from jaxrna.records.record import Record
 
-# The new score: shares of the covariance model's and of the pair HMM's, and bits to add.
-_BLEND, _FOLDED_BLEND = (0.5, 0.45, 8), (0.1, 0.85, 12)
+
+class _Blend(NamedTuple):
+    """A hit's new score: shares of its two scores, and bits to add."""
+
+    covariance_model: float
+    pair_hmm: float
+    bits: float
+
+
+# The pair HMM counts for more where it has the target's pair probabilities.
+_BLEND = _Blend(covariance_model=0.5, pair_hmm=0.45, bits=8)
+_FOLDED_BLEND = _Blend(covariance_model=0.1, pair_hmm=0.85, bits=12)
 # A hit gains at most this share of its score, and at most these bits, so that most need no look.
 _GAIN_SHARE, _MOST_GAIN = 0.5, 8
 _WEAK = 18  # in a small search, any hit may rise to this, less its loss
@@ -37,21 +48,24 @@ _BASES_AT_A_TIME, _DEVICE_BASES = 1 << 17, 1 << 20
 
 
 class Rescoring:
-    """For one unit. In a small search, short contigs get their pair probabilities, each once."""
+    """The pair HMM's stage, for one unit.
+
+    In a small search, short contigs get their pair probabilities, each once.
+    """
 
     def __init__(self, strands: Strands, library: Library, is_small: bool) -> None:
         self.strands, self.library = strands, library
         self._log_totals: Any = pair_hmm.log_totals
         self._at_a_time = _BASES_AT_A_TIME
         if isinstance(strands, DeviceStrands):
-            self._log_totals = partial(on_device.log_totals, strands.card)
+            self._log_totals = partial(on_device.log_totals, strands.device)
             self._at_a_time = _DEVICE_BASES
         self.sizes = strands.last - strands.first
         self.folds, self.weak = (self.sizes <= WHOLE) & is_small, _WEAK if is_small else -np.inf
         self.is_unfolded = self.folds.copy()
-        # The chances to open and to close a pair, of the strands that may be folded.
+        # The probabilities to open and to close a pair, of the strands that may be folded.
         self._offsets = bounds(self.sizes * self.folds)
-        self._chances = np.zeros((2, self._offsets[-1]), np.uint8)
+        self._probabilities = np.zeros((2, self._offsets[-1]), np.uint8)
 
     def _fold(self, numbers: Ints) -> None:
         if len(numbers := np.unique(numbers[self.is_unfolded[numbers]])):
@@ -60,7 +74,7 @@ class Rescoring:
             ends = pairwise(bounds(self.sizes[numbers]).tolist())
             found = ensembles_of([Record("", letters[start:stop]) for start, stop in ends]).tracks
             places = spans(self._offsets[numbers], self.sizes[numbers])
-            self._chances[:, places] = found.opening, found.closing
+            self._probabilities[:, places] = found.opening, found.closing
             self.is_unfolded[numbers] = False
 
     def _tracks(self, strand: Ints, starts: Ints, stops: Ints) -> Tracks:
@@ -68,7 +82,9 @@ class Rescoring:
         tracks = regions.unfolded(self.strands.codes_at(places), sizes)
         is_folded = self.folds[strand].repeat(sizes)
         places += (self._offsets[strand] - self.strands.starts[strand]).repeat(sizes)
-        tracks.opening[is_folded], tracks.closing[is_folded] = self._chances[:, places[is_folded]]
+        tracks.opening[is_folded], tracks.closing[is_folded] = self._probabilities[
+            :, places[is_folded]
+        ]
         return tracks
 
     def scores(self, model: Ints, strand: Ints, starts: Ints, stops: Ints) -> Floats:
@@ -100,7 +116,7 @@ class Rescoring:
             weights, totals, lengths, np.minimum(self.sizes[strand], lengths + _SHORT)
         )
 
-    def likely(self, given: Ints) -> Ints:
+    def likely(self, given: WindowRows) -> WindowRows:
         """Of windows on short contigs: one for each pair that the pair HMM finds alike.
 
         Relatives too distant for Forward may still rank first among whole RNAs.
@@ -117,14 +133,14 @@ class Rescoring:
         chosen["bits"] = _UNSCORED
         return chosen[self.scores(model, strand, starts, stops) >= _LIKELY]
 
-    def _stretches(self, hits: Ints, sure: Ints) -> tuple[Ints, Ints]:
-        """Room for the whole query, but none within a `sure` hit."""
+    def _stretches(self, hits: HitRows, included: HitRows) -> tuple[Ints, Ints]:
+        """Room for the whole query, but none within a `included` hit."""
         strands, lengths = self.strands, self.library.lengths[hits["model"]]
         starts, stops = strands.starts[hits["strand"]], strands.stops[hits["strand"]]
         margin = np.where(stops - starts <= lengths + _SHORT, lengths + _SHORT, _MARGIN)
         starts = np.maximum(starts, hits["target_start"] - hits["query_start"] - margin)
         stops = np.minimum(stops, hits["target_stop"] + lengths - hits["query_stop"] + margin)
-        return room(hits, sure, starts, stops)
+        return room(hits, included, starts, stops)
 
     def worth_a_look(self, least: Floats) -> Floats:
         """By model: the lowest score from which a hit may yet reach the `least`."""
@@ -132,7 +148,7 @@ class Rescoring:
         lowest = np.where(least > self.weak, lowest, -np.inf)
         return np.where(self.library.has_regions, lowest, least)
 
-    def _gains(self, hits: Ints, starts: Ints, stops: Ints) -> Floats:
+    def _gains(self, hits: HitRows, starts: Ints, stops: Ints) -> Floats:
         model, strand, score = hits["model"], hits["strand"], hits["score"]
         sizes, pair = self.sizes[strand], self.scores(model, strand, starts, stops)
         own, other, offset = np.where(self.folds[strand, None], _FOLDED_BLEND, _BLEND).T
@@ -145,13 +161,13 @@ class Rescoring:
         most = np.maximum(np.clip(_GAIN_SHARE * score, 0, _MOST_GAIN), ceiling - score)
         return np.minimum(gains, most)
 
-    def rescored(self, hits: Ints, sure: Floats, least: Floats) -> Ints:
+    def rescored(self, hits: HitRows, included: Floats, least: Floats) -> HitRows:
         """Those that then have the `least` score of their model."""
         model, score = hits["model"], hits["score"]
         share = np.interp(score, _FADING, (1, 0)) * self.library.has_regions[model]
         some = np.flatnonzero((share > 0) & (score >= self.worth_a_look(least)[model]))
         if len(some):
-            starts, stops = self._stretches(hits[some], hits[score >= sure[model]])
+            starts, stops = self._stretches(hits[some], hits[score >= included[model]])
             gains = share[some] * self._gains(hits[some], starts, stops)
             score[some] = np.round(score[some] + gains, 2) + 0.0
         return hits[score >= least[model]]

@@ -5,20 +5,25 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxrna.host.batch import Memo
 from jaxrna.host.ragged import Ints
+from jaxrna.host.runtime.memo import Memo
 from jaxrna.records.brackets import Pair
 
 
 @dataclass
 class TreeArc:
+    """A node of the tree of arcs."""
+
     arc: int
     group: list[int] = field(default_factory=list)  # the arcs p with T(p) = this, itself included
     children: list["TreeArc"] = field(default_factory=list)  # the heavy child first
 
 
 class Arcs:
-    """Sorted by left end. One more arc, the root, encloses the whole sequence."""
+    """One sequence's arcs, sorted by left end.
+
+    One more arc, the root, encloses the whole sequence.
+    """
 
     def __init__(self, length: int, left: Ints, right: Ints) -> None:
         self.length, self.root = length, len(left)

@@ -11,7 +11,7 @@ from jaxrna.host.crossing.instance import Instance
 
 
 def self_cost(instance: Instance) -> int | None:
-    """None where that cannot be shown."""
+    """The cost of the identity alignment, or None unless that is provably optimal."""
     arcs, bases, own = instance.arcs[0], instance.beta.diagonal(), instance.alpha.diagonal()
     for costs, diagonal in ((instance.beta, bases), (instance.alpha, own)):
         if (2 * costs < diagonal[:, None] + diagonal).any():

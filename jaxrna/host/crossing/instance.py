@@ -1,4 +1,4 @@
-"""Section 3's problem in integers."""
+"""One alignment problem of Backofen et al.'s Section 3, in integers."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from jaxrna.errors import LimitError
-from jaxrna.host import memory
 from jaxrna.host.crossing.arcs import Arcs
 from jaxrna.host.ragged import Ints, bounds
+from jaxrna.host.runtime import memory
 from jaxrna.kernels.crossing import infinity
 
 _PAIR_BYTES = 96  # per arc pair and per pair of bases, on the host and on the device
@@ -16,7 +16,10 @@ _PAIR_BYTES = 96  # per arc pair and per pair of bases, on the host and on the d
 
 @dataclass(frozen=True)
 class Instance:
-    """`alpha` is by arc of each side, without the roots."""
+    """Two arc-annotated sequences, with the costs of their gaps, bases and arcs.
+
+    `alpha` is by arc of each side, without the roots.
+    """
 
     arcs: tuple[Arcs, Arcs]
     gamma: tuple[Ints, Ints]
@@ -48,18 +51,26 @@ class Instance:
         return bounds(self.gamma[0]), bounds(self.gamma[1])
 
     @property
-    def restarts(self) -> tuple[Ints, Ints]:
-        """By row and by column: their sum is the net cost of an alignment that starts there."""
-        first, second = (-costs for costs in self.deleted)
-        if self.scope == "small-in-large":
-            first[1:] = infinity(np.int32)
-        return first, second
+    def free_columns(self) -> tuple[int, int]:
+        """In how many of the first columns an alignment may start: in row 0, and in the others.
+
+        It may stop in as many of the last columns: of the last row, and of the others.
+        """
+        every = self.beta.shape[1] + 1
+        later = {"local": every, "overlap": 1}.get(self.scope, 0)
+        return 1 if self.scope == "global" else every, later
+
+    def starts_at(self, table: Ints, i: int, j: int) -> bool:
+        """Whether this cell's net cost is that of leaving out all the bases before it."""
+        left_out = self.deleted[0][i] + self.deleted[1][j]
+        return j < self.free_columns[i > 0] and table[i, j] == -left_out
 
     def best_end(self, table: Ints) -> tuple[int, int, int]:
         """From the net costs of all prefixes: the least cost, and its row and column."""
-        n, m = self.beta.shape
-        i, j = {"global": (n, m), "local": (0, 0), "small-in-large": (n, 0)}[self.scope]
+        (n, m), (last, others) = self.beta.shape, self.free_columns
+        i, j = 0 if others else n, m + 1 - last
         costs = table[i:, j:] + self.deleted[0][i:, None] + self.deleted[1][j:]
+        costs[:-1, : last - others] = np.iinfo(costs.dtype).max
         down, across = divmod(int(costs.argmin()), costs.shape[1])
         return int(costs[down, across]), i + down, j + across
 
@@ -79,6 +90,6 @@ class Instance:
 
 
 def check_size(query: Arcs, target: Arcs) -> None:
-    """Before any matrix over bases or arcs is made."""
+    """Refuse a pair whose cost matrices would not fit in memory, before any is made."""
     entries = query.root * target.root + query.length * target.length
     memory.require(_PAIR_BYTES * entries, f"aligning {query.length:,} with {target.length:,} nt")

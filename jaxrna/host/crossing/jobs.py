@@ -15,7 +15,7 @@ _CARRIED = 0  # the slot that passes up a heavy path
 
 
 class Jobs:
-    """Each has a kind of lanes in place of its first block."""
+    """A list of sweeps, each with a kind of lanes in place of its first block."""
 
     def __init__(self, arcs: Arcs, states: int) -> None:
         self.source, self.states = arcs, states
@@ -108,7 +108,7 @@ class Jobs:
 
 
 def general(arcs: Arcs) -> Jobs:
-    """Figure 2 for each left end of an arc: O(n²m²)."""
+    """The sweeps of the general path: Figure 2 for each left end of an arc, in O(n²m²)."""
     jobs = Jobs(arcs, 1)
     jobs.add_m_tables(range(arcs.root))
     jobs.add(FIRST_START, 0, arcs.length, [arcs.root])
@@ -116,7 +116,7 @@ def general(arcs: Arcs) -> Jobs:
 
 
 def staged(arcs: Arcs, states: int) -> Jobs:
-    """Stage 1 for the short arcs, then Stage 2: O(d m² n log n)."""
+    """The sweeps of the staged path: Stage 1 for short arcs, then Stage 2, in O(d m² n log n)."""
     jobs = Jobs(arcs, states)
     jobs.add_m_tables(np.flatnonzero(arcs.is_short).tolist())
     jobs.add_heavy_path(arcs.tree)

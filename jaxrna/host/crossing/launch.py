@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.host import memory, workers, workspaces
 from jaxrna.host.crossing.arcs import Arcs
 from jaxrna.host.crossing.instance import Instance
 from jaxrna.host.crossing.plan import Plan, plans
-from jaxrna.host.executables import Kernel, compiled
 from jaxrna.host.ragged import Ints, bounds, capacity
+from jaxrna.host.runtime import memory, workers, workspaces
+from jaxrna.host.runtime.executables import Kernel, compiled
 from jaxrna.kernels import crossing_narrow
 from jaxrna.kernels.crossing_narrow import Block, Extents, Job, Problem, Schedule, Tiling, Workspace
 
@@ -29,15 +29,17 @@ _ENTRY_BYTES = 32  # of the problem, for each entry that it has room for
 
 
 def tiling_for(dtype: Any) -> Tiling:
+    """The size of a kernel's step, for costs of this type."""
     return Tiling(_LANE_BYTES // np.dtype(dtype).itemsize, _CELLS)
 
 
 def kernel(tiling: Tiling) -> Kernel:
+    """The narrow kernel of the general and staged paths."""
     return compiled(crossing_narrow.fill, True, True, tiling=tiling)
 
 
 def most_bytes(first: Arcs, second: Arcs) -> int:
-    """By the general path, with each buffer as much too large as it can be."""
+    """An upper bound on the general path's memory for these two RNAs."""
     short, long = sorted((first.length, second.length))
     cells, pairs = (short + long + 3) * (short + _CELLS + 2), (first.root + 1) * (second.root + 1)
     table, room = max(2 * cells, _TABLE_CELLS), max(4 * cells, 4 * pairs, _ENTRIES)
@@ -87,7 +89,10 @@ class Layout:
 
 
 class Solver(Layout):
-    """One instance on one worker. Costs here are net of gaps, with the plan's first side first."""
+    """The general or staged path for one instance, on one worker.
+
+    Costs here are net of gaps, with the plan's first side first.
+    """
 
     def __init__(self, instance: Instance, path: str, traceback: bool) -> None:
         super().__init__(instance.arcs, path, instance.half_open, instance.narrowest(), traceback)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from jaxrna.costs.crossing import DETAILED_MATCHES
 from jaxrna.costs.settings import Settings
 from jaxrna.errors import InputError
-from jaxrna.host import devices, memory
 from jaxrna.host.batch import Batch
 from jaxrna.host.consensus import shared_pairs, within
 from jaxrna.host.crossing import wide
@@ -20,14 +20,16 @@ from jaxrna.host.crossing.scheme import Annotated, Scheme
 from jaxrna.host.crossing.solvers import solver_for
 from jaxrna.host.crossing.sparse import table_bytes
 from jaxrna.host.crossing.traceback import trace_back
-from jaxrna.host.devices import Cards
-from jaxrna.host.effort import Size
+from jaxrna.host.effort import RnaSize
 from jaxrna.host.ensembles import is_bare, with_entries
 from jaxrna.host.folding.probabilities import as_entries, probabilities
 from jaxrna.host.matches import launch as matches
 from jaxrna.host.matches.sites import certain
-from jaxrna.host.method import WORTH_A_CARD, Method, Task
+from jaxrna.host.method import WORTH_A_DEVICE, CheckSizes, Method, Task
 from jaxrna.host.ragged import Floats, Ints, cut
+from jaxrna.host.runtime import memory
+from jaxrna.host.runtime.device_choice import devices_for
+from jaxrna.host.runtime.dispatch import Devices
 from jaxrna.records.alignment import Trace, gapped_rows
 from jaxrna.records.record import (
     PairProbability,
@@ -47,17 +49,19 @@ Sides = tuple[Annotated, Annotated]
 
 
 class Crossing(Method):
+    """The alignment of crossing structures, as a pairwise method."""
+
     stripe, unit_pairs, decoys = 1, 1 << 10, 300
+    check_sizes = CheckSizes(queries=1, many=128, few=16)
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.scheme, self.symmetric = Scheme(settings.costs), settings.scope != "small-in-large"
-        if self.distance and settings.scope == "local":
-            raise InputError(
-                "a distance has no local scope: two empty fragments are always nearest"
-            )
+        if self.distance and settings.scope in ("local", "overlap"):
+            why = "two empty fragments are always nearest"
+            raise InputError(f"a distance has no {settings.scope} scope: {why}")
 
-    def seconds(self, a: Size, b: Size, alone: bool = True) -> float:
+    def seconds(self, a: RnaSize, b: RnaSize, alone: bool = True) -> float:
         a_cell = 3e-11 * a.arcs * b.arcs + 7e-7 * self.scheme.uses_matches
         return a.length * b.length * a_cell + 3e-3
 
@@ -78,10 +82,16 @@ class Crossing(Method):
 
         return batch.memo(("arcs", self.scheme.threshold), make)
 
-    def _percents(self, pairs: Sequence[Sides], cards: Cards = ()) -> Sequence[Ints | None]:
+    @property
+    def _match_model(self) -> matches.MatchModel:
+        return matches.MatchModel(
+            self.settings.costs.options[DETAILED_MATCHES], self.settings.scope != "global"
+        )
+
+    def _percents(self, pairs: Sequence[Sides], devices: Devices = ()) -> Sequence[Ints | None]:
         if not self.scheme.uses_matches:
             return [None] * len(pairs)
-        return matches.percents([(a.sites, b.sites) for a, b in pairs], cards)
+        return matches.percents([(a.sites, b.sites) for a, b in pairs], devices, self._match_model)
 
     def _instance(self, a: Annotated, b: Annotated) -> tuple[Instance, Ints | None]:
         check_size(a.arcs, b.arcs)
@@ -94,17 +104,16 @@ class Crossing(Method):
         return index, self.scheme.scores(solver.solve())
 
     def _score_together(
-        self, index: Any, given: list[tuple[Sides, Ints | None]], cards: Cards
+        self, index: Any, given: list[tuple[Sides, Ints | None]], devices: Devices
     ) -> tuple[Any, Floats]:
         instances = [self.scheme.instance(*pair, x, self.settings.scope) for pair, x in given]
-        return index, self.scheme.scores(wide.solve(instances, cards))
+        return index, self.scheme.scores(wide.solve(instances, devices))
 
     def _least_bytes(self, n: int, m: int) -> int:
         """Of the steps whose memory depends on the lengths alone."""
         is_sparse = self.settings.path == "sparse" or self.settings.scope != "global"
-        return max(
-            matches.needed_bytes(n, m) * self.scheme.uses_matches, table_bytes(n, m) * is_sparse
-        )
+        for_matches = matches.needed_bytes(self._match_model, n, m) * self.scheme.uses_matches
+        return max(for_matches, table_bytes(n, m) * is_sparse)
 
     def check_pair(self, query: Record, target: Record) -> None:
         a, b = (side.arcs for side in self.annotated(Batch([query, target])))
@@ -123,40 +132,44 @@ class Crossing(Method):
     def filling(self, bases: int) -> int:
         return _FILLING_BASES
 
-    def cards_for_pairs(self, count: int) -> Cards:
-        return devices.cards_for(self.settings.method, count >= WORTH_A_CARD * _FILLING_PAIRS)
+    def devices_for_pairs(self, count: int) -> Devices:
+        return devices_for(self.check, count >= WORTH_A_DEVICE * _FILLING_PAIRS)
 
     def _tasks(
-        self, first: Batch, second: Batch, left: Ints, right: Ints, index: Ints, cards: Cards
+        self, first: Batch, second: Batch, left: Ints, right: Ints, index: Ints, devices: Devices
     ) -> Iterator[Task]:
         """Pair k's score goes to `index[:, k]`."""
         a, b = self.annotated(first), self.annotated(second)
         pairs = [(a[i], b[j]) for i, j in zip(left.tolist(), right.tolist(), strict=True)]
-        room = memory.on_cards(cards) if cards and self.settings.path in ("auto", "general") else 0
+        room = (
+            memory.on_devices(devices)
+            if devices and self.settings.path in ("auto", "general")
+            else 0
+        )
         together = np.array([room and wide.fits(x.arcs, y.arcs, room) for x, y in pairs], bool)
         chosen = np.flatnonzero(together)
-        percents = self._percents([pairs[k] for k in chosen], cards)
+        percents = self._percents([pairs[k] for k in chosen], devices)
         for group in wide.groups([(pairs[k][0].arcs, pairs[k][1].arcs) for k in chosen], room):
             some = [(pairs[chosen[k]], percents[k]) for k in group]
-            yield partial(self._score_together, tuple(index[:, chosen[group]]), some, cards)
+            yield partial(self._score_together, tuple(index[:, chosen[group]]), some, devices)
         for k in np.flatnonzero(~together):
             yield partial(self._score, tuple(index[:, k]), *pairs[k])
 
-    def cross_tasks(self, queries: Batch, targets: Batch, cards: Cards) -> Iterator[Task]:
+    def cross_tasks(self, queries: Batch, targets: Batch, devices: Devices) -> Iterator[Task]:
         # The pairs of a wide call then share their first RNA, and end together.
         swap = self.symmetric and len(queries) > len(targets)
         few, many = (targets, queries) if swap else (queries, targets)
         for some in cut(np.full(len(few), len(many)), _LISTED_PAIRS):
             left, right = np.mgrid[some, : len(many)].reshape(2, -1)
             index = np.stack([right, left] if swap else [left, right])
-            yield from self._tasks(few, many, left, right, index, cards)
+            yield from self._tasks(few, many, left, right, index, devices)
 
     def pair_tasks(
-        self, queries: Batch, targets: Batch, left: Ints, right: Ints, cards: Cards
+        self, queries: Batch, targets: Batch, left: Ints, right: Ints, devices: Devices
     ) -> Iterator[Task]:
-        return self._tasks(queries, targets, left, right, np.arange(len(left))[None], cards)
+        return self._tasks(queries, targets, left, right, np.arange(len(left))[None], devices)
 
-    def measure(self, batch: Batch) -> Floats:
+    def compute_self_scores(self, batch: Batch) -> Floats:
         sides = self.annotated(batch)
         if self.distance:
             return self.scheme.scores(np.array([*map(self.scheme.deletion, sides)]))
@@ -182,9 +195,16 @@ class Crossing(Method):
         query, target = self.prepare([merged(queries), merged(targets)])
         return query, target
 
+    def align(self, query: Record, target: Record) -> Trace:
+        both = Batch([query, target])  # so that their arcs are listed once
+        return self.with_relative(self._trace(both), both)
+
     def trace(self, query: Record, target: Record) -> Trace:
-        predict_structures([query, target])  # for a dot plot that came without a structure
-        a, b = self.annotated(Batch([query, target]))
+        return self._trace(Batch([query, target]))
+
+    def _trace(self, both: Batch) -> Trace:
+        predict_structures(both.records)  # for a dot plot that came without a structure
+        (query, target), (a, b) = both.records, self.annotated(both)
         (instance, percents), records = self._instance(a, b), (query, target)
         solver = solver_for(instance, self.settings.path, traceback=True)
         score, path = float(self.scheme.scores(solver.solve())), trace_back(solver)

@@ -28,6 +28,7 @@ class Lanes:
 
 
 def lanes_of(arcs: Arcs, count: int) -> Lanes:
+    """Deal the second sequence's start positions into blocks of `count` lanes."""
     begins, m = arcs.left[:-1] + 1, arcs.length
     blocks: list[Block] = []
     starts, firsts = [], []
@@ -53,6 +54,8 @@ def lanes_of(arcs: Arcs, count: int) -> Lanes:
 
 @dataclass(frozen=True)
 class Plan:
+    """One way to solve an instance: its path, and which sequence goes first."""
+
     first: Arcs
     second: Arcs
     swapped: bool
@@ -99,6 +102,7 @@ class Plan:
 
 
 def plans(query: Arcs, target: Arcs, path: str, states: int, tiling: Tiling) -> Iterator[Plan]:
+    """The candidate plans for a `path`, with either sequence first."""
     orders = (query, target, False), (target, query, True)
     if path != "staged":
         both = [

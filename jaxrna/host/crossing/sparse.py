@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxrna.host import memory, workers, workspaces
 from jaxrna.host.crossing.instance import Instance
-from jaxrna.host.executables import compiled
 from jaxrna.host.ragged import Ints, bounds, capacity, padded
+from jaxrna.host.runtime import memory, workers, workspaces
+from jaxrna.host.runtime.executables import compiled
 from jaxrna.kernels import crossing_sparse
 from jaxrna.kernels.crossing import infinity
 from jaxrna.kernels.crossing_sparse import CHUNK, LANES, ArcPair, Block, Problem, Sweeps, Workspace
@@ -18,11 +18,15 @@ _CELL_BYTES, _PAIR_BYTES = 4 * LANES + 8, 24
 
 
 def table_bytes(n: int, m: int) -> int:
+    """The memory of the sparse path's table, for RNAs of n and m bases."""
     return _CELL_BYTES * capacity((n + 2) * (m + 2) + 2 * CHUNK, _CELLS, 2)
 
 
 class SparseSolver:
-    """As `launch.Solver`. An arc pair that is no better than its two matches is left out."""
+    """The sparse path for one instance, with the interface of `launch.Solver`.
+
+    An arc pair that is no better than its two matches is left out.
+    """
 
     path, swapped = "sparse", False
 
@@ -44,13 +48,13 @@ class SparseSolver:
         count = -(-len(starts) // LANES)
         self.starts = padded(-starts, (count + 1) * LANES, -1).reshape(-1, LANES)
         self.starts[-1, 0] = 0
-        corners = np.tile([a.length, 0, b.length, 0, 0], (count + 1, 1))
+        corners = np.tile([a.length, 0, b.length, 0, 0, 0], (count + 1, 1))
         blocks, number = Block(*corners.T), self.lane // LANES
         np.minimum.at(blocks.first_row, number, a.left[self.p] + 1)
         np.maximum.at(blocks.last_row, number, a.right[self.p] + 1)
         np.minimum.at(blocks.first_column, number, b.left[self.q] + 1)
         np.maximum.at(blocks.last_column, number, b.right[self.q] + 1)
-        corners[-1] = Block(0, a.length, 0, b.length, instance.scope != "global")
+        corners[-1] = Block(0, a.length, 0, b.length, *instance.free_columns)
         self.blocks, self._matched = corners, p[:0]
 
     def work(self) -> float:
@@ -72,7 +76,7 @@ class SparseSolver:
             workers.staged(bounds(closed), cells),
             workers.staged(np.column_stack(pairs), room),
             workers.staged(self.alpha[p, q], room),
-            *(workers.staged(costs, side) for costs in self.instance.restarts),
+            *(workers.staged(-costs, side) for costs in self.instance.deleted),
             *map(workers.scalar, (self.stride, self.half_open)),
         )
 

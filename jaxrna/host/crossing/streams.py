@@ -5,15 +5,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrna.host.crossing.arcs import Arcs
-from jaxrna.host.ragged import Ints, bounds, expand
+from jaxrna.host.ragged import Bools, Ints, bounds, expand
 from jaxrna.kernels.crossing_wide import AGAIN, ARCS, EMPTY_ROW, NONE, Links, Rows
 
 
 class Fragments(NamedTuple):
-    """For each left end of an arc, the last first: the prefixes of its longest inside."""
+    """The cells of a second sequence.
+
+    For each left end of an arc, the last first: the prefixes of its longest inside.
+    """
 
     column: Ints  # the base after each prefix
-    is_start: Ints
+    is_start: Bools
     closing: Any
     insides: Any
 
@@ -35,6 +38,7 @@ def _fragments(arcs: Arcs) -> Fragments:
 
 
 def fragments(arcs: Arcs) -> Fragments:
+    """A sequence's cells, when it is the second of a pair."""
     return arcs.memo("fragments", lambda: _fragments(arcs))
 
 
@@ -58,4 +62,5 @@ def _stream(arcs: Arcs) -> Any:
 
 
 def stream(arcs: Arcs) -> Any:
+    """A sequence's stream of rows, when it is the first of a pair."""
     return arcs.memo("stream", lambda: _stream(arcs))

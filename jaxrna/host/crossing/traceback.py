@@ -13,7 +13,7 @@ from jaxrna.records.brackets import Pair
 
 
 class Path(NamedTuple):
-    """Each two-tuple is (query, target)."""
+    """What an alignment matches. Each two-tuple is (query, target)."""
 
     bases: list[Pair]  # matched, and in no matched arc
     arcs: list[Pair]
@@ -66,12 +66,17 @@ class _Walk:
         for inner in self._closing(rows[-1], columns[-1], start):
             if inner[2:] == start and self.matched[inner[:2]] == cost:
                 return self.arcs.append(inner[:2])
+        # Nor does a hairpin loop with no gap.
+        loop = self.solver.beta[rows.start : rows.stop, columns.start : columns.stop]
+        if len(rows) == len(columns) and loop.trace() == cost:
+            return self.bases.extend(zip(rows, columns, strict=True))
         table, (i, j) = self.solver.table(rows, columns), (len(rows), len(columns))
         while i and j:
             i, j = self.step(table, start, i, j)
 
 
 def trace_back(solver: Solver | SparseSolver) -> Path:
+    """One optimal alignment, from a solver that has solved its instance."""
     walk, table, instance = _Walk(solver), solver.whole, solver.instance
     if instance.scope == "global":
         i, j = stop = solver.beta.shape
@@ -80,8 +85,7 @@ def trace_back(solver: Solver | SparseSolver) -> Path:
         i = j = 0
     else:
         (i, j) = stop = instance.best_end(table)[1:]
-        first, second = instance.restarts
-        while table[i, j] != first[i] + second[j]:
+        while not instance.starts_at(table, i, j):
             i, j = walk.step(table, (0, 0), i, j)
     for p, q in walk.arcs:  # the list grows as it is read
         walk.inside(p, q)

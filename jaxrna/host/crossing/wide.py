@@ -5,15 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.host import devices, memory, workers
 from jaxrna.host.crossing.arcs import Arcs
 from jaxrna.host.crossing.instance import Instance
 from jaxrna.host.crossing.streams import fragments, stream
-from jaxrna.host.devices import Cards
-from jaxrna.host.executables import Kernel, compiled
 from jaxrna.host.ragged import Ints, bounds, bucket, capacity, padded
+from jaxrna.host.runtime import dispatch, memory, workers
+from jaxrna.host.runtime.dispatch import Devices
+from jaxrna.host.runtime.executables import Kernel, compiled
 from jaxrna.kernels import crossing_wide
-from jaxrna.kernels.crossing_wide import EMPTY_ROW, Cells, Ends, Links, Pairs, Problem, Rows
+from jaxrna.kernels.crossing_wide import (
+    ANYWHERE,
+    AT_THE_EDGE,
+    EMPTY_ROW,
+    Cells,
+    Ends,
+    Instances,
+    Links,
+    Problem,
+    Rows,
+)
 
 LONGEST = 1000
 """Beyond this the staged path, which only the narrow schedule has, may be far quicker."""
@@ -39,6 +49,7 @@ def _entries(first: Arcs, second: Arcs) -> int:
 
 
 def fits(first: Arcs, second: Arcs, room: int) -> bool:
+    """Whether the wide schedule can take this pair in `room` bytes."""
     if max(first.length, second.length) > LONGEST:
         return False
     cells = len(fragments(second).column)
@@ -87,24 +98,27 @@ def _ends(
     def of_rows(one: Instance) -> tuple[Ints, ...]:
         base = stream(one.arcs[0]).base
         is_whole = np.arange(len(base)) >= np.flatnonzero(base == EMPTY_ROW)[-1]
-        bases, is_local = np.cumsum(is_whole & (base >= 0)), one.scope == "local"
-        at_ends = (is_whole & (is_local | (bases == k)) for k in (0, one.arcs[0].length))
-        return one.deleted[0][bases], *at_ends
+        bases = np.cumsum(is_whole & (base >= 0))
+        others = {"local": ANYWHERE, "overlap": AT_THE_EDGE}.get(one.scope, 0)
+        free = (is_whole * np.where(bases == k, ANYWHERE, others) for k in (0, one.arcs[0].length))
+        return one.deleted[0][bases], *free
 
     def of_cells(one: Instance) -> tuple[Ints, ...]:
-        column = fragments(one.arcs[1]).column
-        return one.deleted[1][column], np.arange(len(column)) >= len(column) - len(one.deleted[1])
+        column, length = fragments(one.arcs[1]).column, one.arcs[1].length
+        is_whole = np.arange(len(column)) >= len(column) - length - 1
+        free = (is_whole * (ANYWHERE | AT_THE_EDGE * (column == k)) for k in (0, length))
+        return one.deleted[1][column], *free
 
     fields = [
         (np.concatenate(parts), size)
         for each, size in ((map(of_rows, by_stream), rows), (map(of_cells, instances), cells))
         for parts in zip(*each, strict=True)
     ]
-    return Ends(*(workers.staged(x, n, bool if x.dtype == bool else np.int32) for x, n in fields))
+    return Ends(*(workers.staged(x, n) for x, n in fields))
 
 
 def lay_problem(instances: Sequence[Instance]) -> tuple[Problem, int]:
-    """Also the history that it needs."""
+    """The wide kernel's argument for some instances, and the history that it needs."""
     by_stream = list({id(one.arcs[0]): one for one in instances}.values())
     firsts, is_global = [one.arcs[0] for one in by_stream], instances[0].scope == "global"
     streams, number = [*map(stream, firsts)], {id(arcs): k for k, arcs in enumerate(firsts)}
@@ -132,7 +146,7 @@ def lay_problem(instances: Sequence[Instance]) -> tuple[Problem, int]:
     lengths = np.array([one.arcs[1].length for one in instances])
     problem = Problem(
         rows=Rows._make(rows),
-        pairs=Pairs(*(workers.staged(field, seats) for field in by_pair)),
+        pairs=Instances(*(workers.staged(field, seats) for field in by_pair)),
         cells=Cells(
             workers.staged(np.repeat(np.arange(len(sizes)), sizes), count),
             workers.staged(np.concatenate(column), count),
@@ -151,10 +165,12 @@ def lay_problem(instances: Sequence[Instance]) -> tuple[Problem, int]:
 
 
 def kernel(history: int) -> Kernel:
+    """The wide kernel that keeps so many earlier anti-diagonals."""
     return compiled(crossing_wide.costs, False, history=history)
 
 
 def needed_bytes(problem: Problem, history: int) -> int:
+    """The device memory of one call."""
     entries = len(problem.base_costs) + 2 * len(problem.arc_costs) + 8 * len(problem.rows.base)
     return (
         len(problem.cells.pair) * (4 * history + _CELL_BYTES)
@@ -163,13 +179,13 @@ def needed_bytes(problem: Problem, history: int) -> int:
     )
 
 
-def solve(instances: Sequence[Instance], cards: Cards) -> Ints:
+def solve(instances: Sequence[Instance], devices: Devices) -> Ints:
     """The least costs, for one of the `groups` under one opening cost."""
     for one in instances:
         one.narrowest()  # refuses costs that could overflow
     problem, history = lay_problem(instances)
     memory.require(needed_bytes(problem, history), "aligning these crossing structures")
-    found = devices.run_on(cards, lambda: devices.fetched(kernel(history)(problem))).astype(
+    found = dispatch.run_on(devices, lambda: dispatch.fetched(kernel(history)(problem))).astype(
         np.int64
     )
     return found[: len(instances)] + [0 if problem.ends else one.gaps for one in instances]

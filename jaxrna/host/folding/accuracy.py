@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.host.folding.attempts import Pairs
+from jaxrna.host.folding.attempts import BasePairs
 from jaxrna.records.brackets import nested_brackets
 
 
-def most_accurate(length: int, pairs: Pairs, gamma: float = 1) -> str:
+def most_accurate(length: int, pairs: BasePairs, gamma: float = 1) -> str:
     """The nested structure in which the most bases are expected to have the right partner, or none.
 
     A pair gains `gamma` times what its bases expect with each other,
     less what they expect unpaired.
     """
-    left, right, chance = pairs
-    free = 1 - np.bincount(np.append(left, right), np.tile(chance, 2), length)
-    gains = 2 * gamma * chance - free[left] - free[right]
+    left, right, probability = pairs
+    free = 1 - np.bincount(np.append(left, right), np.tile(probability, 2), length)
+    gains = 2 * gamma * probability - free[left] - free[right]
     order = [k for k in np.lexsort((-left, right)).tolist() if gains[k] > 0]
     lefts, rights = [*left[order].tolist(), -1], [*right[order].tolist(), length]
     # Per pair, the whole RNA last: its gain with all within, and a linked list of its children.

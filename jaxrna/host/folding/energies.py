@@ -83,6 +83,7 @@ def _groups(w: dict[str, Any]) -> list[list[Term]]:
 
 @cache
 def energies(device: Any) -> Energies:
+    """The Boltzmann weights, as arrays on this device."""
     w = _weights()
     small, (sizes, lefts, kinds, weights) = _small(w), np.moveaxis(np.array(_groups(w)), 2, 0)
     limits = np.arange(LARGEST_LOOP + 1)[:, None] + RING * np.arange(layout.PLAIN)
@@ -114,6 +115,6 @@ def _listed() -> Floats:
 
 
 def special_hairpins(codes: Ints) -> Floats:
-    """[span, base]: the weight of a listed hairpin that would start there."""
+    """The weight of a listed hairpin that would start at each base, as [span, base]."""
     padded = np.append(codes, np.full(len(_DIGITS) - 1, UNKNOWN))
     return _listed().take(np.convolve(padded, _DIGITS, "valid"), axis=1)

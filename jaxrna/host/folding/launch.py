@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrna.host import devices, memory, workers, workspaces
-from jaxrna.host.executables import Kernel, compiled
-from jaxrna.host.folding.attempts import Attempt, Pairs, Verdict, by_owner, verdicts
+from jaxrna.host.folding.attempts import Attempt, BasePairs, RangeCheck, by_owner, range_checks
 from jaxrna.host.folding.energies import energies, special_hairpins
 from jaxrna.host.ragged import Floats, Ints, bounds, capacity, cut, expand
+from jaxrna.host.runtime import dispatch, memory, workers, workspaces
+from jaxrna.host.runtime.executables import Kernel, compiled
 from jaxrna.kernels import mccaskill_narrow
 from jaxrna.kernels.mccaskill_layout import (
     END,
@@ -29,7 +29,10 @@ _TILES, _PLACES = 64, 1 << 15  # in a call
 
 
 class Shape(NamedTuple):
-    """Of a call's buffers. It depends on a sequence alone, and so does the code that folds it."""
+    """The sizes of a call's buffers.
+
+    It depends on a sequence alone, and so does the code that folds it.
+    """
 
     width: int  # the largest stride
     cells: int  # in a table
@@ -44,7 +47,7 @@ class Shape(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """By tile; then by sequence, in the order of the tiles."""
+    """The tiles of one call: arrays by tile, and then the sequences in the tiles' order."""
 
     woven: Ints
     lengths: Ints
@@ -59,16 +62,19 @@ def _stride(length: Any, woven: Any = 1) -> Any:
 
 
 def shape_for(length: int, span: int) -> Shape:
+    """The buffers for a sequence of this length, whose pairs span no more than `span`."""
     stride = int(_stride(length))
     side = _SIDE * math.ceil(math.sqrt(stride * (min(length, span) + 2 * GROUP + 1)) / _SIDE)
     return Shape(capacity(stride, 2 * side), side * side)
 
 
 def kernel() -> Kernel:
+    """The narrow kernel of folding."""
     return compiled(mccaskill_narrow.fold, True, True)
 
 
 def workspace(shape: Shape) -> Workspace:
+    """New buffers of this shape."""
     sizes = [shape.cells] * (len(Tables._fields) - 1) + [RING_ROWS * shape.width, shape.cells]
     *tables, found = (workers.zeros((size,), np.float32) for size in sizes)
     kinds = (WEAVE, np.float32), *[(BLOCK, np.int32)] * 2
@@ -108,6 +114,7 @@ def _plans(shape: Shape, lengths: Ints, log_scales: Floats, span: int) -> Iterat
 def lay_tiles(
     shape: Shape, plan: Plan, codes: Sequence[Ints], log_scales: Floats, span: int
 ) -> Tiles:
+    """The kernel's argument for one call."""
     (tile, member), strides = expand(plan.counts), _stride(plan.lengths, plan.woven)
     starts, joined = WEAVE + bounds(strides), np.concatenate([codes[k] for k in plan.numbers])
     owner, base = expand(np.array([len(codes[k]) for k in plan.numbers]))
@@ -132,7 +139,7 @@ def lay_tiles(
     )
 
 
-def _likely(found: Floats, plan: Plan, tiles: Tiles, threshold: float) -> list[Pairs]:
+def _likely(found: Floats, plan: Plan, tiles: Tiles, threshold: float) -> list[BasePairs]:
     last, firsts = tiles.tile_count - 1, bounds(plan.counts)
     used = tiles.outputs[last] + tiles.strides[last] * min(tiles.lengths[last], tiles.span_limit)
     cell = np.flatnonzero(found[:used] >= np.float32(threshold))
@@ -142,16 +149,19 @@ def _likely(found: Floats, plan: Plan, tiles: Tiles, threshold: float) -> list[P
     return by_owner(firsts[tile] + member, left, span, found[cell], firsts[-1])
 
 
-def _verdicts(outcome: Outcome, plan: Plan, lengths: Ints, span: int) -> list[Verdict]:
+def _range_checks(outcome: Outcome, plan: Plan, lengths: Ints, span: int) -> list[RangeCheck]:
     (tile, member), (log_z, reached, sound) = expand(plan.counts), map(np.asarray, outcome)
     own = np.arange(BLOCK) % plan.woven[tile, None] == member[:, None]
     reached, sound = reached[tile].min(1, where=own, initial=span), (sound[tile] | ~own).min(1)
-    return verdicts(log_z[tile, member], reached, sound, np.minimum(lengths[plan.numbers], span))
+    return range_checks(
+        log_z[tile, member], reached, sound, np.minimum(lengths[plan.numbers], span)
+    )
 
 
 def attempt(
     codes: Sequence[Ints], log_scales: Floats, threshold: float, span: int
 ) -> Iterator[Attempt]:
+    """Fold each sequence at its scale, by the narrow schedule."""
     lengths = np.array([*map(len, codes)])
     by_shape: dict[Shape, list[int]] = {}
     shapes = {length: shape_for(length, span) for length in set(lengths.tolist())}
@@ -165,7 +175,7 @@ def attempt(
             tiles = lay_tiles(shape, plan, codes, log_scales, span)
             work = _run(shape, tiles)
             pairs = _likely(np.asarray(work.found), plan, tiles, threshold)
-            judged = _verdicts(work.outcome, plan, lengths, span)
+            judged = _range_checks(work.outcome, plan, lengths, span)
             yield from zip(plan.numbers.tolist(), pairs, judged, strict=True)
 
 
@@ -174,5 +184,5 @@ def _run(shape: Shape, tiles: Tiles) -> Workspace:
         ("folding", shape),
         shape.bytes,
         lambda: workspace(shape),
-        lambda work: kernel()(work, energies(devices.host()), tiles),
+        lambda work: kernel()(work, energies(dispatch.host()), tiles),
     )

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxrna.host.folding.attempts import Verdict
+from jaxrna.host.folding.attempts import RangeCheck
 from jaxrna.host.ragged import Ints
 from jaxrna.kernels.mccaskill_layout import LARGEST
 
 ATTEMPTS = 5
-# A fit of log Z for each base to the chances that two of its bases are GC, AU and GU.
+# A fit of log Z for each base to the probabilities that two of its bases are GC, AU and GU.
 _SLOPES, _OFFSET = (4.8, 2.2, 1.5), -0.53
 _FINEST = 1 << 13  # steps of a log: few enough bits that its products with lengths are exact
 _GRID = 48  # between guesses, in log Z: sequences that share a scale can be woven
@@ -21,6 +21,8 @@ _GRID = 48  # between guesses, in log Z: sequences that share a scale can be wov
 
 @dataclass
 class Scale:
+    """One sequence's scale so far, with what is known of its bounds."""
+
     log: float
     low: float = 0  # the logs that are known to be too low, and too high
     high: float = math.inf
@@ -28,12 +30,12 @@ class Scale:
     @classmethod
     def guessed(cls, codes: Ints) -> "Scale":
         a, c, g, u = (np.bincount(codes, minlength=4)[:4] / len(codes)).tolist()
-        chances = 2 * g * c, 2 * a * u, 2 * g * u
-        guess = sum(x * y for x, y in zip(_SLOPES, chances, strict=True)) + _OFFSET
+        probabilities = 2 * g * c, 2 * a * u, 2 * g * u
+        guess = sum(x * y for x, y in zip(_SLOPES, probabilities, strict=True)) + _OFFSET
         step = 2.0 ** round(math.log2(min(_GRID / len(codes), 1)))
         return cls((max(math.floor(guess / step), 0) + 0.5) * step)
 
-    def revise(self, outcome: Verdict, length: int, span: int) -> None:
+    def revise(self, outcome: RangeCheck, length: int, span: int) -> None:
         """After an attempt that was out of range."""
         step = math.log(LARGEST) / int(outcome.sound_spans)
         if outcome.sound_spans < min(length, span):

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrna.host import devices, memory, workers
-from jaxrna.host.devices import Cards
-from jaxrna.host.executables import compiled
-from jaxrna.host.folding.attempts import Attempt, by_owner, verdicts
+from jaxrna.host.folding.attempts import Attempt, by_owner, range_checks
 from jaxrna.host.folding.energies import energies, special_hairpins
 from jaxrna.host.ragged import Floats, Ints, bounds, bucket, capacity, cut, expand, padded, spans
+from jaxrna.host.runtime import dispatch, memory, workers
+from jaxrna.host.runtime.dispatch import Devices
+from jaxrna.host.runtime.executables import compiled
 from jaxrna.kernels import mccaskill_wide
 from jaxrna.kernels.mccaskill_layout import (
     END,
@@ -30,6 +30,8 @@ _SLACK = 1.5  # the most that a `bucket` adds
 
 
 class Call(NamedTuple):
+    """The arguments and the shape of one call of the wide kernel."""
+
     given: Sequences
     cells: int
     phases: tuple[Phase, ...]
@@ -46,14 +48,14 @@ class Call(NamedTuple):
 
 
 def sizes(lengths: Ints, span: int) -> Floats:
-    """At most each sequence's share of `Call.bytes`."""
+    """An upper bound on each sequence's share of `Call.bytes`."""
     rows = np.minimum(lengths, span)
     floats = len(Tables._fields) * rows + 2 * RING_ROWS + _LOOP_GROUPS + rows
     return 4 * _SLACK * (lengths + 1) * floats
 
 
 def lay_call(codes: Sequence[Ints], log_scales: Floats, span: int) -> Call:
-    """The longest sequence comes first."""
+    """One call for these sequences. The longest sequence comes first."""
     lengths, joined = np.array([*map(len, codes)]), np.concatenate(codes)
     starts, count = _MARGIN + bounds(lengths + 1), capacity(len(codes), 64, 2)
     letters = np.full(bucket(starts[-1] + _MARGIN, _SMALLEST), END, np.int32)
@@ -93,11 +95,11 @@ def lay_call(codes: Sequence[Ints], log_scales: Floats, span: int) -> Call:
     return Call(Sequences._make(given), bucket(int(rows[-1]), _SHORT_SPANS * _SMALLEST), phases)
 
 
-def _run(call: Call, numbers: Ints, threshold: float, cards: Cards) -> Iterator[Attempt]:
+def _run(call: Call, numbers: Ints, threshold: float, devices: Devices) -> Iterator[Attempt]:
     def job() -> Any:
-        return devices.fetched(call.kernel(energies(devices.current()), call.given))
+        return dispatch.fetched(call.kernel(energies(dispatch.current()), call.given))
 
-    (found, *outcome), given, count = devices.run_on(cards, job), call.given, len(numbers)
+    (found, *outcome), given, count = dispatch.run_on(devices, job), call.given, len(numbers)
     starts, lengths = np.asarray(given.starts[:count]), np.asarray(given.lengths[:count])
     rows = np.asarray(given.rows[: min(lengths[0], given.span_limit)])
     cell = np.flatnonzero(found >= np.float32(threshold))
@@ -105,16 +107,17 @@ def _run(call: Call, numbers: Ints, threshold: float, cards: Cards) -> Iterator[
     owner = np.searchsorted(starts, cell - rows[span], "right") - 1
     pairs = by_owner(owner, cell - rows[span] - starts[owner], span, found[cell], count)
     log_z, reached, outside = (array[:count] for array in outcome)
-    judged = verdicts(log_z, reached, outside, np.minimum(lengths, given.span_limit))
+    judged = range_checks(log_z, reached, outside, np.minimum(lengths, given.span_limit))
     return zip(numbers.tolist(), pairs, judged, strict=True)
 
 
 def attempt(
-    codes: Sequence[Ints], log_scales: Floats, threshold: float, span: int, cards: Cards
+    codes: Sequence[Ints], log_scales: Floats, threshold: float, span: int, devices: Devices
 ) -> Iterator[Attempt]:
+    """Fold each sequence at its scale, by the wide schedule."""
     lengths = np.array([*map(len, codes)])
     order = np.argsort(-lengths, kind="stable")
-    for some in cut(sizes(lengths[order], span), memory.on_cards(cards)):
+    for some in cut(sizes(lengths[order], span), memory.on_devices(devices)):
         call = lay_call([codes[k] for k in order[some]], log_scales[order[some]], span)
         memory.require(call.bytes, f"folding {lengths[order[some.start]]:,} nt")
-        yield from _run(call, order[some], threshold, cards)
+        yield from _run(call, order[some], threshold, devices)

@@ -29,7 +29,7 @@ def account(
     score: float,
     swapped: bool,
 ) -> Trace:
-    """`forests` are (walked, pooled), and `records` (query, target)."""
+    """The `Trace` of a path. `forests` are (walked, pooled), and `records` (query, target)."""
     order, costs = -1 if swapped else 1, settings.costs
     (span_a, pairs_a), (span_b, pairs_b) = [*map(_covered, forests, path.subforests)][::order]
     scored = [(j, i) if swapped else (i, j) for i, j in path.bases]

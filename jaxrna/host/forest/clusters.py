@@ -6,8 +6,11 @@ from jaxrna.host.ragged import Floats
 
 
 def progressive_clusters(scores: Floats, threshold: float, cutoff: float) -> list[list[int]]:
-    """Largest first. A step joins disjoint pairs of clusters that score above the `threshold`, best
-    first, or else the best pair. Two that score no more than the `cutoff` are finished apart."""
+    """Clusters from a matrix of scores, largest first.
+
+    A step joins disjoint pairs of clusters that score above the `threshold`, best first, or else
+    the best pair. Two that score no more than the `cutoff` are finished apart.
+    """
     groups, finished = {k: [k] for k in range(len(scores))}, []
     means, threshold = (scores + scores.T) / 2.0, max(threshold, cutoff)
     np.fill_diagonal(means, -np.inf)

@@ -12,7 +12,10 @@ from jaxrna.records.record import Record
 
 
 def disjoint_hits(engine: Forest, queries: list[Record], targets: list[Record]) -> Iterator[Trace]:
-    """Best first. Using up bases only lowers a score, so an earlier score is a bound."""
+    """Local alignments that share no base, best first.
+
+    Using up bases only lowers a score, so an earlier score is a bound.
+    """
     used = np.zeros(len(queries[0]), bool), np.zeros(len(targets[0]), bool)
     bounds = engine.cross(Batch(queries), Batch(targets))
     heap = [(-float(score), (i, j)) for (i, j), score in np.ndenumerate(bounds)]

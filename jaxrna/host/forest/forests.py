@@ -17,6 +17,8 @@ from jaxrna.records.brackets import Pair
 
 @dataclass(frozen=True)
 class Forests:
+    """The nodes of some extended forests, in lists of siblings."""
+
     root: Ints  # per record, and one past the last loop
     degree: Ints  # per loop
     size: Ints  # loops in its subtree
@@ -42,6 +44,7 @@ class Forests:
 
 
 def flatten(batch: Batch) -> Forests:
+    """The extended forests of a batch's structures."""
     offsets, steps, count = batch.offsets, batch.steps, int(batch.offsets[-1])
     opens, closes, depth = batch.nested_pairs
     root = np.searchsorted(opens, offsets) + np.arange(len(offsets))

@@ -15,6 +15,8 @@ BASE_LETTERS = [ord(base) - ord("A") for base in BASES]
 
 
 class Grid:
+    """One scheme of forest scores, as integer tables."""
+
     def __init__(self, costs: Costs) -> None:
         self.joint, self.distance = costs.options["joint_pairs"], costs.options["distance"]
         bases = np.where(np.eye(LETTERS), costs["base_match"], costs["base_replacement"])

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.host import memory, workers, workspaces
-from jaxrna.host.executables import Kernel, compiled
 from jaxrna.host.forest.forests import Forests
 from jaxrna.host.forest.grid import Grid
 from jaxrna.host.forest.sides import Pooled, Walked
 from jaxrna.host.ragged import Ints, bounds, capacity, padded
+from jaxrna.host.runtime import memory, workers, workspaces
+from jaxrna.host.runtime.executables import Kernel, compiled
 from jaxrna.kernels import forest_narrow
 from jaxrna.kernels.forest import LETTERS
 from jaxrna.kernels.forest_narrow import Extents, Pool, Workspace
@@ -23,10 +23,13 @@ _SUBTREE_ROWS = 20  # the levels of doubling for the longest RNA, and the rows a
 
 
 def pool_positions() -> int:
+    """How many positions of pooled forests one call takes, with the memory there is."""
     return _POSITIONS >> memory.pressure()
 
 
 class Blocked(Pooled):
+    """Pooled forests in the blocks of the narrow schedule."""
+
     def __init__(self, forests: Forests, grid: Grid, dtype: Any, used: Ints | None = None) -> None:
         super().__init__(forests, grid, dtype, used)
         self.block = block = _BLOCK_BYTES // np.dtype(dtype).itemsize
@@ -85,6 +88,7 @@ class Filled:
 
 
 def workspace_sizes(walked: Walked, pooled: Blocked) -> list[int]:
+    """The length of each buffer of a call."""
     stride, cells, degree = pooled.stride, pooled.cells, walked.forests.degree
     with_cells = degree if walked.root_cells else degree[1:]
     needs = [
@@ -105,7 +109,7 @@ def workspace_sizes(walked: Walked, pooled: Blocked) -> list[int]:
 
 
 def checked_sizes(walked: Walked, pooled: Blocked) -> tuple[list[int], int]:
-    """And their bytes."""
+    """The `workspace_sizes` and their bytes. A call that cannot fit is refused."""
     sizes = workspace_sizes(walked, pooled)
     entries = sum(sizes) + (pooled.grid.states - 1) * (sizes[0] + sizes[2])
     memory.require(size := entries * np.dtype(pooled.dtype).itemsize, "this forest alignment")
@@ -113,10 +117,12 @@ def checked_sizes(walked: Walked, pooled: Blocked) -> tuple[list[int], int]:
 
 
 def kernel(pooled: Blocked) -> Kernel:
+    """The narrow kernel for this pool's blocks."""
     return compiled(forest_narrow.fill, True, True, block=pooled.block)
 
 
 def fill(walked: Walked, pooled: Blocked) -> Filled:
+    """Fill the tables of one forest against a pool."""
     sizes, size = checked_sizes(walked, pooled)
 
     def allocate() -> Workspace:

@@ -8,9 +8,8 @@ import numpy as np
 
 from jaxrna.costs.settings import Settings
 from jaxrna.errors import InputError
-from jaxrna.host.batch import UNKNOWN_PAIR, Batch, Memo
-from jaxrna.host.devices import Cards
-from jaxrna.host.effort import Size
+from jaxrna.host.batch import UNKNOWN_PAIR, Batch
+from jaxrna.host.effort import RnaSize
 from jaxrna.host.forest import launch, wide
 from jaxrna.host.forest.account import account
 from jaxrna.host.forest.forests import Forests, flatten
@@ -20,8 +19,10 @@ from jaxrna.host.forest.optimum import best_units
 from jaxrna.host.forest.sides import Walked
 from jaxrna.host.forest.traceback import trace_back
 from jaxrna.host.forest.wide import Spread
-from jaxrna.host.method import Method, Task
+from jaxrna.host.method import CheckSizes, Method, Task
 from jaxrna.host.ragged import Floats, Ints, capacity, cut, expand
+from jaxrna.host.runtime.dispatch import Devices
+from jaxrna.host.runtime.memo import Memo
 from jaxrna.kernels.forest import LETTERS
 from jaxrna.records.alignment import Trace
 from jaxrna.records.record import Record
@@ -31,6 +32,7 @@ _FILLING_BASES = 600_000  # each query is walked alone
 
 
 def forests_of(batch: Batch) -> Forests:
+    """A batch's forests, which are flattened once."""
     return batch.memo("forests", lambda: flatten(batch))
 
 
@@ -40,7 +42,10 @@ def _widest(batch: Batch) -> Ints:
 
 
 class Forest(Method):
+    """Forest alignment, as a pairwise method."""
+
     stripe, unit_pairs, decoys = 4, 1 << 13, 1000
+    check_sizes = CheckSizes(queries=1, many=2048, few=64)
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -49,7 +54,7 @@ class Forest(Method):
         if self.grid.distance and self.scope == "local":
             raise InputError("a distance has no local scope: two empty forests are always nearest")
 
-    def seconds(self, a: Size, b: Size, alone: bool = True) -> float:
+    def seconds(self, a: RnaSize, b: RnaSize, alone: bool = True) -> float:
         terms = a.cubes * b.length + b.cubes * a.length + a.squares * b.squares / 2
         return 7e-11 * terms * min(self.grid.states, 2) + 5e-4
 
@@ -61,12 +66,12 @@ class Forest(Method):
     def filling(self, bases: int) -> int:
         return _FILLING_BASES
 
-    def _pools(self, widest: int, pooled: Batch, itemsize: int, cards: Cards) -> Iterator[Ints]:
+    def _pools(self, widest: int, pooled: Batch, itemsize: int, devices: Devices) -> Iterator[Ints]:
         """The forests of each call, against walked forests whose loops are up to this wide."""
         forests, order = forests_of(pooled), np.argsort(pooled.lengths, kind="stable")
-        if cards:
+        if devices:
             degree = wide.degree_class(widest)
-            sizes, budget = wide.shares(forests, degree, self.grid.states, itemsize, cards), 1.0
+            sizes, budget = wide.shares(forests, degree, self.grid.states, itemsize, devices), 1.0
         else:
             # Tables grow with the squares of loop degrees; keep the usual ones to one shape.
             positions = np.diff(forests.first[forests.root])
@@ -74,51 +79,51 @@ class Forest(Method):
             budget = launch.pool_positions() * min(1, (_USUAL_WALKED / widest) ** 2)
         return (order[group] for group in cut(sizes[order], budget))
 
-    def _tasks(self, walked: Batch, rows: Ints, pooled: Batch, cards: Cards) -> Iterator[Any]:
+    def _tasks(self, walked: Batch, rows: Ints, pooled: Batch, devices: Devices) -> Iterator[Any]:
         """(row, some columns, a function that scores them), for every row and column."""
         longest, widest = int(walked.lengths[rows].max()), int(_widest(walked)[rows].max())
 
         def pool(chosen: Ints, dtype: Any) -> Any:
-            return (Spread if cards else Blocked)(flatten(pooled.take(chosen)), self.grid, dtype)
+            return (Spread if devices else Blocked)(flatten(pooled.take(chosen)), self.grid, dtype)
 
         def score(row: int, chosen: Ints, pools: Memo) -> Floats:
             one = walked.take(np.array([row]))
             dtype = self.grid.dtype(one.lengths[0], pooled.lengths[chosen[-1]])
             first = Walked(flatten(one), self.grid, self.scope, keep_all=False)
             second = pools(dtype, partial(pool, chosen, dtype))
-            if cards:
-                return self.grid.scores(wide.best_units(first, second, self.scope, cards))
+            if devices:
+                return self.grid.scores(wide.best_units(first, second, self.scope, devices))
             return self.grid.scores(best_units(launch.fill(first, second), self.scope))
 
         itemsize = self.grid.dtype(longest, pooled.lengths.max()).itemsize
-        for chosen in self._pools(widest, pooled, itemsize, cards):
+        for chosen in self._pools(widest, pooled, itemsize, devices):
             pools = Memo()
             yield from ((row, chosen, partial(score, row, chosen, pools)) for row in rows)
 
-    def cross_tasks(self, queries: Batch, targets: Batch, cards: Cards) -> Iterator[Task]:
+    def cross_tasks(self, queries: Batch, targets: Batch, devices: Devices) -> Iterator[Task]:
         swap = self.symmetric and queries.offsets[-1] > targets.offsets[-1]
         walked, pooled = (targets, queries) if swap else (queries, targets)
         # A forest with very wide loops takes smaller pools than the rest.
         classes = np.array(
             [
-                wide.degree_class(widest) if cards else capacity(widest, _USUAL_WALKED, 2)
+                wide.degree_class(widest) if devices else capacity(widest, _USUAL_WALKED, 2)
                 for widest in _widest(walked).tolist()
             ]
         )
         for rows in (np.flatnonzero(classes == one) for one in np.unique(classes)):
-            for row, chosen, score in self._tasks(walked, rows, pooled, cards):
+            for row, chosen, score in self._tasks(walked, rows, pooled, devices):
                 yield partial(_placed, (chosen, row) if swap else (row, chosen), score)
 
     def pair_tasks(
-        self, queries: Batch, targets: Batch, left: Ints, right: Ints, cards: Cards
+        self, queries: Batch, targets: Batch, left: Ints, right: Ints, devices: Devices
     ) -> Iterator[Task]:
         order = np.argsort(left, kind="stable")
         for same in np.split(order, np.flatnonzero(np.diff(left[order])) + 1):
             query, others = queries.take(left[same[:1]]), targets.take(right[same])
-            for _, chosen, score in self._tasks(query, np.array([0]), others, cards):
+            for _, chosen, score in self._tasks(query, np.array([0]), others, devices):
                 yield partial(_placed, same[chosen], score)
 
-    def measure(self, batch: Batch) -> Floats:
+    def compute_self_scores(self, batch: Batch) -> Floats:
         if not len(batch):
             return np.zeros(0)
         forests, grid = forests_of(batch), self.grid

@@ -7,7 +7,7 @@ from jaxrna.host.ragged import Ints, expand
 
 
 def by_subforest(filled: Filled) -> tuple[Ints, Ints, Ints]:
-    """Per non-empty subforest: its first entry, its length, and its score against all of F."""
+    """The first entry, the length and the score against all of F of each non-empty subforest."""
     pooled = filled.pooled
     entry, place = expand(pooled.room)
     deleted = pooled.potential[entry + place + 1] - pooled.potential[entry]
@@ -16,7 +16,7 @@ def by_subforest(filled: Filled) -> tuple[Ints, Ints, Ints]:
 
 
 def by_start(filled: Filled) -> Ints:
-    """Per entry, the best local score that starts there."""
+    """The best local score that starts at each entry."""
     return np.asarray(filled.work.best)[filled.pooled.position].astype(np.int64)
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.host import workers
 from jaxrna.host.forest.forests import Forests
 from jaxrna.host.forest.grid import Grid
 from jaxrna.host.ragged import Ints, bounds, capacity, padded, spans
+from jaxrna.host.runtime import workers
 from jaxrna.kernels.forest import Child, Siblings, Walk
 
 _CHILDREN = 1 << 13  # the least room for them: one shape serves RNAs of 4,000 nt

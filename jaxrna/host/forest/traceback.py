@@ -16,7 +16,7 @@ _NEVER = -(1 << 40)
 
 @dataclass
 class Path:
-    """Each two-tuple is (walked, pooled)."""
+    """What an alignment matches. Each two-tuple is (walked, pooled)."""
 
     subforests: tuple[range, range]  # the entries that are aligned
     bases: list[Pair] = field(default_factory=list)  # replaced, and scored as bases
@@ -132,6 +132,7 @@ def _walk(table: _Table, path: Path, free: bool) -> tuple[list[_Part], int, int]
 
 
 def trace_back(filled: Filled, scope: str) -> Path:
+    """One optimal alignment, from filled tables."""
     walked, pooled = filled.walked, filled.pooled
     rows, columns = walked.forests.children(0), pooled.forests.children(0)
     if scope == "small-in-large":

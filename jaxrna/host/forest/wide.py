@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.host import devices, memory, workers
-from jaxrna.host.devices import Cards
-from jaxrna.host.executables import Kernel, compiled
 from jaxrna.host.forest.forests import Forests
 from jaxrna.host.forest.grid import LABELS
 from jaxrna.host.forest.sides import Pooled, Walked
 from jaxrna.host.ragged import Ints, bucket, capacity, expand
+from jaxrna.host.runtime import dispatch, memory, workers
+from jaxrna.host.runtime.dispatch import Devices
+from jaxrna.host.runtime.executables import Kernel, compiled
 from jaxrna.kernels import forest_wide
 from jaxrna.kernels.forest import LETTERS
 from jaxrna.kernels.forest_wide import TERMS, Pool, Shape
@@ -26,7 +26,10 @@ _STEP_ROWS = 4 * RADIX + 2 * TERMS  # the bytes that a step holds for each entry
 
 
 def degree_class(widest: int) -> int:
-    """Forests of one class share their pools, and the kernel's shape."""
+    """The class of a forest whose widest loop has this degree.
+
+    Forests of one class share their pools, and the kernel's shape.
+    """
     return bucket(widest, _LEAST_DEGREE)
 
 
@@ -40,16 +43,18 @@ def _bytes(degree: int, slots: int, states: int, positions: Any, cells: Any, ite
     return by_position * positions + (itemsize * (states * (degree + 2) + slots) + step) * cells
 
 
-def shares(forests: Forests, degree: int, states: int, itemsize: int, cards: Cards) -> Any:
+def shares(forests: Forests, degree: int, states: int, itemsize: int, devices: Devices) -> Any:
     """Each forest's share of a call, against a walked forest of this class."""
     d, roots = forests.degree, forests.root[:-1]
     positions, cells = (np.add.reduceat(x, roots) for x in (d + 1, (d + 1) * (d + 2) // 2))
     needed = _bytes(degree, _FEWEST_SLOTS, states, positions, cells, itemsize)
     entries = states * np.maximum((degree + 2) ** 2 * positions / 2, (degree + 1) * cells)
-    return _SLACK * np.maximum(needed / memory.on_cards(cards), entries / _MOST_ENTRIES)
+    return _SLACK * np.maximum(needed / memory.on_devices(devices), entries / _MOST_ENTRIES)
 
 
 class Spread(Pooled):
+    """Pooled forests, laid out for the wide schedule."""
+
     @cached_property
     def passes(self) -> int:
         largest = max(self.widths[0], self.forests.size.max())
@@ -79,21 +84,24 @@ class Spread(Pooled):
 
 
 def shape_for(walked: Walked, pooled: Spread) -> Shape:
+    """The kernel's static sizes for this call."""
     degree = degree_class(int(walked.forests.degree.max()))
     slots = capacity(int(walked.slot.max()) + 1, _FEWEST_SLOTS, 2)
     return Shape(degree, slots, _rows(degree), pooled.passes, pooled.grid.states)
 
 
 def kernel(shape: Shape) -> Kernel:
+    """The wide kernel of this shape."""
     return compiled(forest_wide.fill, False, shape=shape)
 
 
 def needed_bytes(shape: Shape, pool: Pool) -> int:
+    """The device memory of one call."""
     sizes = len(pool.below), len(pool.cell_lengths), pool.values.dtype.itemsize
     return _bytes(shape.degree, shape.slots, shape.states, *sizes)
 
 
-def best_units(walked: Walked, pooled: Spread, scope: str, cards: Cards) -> Ints:
+def best_units(walked: Walked, pooled: Spread, scope: str, devices: Devices) -> Ints:
     """The optimum against each pooled forest."""
     shape, forests, grid = shape_for(walked, pooled), pooled.forests, pooled.grid
     memory.require(needed_bytes(shape, pooled.pool), "this forest alignment")
@@ -104,7 +112,9 @@ def best_units(walked: Walked, pooled: Spread, scope: str, cards: Cards) -> Ints
         >= 2 * _MOST_ENTRIES
     ):
         memory.refuse(needed_bytes(shape, pooled.pool), "this forest alignment")
-    optima = devices.run_on(cards, lambda: devices.fetched(kernel(shape)(walked.walk, pooled.pool)))
+    optima = dispatch.run_on(
+        devices, lambda: dispatch.fetched(kernel(shape)(walked.walk, pooled.pool))
+    )
     roots, deleted = forests.root[:-1], grid.deletions(walked.forests)
     if scope == "global":
         return optima.whole[pooled.head[roots]] + deleted + grid.deletions(forests)

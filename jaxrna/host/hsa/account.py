@@ -21,6 +21,8 @@ def _part(tree: NodeTree, node: int) -> str:
 
 
 class Account:
+    """The parts of an alignment so far, with their costs."""
+
     def __init__(self, query: NodeTree, target: NodeTree, settings: Settings) -> None:
         self.trees, self.settings = (query, target), settings
         self.features: dict[str, float] = defaultdict(float)

@@ -9,11 +9,11 @@ import numpy as np
 
 from jaxrna.host.hsa.grid import NO_LETTER, Grid
 from jaxrna.host.hsa.trees import Trees
-from jaxrna.host.ragged import Ints, bounds, expand, spans
+from jaxrna.host.ragged import Bools, Ints, bounds, expand, spans
 from jaxrna.kernels.hsa_layout import EXTERIOR, INF, NO_LOOP
 
 
-def _undercuts(costs: Ints, own: Ints) -> Ints:
+def _undercuts(costs: Ints, own: Ints) -> Bools:
     return 2 * costs < own[:, None] + own
 
 
@@ -32,7 +32,7 @@ def _proved(trees: Trees, grid: Grid) -> Ints:
 
 
 def self_costs(trees: Trees, grid: Grid) -> tuple[Ints, Ints]:
-    """Per record: the best cost that matches nodes with themselves, and whether it is optimal."""
+    """Each record's best cost that matches nodes with themselves, and whether it is optimal."""
     branches, length = len(trees.kind), trees.run_length
     letters = grid.base.diagonal()[trees.codes[spans(trees.run_start, length)]] + 2 * grid.overhang
     # Per branch or run: the best cost when entered from above, and with the top inside it.
@@ -67,4 +67,4 @@ def self_costs(trees: Trees, grid: Grid) -> tuple[Ints, Ints]:
             aligned = own_pair[trees.first_pair[level + 1] - step] + np.minimum(entered[level], 0)
             entered[level] = np.minimum(aligned, entered[level] + 2 * grid.smooth_pair)
             top[level] = np.minimum(top[level], aligned)
-    return top[trees.first_branch[:-1]] + 2 * grid.prune_all(trees), _proved(trees, grid)
+    return top[trees.first_branch[:-1]] + 2 * grid.prune_all(trees.census), _proved(trees, grid)

@@ -14,7 +14,10 @@ Operations = TypeVar("Operations", bound=tuple)
 
 
 def joined(parts: Sequence[Operations]) -> Operations:
-    """One after the other. In a part, any field but the first may be one number for all."""
+    """Lists of operations, one after the other.
+
+    In a part, any field but the first may be one number for all.
+    """
     fields = np.zeros((len(parts[0]), sum(len(part[0]) for part in parts)), np.int64)
     for part, start in zip(parts, bounds([len(part[0]) for part in parts]).tolist(), strict=False):
         for whole, field in zip(fields, part, strict=True):
@@ -23,21 +26,30 @@ def joined(parts: Sequence[Operations]) -> Operations:
 
 
 class Edges:
-    """An edge is named for the node that it enters: *down* from its parent, *up* from a child.
+    """The directed edges of some trees. An edge is named for the node that it enters: *down* from
+    its parent, *up* from a child.
 
-    Identical runs share a column. Rooted modes have no up edges.
+    Identical runs share a column, within the `pool` of each tree. Rooted modes have no up edges.
     """
 
-    def __init__(self, trees: Trees, rooted: bool) -> None:
+    def __init__(self, trees: Trees, rooted: bool, pool: Ints | None = None) -> None:
         self.trees, self.rooted = trees, rooted
         self.count = SPARE_EDGE + 1
-        chosen, run_place = trees.distinct_runs
-        self.distinct_run = self._allot(len(chosen))
+        self._pools: list[Ints] = [np.zeros(self.count, np.int64)]
+        pool = np.zeros(len(trees), np.int64) if pool is None else pool
+        of_run, of_branch = (
+            np.repeat(pool, np.diff(x)) for x in (trees.first_run, trees.first_branch)
+        )
+        of_pair, of_child = (np.repeat(of_branch, x) for x in (trees.pairs, trees.degree))
+        keys = of_run * len(of_run) + trees.distinct_runs[1]
+        _, self.chosen_runs, run_place = np.unique(keys, return_index=True, return_inverse=True)
+        self.distinct_run = self._allot(of_run[self.chosen_runs])
         self.run = self.distinct_run[run_place]
-        self.pair_down = self._allot(len(trees.labels))
-        self.loop_down = self._allot(len(trees.kind))
-        self.pair_up = self._allot(0 if rooted else len(trees.labels))
-        self.loop_up = self._allot(0 if rooted else len(trees.children))  # per child
+        self.pair_down = self._allot(of_pair)
+        self.loop_down = self._allot(of_branch)
+        self.pair_up = self._allot(of_pair[:0] if rooted else of_pair)
+        self.loop_up = self._allot(of_child[:0] if rooted else of_child)
+        self.pool = np.concatenate(self._pools)  # of each edge
 
         self.stems = np.flatnonzero(trees.pairs)
         self.outer = trees.first_pair[self.stems]
@@ -55,9 +67,10 @@ class Edges:
             entry[trees.children] = self.loop_up
             self.above_pair[self.outer] = entry[self.stems]
 
-    def _allot(self, count: int) -> Ints:
-        self.count += count
-        return np.arange(self.count - count, self.count)
+    def _allot(self, pools: Ints) -> Ints:
+        self._pools.append(pools)
+        self.count += len(pools)
+        return np.arange(self.count - len(pools), self.count)
 
     def sweep(self, grid: Grid) -> tuple[Sweep, Ints, int]:
         """Term II for every column, a time for each that is after its inputs', and their count.
@@ -101,7 +114,9 @@ class Edges:
             columns += len(later)
             above, time = self.above_pair, tick + loop_time
             parts += [
-                Sweep(self.pair_up, above, above, stacked, PAIR_LABELS + trees.labels),
+                Sweep(
+                    self.pair_up, above, above, stacked, PAIR_LABELS * grid.oriented + trees.labels
+                ),
                 Sweep(before[later], before[later - 1], self.child[later - 1], 0, NO_LABEL),
                 Sweep(self.loop_up, before, after, smoothing, NO_LABEL),
             ]

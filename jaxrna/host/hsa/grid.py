@@ -1,14 +1,16 @@
 """HSA costs as integer tables, each net of the pruning that it saves."""
 
+from functools import cached_property
+
 import numpy as np
 
 from jaxrna.costs.hsa import LOOPS
 from jaxrna.costs.model import BASES, PAIRS, Costs
 from jaxrna.errors import LimitError
 from jaxrna.host.batch import UNKNOWN_PAIR
-from jaxrna.host.hsa.trees import Trees
-from jaxrna.host.ragged import Ints, bounds
-from jaxrna.kernels.hsa_layout import EXTERIOR, HAIRPIN, INF, KINDS, NO_LOOP
+from jaxrna.host.ragged import Ints
+from jaxrna.host.runtime import workers
+from jaxrna.kernels.hsa_layout import EXTERIOR, HAIRPIN, INF, KINDS, NO_LOOP, RUN, NodeCosts
 
 PAIR_LABELS = UNKNOWN_PAIR + 1
 NO_PAIR = PAIR_LABELS
@@ -22,8 +24,9 @@ class Grid:
 
     def __init__(self, costs: Costs, rooted: bool, ordered: bool, local: bool) -> None:
         self.rooted, self.ordered = rooted, ordered
+        self.oriented = bool(costs.options["oriented"])
         # A mean of two costs needs half hundredths.
-        self.scale = 200 if costs.options["oriented"] else 100
+        self.scale = 200 if self.oriented else 100
 
         def units(values: object) -> Ints:
             scaled = np.rint(np.asarray(values, float) * self.scale)
@@ -59,7 +62,7 @@ class Grid:
 
         same = np.zeros((PAIR_LABELS, PAIR_LABELS), np.int64)
         same[:16, :16] = units(costs.matrix("pair", PAIRS))
-        opposite = (same[TURNED] + same[:, TURNED]) // 2 if costs.options["oriented"] else same
+        opposite = (same[TURNED] + same[:, TURNED]) // 2 if self.oriented else same
         # Indexed by [runs the opposite way, label, label].
         self.pair = np.stack([same, opposite]) - 2 * self.prune_pair
 
@@ -77,19 +80,25 @@ class Grid:
         self._per_base = max(*own, largest("prune.base")) + largest("loop", "smooth", "prune") / 2
         self._per_base, self._largest = self._per_base + pruned, largest("")
 
-    def pair_rows(self, labels: Ints) -> Ints:
-        """[edge's label, lane's pair]: costs for these labels, and then of smoothing the pair."""
+    @cached_property
+    def pair_rows(self) -> Ints:
+        """[edge's label, lane's pair]: costs for each label, and last of smoothing the pair."""
         rows = np.full((NO_LABEL + 2, NO_PAIR + 1), INF, np.int32)
         rows[:NO_LABEL, :NO_PAIR] = self.pair.reshape(NO_LABEL, -1)
         rows[-1] = [self.smooth_pair] * NO_PAIR + [0]
-        return rows[np.append(labels, -1)]
+        return rows
 
-    def prune_all(self, trees: Trees) -> Ints:
-        """Per record, the cost of pruning every node."""
-        branches = bounds(self.prune_loop[trees.kind] + self.prune_pair * trees.pairs)
-        bases = bounds(trees.run_length)
-        unpaired = np.diff(bases[trees.first_run])
-        return np.diff(branches[trees.first_branch]) + self.prune_base * unpaired
+    @cached_property
+    def node_costs(self) -> NodeCosts:
+        by_kind = np.vstack([self.loop.T, self.smooth_loop])
+        by_kind[RUN, RUN] = 0
+        partners = (by_kind[:KINDS] < INF) @ (1 << np.arange(NO_LOOP + 1))
+        by_kind, partners, letters = map(workers.staged, (by_kind, partners, self.base))
+        return NodeCosts(by_kind, partners, workers.scalar(self.overhang), letters)
+
+    def prune_all(self, census: Ints) -> Ints:
+        """Per record, the cost of pruning every node, from `Trees.census`."""
+        return census @ np.array([*self.prune_loop[:RUN], self.prune_base, self.prune_pair])
 
     def check_range(self, bases: int) -> None:
         """Refuse a pair of this total length if a sum could be mistaken for INF."""

@@ -1,22 +1,24 @@
 """Pad a schedule and a plan to one of a few shapes, and run the narrow kernel on them."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrna.host import memory, workers, workspaces
-from jaxrna.host.executables import Kernel, compiled
-from jaxrna.host.hsa.grid import NO_LABEL, Grid
+from jaxrna.host.hsa.grid import Grid
 from jaxrna.host.hsa.matchings import state_counts
 from jaxrna.host.hsa.program import Plan
-from jaxrna.host.hsa.tiles import schedule
+from jaxrna.host.hsa.tiles import Schedule
 from jaxrna.host.hsa.trees import Trees
-from jaxrna.host.ragged import Ints, bounds, capacity
+from jaxrna.host.ragged import Ints, bounds, capacity, cut
+from jaxrna.host.runtime import memory, workers, workspaces
+from jaxrna.host.runtime.executables import Kernel, compiled
 from jaxrna.kernels import hsa_narrow
-from jaxrna.kernels.hsa_layout import EXTERIOR, SUBSET_LIMIT, Tiles
-from jaxrna.kernels.hsa_narrow import Program, Workspace
+from jaxrna.kernels.hsa_layout import EXTERIOR, RUN, SUBSET_LIMIT, Tile
+from jaxrna.kernels.hsa_narrow import Workspace
+from jaxrna.kernels.hsa_program import Pools, Program
+from jaxrna.kernels.hsa_runs import MARGIN
 
 
 class Sizes(NamedTuple):
@@ -24,15 +26,17 @@ class Sizes(NamedTuple):
 
     lanes: int
     block: int  # columns per move to or from the table
-    columns: int
+    columns: int  # in a pool
     rows: int  # with that many columns; up to four times more with fewer
 
 
 # A tile's rows of H then stay in the second-level cache.
-USUAL = Sizes(lanes=64, block=64, columns=768, rows=32768)
-# Buffers have room for this many times the usual columns: a call with few rows takes on more.
-_MOST_COLUMNS, _MOST_STATES, _MOST_OPERATIONS = 8, 64, 8
-_VECTORS_FOR_A_TILE = 1024  # so many are rare, but pages that are never touched cost nothing
+USUAL = Sizes(lanes=64, block=64, columns=512, rows=49152)
+POOLS = 32
+"""In one call, at most."""
+# Buffers have room for this many times the usual columns, so that a large tree compiles nothing.
+_MOST_COLUMNS, _MOST_STATES, _MOST_OPERATIONS = 12, 96, 16
+_VECTORS_FOR_A_TILE = 256  # so many are rare, but pages that are never touched cost nothing
 _FEWEST_COLUMNS = 8  # of a usual tree
 _STATES_FOR_A_COLUMN = 6  # in time and in the cache
 _LARGE_LOOP_STATES = 4  # for each neighbour: the most that `solver_width` pads it
@@ -41,6 +45,7 @@ _STATE_BYTES_IN_A_LANE, _STATE_BYTES = 32, 300
 
 
 def sizes_now() -> Sizes:
+    """The usual sizes of a call, made smaller if memory is short."""
     level = memory.pressure()
     return USUAL._replace(columns=USUAL.columns >> level // 2, rows=USUAL.rows >> level)
 
@@ -55,7 +60,7 @@ def _per_record(trees: Trees, per_branch: Ints) -> Ints:
 
 
 def column_counts(trees: Trees, grid: Grid) -> Ints:
-    """Per record, at most how many columns it takes, or their like in states."""
+    """An upper bound on the columns that each record takes, or their like in states."""
     edges = (_row_counts(trees) + _per_record(trees, trees.pairs)) * (1 if grid.rooted else 2)
     unpaired = np.diff(bounds(trees.run_length)[trees.first_run])
     return np.maximum(
@@ -71,59 +76,48 @@ def _states(trees: Trees, grid: Grid) -> Ints:
 
 
 def check_states(trees: Trees, grid: Grid, lanes: int) -> None:
-    """Before the program is made."""
+    """Refuse trees whose matching states would not fit, before their program is made."""
     needed = int(_states(trees, grid).sum()) * (_STATE_BYTES_IN_A_LANE * lanes + _STATE_BYTES)
     memory.require(needed, f"a loop of {trees.degree.max():,} neighbours")
 
 
 def check_pair(columns: Trees, lanes: Trees, grid: Grid) -> None:
-    """By counts alone."""
+    """Refuse a pair whose tables would not fit, going by counts alone."""
     check_states(columns, grid, USUAL.lanes)
     edges = int(_row_counts(columns)[0] + columns.pairs.sum()) * (1 if grid.rooted else 2)
     memory.require(4 * edges * len(lanes.kind), "this comparison")
 
 
 class Columns:
-    """Trees as the columns of H."""
+    """Trees as the columns of H, in pools of about `width` of them."""
 
-    def __init__(self, trees: Trees, grid: Grid, sizes: Sizes) -> None:
-        check_states(trees, grid, sizes.lanes)
-        self.trees, self.grid, self.sizes, block = trees, grid, sizes, sizes.block
-        self.plan = made = Plan(trees, grid, block)
-        self.capacity = capacity((made.extents.blocks + 1) * block, _MOST_COLUMNS * sizes.columns)
-        self.states = capacity(2 * int(made.states[-1]) + block, _MOST_STATES * sizes.columns)
-        room = _MOST_OPERATIONS * max(self.capacity, self.states)
+    def __init__(self, trees: Trees, grid: Grid, sizes: Sizes, width: float = 1) -> None:
+        counts, block = column_counts(trees, grid), sizes.block
+        pools = list(cut(counts, width))
+        check_states(trees[max(pools, key=lambda pool: counts[pool].sum())], grid, sizes.lanes)
+        self.trees, self.grid, self.sizes = trees, grid, sizes
+        self.plan = made = Plan(trees, grid, block, np.array([x.stop - x.start for x in pools]))
+        self.capacity = capacity((made.largest.blocks + 1) * block, _MOST_COLUMNS * sizes.columns)
+        states = 2 * int(made.pools.states[:, RUN].max()) + block
+        self.states = capacity(states, _MOST_STATES * sizes.columns)
+        letters = int(np.diff(made.pools.states)[:, RUN].max())
+        self.letters = capacity(letters + 2 * MARGIN, _MOST_COLUMNS * sizes.columns)
+        self.longest_run = int(trees.run_length.max(initial=0))
+        room = _MOST_OPERATIONS * max(self.capacity, self.states, self.letters)
         self.program = Program(
-            operations=workers.staged(
-                made.operations, capacity(len(made.operations) + made.width, room)
-            ),
-            sections=workers.staged(made.sections),
-            first_matches=workers.staged(made.first_matches),
-            states=workers.staged(made.states),
-            extents=workers.staged(np.array(made.extents)),
-            pair_costs=workers.staged(made.pair_costs, NO_LABEL + 2),
-            base_costs=workers.staged(grid.base),
+            workers.staged(made.operations, capacity(len(made.operations) + made.width, room)),
+            Pools(*(workers.staged(x, capacity(len(pools), 2 * POOLS)) for x in made.pools)),
+            workers.scalar(len(pools)),
+            grid.node_costs,
         )
 
 
 class Lanes:
     """Trees in the lanes."""
 
-    def __init__(
-        self,
-        trees: Trees,
-        grid: Grid,
-        sizes: Sizes,
-        keep_all: bool = False,
-        with_care: bool = False,
-    ) -> None:
-        self.trees, self.sizes = trees, sizes
-        self.schedule = schedule(trees, grid, sizes.lanes, keep_all, with_care)
-
-    @cached_property
-    def tiles(self) -> Tiles:
-        usual = _VECTORS_FOR_A_TILE * self.sizes.rows // self.sizes.lanes
-        return self.schedule.tiles(capacity(len(self.schedule.vectors), usual))
+    def __init__(self, schedule: Schedule, sizes: Sizes) -> None:
+        usual = _VECTORS_FOR_A_TILE * sizes.rows // sizes.lanes
+        self.schedule, self.tiles = schedule, schedule.tiles(capacity(schedule.vectors, usual))
 
 
 @dataclass(frozen=True)
@@ -135,49 +129,63 @@ class Filled:
     work: Workspace
 
     def results(self) -> Ints:
-        """[output, tree in the columns, lane]."""
+        """[tree in the columns, output, lane]."""
         outputs, trees = self.lanes.schedule.outputs, len(self.columns.trees)
-        return np.asarray(self.work.out)[: outputs * trees].reshape(outputs, trees, -1)
+        return np.asarray(self.work.out)[1 : 1 + outputs * trees].reshape(trees, outputs, -1)
 
     def table(self) -> Ints:
-        """A copy of H."""
-        rows, blocks = self.lanes.schedule.table_rows, self.columns.plan.extents.edge_blocks
-        cells = np.asarray(self.work.table)[: blocks * rows]
-        return np.array(cells.reshape(blocks, rows, -1).swapaxes(0, 1)).reshape(rows, -1)
+        """A copy of H for a single pool, with the columns that `Edges` gives."""
+        plan, rows = self.columns.plan, self.lanes.schedule.table_rows
+        cells = np.asarray(self.work.table)[: plan.largest.edge_blocks * rows]
+        block, place = np.divmod(plan.column[: plan.edges.count], cells.shape[1])
+        return cells.reshape(-1, rows, cells.shape[1])[block, :, place].T
 
 
 def workspace_shapes(lanes: Lanes, columns: Columns) -> Workspace:
+    """The shape of each buffer of a call."""
     width, block, most_columns, most_rows = columns.sizes
-    cells = lanes.schedule.table_rows * columns.plan.extents.edge_blocks
+    rows, largest = lanes.schedule.table_rows, columns.plan.largest
     # With room for the empty lanes of a few tiles, and for the blocks that part columns fill.
-    usual_cells = (most_rows + 8 * width) * (most_columns // block + 4)
-    results = lanes.schedule.outputs * len(columns.trees) + block
-    usual_results = most_rows * most_columns // (_FEWEST_COLUMNS * width) + 1
+    usual_cells = (most_rows + 8 * width) * (most_columns // block + 3)
+    usual_tops = most_rows * most_columns // _FEWEST_COLUMNS + 1
+    results = lanes.schedule.outputs * len(columns.trees) + 1
     shapes = {
-        "table": (capacity(cells, usual_cells, 2), block),
+        "table": (capacity(rows * largest.edge_blocks, usual_cells, 2), block),
         "rows": (2 * columns.capacity, width),
         "rooted": (columns.capacity, width),
         "weights": (columns.capacity, width),
         "states": (columns.states, width),
-        "out": (capacity(results, usual_results), width),
+        "gains": (columns.letters, width),
+        "best": (1 if columns.grid.rooted else capacity(rows * largest.trees, usual_tops),),
+        "out": (capacity(results, usual_tops // (2 * width) + 1), width),
     }
     return Workspace._make(shapes[name] for name in Workspace._fields)
 
 
+def _gain_type(lanes: Lanes, columns: Columns) -> Any:
+    """Two runs match no more letters than the shorter one has."""
+    letters = min(columns.longest_run, int(Tile(*lanes.schedule.headers.T).letters.max()))
+    return np.uint16 if -columns.grid.base.min() * max(letters, 1) < (1 << 16) - 1 else np.uint32
+
+
 def kernel(columns: Columns) -> Kernel:
+    """The narrow kernel for these columns' mode."""
     static = {"unrooted": not columns.grid.rooted, "width": columns.plan.width}
     return compiled(hsa_narrow.fill, True, True, **static)
 
 
 def fill(lanes: Lanes, columns: Columns) -> Filled:
+    """Fill H for the trees in the lanes against those in the columns."""
     shapes: Any = workspace_shapes(lanes, columns)
-    size = 4 * sum(rows * width for rows, width in shapes)
+    gains = _gain_type(lanes, columns)
+    types = [gains if name == "gains" else np.int32 for name in Workspace._fields]
+    size = 4 * sum(map(prod, shapes))
 
     def allocate() -> Workspace:
         memory.require(size, "this comparison")
-        return Workspace(*map(workers.zeros, shapes))
+        return Workspace(*map(workers.zeros, shapes, types))
 
     def run(work: Workspace) -> Workspace:
         return kernel(columns)(work, lanes.tiles, columns.program)
 
-    return Filled(lanes, columns, workspaces.using(("hsa", shapes), size, allocate, run))
+    return Filled(lanes, columns, workspaces.using(("hsa", shapes, gains), size, allocate, run))

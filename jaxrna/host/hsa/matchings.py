@@ -39,13 +39,17 @@ def solver_width(degree: int, ordered: bool) -> int:
 
 
 def state_counts(degree: Ints, cyclic: Ints, ordered: bool, width: int) -> Ints:
+    """How many states a loop of each degree takes."""
     if ordered:
         return degree * np.where(cyclic, degree, 1)
     return np.where(degree > SUBSET_LIMIT, width, (1 << np.minimum(degree, SUBSET_LIMIT)) - 1)
 
 
 class Matchings:
-    """A state's operations come after those of the states that it includes."""
+    """The operations of term III for some edges.
+
+    A state's operations come after those of the states that it includes.
+    """
 
     def __init__(self, edges: Edges, grid: Grid) -> None:
         trees = edges.trees
@@ -79,6 +83,9 @@ class Matchings:
             self._subsets()
         end = self._runs(edges, grid)
         self.state_bounds = np.append(self.state[np.searchsorted(self.kind, range(RUN + 1))], end)
+        of_letter = np.repeat(edges.pool[edges.distinct_run], trees.run_length[edges.chosen_runs])
+        parts = edges.pool[: SPARE_STATE + 1], np.repeat(edges.pool[self.down], counts), of_letter
+        self.pool = np.concatenate(parts)  # of each state
         self.match, self.harvest = joined(self._match), joined(self._harvest)
 
     def _add_chain(self, state: Ints, step: Ints, weight: Ints, kind: Ints | int) -> None:
@@ -116,8 +123,11 @@ class Matchings:
         target, source = state(loop, subset), state(loop, subset ^ (1 << member))
         weight = self.outward[self.first[loop] + member]
         # Results are the whole set, and in unrooted modes those that lack one member.
-        later = np.maximum(degree[loop] - np.bitwise_count(subset) - (not self.rooted), 0)
-        self._match.append(Match(target, source, weight, rank > 0, self.kind[loop], later=later))
+        members = np.bitwise_count(subset)
+        later = np.maximum(degree[loop] - members - (not self.rooted), 0)
+        self._match.append(
+            Match(target, source, weight, rank > 0, self.kind[loop], 0, later, members)
+        )
 
         self.large = LargeLoop(
             *(x[large] for x in (self.first, self.degree, self.state[:-1], self.kind))
@@ -129,7 +139,7 @@ class Matchings:
 
     def _runs(self, edges: Edges, grid: Grid) -> int:
         trees, start = edges.trees, self.state[-1]
-        chosen = trees.distinct_runs[0]
+        chosen = edges.chosen_runs
         length = trees.run_length[chosen]
         run, step = expand(length)
         letters = trees.codes[trees.run_start[chosen][run] + step]

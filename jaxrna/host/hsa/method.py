@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 
 from jaxrna.costs.settings import Settings
-from jaxrna.host.batch import Batch, Memo
-from jaxrna.host.devices import Cards
-from jaxrna.host.effort import Size
+from jaxrna.host.batch import Batch
+from jaxrna.host.effort import RnaSize
 from jaxrna.host.hsa import launch
 from jaxrna.host.hsa.calls import NarrowCalls, WideCalls
 from jaxrna.host.hsa.diagonal import self_costs
 from jaxrna.host.hsa.grid import Grid
 from jaxrna.host.hsa.launch import Columns, Lanes
+from jaxrna.host.hsa.tiles import Schedule, schedule
 from jaxrna.host.hsa.traceback import trace_back
 from jaxrna.host.hsa.trees import Trees, flatten
-from jaxrna.host.method import Method, Task
+from jaxrna.host.method import CheckSizes, Method, Task
 from jaxrna.host.ragged import Floats, Ints, cut
+from jaxrna.host.runtime.dispatch import Devices
+from jaxrna.host.runtime.memo import Memo
 from jaxrna.records.alignment import Trace
 from jaxrna.records.record import Record
 
@@ -26,12 +28,17 @@ from jaxrna.records.record import Record
 # product costs as much as another call would.
 _PAIRED_BASES = 4000
 _SHARING_A_QUERY = 16  # such pairs waste nothing, so a call takes this many times more of them
-_BASES_PER_ROW = 12
 _FILLING_BASES = 8_000_000_000  # as a product: some hundreds of full tiles
 
 
 def trees_of(batch: Batch) -> Trees:
+    """A batch's trees, which are flattened once."""
     return batch.memo("trees", lambda: flatten(batch))
+
+
+def tiles_of(batch: Batch) -> Schedule:
+    """The tiles of a whole batch, as a database holds them for the narrow schedule."""
+    return batch.memo("tiles", lambda: schedule(trees_of(batch), launch.USUAL.lanes)[0])
 
 
 def _some_trees(batch: Batch, chunk: slice) -> Trees:
@@ -41,6 +48,10 @@ def _some_trees(batch: Batch, chunk: slice) -> Trees:
 
 
 class Hsa(Method):
+    """Homeomorphic subtree alignment, as a pairwise method."""
+
+    check_sizes = CheckSizes(queries=32, many=4096, few=512)
+
     stripe = 1024
 
     def __init__(self, settings: Settings) -> None:
@@ -48,7 +59,7 @@ class Hsa(Method):
         rooted, ordered = settings.mode[0] == "R", settings.mode[1] == "O"
         self.grid = Grid(settings.costs, rooted, ordered, settings.scope == "local")
 
-    def seconds(self, a: Size, b: Size, alone: bool = True) -> float:
+    def seconds(self, a: RnaSize, b: RnaSize, alone: bool = True) -> float:
         loops = a.neighbours * b.neighbours * (a.neighbours + b.neighbours)
         return (2e-8 * a.length * b.length + 1e-8 * loops + 1e-4) / (1 if alone else 30)
 
@@ -70,40 +81,42 @@ class Hsa(Method):
     def filling(self, bases: int) -> int:
         return _FILLING_BASES // bases
 
-    def cross_tasks(self, queries: Batch, targets: Batch, cards: Cards) -> Iterator[Task]:
+    def cross_tasks(self, queries: Batch, targets: Batch, devices: Devices) -> Iterator[Task]:
         many, few, swapped = self._sides(queries, targets)
-        grid, counts = self.grid, launch.column_counts(trees_of(few), self.grid)
-        # Workers flatten their own chunks, so rows are estimated from lengths.
-        rows = many.lengths // _BASES_PER_ROW + 2
-        calls: Any = (
-            WideCalls(grid, counts, rows, cards) if cards else NarrowCalls(grid, counts, rows)
+        grid, counts = (
+            self.grid,
+            few.memo(
+                ("counts", self.settings), lambda: launch.column_counts(trees_of(few), self.grid)
+            ),
         )
+        if devices:
+            calls: Any = WideCalls(grid, counts, many.lengths, devices)
+        else:
+            stored = tiles_of(many) if "tiles" in many.memo else None
+            calls = NarrowCalls(grid, counts, many.lengths, stored)
 
-        def columns(pool: slice) -> tuple[Any, Ints]:
-            trees = trees_of(few)[pool]
-            return calls.columns(trees), grid.prune_all(trees)
+        def columns(group: slice) -> tuple[Any, Ints]:
+            trees = trees_of(few)[group]
+            return calls.columns(trees), grid.prune_all(trees.census)
 
-        def lanes(chunk: slice) -> tuple[Any, Ints]:
-            trees = _some_trees(many, chunk)
-            return calls.lanes(trees), grid.prune_all(trees)
-
-        def block(chunk: slice, shared: Memo, pool: slice) -> tuple[Any, Floats]:
-            key = "columns", self.settings, calls.sizes, pool.start, pool.stop
-            first, first_pruned = shared(0, partial(lanes, chunk))
-            second, second_pruned = few.memo(key, partial(columns, pool))
-            costs = calls.net_costs(first, second) + first_pruned[:, None] + second_pruned
+        def block(chunk: slice, shared: Memo, group: slice) -> tuple[Any, Floats]:
+            key = "columns", self.settings, calls.sizes, calls.width, group.start, group.stop
+            first = shared(0, partial(calls.lanes, partial(_some_trees, many, chunk)))
+            second, pruned = few.memo(key, partial(columns, group))
+            made, results = calls.results(first, second)
+            costs = made.net_costs(results) + pruned[:, None] + grid.prune_all(made.census)
             if grid.length_difference:
-                apart = np.abs(many.lengths[chunk, None] - few.lengths[pool])
+                apart = np.abs(few.lengths[group, None] - many.lengths[chunk])
                 costs += grid.length_difference * apart
             scores = costs / -grid.scale
-            return ((chunk, pool), scores) if swapped else ((pool, chunk), scores.T)
+            return ((chunk, group), scores.T) if swapped else ((group, chunk), scores)
 
         for start in range(0, len(calls.chunks), calls.crew):
             some = [(chunk, Memo()) for chunk in calls.chunks[start:][: calls.crew]]
-            yield from (partial(block, *chunk, pool) for pool in calls.pools for chunk in some)
+            yield from (partial(block, *chunk, group) for group in calls.groups for chunk in some)
 
     def pair_tasks(
-        self, queries: Batch, targets: Batch, left: Ints, right: Ints, cards: Cards
+        self, queries: Batch, targets: Batch, left: Ints, right: Ints, devices: Devices
     ) -> Iterator[Task]:
         order = np.lexsort((right, left))
 
@@ -117,7 +130,7 @@ class Hsa(Method):
         for group in cut(np.where(new, bases, bases // _SHARING_A_QUERY), _PAIRED_BASES):
             yield partial(some_pairs, order[group])
 
-    def measure(self, batch: Batch) -> Floats:
+    def compute_self_scores(self, batch: Batch) -> Floats:
         if not len(batch):
             return np.zeros(0)
         self.grid.check_range(2 * int(batch.lengths.max()))
@@ -130,8 +143,9 @@ class Hsa(Method):
         many, few, swapped = self._sides(Batch([query]), Batch([target]))
         sizes = launch.sizes_now()
         columns = Columns(trees_of(few), self.grid, sizes)
-        filled = launch.fill(Lanes(trees_of(many), self.grid, sizes, keep_all=True), columns)
-        return trace_back(filled, query, target, self.settings, query_in_lanes=swapped)
+        made, places = schedule(trees_of(many), sizes.lanes, keep_all=True)
+        filled = launch.fill(Lanes(made, sizes), columns)
+        return trace_back(filled, trees_of(many), places, query, target, self.settings, swapped)
 
 
 METHOD = Hsa

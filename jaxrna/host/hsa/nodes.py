@@ -10,7 +10,7 @@ LOOP_KINDS = ("HP", "IL", "ML", "EXT")
 
 
 class NodeTree:
-    """Nodes are numbered pairs first, then loops by branch, then runs."""
+    """One tree. Nodes are numbered pairs first, then loops by branch, then runs."""
 
     def __init__(self, trees: Trees) -> None:
         self.trees = trees

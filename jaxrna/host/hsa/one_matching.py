@@ -25,6 +25,7 @@ def _linear(weights: Ints) -> tuple[int, list[Pair]]:
 
 
 def best_matching(weights: Ints, ordered: bool, cyclic: bool = False) -> tuple[int, list[Pair]]:
+    """The cost and the pairs of a cheapest matching, which may have to keep their order."""
     if not weights.size:
         return 0, []
     if min(weights.shape) == 1:

@@ -1,43 +1,31 @@
 """Choose which loops and runs share a tile. A tile takes as long as its largest loop and stem."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from jaxrna.host.hsa.trees import Trees
+from jaxrna.host.hsa.subtrees import Subtrees
 from jaxrna.host.ragged import Ints, expand
-from jaxrna.kernels.hsa_layout import EXTERIOR, INTERIOR
+from jaxrna.kernels.hsa_layout import EXTERIOR, INTERIOR, RUN
 
 _MOST_TILES = 100  # more than this fill up well by level
 # In sweeps: a child of an interior loop, which matches few kinds, and of any other.
-_CHILD_COSTS = np.array([1.5, 3])
+_CHILD_COSTS = np.array([0.5, 1])
 _URGENCY = 4  # the power of an item's distance from the root, as its weight in a choice
 _LARGEST_DEGREE, _KIND_SHIFT, _MIDDLE = (1 << 13) - 1, 13, 1 << 15  # for keys of 16 bits
 
 
-class Items(NamedTuple):
-    """The branches, and then the distinct runs."""
-
-    kind: Ints
-    degree: Ints
-    pairs: Ints
-    letters: Ints
-
-
-def _greedy_levels(trees: Trees, lanes: int) -> Ints:
+def _greedy_levels(items: Subtrees, lanes: int) -> Ints:
     """A level for each tile: the ready branches that do the most for what it costs."""
-    degree, steps, parent = trees.degree, trees.pairs + 1, trees.parent
-    is_costly, level = trees.kind != INTERIOR, np.zeros(len(parent), np.int64)
+    degree, steps = items.degree, items.pairs + 1
+    is_branch = items.kind[items.children] != RUN
+    child, parent = items.children[is_branch], expand(degree)[0][is_branch]
+    is_costly, level = items.kind != INTERIOR, np.zeros(len(degree), np.int64)
     cost = steps + 1 + _CHILD_COSTS[is_costly.astype(int)] * degree
     distance = cost.copy()
-    for height in reversed(range(trees.height.max())):
-        some = np.flatnonzero((trees.height == height) & (parent >= 0))
-        distance[some] += distance[parent[some]]
-    weight, waiting = (
-        cost * distance**_URGENCY,
-        np.bincount(parent[parent >= 0], minlength=len(parent)),
-    )
-    waiting[trees.kind == EXTERIOR] = -1
+    for height in range(items.height.max(), 1, -1):
+        some = items.height[parent] == height
+        np.maximum.at(distance, child[some], cost[child[some]] + distance[parent[some]])
+    weight, waiting = cost * distance**_URGENCY, np.bincount(parent, minlength=len(degree))
+    waiting[(items.kind == EXTERIOR) | (items.kind == RUN)] = -1
     ready, number = np.flatnonzero(waiting == 0), 0
     while len(ready):
         ready, number = ready[np.argsort(-weight[ready], kind="stable")], number + 1
@@ -49,17 +37,17 @@ def _greedy_levels(trees: Trees, lanes: int) -> Ints:
         fits &= fits.cumsum(axis=-1, dtype=np.int32) <= lanes
         worth = (fits @ weight[ready]) / (sweeps + 1 + _CHILD_COSTS[costly] * children)
         chosen = fits[np.unravel_index(worth.argmax(), worth.shape)]
-        level[ready[chosen]], above = number, parent[ready[chosen]]
+        level[ready[chosen]] = number
+        above = parent[level[child] == number]
         np.subtract.at(waiting, above, 1)
         ready = np.append(ready[~chosen], np.unique(above[waiting[above] == 0]))
     return level
 
 
-def pack(trees: Trees, items: Items, lanes: int, with_care: bool) -> tuple[Ints, Ints]:
+def pack(items: Subtrees, lanes: int, with_care: bool) -> tuple[Ints, Ints]:
     """The items in order, and each one's lane. Care takes half a millisecond for each tile."""
-    is_greedy = with_care and len(trees.kind) <= _MOST_TILES * lanes
-    level = np.zeros(len(items.kind), np.int64)
-    level[: len(trees.kind)] = _greedy_levels(trees, lanes) if is_greedy else trees.height + 1
+    is_greedy = with_care and np.count_nonzero(items.height) <= _MOST_TILES * lanes
+    level = _greedy_levels(items, lanes) if is_greedy else items.height.copy()
     # Nothing waits for an exterior loop, so they all share the last level.
     level[items.kind == EXTERIOR] = level.max() + 1
     # Like goes with like, so that few lanes idle. Alternating the order avoids a jump in length.

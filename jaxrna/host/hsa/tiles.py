@@ -1,67 +1,89 @@
 """Cut rooted trees into tiles of independent subtrees, children before parents."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxrna.host import workers
-from jaxrna.host.hsa.grid import NO_LETTER, NO_PAIR, Grid
-from jaxrna.host.hsa.packing import Items, pack
+from jaxrna.host.hsa.grid import NO_LETTER, NO_PAIR
+from jaxrna.host.hsa.packing import pack
+from jaxrna.host.hsa.subtrees import distinct_subtrees
 from jaxrna.host.hsa.trees import Trees
 from jaxrna.host.ragged import Ints, bounds, spans
-from jaxrna.kernels import hsa_layout as layout
-from jaxrna.kernels.hsa_layout import EXTERIOR, INF, KINDS, NO_LOOP, RUN, Tile, Tiles
+from jaxrna.host.runtime import workers
+from jaxrna.kernels.hsa_layout import EXTERIOR, NO_LOOP, Tile, Tiles
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """The lanes' side of a call. An *item* is a branch, or the number of branches plus a run."""
+class Schedule(NamedTuple):
+    """The lanes' side of a call. These arrays are part of the database format."""
 
     headers: Ints
-    vectors: Ints
-    table_rows: int
-    row: Ints  # per item: the table row of its loop or run
-    stride: Ints  # per item: rows from one pair of its stem to the next, if they are kept
-    outputs: int  # tiles that report
-    top: Ints  # the items that may top an alignment, record by record
-    top_out: Ints  # where each reports
-    top_lane: Ints
-    first_top: Ints  # per record
+    symbols: Ints
+    links: Ints
+    exterior: Ints  # per record: its place among the lanes of the tiles of exterior loops
+    census: Ints
+
+    @property
+    def table_rows(self) -> int:
+        return int(Tile(*self.headers.T).row.max()) + self.links.shape[1]
+
+    @property
+    def outputs(self) -> int:
+        """The tiles of exterior loops."""
+        return int(Tile(*self.headers[-1]).out) + 1
 
     def tiles(self, room: int) -> Tiles:
-        """With `room` for so many vectors."""
-        runs = np.count_nonzero(Tile(*self.headers.T).letters)
+        """With `room` for so many vectors of each sort."""
+        runs, count = np.count_nonzero(Tile(*self.headers.T).letters), len(self.headers)
         return Tiles(
-            workers.staged(self.headers, room // (layout.CHILDREN + 1) + 1),
-            workers.staged(self.vectors, room),
-            *map(workers.scalar, (runs, len(self.headers), self.table_rows)),
+            workers.staged(self.headers, room // 2),  # a tile has two vectors of some sort
+            workers.staged(self.symbols, room, np.uint8),
+            workers.staged(self.links, room),
+            *map(workers.scalar, (runs, count, self.outputs, self.table_rows)),
         )
 
-    def top_costs(self, results: Ints) -> Ints:
-        """[top item, tree in the columns], from the kernel's [output, tree, lane]."""
-        return results[self.top_out, :, self.top_lane]
+    @property
+    def vectors(self) -> int:
+        """The least `room`."""
+        return max(len(self.symbols), len(self.links), 2 * len(self.headers))
 
     def net_costs(self, results: Ints) -> Ints:
-        """[record, tree in the columns], net of pruning everything."""
-        # Along one axis, since `reduceat` holds Python's lock otherwise.
-        costs = self.top_costs(results).T
-        starts = self.first_top + len(self.top) * np.arange(len(costs))[:, None]
-        return np.minimum.reduceat(costs.ravel(), starts.ravel()).reshape(starts.shape).T
+        """[tree in the columns, record], from the kernel's [tree, output, lane]."""
+        return results.reshape(len(results), -1).take(self.exterior, axis=1)
+
+
+def joined(parts: Sequence[Schedule]) -> Schedule:
+    """Several schedules as one call of the narrow kernel.
+
+    The parts take turns in the table's rows.
+    """
+    whole = Schedule._make(map(np.concatenate, zip(*parts, strict=True)))
+    tiles, lanes = Tile(*whole.headers.T), whole.links.shape[1]
+    sizes = np.array([[*map(len, part), part.outputs] for part in parts], np.int32)
+    (counts, _, _, records, _, _), starts = sizes.T, (sizes.cumsum(axis=0) - sizes).T
+    tiles.symbols[:] += np.repeat(starts[1], counts)
+    tiles.links[:] += np.repeat(starts[2], counts)
+    tiles.out[:] += np.repeat(starts[-1], counts) * (tiles.out >= 0)
+    whole.exterior[:] += np.repeat(starts[-1] * lanes, records)
+    return whole
+
+
+class Places(NamedTuple):
+    """Where each branch, and then each run, lies in the table."""
+
+    row: Ints  # of its loop or run
+    stride: Ints  # rows from one pair of its stem to the next, if they are kept
 
 
 def schedule(
-    trees: Trees, grid: Grid, lanes: int, keep_all: bool = False, with_care: bool = False
-) -> Schedule:
-    """With `keep_all` the table keeps a row for every node, as traceback needs."""
-    branches = len(trees.kind)
-    chosen, run_place = trees.distinct_runs
-    none = np.zeros(len(chosen), np.int64)
-    kind = np.concatenate([trees.kind, none + RUN])
-    degree, pairs = np.concatenate([trees.degree, none]), np.concatenate([trees.pairs, none])
-    letters = np.concatenate([np.zeros(branches, np.int64), trees.run_length[chosen]])
-    job_of = np.concatenate([np.arange(branches), branches + run_place])
+    trees: Trees, lanes: int, keep_all: bool = False, with_care: bool = False
+) -> tuple[Schedule, Places]:
+    """Deal the subtrees of some trees into tiles.
 
-    order, place = pack(trees, Items(kind, degree, pairs, letters), lanes, with_care)
+    With `keep_all` the table keeps a row for every node, as traceback needs.
+    """
+    items = distinct_subtrees(trees)
+    order, place = pack(items, lanes, with_care)
     firsts = np.flatnonzero(place == 0)
     tile, lane = np.empty_like(order), np.empty_like(order)
     tile[order], lane[order] = np.cumsum(place == 0) - 1, place
@@ -70,69 +92,39 @@ def schedule(
         return np.maximum.reduceat(values[order], firsts)
 
     used = np.diff(firsts, append=len(order))
-    exterior = kind[order[firsts]] == EXTERIOR
-    tile_letters, tile_degree = largest(letters), largest(degree)
-    steps = np.where(exterior, 0, largest(pairs) + 1)
+    exterior = items.kind[order[firsts]] == EXTERIOR
+    letters, degree = largest(items.letters), largest(items.degree)
+    steps = np.where(exterior, 0, largest(items.pairs) + 1)
     stride = used * keep_all
-    first_row = 1 + bounds(np.where(exterior, 0, used + stride * (steps - 1)))
+    first_row = 1 + bounds(np.where(exterior, 0, used + stride * (steps - 1)))[:-1]
     row = first_row[tile] + lane
-    reports = exterior | (not grid.rooted)
-    out = np.where(reports, np.cumsum(reports) - 1, -1)
 
-    counts = np.stack([0 * used + layout.CHILDREN, tile_letters, tile_degree, steps], axis=1)
-    padding = np.tile(np.array([INF, NO_LETTER, 0, NO_PAIR], np.int32), len(used))
-    vectors = (np.repeat(padding, counts.ravel())[:, None] + np.zeros((1, lanes), np.int32)).ravel()
-    start = bounds(counts.sum(axis=1))[:-1]
-    cell = start[tile] * lanes + lane
+    def write(vectors: Ints, first: Ints, counts: Ints, values: Ints, step: int = 1) -> None:
+        """Each item's values go down its lane, one to a vector."""
+        vectors.ravel()[spans(first * lanes + lane, counts, step * lanes)] = values
 
-    def write(jobs: slice, first: Ints | int, counts: Ints, values: Ints, step: int = 1) -> None:
-        """Each job's values go down its lane, one to a vector."""
-        vectors[spans(cell[jobs] + first * lanes, counts, step * lanes)] = values
+    counts = np.stack([0 * used + 1, letters, steps], axis=1)
+    padding = np.tile(np.array([NO_LOOP, NO_LETTER, NO_PAIR], np.uint8), len(used))
+    symbols = np.repeat(padding, counts.ravel())[:, None] + np.zeros((1, lanes), np.uint8)
+    first_symbol, first_link = bounds(counts.sum(axis=1))[:-1], bounds(1 + degree)
+    symbols[first_symbol[tile], lane] = items.kind
+    write(symbols, first_symbol[tile] + 1, items.letters, items.codes)
+    write(symbols, first_symbol[tile] + 1 + items.pairs, items.pairs, items.labels, -1)
 
-    by_kind = np.column_stack([grid.loop, grid.smooth_loop, 0 * grid.smooth_loop]).astype(np.int32)
-    kind_at, size_at = np.full((2, len(used) * lanes), NO_LOOP, np.int32)
-    slot = tile * lanes + lane
-    kind_at[slot], size_at[slot] = kind, degree + letters
-    heads = by_kind.T[:, kind_at]
-    heads[RUN], heads[layout.DEGREE] = (
-        np.where(kind_at == RUN, grid.overhang * size_at, INF),
-        size_at,
+    links, top_row = np.zeros((first_link[-1], lanes), np.int32), row + (stride * (steps - 1))[tile]
+    links[first_link[tile], lane] = items.degree + items.letters
+    write(links, first_link[tile] + 1, items.degree, top_row[items.children])
+
+    kinds = np.bitwise_or.reduceat(1 << items.kind[order], firsts)
+    fields = first_symbol, first_link[:-1], used, letters, degree, steps, kinds, first_row, stride
+    run_rows = 0 * used + first_row[np.count_nonzero(letters)]
+    out = np.where(exterior, np.cumsum(exterior) - 1, -1)
+    tops = items.of_item[trees.first_branch[:-1]]
+    made = Schedule(
+        headers=np.stack(Tile(*fields, run_rows, out), axis=1).astype(np.int32),
+        symbols=symbols,
+        links=links,
+        exterior=(out[tile[tops]] * lanes + lane[tops]).astype(np.int32),
+        census=trees.census.astype(np.int32),
     )
-    vectors.reshape(-1, lanes)[start + np.arange(layout.CHILDREN)[:, None]] = heads.reshape(
-        layout.CHILDREN, -1, lanes
-    )
-
-    runs = slice(branches, None)
-    write(
-        runs,
-        layout.CHILDREN,
-        letters[runs],
-        trees.codes[spans(trees.run_start[chosen], letters[runs])],
-    )
-    top_row = row + (stride * (steps - 1))[tile]
-    write(slice(branches), layout.CHILDREN, trees.degree, top_row[job_of][trees.children])
-    outermost = layout.CHILDREN + (tile_degree[tile] + pairs)[:branches]
-    write(slice(branches), outermost, trees.pairs, trees.labels, -1)
-
-    matches = (grid.loop < INF) @ (1 << np.arange(KINDS))
-    matches[RUN] = 1 << RUN
-    kinds = np.bitwise_or.reduceat(matches[kind[order]], firsts)
-    fields = Tile(start, used, tile_letters, tile_degree, steps, kinds, first_row[:-1], stride, out)
-
-    top, first_top = trees.first_branch[:-1], np.arange(len(trees))
-    if not grid.rooted:
-        # A record's children are its items, all but the exterior loop.
-        first_child = trees.first_child[top]
-        top, first_top = np.insert(trees.children, first_child, top), first_child + first_top
-    return Schedule(
-        headers=np.stack(fields, axis=1).astype(np.int32),
-        vectors=vectors.reshape(-1, lanes),
-        table_rows=int(first_row[-1]) + lanes,
-        row=row[job_of],
-        stride=stride[tile[job_of]],
-        outputs=int(reports.sum()),
-        top=top,
-        top_out=out[tile[job_of[top]]],
-        top_lane=lane[job_of[top]],
-        first_top=first_top,
-    )
+    return made, Places(row[items.of_item], stride[tile[items.of_item]])

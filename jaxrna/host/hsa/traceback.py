@@ -9,6 +9,8 @@ from jaxrna.host.hsa.account import Account
 from jaxrna.host.hsa.launch import Filled
 from jaxrna.host.hsa.nodes import NodeTree
 from jaxrna.host.hsa.one_matching import best_matching
+from jaxrna.host.hsa.tiles import Places
+from jaxrna.host.hsa.trees import Trees
 from jaxrna.host.ragged import Ints
 from jaxrna.kernels.hsa_layout import INF
 from jaxrna.records.alignment import Trace
@@ -22,11 +24,11 @@ Cell = tuple[int, int, int]
 class _Walk:
     """`a` is the rooted tree in the lanes and `b` the tree in the columns."""
 
-    def __init__(self, filled: Filled) -> None:
+    def __init__(self, filled: Filled, trees: Trees, made: Places) -> None:
         self.grid, self.edges = filled.columns.grid, filled.columns.plan.edges
-        self.a, self.b = NodeTree(filled.lanes.trees), NodeTree(filled.columns.trees)
+        self.a, self.b = NodeTree(trees), NodeTree(filled.columns.trees)
         self.table = filled.table()
-        made, branch = filled.lanes.schedule, self.a.pair_branch
+        branch = self.a.pair_branch
         climbed = self.a.trees.pairs[branch] - self.a.pair_place
         self.row = np.concatenate([made.row[branch] + made.stride[branch] * climbed, made.row])
 
@@ -134,10 +136,22 @@ class _Walk:
 
 
 def trace_back(
-    filled: Filled, query: Record, target: Record, settings: Settings, query_in_lanes: bool
+    filled: Filled,
+    trees: Trees,
+    places: Places,
+    query: Record,
+    target: Record,
+    settings: Settings,
+    query_in_lanes: bool,
 ) -> Trace:
-    walk, tops = _Walk(filled), filled.lanes.schedule.top_costs(filled.results())[:, 0]
-    walk.start(int(filled.lanes.schedule.top[tops.argmin()]), int(tops.min()))
+    """One optimal alignment of the tree in the lanes, which `trees` holds, with the other."""
+    walk, items = (
+        _Walk(filled, trees, places),
+        trees.children[: 0 if filled.columns.grid.rooted else None],
+    )
+    # The best cost with the top in the exterior loop, and in each other branch or run.
+    tops = np.append(filled.results()[0, 0, 0], np.asarray(filled.work.best)[places.row[items]])
+    walk.start(int(np.append(0, items)[tops.argmin()]), int(tops.min()))
     while walk.pending:
         walk.step(*walk.pending.pop())
 
@@ -155,7 +169,7 @@ def trace_back(
         settings.scope == "global"
     )
     extra = walk.grid.length_difference * abs(len(query) - len(target))
-    pruned = sum(walk.grid.prune_all(side.trees)[0] for side in (walk.a, walk.b))
+    pruned = sum(walk.grid.prune_all(side.trees.census)[0] for side in (walk.a, walk.b))
     score = float(-(tops.min() + pruned + extra) / walk.grid.scale)
     details = {"length_cost": extra / walk.grid.scale} if walk.grid.length_difference else {}
     bases = tuple(sorted(account.bases))

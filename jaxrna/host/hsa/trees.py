@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxrna.host.batch import Batch, pair_labels
 from jaxrna.host.ragged import Ints, bounds, spans
-from jaxrna.kernels.hsa_layout import EXTERIOR, MULTI, NO_LOOP
+from jaxrna.kernels.hsa_layout import EXTERIOR, MULTI, NO_LOOP, RUN
 
 _LONGEST_KEY = 16
 _BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64).view(np.int64)
@@ -55,6 +55,18 @@ class Trees:
             for end, step in ((self.start, 1), (self.end, -1))
         )
         return pair_labels(left, right)
+
+    @cached_property
+    def census(self) -> Ints:
+        """[record, kind]: its loops of each kind, its unpaired bases, and its pairs."""
+        record = np.repeat(np.arange(len(self)), np.diff(self.first_branch))
+        counts = np.bincount(
+            (NO_LOOP + 1) * record + self.kind, minlength=(NO_LOOP + 1) * len(self)
+        )
+        counts = counts.reshape(len(self), -1)
+        counts[:, RUN] = np.diff(bounds(self.run_length)[self.first_run])
+        counts[:, -1] = np.diff(self.first_pair[self.first_branch])
+        return counts
 
     @cached_property
     def height(self) -> Ints:
@@ -109,6 +121,7 @@ class Trees:
 
 
 def flatten(batch: Batch) -> Trees:
+    """The trees of a batch's structures."""
     offsets, steps = batch.offsets, batch.steps
     opens, closes, depth = batch.nested_pairs
     outermost = np.ones(len(opens), bool)
@@ -175,6 +188,7 @@ def flatten(batch: Batch) -> Trees:
 
 
 def joined(parts: Sequence[Trees]) -> Trees:
+    """Several sets of trees as one."""
     bases, branches, runs = (
         bounds([len(getattr(part, name)) for part in parts])
         for name in ("codes", "kind", "run_start")

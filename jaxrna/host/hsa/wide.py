@@ -2,14 +2,13 @@
 
 from typing import Any, NamedTuple
 
-from jaxrna.host import devices, memory
-from jaxrna.host.devices import Cards
-from jaxrna.host.executables import Kernel, compiled
-from jaxrna.host.hsa.grid import Grid
 from jaxrna.host.hsa.tiles import Schedule, schedule
 from jaxrna.host.hsa.trees import Trees
 from jaxrna.host.hsa.wide_program import WidePlan
 from jaxrna.host.ragged import Ints, bucket, capacity
+from jaxrna.host.runtime import dispatch, memory
+from jaxrna.host.runtime.dispatch import Devices
+from jaxrna.host.runtime.executables import Kernel, compiled
 from jaxrna.kernels import hsa_wide
 from jaxrna.kernels.hsa_layout import Tiles
 from jaxrna.kernels.hsa_wide import Shape
@@ -21,17 +20,20 @@ _SLACK = 3  # for the buckets of the table's two sides, and the buffers beside i
 _STEP_ROWS = 6  # what a step holds, in arrays as large as its largest section
 
 
-def cells_in_a_call(cards: Cards) -> int:
-    """Of H, as `launch.column_counts` and an estimate of the rows count them."""
-    return memory.on_cards(cards) // (4 * _SLACK)
+def cells_in_a_call(devices: Devices) -> int:
+    """How many cells of H fit one call, as `launch.column_counts` and an estimate of rows count."""
+    return memory.on_devices(devices) // (4 * _SLACK)
 
 
-def wide_schedule(trees: Trees, grid: Grid) -> Schedule:
+def wide_schedule(trees: Trees) -> Schedule:
+    """Tiles with enough lanes for wide steps."""
     items = len(trees.kind) + len(trees.distinct_runs[0])
-    return schedule(trees, grid, capacity(items // (2 * _TILES), FEWEST_LANES, 2))
+    return schedule(trees, capacity(items // (2 * _TILES), FEWEST_LANES, 2))[0]
 
 
 class Call(NamedTuple):
+    """The arguments and the shape of one call of the wide kernel."""
+
     tiles: Tiles
     plan: WidePlan
     shape: Shape
@@ -45,7 +47,7 @@ class Call(NamedTuple):
             loop_passes=plan.loop_passes,
             run_passes=plan.run_passes,
         )
-        return cls(made.tiles(capacity(len(made.vectors), _FEWEST_VECTORS)), plan, shape)
+        return cls(made.tiles(capacity(made.vectors, _FEWEST_VECTORS)), plan, shape)
 
     @property
     def kernel(self) -> Kernel:
@@ -53,21 +55,23 @@ class Call(NamedTuple):
 
     @property
     def bytes(self) -> int:
-        (vectors, lanes), program, shape = self.tiles.vectors.shape, self.plan.program, self.shape
+        (vectors, lanes), program, shape = self.tiles.links.shape, self.plan.program, self.shape
         sections = [
             len(x) for m in (program.loops, program.runs) for x in (m.match.state, m.before)
         ]
         large: Any = program.large.neighbours.size if program.large else 0
         step = _STEP_ROWS * (self.plan.columns + max(sections) + 2 * large)
-        rows = vectors + 2 * shape.outputs * shape.trees + step
-        return 4 * (shape.table_rows * self.plan.columns + lanes * rows)
+        rows = 2 * vectors + 2 * shape.outputs * shape.trees + step
+        return 4 * (shape.table_rows * (self.plan.columns + shape.trees) + lanes * rows)
 
 
-def results(made: Schedule, plan: WidePlan, cards: Cards) -> Ints:
-    """[output, tree in the columns, lane]."""
+def results(made: Schedule, plan: WidePlan, devices: Devices) -> Ints:
+    """Run one call, and return its costs as [tree in the columns, output, lane]."""
     call = Call.of(made, plan)
     memory.require(call.bytes, "this comparison")
     if call.shape.table_rows * plan.columns >= 1 << 31:
         memory.refuse(call.bytes, "this comparison")
-    found = devices.run_on(cards, lambda: devices.fetched(call.kernel(call.tiles, plan.program)))
-    return found[:, : len(plan.edges.trees)]
+    found = dispatch.run_on(
+        devices, lambda: dispatch.fetched(call.kernel(call.tiles, plan.program))
+    )
+    return found[:, : len(plan.edges.trees)].swapaxes(0, 1)

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.host import workers
 from jaxrna.host.hsa.edges import Edges, joined
 from jaxrna.host.hsa.grid import NO_LABEL, Grid
 from jaxrna.host.hsa.matchings import Matchings
 from jaxrna.host.hsa.trees import Trees
-from jaxrna.host.ragged import Ints, bucket, capacity, padded, spans
+from jaxrna.host.ragged import Bools, Ints, bucket, capacity, padded, spans
+from jaxrna.host.runtime import workers
 from jaxrna.kernels import hsa_wide
 from jaxrna.kernels.hsa_layout import (
     EMPTY_STATE,
@@ -61,7 +61,7 @@ def _doubled(column: Ints, onward: Ints, cost: Ints, size: int) -> list[Pass]:
     return passes
 
 
-def _skips(sweep: Sweep, is_upward: Ints, size: int, width: int) -> Any:
+def _skips(sweep: Sweep, is_upward: Bools, size: int, width: int) -> Any:
     """Down edges gather from their subtrees. Then each up edge takes from the one above it."""
     second = np.where(sweep.second == sweep.first, NO_EDGE, sweep.second)
     column, cost = np.tile(sweep.column, 2), np.tile(sweep.smoothing, 2)
@@ -125,6 +125,8 @@ def _large(matchings: Matchings, states: int) -> Any:
 
 
 class WidePlan:
+    """The columns' side of a wide call."""
+
     def __init__(self, trees: Trees, grid: Grid) -> None:
         self.edges = edges = Edges(trees, grid.rooted)
         matchings, (listed, times, count) = Matchings(edges, grid), edges.sweep(grid)
@@ -147,6 +149,6 @@ class WidePlan:
             if grid.rooted
             else _padded(edges.opposites(), Join(SPARE_EDGE, NO_EDGE), smallest),
             tops=_padded(edges.tops(), Top(0, NO_EDGE), 1 if grid.rooted else smallest),
-            pair_costs=workers.staged(grid.pair_rows(np.arange(NO_LABEL + 1))),
-            base_costs=workers.staged(grid.base),
+            pair_costs=workers.staged(grid.pair_rows),
+            node_costs=grid.node_costs,
         )

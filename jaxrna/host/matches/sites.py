@@ -1,11 +1,12 @@
-"""What the model of match probabilities sees of one RNA."""
+"""The features of one RNA that the model of match probabilities reads."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxrna.host.batch import UNKNOWN, encode
-from jaxrna.host.folding.attempts import Pairs
+from jaxrna.host.folding.attempts import BasePairs
 from jaxrna.host.ragged import Floats, Ints
 from jaxrna.kernels.matches import Side
 
@@ -16,8 +17,9 @@ _STATES = 3  # opening, closing, and being there at all
 FEATURES = UNKNOWN + _STATES * (1 + len(_NEIGHBOURS) + 2 * len(_SCALES)) + 2 * len(_SPANS) + 1
 
 
-def in_roots(chances: Floats) -> Floats:
-    return np.rint(64 * np.sqrt(chances))
+def in_roots(probabilities: Floats) -> Floats:
+    """The square roots of probabilities, in whole 64ths."""
+    return np.rint(64 * np.sqrt(probabilities))
 
 
 def certain(length: int) -> Ints:
@@ -25,22 +27,25 @@ def certain(length: int) -> Ints:
     return np.diag(np.full(length, 100, np.int8))
 
 
-def _by_span(ends: Ints, pairs: Pairs, places: int) -> Floats:
-    (left, right, chance), count = pairs, len(_SPANS)
+def _by_span(ends: Ints, pairs: BasePairs, places: int) -> Floats:
+    (left, right, probability), count = pairs, len(_SPANS)
     rank, part = np.divmod(np.interp(right - left, _SPANS, np.arange(count)), 1)
     column = np.minimum(np.append(rank, rank + 1), count - 1).astype(np.int64)
-    shares = np.append(chance * (1 - part), chance * part)
+    shares = np.append(probability * (1 - part), probability * part)
     sums = np.bincount(np.tile(ends, 2) * count + column, shares, places * count)
     return sums.astype(float).reshape(-1, count)
 
 
 class Sites:
-    """Each base; the pairing of its neighbours and on either side, which tells the kind of loop;
-    how far its partner is; and a constant."""
+    """One RNA's features and pairs.
 
-    def __init__(self, sequence: str, pairs: Pairs) -> None:
-        (self.left, self.right, chance), self.length = pairs, len(sequence)
-        self.roots, place = in_roots(chance), np.arange(self.length + 1)
+    Each base; the pairing of its neighbours and on either side, which tells the kind of loop; how
+    far its partner is; and a constant.
+    """
+
+    def __init__(self, sequence: str, pairs: BasePairs) -> None:
+        (self.left, self.right, probability), self.length = pairs, len(sequence)
+        self.roots, place = in_roots(probability), np.arange(self.length + 1)
         spans = [_by_span(ends, pairs, len(place)) for ends in pairs[:2]]
         letters = np.append(encode(sequence), UNKNOWN)[:, None] == np.arange(UNKNOWN)
         own = np.column_stack([letters, *(x.sum(axis=1) for x in spans), place < self.length])
@@ -58,11 +63,14 @@ class Sites:
         return all(map(np.array_equal, *fields))
 
 
-def lay_side(rnas: Sequence[Sites], count: int, places: int) -> Side:
-    """For `count` pairs, of which the last may be empty. `places` is more than any length."""
+def lay_side(rnas: Sequence[Sites], count: int, places: int, free_ends: ArrayLike) -> Side:
+    """The kernel's argument for one RNA of each of `count` pairs, of which the last may be empty.
+
+    `places` is more than any length.
+    """
     features = np.zeros((count, places, FEATURES), np.float32)
     roots, lengths = np.zeros((count, places, places), np.int8), np.zeros(count, np.int32)
     for k, rna in enumerate(rnas):
         features[k, : rna.length + 1], lengths[k] = rna.features / np.float32(64), rna.length
         roots[k, rna.left, rna.right] = rna.roots
-    return Side._make([features, roots, lengths])
+    return Side._make([features, roots, lengths, np.full(count, free_ends, np.int32)])

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrna.host import memory
 from jaxrna.host.batch import UNKNOWN, encode
 from jaxrna.host.folding.accuracy import most_accurate
-from jaxrna.host.folding.attempts import Pairs
+from jaxrna.host.folding.attempts import BasePairs
 from jaxrna.host.ragged import Floats, Ints
+from jaxrna.host.runtime import memory
 from jaxrna.records.brackets import parse_pairs
 from jaxrna.records.multiple import CANONICAL
 from jaxrna.records.pseudoknots import brackets_for, likely_structure
@@ -28,12 +28,16 @@ _CHANGES = (_TYPES[:, None] != _TYPES).sum(axis=2).astype(np.float32)
 
 
 class Member(NamedTuple):
+    """One RNA of an alignment, with its pairs."""
+
     sequence: str
-    pairs: Pairs
+    pairs: BasePairs
     is_certain: bool  # it came with one structure
 
 
 class Network(NamedTuple):
+    """The small network that weighs a pair of columns."""
+
     hidden: Floats  # [feature, unit]
     output: Floats
 
@@ -44,6 +48,7 @@ class Network(NamedTuple):
 
 @cache
 def shipped() -> Network:
+    """The trained network."""
     tables = json.loads((files("jaxrna.costs") / "learned" / "consensus.json").read_text("ascii"))
     return Network(**{name: np.array(x, np.float32) for name, x in tables.items()})
 
@@ -58,7 +63,7 @@ def _row_weights(letters: Ints) -> Floats:
 
 
 class Evidence:
-    """What speaks for each pair of columns. Those that few rows use are left out."""
+    """The evidence that each two columns pair. Those that few rows use are left out."""
 
     def __init__(self, members: Sequence[Member], places: Sequence[Ints]) -> None:
         self.members, self.width = members, max(int(own[-1]) for own in places) + 1
@@ -73,7 +78,7 @@ class Evidence:
         rank[self.columns] = np.arange(count)
         self.ranks = [rank[own] for own in places]
 
-    def mean(self, each: Sequence[Pairs]) -> Floats:
+    def mean(self, each: Sequence[BasePairs]) -> Floats:
         """Of some values for each member's pairs."""
         table = np.zeros((len(self.columns) + 1,) * 2, np.float32)
         for (left, right, values), rank, weight in zip(each, self.ranks, self.weights, strict=True):
@@ -86,17 +91,24 @@ class Evidence:
     def candidates(self) -> tuple[Ints, Ints, Floats]:
         """Pairs that some member may have or most rows can form, and the features of each."""
         letters, pairs = self.letters, [member.pairs for member in self.members]
-        chance, root = self.mean(pairs), self.mean([(i, j, np.sqrt(p)) for i, j, p in pairs])
+        probability, root = self.mean(pairs), self.mean([(i, j, np.sqrt(p)) for i, j, p in pairs])
         types = np.stack([self._both(letters == a, letters == b) for a, b in _TYPES])
         canonical, gaps = types.sum(axis=0), self._both(letters == _GAP, letters == _GAP)
         covariation = (np.tensordot(_CHANGES, types, 1) * types).sum(axis=0)
-        tables = [chance, root, canonical, 1 - canonical - gaps, covariation, types[2] + types[3]]
+        tables = [
+            probability,
+            root,
+            canonical,
+            1 - canonical - gaps,
+            covariation,
+            types[2] + types[3],
+        ]
         padded = np.pad(np.stack(tables, axis=-1), ((2, 2), (2, 2), (0, 0)))
         can = np.triu(padded[..., 2] > _MOSTLY, 4)
         i, j = np.nonzero((root > 0) | (can[2:-2, 2:-2] & (can[1:-3, 3:-1] | can[3:-1, 1:-3])))
         near = [padded[i + 2 - k, j + 2 + k] for k in (0, 1, -1, 2, -2)]
         shares = np.stack([self.weights @ (letters == code) for code in range(_GAP + 1)])
-        variety, paired = 1 - (shares**2).sum(axis=0), (chance + chance.T).sum(axis=1)
+        variety, paired = 1 - (shares**2).sum(axis=0), (probability + probability.T).sum(axis=1)
         rivals = np.maximum(root, root.T).max(axis=1, initial=0)
         by_column = [x[i] + x[j] for x in (variety, paired, rivals, shares[_GAP])]
         overall = [variety.mean() if len(i) else 0, self.weights @ self.weights, 1]
@@ -107,7 +119,7 @@ class Evidence:
         ]
         return i, j, np.column_stack(features).astype(np.float32)
 
-    def chances(self) -> Pairs:
+    def probabilities(self) -> BasePairs:
         """By column. Where every member has a given structure, no other pair is predicted."""
         given = self.mean([(*m.pairs[:2], m.pairs[2] * m.is_certain) for m in self.members])
         if not all(member.is_certain for member in self.members):
@@ -121,10 +133,10 @@ class Evidence:
 
     def structure(self) -> str:
         """Nested, but for pseudoknots that most members were given."""
-        left, right, chances = found = self.chances()
+        left, right, probabilities = found = self.probabilities()
         nested = parse_pairs(most_accurate(self.width, found, BOLDNESS))
         if not any(member.is_certain for member in self.members):
             return brackets_for(self.width, nested)
         used = np.isin(left, nested) | np.isin(right, nested)
-        rest = zip(*(x[~used].tolist() for x in (left, right, chances)), strict=True)
+        rest = zip(*(x[~used].tolist() for x in (left, right, probabilities)), strict=True)
         return brackets_for(self.width, nested, parse_pairs(likely_structure(self.width, rest)))

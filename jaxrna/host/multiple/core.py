@@ -4,61 +4,84 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from jaxrna.host import devices, memory
 from jaxrna.host.batch import encode, identical
-from jaxrna.host.devices import Cards
-from jaxrna.host.executables import compiled
 from jaxrna.host.multiple.merging import FINENESS, best_partners, with_insertions
 from jaxrna.host.ragged import Floats, Ints, bounds, padded
+from jaxrna.host.random_records import random_record
+from jaxrna.host.runtime import dispatch, memory
+from jaxrna.host.runtime.device_check import Check
+from jaxrna.host.runtime.device_choice import devices_for
+from jaxrna.host.runtime.dispatch import Devices
+from jaxrna.host.runtime.executables import compiled
 from jaxrna.kernels import multiple
 from jaxrna.records.brackets import Pair
+from jaxrna.records.record import Record
 
 _PASSES, _SWEEPS = 2, 1  # of consistency, and of refinement
 _HEAVIEST = 16  # the weight of an RNA with no close relative
 _CLOSE = 0.6  # from this identity, RNAs share their weight
 _BLOCK = 256  # of bases, so that few sizes are compiled
 _FILLING_BASES = 2048
-CONSISTENCY = "consistency"
+_CHECK_BASES = 2048
 
 
 def _require(bases: int) -> None:
     memory.require(16 * bases**2, f"comparing {bases:,} bases with each other")
 
 
-def consistent(chances: Ints, weights: Ints, scale: float, cards: Cards) -> Ints:
-    _require(len(chances))
+def consistent(probabilities: Ints, weights: Ints, scale: float, devices: Devices) -> Ints:
+    """The match probabilities among all bases, after the passes of consistency."""
+    _require(len(probabilities))
 
     def passes() -> Ints:
-        table, kernel = chances, compiled(multiple.consistent, False)
+        table, kernel = probabilities, compiled(multiple.consistent, False)
         for _ in range(_PASSES):
             table = kernel(table, weights, np.float32(scale))
-        return devices.fetched(table)
+        return dispatch.fetched(table)
 
-    return devices.run_on(cards, passes)
+    return dispatch.run_on(devices, passes)
+
+
+def _check_sums(records: list[Record], devices: Devices) -> Floats:
+    """Of a random table for each."""
+
+    def total(record: Record) -> list[float]:
+        rng = np.random.default_rng([*record.sequence.encode()])
+        table = rng.integers(0, 8, (_CHECK_BASES, _CHECK_BASES), np.uint8)
+        found = consistent(table, np.ones(_CHECK_BASES, np.int32), 0.01, devices)
+        return [found.sum(axis=0) @ np.arange(_CHECK_BASES)]
+
+    return np.array([*map(total, records)], float)
+
+
+CONSISTENCY_CHECK = Check("consistency", _check_sums, random_record, 4, 2, "tables")
 
 
 class Core:
-    """`tables` are in percent, for each (a, b) with a < b."""
+    """The progressive alignment of a few RNAs, from the match probabilities of every two.
+
+    `tables` are in percent, for each (a, b) with a < b.
+    """
 
     def __init__(self, sequences: Sequence[str], tables: Mapping[Pair, Ints]) -> None:
         self.count, self.offsets = len(sequences), bounds([*map(len, sequences)])
         lengths, codes = np.diff(self.offsets), [*map(encode, sequences)]
         size = -(-int(self.offsets[-1]) // _BLOCK) * _BLOCK
         _require(size)
-        chances = 100 * np.eye(size, dtype=np.uint8)
-        self.sureness, identity = np.eye(self.count), np.eye(self.count)
+        probabilities = 100 * np.eye(size, dtype=np.uint8)
+        self.similarity, identity = np.eye(self.count), np.eye(self.count)
         for (a, b), table in tables.items():
             rows, columns = (slice(*self.offsets[k : k + 2]) for k in (a, b))
-            chances[rows, columns], chances[columns, rows] = table, table.T
+            probabilities[rows, columns], probabilities[columns, rows] = table, table.T
             shares, shorter = table / 100, min(table.shape)
             same = shares[identical(codes[a][:, None], codes[b])].sum()
             identity[[a, b], [b, a]] = same / shorter
-            self.sureness[[a, b], [b, a]] = (same + (shares**2).sum()) / sum(table.shape)
+            self.similarity[[a, b], [b, a]] = (same + (shares**2).sum()) / sum(table.shape)
         close = np.maximum((identity - _CLOSE) / (1 - _CLOSE), 0).sum(axis=1)
         self.weights = np.maximum(np.rint(_HEAVIEST / close), 1).astype(np.int32)
         by_base, scale = padded(np.repeat(self.weights, lengths), size), 0.01 / self.weights.sum()
-        cards = devices.cards_for(CONSISTENCY, size >= _FILLING_BASES)
-        self.chances = consistent(chances, by_base, scale, cards)
+        devices = devices_for(CONSISTENCY_CHECK, size >= _FILLING_BASES)
+        self.probabilities = consistent(probabilities, by_base, scale, devices)
         self.places = [np.arange(length) for length in lengths]
 
     def _close_up(self, members: Sequence[int]) -> int:
@@ -77,7 +100,7 @@ class Core:
 
     def _merge(self, first: list[int], second: list[int]) -> None:
         first, second = sorted((first, second), key=len)  # the first sum is the dear one
-        sums = self._by_column(second, self._by_column(first, self.chances).T).T
+        sums = self._by_column(second, self._by_column(first, self.probabilities).T).T
         weight = self.weights[first].sum() * self.weights[second].sum()
         partners = best_partners(FINENESS * sums // weight)
         theirs, (own,) = with_insertions([partners], sums.shape[1])
@@ -88,7 +111,7 @@ class Core:
     def aligned(self) -> list[Ints]:
         """Each base's column. After the merges, each branch of the tree is aligned anew."""
         groups = [[k] for k in range(self.count)]
-        for a, b in _guide_tree(self.sureness):
+        for a, b in _guide_tree(self.similarity):
             self._merge(groups[a], groups[b])
             groups.append(groups[a] + groups[b])
         for group in groups[:-2] * _SWEEPS * (self.count > 2):

@@ -6,7 +6,6 @@ from itertools import combinations
 
 import numpy as np
 
-from jaxrna.host import devices, workers
 from jaxrna.host.ensembles import THRESHOLD, given_pairs, is_bare
 from jaxrna.host.folding.probabilities import probabilities
 from jaxrna.host.matches import launch as matches
@@ -17,6 +16,9 @@ from jaxrna.host.multiple.consensus import Evidence, Member
 from jaxrna.host.multiple.core import Core
 from jaxrna.host.multiple.merging import FINENESS, best_partners, with_insertions
 from jaxrna.host.ragged import Floats, Ints, cut, gapped
+from jaxrna.host.registry import default_method
+from jaxrna.host.runtime import workers
+from jaxrna.host.runtime.device_choice import devices_for
 from jaxrna.methods import CROSSING
 from jaxrna.records.brackets import Pair
 from jaxrna.records.markup import PREDICTED, Markup
@@ -34,6 +36,7 @@ _FILLING_PAIRS = 256
 
 
 def members_of(records: Sequence[Record]) -> list[Member]:
+    """The records with their pair probabilities. Bare ones are folded."""
     bare = [with_breaks(record.sequence, record) for record in records if is_bare(record)]
     folded = iter(probabilities(bare, THRESHOLD))
 
@@ -46,10 +49,12 @@ def members_of(records: Sequence[Record]) -> list[Member]:
 
 
 def by_model(members: Sequence[Member]) -> Comparison:
+    """A comparison of members by the model of match probabilities."""
+
     def compare(pairs: Sequence[Pair]) -> list[Ints]:
         sites = {k: Sites(*members[k][:2]) for k in {k for pair in pairs for k in pair}}
-        cards = devices.cards_for(CROSSING.name, len(pairs) >= _FILLING_PAIRS)
-        return matches.percents([(sites[a], sites[b]) for a, b in pairs], cards)
+        devices = devices_for(default_method(CROSSING.name).check, len(pairs) >= _FILLING_PAIRS)
+        return matches.percents([(sites[a], sites[b]) for a, b in pairs], devices)
 
     return compare
 
@@ -70,8 +75,11 @@ def _agreement(table: Ints, own: Ints, other: Ints) -> Floats:
     return np.where(other[partner] == own, table[np.arange(len(own)), partner], alone) / 100
 
 
-class Family:
-    """Distinct RNAs. After `align`, each base has its column in `places`, and its `reliability`."""
+class GrowingAlignment:
+    """The alignment of distinct RNAs: a core, and the rest added to it.
+
+    After `align`, each base has its column in `places`, and its `reliability`.
+    """
 
     def __init__(self, members: Sequence[Member]) -> None:
         self.members = members
@@ -88,7 +96,7 @@ class Family:
             others = [b for b in range(len(places)) if b != a]
             each = [_agreement(tables[a, b], places[a], places[b]) for b in others]
             self.reliability[k] = (
-                np.average(each, 0, core.weights[others]) if each else 1 + 0 * places[a]
+                np.average(each, 0, core.weights[others]) if each else np.ones(len(places[a]))
             )
         return places, core.weights
 
@@ -125,7 +133,7 @@ def _key(record: Record) -> tuple[object, ...]:
 
 
 def distinct(records: Sequence[Record]) -> tuple[list[Record], list[int]]:
-    """In an order that does not depend on the one given; and each record's place among them."""
+    """The distinct records, in an order of their own; and each record's place among them."""
     by_key = {_key(record): record for record in records}
     rank = {key: k for k, key in enumerate(sorted(by_key))}
     return [by_key[key] for key in rank], [rank[_key(record)] for record in records]
@@ -138,7 +146,7 @@ def _placed(
     keys = [x.sequence if x.sequence.strip("N") else k for k, x in enumerate(each)]
     chosen = {key: k for k, key in enumerate(keys)}
     records, members = [each[k] for k in chosen.values()], [members[k] for k in chosen.values()]
-    family, rank = Family(members), {key: k for k, key in enumerate(chosen)}
+    family, rank = GrowingAlignment(members), {key: k for k, key in enumerate(chosen)}
     compare = partial(_by_method, engine, engine.prepare(records)) if engine else by_model(members)
     with phase(guide.pair_count(np.array([*map(len, records)])), "pairs") as progress:
         family.align(compare, progress)
@@ -146,7 +154,10 @@ def _placed(
 
 
 def aligned(records: Sequence[Record], engine: Method | None) -> Columns:
-    """With no `engine`, the pairs' evidence is their match probabilities."""
+    """The multiple alignment of some records, with its consensus structure.
+
+    With no `engine`, the pairs' evidence is their match probabilities.
+    """
     each, numbers = distinct(records)
     places, by_base = _placed(each, members := members_of(each), engine)
     evidence, columns = Evidence(members, places), np.concatenate(places)

@@ -1,4 +1,4 @@
-"""Which RNAs of a large set are compared with each other, going by the words that they share."""
+"""The choice of a large set's core, and of each other RNA's neighbours, by shared words."""
 
 from collections.abc import Sequence
 
@@ -22,10 +22,12 @@ def _words(sequence: str) -> Floats:
 
 
 def core_size(lengths: Ints) -> int:
+    """How many RNAs of these lengths have all their pairs compared."""
     return min(len(lengths), int(np.clip(_BASES // lengths.mean(), _FEWEST, MOST)))
 
 
 def pair_count(lengths: Ints) -> int:
+    """How many pairs are compared in all."""
     size = core_size(lengths)
     return size * (size - 1) // 2 + (len(lengths) - size) * NEIGHBOURS
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxrna.host import memory
-from jaxrna.host.executables import compiled
 from jaxrna.host.ragged import Ints, bounds, capacity
+from jaxrna.host.runtime import memory
+from jaxrna.host.runtime.executables import compiled
 from jaxrna.kernels import multiple
 
 _FEWEST = 128
@@ -15,7 +15,10 @@ FINENESS = 16  # of a merge's scores, in parts of a percent
 
 
 def best_partners(scores: Ints) -> Ints:
-    """For each row its column, or `UNPLACED`. Where nothing tells, there are the fewest gaps."""
+    """The alignment with the largest sum of scores: each row's column, or `UNPLACED`.
+
+    Where nothing tells, there are the fewest gaps.
+    """
     (n, m), shape = scores.shape, [capacity(size, _FEWEST, 2) for size in scores.shape]
     memory.require(12 * shape[0] * shape[1], f"merging {n:,} columns with {m:,}")
     padded = np.zeros(shape, np.int32)
@@ -50,7 +53,8 @@ def with_insertions(partners: Sequence[Ints], count: int) -> tuple[Ints, list[In
     each, room = [_insertions(one, count) for one in partners], np.zeros(count + 1, np.int64)
     for _, slots in each:
         room = np.maximum(room, np.bincount(slots, minlength=count + 1))
-    columns, places = (bounds(room)[1:] + np.arange(count + 1)).astype(np.int32), []
+    columns = (bounds(room)[1:] + np.arange(count + 1)).astype(np.int32)
+    places: list[Ints] = []
     for one, (bases, slots) in zip(partners, each, strict=True):
         taken = np.where(slots, room[slots], np.count_nonzero(slots == 0))
         places.append(own := columns[one])

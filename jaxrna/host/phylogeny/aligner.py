@@ -6,17 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from jaxrna.host import budget, devices
 from jaxrna.host.phylogeny import graphs, launch
 from jaxrna.host.phylogeny.graphs import Scores
-from jaxrna.host.phylogeny.launch import AFFINE_DO, Aligned, Both
-from jaxrna.host.ragged import Ints
+from jaxrna.host.phylogeny.launch import Aligned, Both
+from jaxrna.host.ragged import Floats, Ints
+from jaxrna.host.random_records import random_record
+from jaxrna.host.runtime import budget
+from jaxrna.host.runtime.device_check import Check
+from jaxrna.host.runtime.device_choice import devices_for
+from jaxrna.host.runtime.dispatch import Devices
+from jaxrna.records.phylogeny import EditCosts
+from jaxrna.records.record import Record
 
 Speller = Callable[[Scores], Ints]
 _CACHE_BYTES, _CACHE_SHARE = 1 << 29, 4  # at most, and as a fraction of the budget
 _ENTRY_BYTES = 250  # beside its graphs
-_WORTH_A_CARD = 200_000  # columns in all pairs
+_WORTH_A_DEVICE = 200_000  # columns in all pairs
 _BOUNDED = "bounded"
+
+
+def _check_medians(records: list[Record], devices: Devices) -> Floats:
+    scores = Scores(EditCosts(tuple(map(tuple, 2 - 2 * np.eye(4))), 1, 1))
+    pairs = [(one, one[::-1]) for one in (graphs.encode(record.sequence) for record in records)]
+    found = launch.aligned(pairs, scores, graphs.median(scores), devices)
+    return np.array([[cost + sum(median) / 100] for cost, median in found])
+
+
+AFFINE_DO_CHECK = Check("affine-do", _check_medians, random_record, 4096, 512)
 
 
 class Recent:
@@ -50,7 +66,10 @@ def _ordered(pairs: Iterable[Both]) -> list[Both]:
 
 
 class Aligner:
-    """Results depend on the two graphs alone, so subtrees that trees share are aligned once."""
+    """Alignments of pairs of graphs, which are remembered.
+
+    Results depend on the two graphs alone, so subtrees that trees share are aligned once.
+    """
 
     def __init__(self, scores: Scores) -> None:
         self.scores, self.aligned = scores, 0
@@ -61,9 +80,9 @@ class Aligner:
         self, pairs: list[Both], speller: Speller | None, limits: Ints | None = None
     ) -> list[Aligned]:
         columns = sum(len(a) + len(b) for a, b in pairs)
-        cards = devices.cards_for(AFFINE_DO, columns >= _WORTH_A_CARD)
+        devices = devices_for(AFFINE_DO_CHECK, columns >= _WORTH_A_DEVICE)
         self.aligned += len(pairs)
-        return launch.aligned(pairs, self.scores, self._spelling(speller), cards, limits)
+        return launch.aligned(pairs, self.scores, self._spelling(speller), devices, limits)
 
     def _each(self, pairs: Sequence[Both], speller: Speller | None) -> list[Aligned]:
         found = self.known.get(speller, pairs)

@@ -15,10 +15,12 @@ Graphs = NDArray[np.object_]
 
 
 def graph_array(graphs: Any) -> Graphs:
+    """Graphs as a NumPy array of objects."""
     return np.array(graphs, object)
 
 
 def is_known(graphs: Graphs) -> NDArray[np.bool_]:
+    """Whether each entry of such an array is a graph, and not missing data."""
     return np.not_equal(graphs, None)  # type: ignore[call-overload]
 
 

@@ -47,23 +47,27 @@ class Scores:
 
 
 def encode(sequence: str) -> bytes:
+    """A sequence as a graph: a byte for each base, with a bit for each letter that it may be."""
     return sequence.encode("ascii").translate(_ENCODE)
 
 
 def decode(sequence: bytes, letters: str) -> str:
+    """A plain sequence as text, in these four `letters`."""
     return sequence.translate(bytes.maketrans(bytes([1, 2, 4, 8]), letters.encode())).decode()
 
 
 def plain(sequence: bytes) -> bytes:
-    """The first base of each set."""
+    """A sequence with the first base of each set."""
     return sequence.translate(_FIRST_BASE)
 
 
 def columns(graph: bytes) -> Ints:
+    """A graph's columns as an array."""
     return np.frombuffer(graph, np.uint8)
 
 
 def gappy_columns(graph: bytes) -> int:
+    """How many of a graph's columns hold an indel."""
     return len(graph.translate(None, _NOT_GAPPY))
 
 
@@ -77,7 +81,7 @@ def _spelling(letters: Ints) -> Ints:
 
 
 def median(scores: Scores) -> Ints:
-    """Spells a graph of sequences between the two, at the cost paid plus any split blocks."""
+    """The spelling of a graph of sequences between two, at the cost paid plus any split blocks."""
     kind, goes_on, a, b = _every_step()
     x, y = a & BASES, b & BASES
     bases, paid = scores.nearest[x, y] | scores.nearest[y, x], scores.between[x, y]
@@ -89,12 +93,12 @@ def median(scores: Scores) -> Ints:
 
 
 def closest(scores: Scores) -> Ints:
-    """Spells the plain sequence in the first graph that is nearest to the second."""
+    """The spelling of the plain sequence in the first graph that is nearest to the second."""
     kind, _, a, b = _every_step()
     bases = scores.nearest[a & BASES, b & BASES].astype(int)
     return _spelling((kind <= GAP_FIRST) * (bases & -bases))
 
 
 def steps(scores: Scores) -> Ints:
-    """Spells each step's kind plus one."""
+    """The spelling of each step's kind plus one."""
     return _spelling(_every_step()[0] + 1)

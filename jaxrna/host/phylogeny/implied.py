@@ -9,7 +9,7 @@ from jaxrna.kernels.affine_do import GAP_FIRST, GAP_SECOND
 
 
 def place_roots(aligner: Aligner, loci: list[Locus]) -> None:
-    """A root with two children takes a child's sequence, which adds nothing to the cost."""
+    """Give a root with two children a child's sequence, which adds nothing to the cost."""
     for locus in (locus for locus in loci if locus.tree.rooted):
         ends = sorted(
             locus.tree.edges[0], key=lambda v: (v in locus.tree.leaf, locus.is_missing(v))
@@ -20,7 +20,7 @@ def place_roots(aligner: Aligner, loci: list[Locus]) -> None:
 
 
 def prove(aligner: Aligner, loci: list[Locus]) -> list[list[tuple[int, Ints]]]:
-    """Per locus, for each vertex after the root: its exact distance from its parent, and a path."""
+    """The exact distance from its parent, and a path, of each vertex of each locus but the root."""
 
     def ends(locus: Locus, vertex: int) -> tuple[bytes, bytes]:
         above = b"" if locus.is_missing(vertex) else locus.sequences[locus.tree.parent[vertex]]

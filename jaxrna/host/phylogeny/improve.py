@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from jaxrna.host import workers
 from jaxrna.host.phylogeny.aligner import Aligner
 from jaxrna.host.phylogeny.three_way import exact_median
 from jaxrna.host.phylogeny.topology import Locus
+from jaxrna.host.runtime import workers
 
 Three = tuple[bytes, ...]
 
@@ -21,7 +21,10 @@ def _approximate(aligner: Aligner, triples: list[Three]) -> list[list[bytes]]:
 
 
 def improve(aligner: Aligner, loci: list[Locus], exact: bool, rounds: int) -> None:
-    """Stops early once a round gains nothing. Vertices of one parity are never neighbours."""
+    """Replace ancestors by medians for some rounds.
+
+    Stops early once a round gains nothing. Vertices of one parity are never neighbours.
+    """
     solved: dict[Three, bytes] = {}
     for _ in range(rounds):
         gained = set()

@@ -6,7 +6,10 @@ from jaxrna.host.ragged import Floats, Ints
 
 
 def neighbour_joining(distances: Floats) -> Ints:
-    """[join, its two children]. With n leaves, join k is node n + k, and the last is the root."""
+    """A tree from a matrix of distances, as [join, its two children].
+
+    With n leaves, join k is node n + k, and the last is the root.
+    """
     table, count = distances.astype(np.float32), len(distances)
     nodes, joins = [*range(count)], list[tuple[int, int]]()
     sums = table.sum(axis=1, dtype=float)

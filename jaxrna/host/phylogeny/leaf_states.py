@@ -1,4 +1,4 @@
-"""What needs only the distances between leaves: lifted assignment, Fixed States, the LP bound."""
+"""Methods that need only the leaves' distances: lifted assignment, Fixed States, the LP bound."""
 
 from itertools import combinations
 

@@ -23,6 +23,8 @@ _GROUP_BASES = 1 << 23  # trees go in step up to this many bases
 
 @dataclass(frozen=True)
 class Recipe:
+    """How ancestors are assigned and improved, and whether a lower bound is wanted."""
+
     algorithm: str = "affine-do"
     iterate: str | None = None
     rounds: int = 20
@@ -48,6 +50,8 @@ def _directed(loci: list[Locus]) -> Directed:
 
 
 class TreeAligner:
+    """Tree alignment of one set of sequences, on any number of trees."""
+
     def __init__(
         self, fragments: Sequence[Sequence[str]], costs: EditCosts, recipe: Recipe
     ) -> None:

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from jaxrna.errors import LimitError
-from jaxrna.host import workers
-from jaxrna.host.executables import compiled
 from jaxrna.host.phylogeny.graphs import Scores, columns
+from jaxrna.host.runtime import workers
+from jaxrna.host.runtime.executables import compiled
 from jaxrna.kernels.three_way import INF, STATES, planes
 
 MAX_EXACT = 150
@@ -17,6 +17,7 @@ Cell = tuple[int, ...]
 
 
 def check_exact(length: int, limit: int = MAX_EXACT) -> None:
+    """Refuse a locus that is too long for exact three-way alignment."""
     if length > limit:
         raise LimitError(
             f"exact improvement is limited to {MAX_EXACT} nt a locus, and one has {length:,}; "
@@ -25,6 +26,7 @@ def check_exact(length: int, limit: int = MAX_EXACT) -> None:
 
 
 def exact_median(scores: Scores, sequences: Sequence[bytes]) -> bytes:
+    """A sequence with the least sum of distances to these three."""
     longest = max(map(len, sequences))
     check_exact(longest, _SIZES[-1] - 1)
     if (scores.opening + scores.extension + scores.matrix.max()) * 3 * longest >= INF // 2:

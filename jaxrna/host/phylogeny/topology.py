@@ -10,6 +10,7 @@ Edge = tuple[int, int]
 
 
 def clades(root: Clade) -> Iterator[Clade]:
+    """A clade and all within it, in preorder."""
     pending = [root]
     while pending:
         yield (clade := pending.pop())
@@ -23,7 +24,10 @@ def _past_chains(clade: Clade) -> Clade:
 
 
 class Topology:
-    """Vertices are in preorder. A root with two children is not in `around`: its edges are one."""
+    """An unrooted binary tree.
+
+    Vertices are in preorder. A root with two children is not in `around`: its edges are one.
+    """
 
     def __init__(self, root: Clade, leaf_of: Mapping[str, int]) -> None:
         self.parent: list[int] = []

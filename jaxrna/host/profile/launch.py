@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrna.errors import LimitError
-from jaxrna.host import memory, workers, workspaces
-from jaxrna.host.executables import compiled
 from jaxrna.host.profile.scheme import Ends, Path, Scheme
 from jaxrna.host.ragged import Ints, bounds, capacity, cut, expand, padded
+from jaxrna.host.runtime import memory, workers, workspaces
+from jaxrna.host.runtime.executables import compiled
 from jaxrna.host.tracks import LETTERS, Tracks
 from jaxrna.kernels import profile
 from jaxrna.kernels.profile import QUERY_BASE, STOP, TARGET_BASE, Queries, Tiles, never
@@ -22,18 +22,24 @@ _TRACED_CELLS = 1 << 19  # in each lane of a tile; larger pairs are traced one b
 
 
 class Query(NamedTuple):
-    """Position i scores `table[rows[i]]` against the letters. A sequence's rows are its letters."""
+    """A query as position-specific scores.
+
+    Position i scores `table[rows[i]]` against the letters. A sequence's rows are its letters.
+    """
 
     rows: Ints
     table: Ints
 
 
 class Room(NamedTuple):
+    """How many rows and queries a call's arrays hold."""
+
     rows: int
     queries: int
 
 
 def kernel(trace: bool) -> Callable[..., Any]:
+    """The narrow kernel of scores, or of paths."""
     return compiled(profile.paths if trace else profile.scores, True, trace)
 
 
@@ -57,7 +63,7 @@ def _narrowest(scheme: Scheme, queries: Sequence[Query], ends: Ends, width: int)
 def lay_queries(
     scheme: Scheme, queries: Sequence[Query], ends: Ends, width: int, room: Room | None = None
 ) -> Queries:
-    """`width` is the length of the longest target."""
+    """The kernel's argument for some queries. `width` is the length of the longest target."""
     dtype = _narrowest(scheme, queries, ends, width)
     lengths = np.array([len(query.rows) for query in queries])
     owner, place = expand(lengths + 1)
@@ -96,7 +102,7 @@ def lay_queries(
 
 
 def lay_tiles(targets: Tracks, chosen: Ints, lanes: int) -> Tiles:
-    """`chosen` is in order of length."""
+    """The kernel's argument for the `chosen` targets. `chosen` is in order of length."""
     count = -(-len(chosen) // lanes)
     lengths = padded(targets.lengths[chosen], count * lanes).reshape(count, lanes)
     starts = padded(targets.offsets[chosen], count * lanes).reshape(count, lanes)
@@ -115,15 +121,17 @@ def lay_tiles(targets: Tracks, chosen: Ints, lanes: int) -> Tiles:
 
 
 def runs(sizes: Ints, budget: int, most: int) -> Iterator[slice]:
-    """Neighbours within a budget, and no more than `most` of them."""
+    """Slices of neighbours within a budget, with no more than `most` in each."""
     return cut(np.maximum(sizes, -(-budget // most)), budget)
 
 
 def query_groups(queries: Sequence[Query]) -> list[slice]:
+    """The queries of each call."""
     return list(runs(np.array([len(query.rows) for query in queries]), ROWS, _QUERIES))
 
 
 def lanes_for(count: int, coarse: bool = False) -> int:
+    """How many lanes to use for so many targets."""
     return LANES << coarse if count > _FEW or coarse else 1
 
 
@@ -138,7 +146,7 @@ def target_groups(lengths: Ints, coarse: bool = False) -> Iterator[Ints]:
 def score_units(
     scheme: Scheme, queries: Sequence[Query], ends: Ends, targets: Tracks, chosen: Ints
 ) -> Ints:
-    """[query, chosen], for one of the `target_groups`."""
+    """Scores in cost units, as [query, chosen], for one of the `target_groups`."""
     tiles, found = lay_tiles(targets, chosen, lanes_for(len(chosen), scheme.coarse)), []
     for group in query_groups(queries):
         laid = lay_queries(scheme, queries[group], ends, int(targets.lengths[chosen[-1]]))

@@ -9,15 +9,15 @@ import numpy as np
 from jaxrna.costs.settings import Settings
 from jaxrna.host.batch import Batch
 from jaxrna.host.consensus import shared_pairs, within
-from jaxrna.host.devices import Cards
-from jaxrna.host.effort import Size
+from jaxrna.host.effort import RnaSize
 from jaxrna.host.ensembles import ensembles_of, is_bare, with_entries
 from jaxrna.host.folding.probabilities import as_entries
-from jaxrna.host.method import Method, Task
+from jaxrna.host.method import CheckSizes, Method, Task
 from jaxrna.host.profile import launch, schedules
 from jaxrna.host.profile.launch import Query
 from jaxrna.host.profile.scheme import SCOPE_ENDS, Path, Scheme
 from jaxrna.host.ragged import Floats, Ints, cut
+from jaxrna.host.runtime.dispatch import Devices
 from jaxrna.host.tracks import LETTERS, Tracks
 from jaxrna.records.alignment import Trace, gapped_rows
 from jaxrna.records.record import Record, predict_structures
@@ -26,6 +26,7 @@ _TASK_ROWS = 4 * launch.ROWS  # enough to make up for laying out the targets
 
 
 def tracks_of(batch: Batch) -> Tracks:
+    """A batch's tracks, for which it is folded once."""
     return batch.memo("tracks", lambda: ensembles_of(batch.records).tracks)
 
 
@@ -37,7 +38,10 @@ def account(
     score: float,
     features: dict[str, float],
 ) -> Trace:
-    """Pairs count as matched where both RNAs have them; they were not scored as pairs."""
+    """The `Trace` of a path.
+
+    Pairs count as matched where both RNAs have them; they were not scored as pairs.
+    """
     predict_structures(records)  # for a dot plot that came without a structure
     mate = dict(zip(*(side.tolist() for side in path.bases), strict=True))
     shared = shared_pairs(records, mate.items())
@@ -48,14 +52,17 @@ def account(
 
 
 class Profile(Method):
+    """The alignment of bases with their pairing states, as a pairwise method."""
+
     stripe, decoys = 256, 1000
+    check_sizes = CheckSizes(queries=32, many=4096, few=1024)
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.scheme, self.ends = Scheme(settings.costs), SCOPE_ENDS[settings.scope]
         self.symmetric = settings.scope != "small-in-large"
 
-    def seconds(self, a: Size, b: Size, alone: bool = True) -> float:
+    def seconds(self, a: RnaSize, b: RnaSize, alone: bool = True) -> float:
         return 4e-9 * a.length * b.length + 4e-4 if alone else 5e-10 * a.length * b.length
 
     def prepare(self, records: Sequence[Record]) -> list[Record]:
@@ -71,36 +78,38 @@ class Profile(Method):
     def filling(self, bases: int) -> int:
         return schedules.FILLING_CELLS // bases
 
-    def _block(self, queries: list[Query], targets: Tracks, chosen: Ints, cards: Cards) -> Floats:
-        units = schedules.score_units(self.scheme, queries, self.ends, targets, chosen, cards)
+    def _block(
+        self, queries: list[Query], targets: Tracks, chosen: Ints, devices: Devices
+    ) -> Floats:
+        units = schedules.score_units(self.scheme, queries, self.ends, targets, chosen, devices)
         return self.scheme.scores(units)
 
-    def cross_tasks(self, queries: Batch, targets: Batch, cards: Cards) -> Iterator[Task]:
+    def cross_tasks(self, queries: Batch, targets: Batch, devices: Devices) -> Iterator[Task]:
         swap = self.symmetric and len(queries) > len(targets)  # the larger set fills lanes best
         few, many = [*map(tracks_of, (queries, targets))][:: -1 if swap else 1]
         rows = self._queries(few)
 
         def block(some: slice, chosen: Ints) -> tuple[Any, Floats]:
-            scores = self._block(rows[some], many, chosen, cards)
+            scores = self._block(rows[some], many, chosen, devices)
             return ((chosen, some), scores.T) if swap else ((some, chosen), scores)
 
-        for chosen in schedules.target_groups(self.scheme, many.lengths, cards):
+        for chosen in schedules.target_groups(self.scheme, many.lengths, devices):
             yield from (partial(block, some, chosen) for some in cut(few.lengths, _TASK_ROWS))
 
     def pair_tasks(
-        self, queries: Batch, targets: Batch, left: Ints, right: Ints, cards: Cards
+        self, queries: Batch, targets: Batch, left: Ints, right: Ints, devices: Devices
     ) -> Iterator[Task]:
         rows, many = self._queries(tracks_of(queries)), tracks_of(targets)
 
         def block(pairs: Ints) -> tuple[Any, Floats]:
-            return pairs, self._block([rows[left[pairs[0]]]], many, right[pairs], cards)[0]
+            return pairs, self._block([rows[left[pairs[0]]]], many, right[pairs], devices)[0]
 
         order = np.argsort(left, kind="stable")
         for same in np.split(order, np.flatnonzero(np.diff(left[order])) + 1):
-            for group in schedules.target_groups(self.scheme, many.lengths[right[same]], cards):
+            for group in schedules.target_groups(self.scheme, many.lengths[right[same]], devices):
                 yield partial(block, same[group])
 
-    def measure(self, batch: Batch) -> Floats:
+    def compute_self_scores(self, batch: Batch) -> Floats:
         """The diagonal, where no two of its letters gain more than the mean of each with itself."""
         if not len(batch):
             return np.zeros(0)

@@ -38,6 +38,8 @@ SCOPE_ENDS = {
 
 
 class Path(NamedTuple):
+    """One alignment: its score, where it starts, and its steps."""
+
     score: int
     start: tuple[int, int]  # the query's and the target's bases that come before its steps
     steps: Ints
@@ -54,7 +56,7 @@ class Path(NamedTuple):
 
 
 def matches(paths: Sequence[Path]) -> tuple[Ints, Ints, Ints]:
-    """For each matched column of these paths: its path, and its position in either RNA."""
+    """The matched columns of some paths: each one's path, and its position in either RNA."""
     steps = np.concatenate([np.zeros(0, np.int8), *(path.steps for path in paths)])
     firsts = bounds([len(path.steps) for path in paths])
     starts, matched = np.array([path.start for path in paths], int), np.flatnonzero(steps == MATCH)

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from jaxrna.host import devices, memory, workers
-from jaxrna.host.devices import Cards
-from jaxrna.host.executables import compiled
 from jaxrna.host.profile.launch import Query, Room, lay_queries, runs
 from jaxrna.host.profile.scheme import Ends, Scheme
 from jaxrna.host.ragged import Ints, bucket, capacity, cut, padded
+from jaxrna.host.runtime import dispatch, memory, workers
+from jaxrna.host.runtime.dispatch import Devices
+from jaxrna.host.runtime.executables import compiled
 from jaxrna.host.tracks import Tracks
 from jaxrna.kernels import profile_wide
 from jaxrna.kernels.profile import Queries
@@ -23,14 +23,17 @@ _BYTES_FOR_A_BASE = 64  # with its target's share of the results
 _BYTES_FOR_A_CELL = 64  # two diagonals of six arrays, and a step's own
 
 
-def target_groups(lengths: Ints, cards: Cards) -> Iterator[Ints]:
+def target_groups(lengths: Ints, devices: Devices) -> Iterator[Ints]:
     """The targets of each call."""
-    most = min(memory.on_cards(cards) // _BYTES_FOR_A_BASE, lengths.sum() / len(cards))
+    most = min(memory.on_devices(devices) // _BYTES_FOR_A_BASE, lengths.sum() / len(devices))
     return (np.arange(some.start, some.stop) for some in cut(lengths, most))
 
 
 def lay_streams(targets: Tracks, chosen: Ints, rows: int, height: int) -> tuple[Streams, Ints]:
-    """For a call of so many `rows`, whose longest query has this `height`. Also each one's seat."""
+    """The targets' streams for a call of so many `rows`, whose longest query has this `height`.
+
+    Also each one's seat.
+    """
     lengths = targets.lengths[chosen]
     wanted = min((lengths + 1).sum() // (_STREAM * (height + lengths.max())), _CELLS // rows)
     lanes = capacity(wanted, _FEWEST_LANES, 2)
@@ -58,9 +61,9 @@ def score_units(
     ends: Ends,
     targets: Tracks,
     chosen: Ints,
-    cards: Cards,
+    devices: Devices,
 ) -> Ints:
-    """[query, chosen], for one of the `target_groups`."""
+    """Scores in cost units, as [query, chosen], for one of the `target_groups`."""
     heights, width = np.array([len(q.rows) + 1 for q in queries]), targets.lengths[chosen].max()
 
     def one_call(group: slice) -> Ints:
@@ -70,7 +73,7 @@ def score_units(
         streams, seats = lay_streams(targets, chosen, room.rows, int(heights[group].max()))
         memory.require(_needed_bytes(laid, streams), "these profile alignments")
         kernel = compiled(profile_wide.scores, False)
-        found = devices.run_on(cards, lambda: devices.fetched(kernel(laid, streams)))
+        found = dispatch.run_on(devices, lambda: dispatch.fetched(kernel(laid, streams)))
         return found[:, :count].swapaxes(0, 1).reshape(count, -1)[:, seats]
 
     return np.concatenate([*map(one_call, runs(heights, _ROWS, _QUERIES))])

@@ -42,19 +42,19 @@ LOCARNA_CONSTRAINT = re.compile(r"#(S|A?\d+)")
 
 
 def refusal(line: str) -> str | None:
-    """Why this program's output cannot be read."""
+    """Why the output that has this line cannot be read, or None."""
     if _ANY_REFUSED.search(line):
         return next(cause for pattern, cause in _REFUSED.items() if re.search(pattern, line))
     return None
 
 
 def is_ensemble(marks: str, tail: str) -> bool:
-    """RNAfold -p marks weak preferences with , | { and }."""
+    """Whether these are the marks of RNAfold -p, which has , | { and } for weak preferences."""
     if not _WEAK.search(marks) or marks.strip(".,|{}()&+~"):
         return False
     return bool(RNAFOLD_ENSEMBLE.match(tail) or ("," in marks and re.search("[.|]", marks)))
 
 
 def is_constraint(marks: str) -> bool:
-    """For folding: x must stay unpaired, and | must pair."""
+    """Whether these are constraints for folding: x must stay unpaired, and | must pair."""
     return "|" in marks or ("x" in marks and "X" not in marks)

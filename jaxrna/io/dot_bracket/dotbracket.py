@@ -227,10 +227,12 @@ def _entries(lines: Iterable[Line], longest: int) -> Parsed:
 
 
 def parse(lines: Iterable[Line], longest: int = MAX_LENGTH) -> Parsed:
+    """Drafts from dot-bracket or FASTA lines."""
     return regroup.with_strands_joined(regroup.with_sequences(_entries(lines, longest)))
 
 
 def write(name: str, record: Record) -> str:
+    """A record as three lines: its name, its sequence and its structure."""
     structure = with_breaks(structure_of(record), record)
     if not is_structure(structure):
         raise InputError(f"the structure of {name} has too many letters to be read back")

@@ -40,10 +40,12 @@ def _size(text: str) -> int:
 
 
 def is_open(marks: str) -> bool:
+    """Whether some kind of bracket is unbalanced."""
     return any(marks.count(a) != marks.count(b) for a, b in ("()", "[]", "{}", "<>"))
 
 
 def looks_wrapped(width: int) -> bool:
+    """Whether a line of this width may have been wrapped by a program."""
     return width >= _NARROWEST_WRAP and width % 10 == 0
 
 
@@ -53,6 +55,8 @@ def _are_alike(above: str, word: str) -> bool:
 
 @dataclass
 class Entry:
+    """A sequence and its structure, as far as they have been read."""
+
     line: int
     name: str
     headed: bool

@@ -1,4 +1,4 @@
-"""What one line of a dot-bracket or FASTA file is, whatever the lines around it are."""
+"""The kind of one line of a dot-bracket or FASTA file, whatever the lines around it are."""
 
 import re
 from enum import Enum
@@ -12,6 +12,8 @@ from jaxrna.io.reading.words import Bases, as_bases, is_blank, is_structure, pla
 
 
 class Kind(Enum):
+    """What a line may be."""
+
     HEADER = "a header"
     COMMENT = "a comment"
     DATA = "a sequence, a structure or both"
@@ -21,6 +23,8 @@ class Kind(Enum):
 
 
 class Parts(NamedTuple):
+    """A line's kind, and what it holds."""
+
     kind: Kind
     text: str = ""  # a title; what follows the data; or why the line cannot be read
     bases: str = ""
@@ -63,7 +67,7 @@ _NUMBERS = re.compile(rf"[][(){{}}\s,;]*+(?>{NUMBER}(?:[][(){{}}\s,;]+|$))++")
 
 
 def is_note(tail: str) -> bool:
-    """As opposed to an energy or a tag."""
+    """Whether the end of a line is words, as opposed to an energy or a tag."""
     return bool(re.search("[A-Za-z]{2}", re.sub(r"\w+ ?=|#FS|kcal/mol", "", tail)))
 
 
@@ -162,7 +166,7 @@ def _is_log(line: str) -> bool:
 
 
 def classify(line: str) -> Parts:
-    """Of a line with no white space around it."""
+    """The kind and parts of a line with no white space around it."""
     if _SEQUENCE.fullmatch(line) or line in _WORDS:
         return Parts(Kind.DATA, bases=line, is_doubtful=line in _WORDS)
     if usual := _STRUCTURE.fullmatch(line):

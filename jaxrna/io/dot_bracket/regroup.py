@@ -32,7 +32,7 @@ def _attached(sequence: Draft, structure: Draft) -> Draft:
 
 
 def with_sequences(items: Parsed) -> Parsed:
-    """A structure with no sequence takes the one before it, if that is as long."""
+    """Give a structure with no sequence the one before it, if that is as long."""
     last: Draft | None = None
     held: list[Draft] = []  # it, while it lacks a structure or a sequence
     bare: set[str] = set()  # the names of sequences that came without a structure
@@ -93,7 +93,7 @@ def _is_strand(item: Draft | InputError) -> bool:
 
 
 def with_strands_joined(items: Parsed) -> Parsed:
-    """Neighbours whose brackets close only together, as RNApdbee and DSSR write a complex."""
+    """Join neighbours whose brackets close only together, as RNApdbee and DSSR write a complex."""
     waiting: deque[Draft] = deque()
 
     def settled(is_over: bool) -> Parsed:

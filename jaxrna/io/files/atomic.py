@@ -99,7 +99,7 @@ def written(path: str | os.PathLike[str], binary: bool = False) -> Iterator[IO[A
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
-    """Raises what `replacing` would, and leaves nothing behind."""
+    """Raise what `replacing` would, and leave nothing behind."""
     try:
         if os.path.isdir(path) or os.fspath(path).endswith(os.sep):
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))

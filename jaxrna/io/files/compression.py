@@ -19,6 +19,8 @@ _GZIP_LEVEL = 6  # as the program has it
 
 
 class Codec(NamedTuple):
+    """A compression format: its name, its first bytes, and how to open it."""
+
     name: str
     magic: bytes  # a pattern
     open: Callable[..., Any]
@@ -45,15 +47,16 @@ CODECS = {
 
 
 class Damaged(Exception):
-    pass
+    """A compressed stream that cannot be unpacked."""
 
 
 def codec_of(head: bytes) -> Codec | None:
+    """The compression that a stream with these first bytes has, if any."""
     return next((codec for codec in CODECS.values() if re.match(codec.magic, head)), None)
 
 
 class Unpacked(io.RawIOBase):
-    """Each library has errors of its own, and these all become `Damaged`."""
+    """An unpacked stream. Each library has errors of its own, and these all become `Damaged`."""
 
     def __init__(self, codec: Codec, stream: Any) -> None:
         self.codec, self.stream = codec, codec.open(stream)

@@ -1,4 +1,4 @@
-"""What the name of a file says of its format."""
+"""The format that a file's name suggests."""
 
 import logging
 import os
@@ -29,12 +29,13 @@ _FORMATS = {x: form for form, others in _EXTENSIONS.items() for x in (form, *oth
 
 
 def extension(path: Output) -> str:
-    """Before that of any compression."""
+    """A path's extension, before that of any compression."""
     name = PurePath(os.fspath(path or "").lower())
     return (PurePath(name.stem) if name.suffix[1:] in CODECS else name).suffix[1:]
 
 
 def format_for(path: Output, choices: Collection[str], default: str) -> str:
+    """The format that a path names if it is among the `choices`, or else the default."""
     named = _FORMATS.get(extension(path))
     if named and named not in choices:
         note = "%s is written as %s: the formats here are %s"

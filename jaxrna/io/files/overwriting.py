@@ -34,6 +34,7 @@ def _files(inputs: Iterable[Place]) -> Iterator[Place]:
 
 
 def check_outputs(inputs: Iterable[Place], outputs: Iterable[Place]) -> None:
+    """Refuse outputs that cannot be written, or that are an input or each other."""
     seen: dict[Hashable, Place] = {}
     for output in outputs:
         if not isinstance(output, int):

@@ -33,7 +33,10 @@ _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\xa0": " "})
 
 
 class UnknownFormat(InputError):
-    """Not a broken file but another kind of file. In a folder it is passed over, with a note."""
+    """An error for a file that is not broken, but of another kind.
+
+    In a folder it is passed over, with a note.
+    """
 
 
 class _Rewound(io.RawIOBase):
@@ -60,6 +63,7 @@ def label(source: Source) -> str:
 
 
 def is_database(source: Source) -> bool:
+    """Whether a source is a file that `createdb` made."""
     if not isinstance(source, str | os.PathLike) or not os.path.isfile(source):
         return False
     try:
@@ -81,6 +85,7 @@ def _encoding(head: bytes) -> str:
 
 @contextmanager
 def opened(source: Source) -> Iterator[IO[bytes]]:
+    """A path, "-" or a stream as a binary stream."""
     if not isinstance(source, str | os.PathLike) or source == "-":
         yield sys.stdin.buffer if isinstance(source, str) else source
         return
@@ -100,13 +105,13 @@ def named(stream: IO[bytes], name: str) -> IO[bytes]:
 
 
 def unpacked(stream: Any) -> IO[bytes]:
-    """Its bytes, unpacked if need be."""
+    """A stream's bytes, unpacked if need be."""
     return io.BufferedReader(_Rewound(*_unpacked(stream, label(stream))), 1 << 16)
 
 
 @contextmanager
 def peeked(source: Source) -> Iterator[tuple[bytes, IO[bytes]]]:
-    """Its first bytes, unpacked if need be, and all of its bytes as a source."""
+    """A source's first bytes, unpacked if need be, and all of its bytes as a stream."""
     name = label(source)
     with opened(source) as stream:
         try:
@@ -146,7 +151,7 @@ def _as_windows_1252(escape: re.Match[str]) -> str:
 
 
 def lines(source: Source, longest: int = MAX_LINE) -> Iterator[Line]:
-    """Lines without trailing white space."""
+    """A source's numbered lines, without trailing white space."""
     name, number, guessed = label(source), 0, False
     try:
         with opened(source) as stream:

@@ -42,7 +42,10 @@ def _without_tracks(items: Parsed) -> Parsed:
 
 
 def with_rows_marked(items: Parsed) -> Parsed:
-    """A record with gaps is a row if it is as wide as a neighbour. Otherwise it is a contig."""
+    """Mark the records that are rows of an alignment.
+
+    A record with gaps is a row if it is as wide as a neighbour. Otherwise it is a contig.
+    """
     before: Draft | None = None
     held: Draft | None = None
     for item in _without_tracks(items):
@@ -74,7 +77,10 @@ def _expanded(drafts: Sequence[Draft]) -> list[str]:
 
 
 def grouped(items: Parsed, choice: bool | None, extension: str) -> Parsed:
-    """With no `choice`, gaps, insertions or the file's extension must show an alignment."""
+    """Join FASTA records into one alignment, where they are one.
+
+    With no `choice`, gaps, insertions or the file's extension must show an alignment.
+    """
     taken: list[Draft | InputError | str] = []
     widths: list[set[int]] = [set(), set()]
     for item in (items := _without_tracks(items)):

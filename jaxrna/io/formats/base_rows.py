@@ -12,6 +12,8 @@ from jaxrna.system.counting import counting
 
 @dataclass
 class BaseRows:
+    """The rows of one record, as far as they have been read."""
+
     line: int
     name: str
     bases: list[str] = field(default_factory=list)
@@ -60,7 +62,7 @@ class BaseRows:
 
 
 def check_free_text(line: str, number: int) -> InputError | None:
-    """Text between records is passed over, so it must not be a record in another format."""
+    """An error if the text between records, which is passed over, is a record in another format."""
     word = line.split()[0]
     if "(" in word and len(word) > 5 and is_structure(word):
         return problem("a dot-bracket line among numbered rows; keep one format to a file", number)

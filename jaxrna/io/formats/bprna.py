@@ -15,6 +15,7 @@ def _finish(start: Line, data: list[Line]) -> Parsed:
 
 
 def parse(lines: Iterable[Line]) -> Parsed:
+    """Drafts from the lines of a bpRNA file."""
     start: Line | None = None
     data: list[Line] = []
     for number, line in lines:

@@ -14,6 +14,7 @@ _BREAKS = re.compile(r"#Strands start at: (\d{1,9}(?: \d{1,9})*)$")
 
 
 def parse(lines: Iterable[Line]) -> Parsed:
+    """Drafts from BPSEQ lines."""
     rows: BaseRows | None = None
     text: list[str] = []
     for number, line in lines:
@@ -39,6 +40,7 @@ def parse(lines: Iterable[Line]) -> Parsed:
 
 
 def write(name: str, record: Record) -> str:
+    """A record as BPSEQ."""
     starts = " ".join(str(start + 1) for start in (0, *record.breaks))
     header = f"#Name: {name}\n" + f"#Strands start at: {starts}\n" * bool(record.breaks)
     rows = enumerate(zip(record.sequence, partners_of(record), strict=True), 1)

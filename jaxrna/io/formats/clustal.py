@@ -34,6 +34,7 @@ def _add(block: Block, number: int, line: str) -> Parsed:
 
 
 def parse(lines: Iterable[Line]) -> Parsed:
+    """Drafts from the rows of Clustal alignments."""
     block: Block | None = None
     above = 0, ""
     for number, line in lines:

@@ -26,6 +26,7 @@ def _finish(rows: BaseRows, length: int | None) -> Draft | InputError:
 
 
 def parse(lines: Iterable[Line]) -> Parsed:
+    """Drafts from CT lines."""
     rows: BaseRows | None = None
     length: int | None = None
     title: tuple[int, int, str] | None = None  # its line, length and text, until a first row
@@ -63,6 +64,7 @@ def parse(lines: Iterable[Line]) -> Parsed:
 
 
 def write(name: str, record: Record) -> str:
+    """A record as a connectivity table."""
     starts = {0, *record.breaks, len(record)}
     rows = (
         f"{i + 1:5} {base} {i * (i not in starts):7} {(i + 2) * (i + 1 not in starts):5}"

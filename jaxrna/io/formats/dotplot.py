@@ -61,4 +61,5 @@ def _plot(lines: list[Line]) -> Draft:
 
 
 def parse(lines: Iterable[Line]) -> Parsed:
+    """A draft from each dot plot."""
     return documents(lines, "%!", _plot)

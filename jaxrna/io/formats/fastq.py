@@ -30,6 +30,7 @@ class _Handle:
 
 
 def parse(lines: Iterable[Line]) -> Parsed:
+    """Drafts from FASTQ lines."""
     from Bio.SeqIO.QualityIO import FastqGeneralIterator  # slow to import
 
     handle: Any = _Handle(lines)

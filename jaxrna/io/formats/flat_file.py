@@ -67,6 +67,7 @@ class _Entry:
 
 
 def parse(lines: Iterator[Line], longest: int) -> Parsed:
+    """A draft from each GenBank or EMBL entry."""
     entry: _Entry | None = None
     for number, line in lines:
         if entry and line.startswith("//"):

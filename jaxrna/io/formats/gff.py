@@ -9,6 +9,7 @@ from jaxrna.io.reading.draft import MORE, Parsed
 
 
 def parse(lines: Iterator[Line], longest: int) -> Parsed:
+    """Drafts from the ##FASTA section."""
     for number, line in lines:
         if line.startswith(">"):
             yield from dotbracket.parse(chain([(number, line)], lines), longest)

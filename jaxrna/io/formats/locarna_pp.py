@@ -39,6 +39,7 @@ def _record(lines: list[Line]) -> Draft:
 
 
 def parse(lines: Iterable[Line]) -> Parsed:
+    """Drafts from files of version 2."""
     return documents(lines, "#PP", _record)
 
 
@@ -52,11 +53,15 @@ def _record_of_version_1(lines: list[Line]) -> Draft:
 
 
 def parse_version_1(lines: Iterable[Line]) -> Parsed:
+    """Drafts from files of version 1."""
     return documents(lines, "SCORE:", _record_of_version_1)
 
 
 def write(name: str, record: Record) -> str:
-    """A record with no probabilities has the pairs of its structure, as certain."""
+    """A record as a file of version 2.
+
+    A record with no probabilities has the pairs of its structure, as certain.
+    """
     entries = record.probabilities
     if entries is None:
         entries = tuple((i, j, 1.0) for i, j in pairs_of(record))

@@ -34,7 +34,10 @@ def _matrix(blocks: str, line: int) -> Parsed:
 
 
 def parse(lines: Iterable[Line]) -> Parsed:
-    """Other blocks are not parsed, since a fault in them does not matter here."""
+    """Drafts from the rows of each matrix.
+
+    Other blocks are not parsed, since a fault in them does not matter here.
+    """
     text, taxa, has_matrix = "\n".join(line for _, line in lines), "", False
     for block in _BLOCK.finditer(_COMMENT.sub(lambda x: " " * len(x[0]), text)):
         if block[1].lower() == "taxa":

@@ -63,7 +63,7 @@ def _alignment(start: int, count: int, width: int, lines: list[Line]) -> Parsed:
 
 
 def parse(lines: Iterable[Line]) -> Parsed:
-    """The first line is a header. A bootstrap has many."""
+    """Drafts from the rows of each alignment. The first line is a header. A bootstrap has many."""
     sizes, own = (0, 0, 0), list[Line]()
     for number, line in lines:
         if header := HEADER.fullmatch(line):

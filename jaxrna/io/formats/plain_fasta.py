@@ -13,10 +13,15 @@ _ALLOWED = _LETTERS + _LETTERS.lower() + _SPACE
 
 
 class NotPlain(InputError):
-    """The general reader may yet make sense of the file, or else will say what is wrong."""
+    """An error for a file that is not plain FASTA.
+
+    The general reader may yet make sense of the file, or else will say what is wrong.
+    """
 
 
 class Block(NamedTuple):
+    """Some records, after the `rest` of the last block's final sequence."""
+
     rest: bytes  # of the record that the block before left open
     titles: list[bytes]
     sequences: list[bytes]  # as spelled, without white space
@@ -41,6 +46,7 @@ def _refuse(text: bytes, line: int) -> NotPlain:
 
 
 def blocks(stream: IO[bytes]) -> Iterator[Block]:
+    """A stream's records, a block at a time."""
     line, is_open, has_bases = 0, False, True
     try:
         for text in _texts(unpacked(stream)):

@@ -28,7 +28,7 @@ def documents(lines: Iterable[Line], mark: str, read: Callable[[list[Line]], Dra
 
 
 def parse_entry(i: str, j: str, value: str, length: int, line: int) -> PairProbability:
-    """From 1-based positions. Raises an error that names the line."""
+    """One (i, j, p) from 1-based positions. Raises an error that names the line."""
     try:
         left, right, number = min(int(i), int(j)), max(int(i), int(j)), float(value)
     except ValueError:

@@ -24,4 +24,5 @@ def _record(lines: list[Line]) -> Draft:
 
 
 def parse(lines: Iterable[Line]) -> Parsed:
+    """Drafts from the lines of .dp files."""
     return documents(lines, "# File ", _record)

@@ -17,6 +17,7 @@ _FEWEST = 10  # letters in a row that shows the format
 
 
 def is_row(line: str) -> bool:
+    """Whether a line is a name and then bases."""
     bases = "".join(line.split()[1:])
     return len(bases) >= _FEWEST and is_iupac(bases) and plain_share(bases.replace(".", "-")) >= 0.8
 
@@ -43,6 +44,7 @@ def _joined(blocks: list[list[Entry]]) -> list[Entry]:
 
 
 def parse(lines: Iterable[Line]) -> Parsed:
+    """Drafts from the rows of a SELEX alignment."""
     groups = (group for is_text, group in groupby(lines, lambda x: bool(x[1])) if is_text)
     if not (blocks := [block for group in groups if (block := [*_block(group)])]):
         return

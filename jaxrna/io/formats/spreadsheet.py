@@ -30,6 +30,8 @@ _SAMPLED_ROWS = 50
 
 
 class Layout(NamedTuple):
+    """A table's delimiter and columns."""
+
     delimiter: str
     columns: dict[str, int]
     line: int  # of the first row to read
@@ -207,6 +209,7 @@ def _is_record(cells: list[str], found: Layout) -> bool:
 
 
 def parse(lines: Iterable[Line], found: Layout) -> Parsed:
+    """A draft from each row of a table."""
     rows = (row for row in _rows(lines, found) if row[1] is None or _is_record(row[1], found))
     first = list(islice(rows, _SAMPLED_ROWS))
     try:

@@ -38,6 +38,8 @@ class Entry(NamedTuple):
 
 @dataclass
 class Row:
+    """One row or annotation line, in its interleaved parts."""
+
     line: int
     parts: list[str] = field(default_factory=list)
 
@@ -172,6 +174,7 @@ def _parted(lines: Iterable[Line]) -> Iterator[Line]:
 
 
 def blocks(lines: Iterable[Line]) -> Iterator[Block]:
+    """Each alignment of a Stockholm file."""
     block: Block | None = None
     for number, line in _parted(lines):
         words = line.split()
@@ -250,6 +253,7 @@ def drafts(block: Block) -> Parsed:
 
 
 def drafts_of(line: int, entries: Sequence[Entry], consensus: Entry | None = None) -> Parsed:
+    """Drafts from the rows of an alignment in another format."""
     block, seen = Block(line), Counter[str]()
     for entry in entries:
         name = entry.name or "unnamed"
@@ -271,5 +275,6 @@ def drafts_of(line: int, entries: Sequence[Entry], consensus: Entry | None = Non
 
 
 def parse(lines: Iterable[Line]) -> Parsed:
+    """Drafts from the rows of each alignment."""
     for block in blocks(lines):
         yield from drafts(block)

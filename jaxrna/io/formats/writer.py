@@ -33,11 +33,12 @@ _FASTA_WIDTH = 80  # of a contig's lines; an RNA has one
 
 
 def header_name(name: str) -> str:
-    """One printable word."""
+    """A name as one printable word."""
     return printable("_".join(name.split()))
 
 
 def limit_for(form: str) -> Limit:
+    """The longest records that this format takes: all but FASTA may need folding."""
     return READ if form == "fasta" else FOLDABLE
 
 
@@ -56,7 +57,10 @@ def _write_fasta(out: IO[str], records: Iterable[Record]) -> None:
 
 
 def write_records(out: IO[str], records: Iterable[Record], form: str, folded: bool = False) -> None:
-    """What has just been `folded` keeps its description in dot-bracket, as with RNAfold."""
+    """Write records in a format.
+
+    What has just been `folded` keeps its description in dot-bracket, as with RNAfold.
+    """
     if form not in FORMATS:
         raise InputError(f"unknown format {form!r}; choose from {', '.join(FORMATS)}")
     if form == "fasta":

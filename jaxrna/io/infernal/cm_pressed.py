@@ -114,6 +114,7 @@ class _Parser:
 
 
 def parse(stream: IO[bytes], source: str) -> Iterator[InfernalModel]:
+    """Each model of a pressed file."""
     parser = _Parser(stream)
     for number in count(1):
         try:

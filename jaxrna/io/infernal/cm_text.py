@@ -150,6 +150,7 @@ def is_start(head: bytes) -> bool:
 
 
 def parse(lines: Iterable[Line], source: str) -> Iterator[InfernalModel]:
+    """Each model of a text file."""
     parser = _Parser(lines)
     try:
         for parser.number, first in parser.lines:  # noqa: B020

@@ -18,7 +18,9 @@ class Entry(NamedTuple):
     length: int
 
 
-class Hit(NamedTuple):
+class ReportedHit(NamedTuple):
+    """A hit with the fields of Infernal's reports."""
+
     model: Entry
     sequence: Entry
     clan: str
@@ -52,13 +54,13 @@ class Hit(NamedTuple):
     def stretch(self) -> range:
         return range(min(self.start, self.end), max(self.start, self.end) + 1)
 
-    def shared(self, other: "Hit") -> int:
+    def shared(self, other: "ReportedHit") -> int:
         one, two = self.stretch, other.stretch
         return min(one.stop, two.stop) - max(one.start, two.start)
 
 
 class Overlap(NamedTuple):
-    """Places among the hits of a sequence."""
+    """How a hit overlaps better ones, which are given by their places among its sequence's hits."""
 
     mark: str  # * for none, ^ for the best of some, = under a ^, and $ under others alone
     best: int | None  # of the hits that it overlaps
@@ -66,12 +68,15 @@ class Overlap(NamedTuple):
 
 
 def word(name: str) -> str:
-    """One field, which starts no comment."""
+    """A name as one field, which starts no comment."""
     return "_" * name.startswith("#") + "_".join(printable(name).split()) or "-"
 
 
-def overlaps(hits: Sequence[Hit], within_clans: bool) -> list[Overlap]:
-    """Of one sequence's hits, best first. Only those on one strand overlap."""
+def overlaps(hits: Sequence[ReportedHit], within_clans: bool) -> list[Overlap]:
+    """The overlaps of one sequence's hits, which come best first.
+
+    Only those on one strand overlap.
+    """
     bins: dict[tuple[str, str, int], list[int]] = defaultdict(list)
     better: list[list[int]] = []
     for number, hit in enumerate(hits):

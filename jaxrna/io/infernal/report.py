@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from jaxrna.io.infernal.hits import Entry, Hit, word
+from jaxrna.io.infernal.hits import Entry, ReportedHit, word
 from jaxrna.io.reports.table import printable
 from jaxrna.records.multiple import CANONICAL
 
@@ -12,6 +12,8 @@ _BLOCK = 80  # columns of an alignment
 
 
 class Consensus(NamedTuple):
+    """A model's consensus bases and pairs."""
+
     sequence: str
     partner: Sequence[int]  # by column, or -1
 
@@ -21,6 +23,8 @@ class Consensus(NamedTuple):
 
 
 class Style(NamedTuple):
+    """The flags that change the main output."""
+
     is_scan: bool  # the models are the targets
     prefers_accessions: bool
     has_alignments: bool
@@ -29,7 +33,7 @@ class Style(NamedTuple):
         return word((self.prefers_accessions and entry.accession) or entry.name)
 
 
-def _by_column(hit: Hit) -> Iterator[tuple[int, str, str]]:
+def _by_column(hit: ReportedHit) -> Iterator[tuple[int, str, str]]:
     """Each of its columns, with the bases inserted before it, and its own base or a gap."""
     done = 0
     for column, place in enumerate(hit.matches, hit.model_from - 1):
@@ -40,7 +44,7 @@ def _by_column(hit: Hit) -> Iterator[tuple[int, str, str]]:
             done = place + 1
 
 
-def _alignment(hit: Hit, consensus: Consensus, style: Style) -> Iterator[str]:
+def _alignment(hit: ReportedHit, consensus: Consensus, style: Style) -> Iterator[str]:
     cells, structure = [*_by_column(hit)], consensus.structure
     bases, columns = {column: base for column, _, base in cells}, []
     for column, inserted, base in cells:
@@ -68,12 +72,12 @@ def _alignment(hit: Hit, consensus: Consensus, style: Style) -> Iterator[str]:
         column, place = column + used, place + step * emitted
 
 
-def _scores(rank: int, hit: Hit) -> str:
+def _scores(rank: int, hit: ReportedHit) -> str:
     numbers = f"{hit.evalue:9.2g} {hit.score:6.1f} {hit.bias:5.1f}"
     return f"{f'({rank})':>5} {'?!'[hit.is_included]} {numbers}"
 
 
-def _hit_list(hits: Sequence[Hit], style: Style) -> Iterator[str]:
+def _hit_list(hits: Sequence[ReportedHit], style: Style) -> Iterator[str]:
     targets = [hit.model if style.is_scan else hit.sequence for hit in hits]
     title = "modelname" if style.is_scan else "sequence"
     width = max(map(len, [title, *map(style.name, targets)]))
@@ -91,7 +95,7 @@ def _hit_list(hits: Sequence[Hit], style: Style) -> Iterator[str]:
     yield _NO_HITS * (not hits)
 
 
-def _hit_heading(rank: int, hit: Hit, style: Style) -> Iterator[str]:
+def _hit_heading(rank: int, hit: ReportedHit, style: Style) -> Iterator[str]:
     target, is_minus = hit.model if style.is_scan else hit.sequence, hit.strand == "-"
     first, last = (1, hit.sequence.length)[:: -1 if is_minus else 1]
     cuts = "5'" in hit.truncated, "3'" in hit.truncated
@@ -114,9 +118,12 @@ def _hit_heading(rank: int, hit: Hit, style: Style) -> Iterator[str]:
 
 
 def query_report(
-    query: Entry, hits: Sequence[Hit], consensus: dict[str, Consensus], style: Style
+    query: Entry, hits: Sequence[ReportedHit], consensus: dict[str, Consensus], style: Style
 ) -> Iterator[str]:
-    """The hits come best first. `consensus` has that of each of their models, by name."""
+    """The main output for one query.
+
+    The hits come best first. `consensus` has that of each of their models, by name.
+    """
     yield f"Query:       {word(query.name)}  [{'L' if style.is_scan else 'CLEN'}={query.length}]\n"
     for title, text in (("Accession:  ", query.accession), ("Description:", query.description)):
         yield f"{title} {printable(text)}\n" * bool(text)
@@ -131,8 +138,11 @@ def query_report(
     yield f"Total CM hits reported: {len(hits):>42}\n//\n"
 
 
-def as_stockholm(hits: Sequence[Hit], consensus: Consensus) -> Iterator[str]:
-    """Hits of one model, in its columns. Insertions are in lower case, and are not aligned."""
+def as_stockholm(hits: Sequence[ReportedHit], consensus: Consensus) -> Iterator[str]:
+    """The hits of one model as Stockholm, in its columns.
+
+    Insertions are in lower case, and are not aligned.
+    """
     rows = [{column: (more, base) for column, more, base in _by_column(hit)} for hit in hits]
     columns = range(len(consensus.sequence))
     gaps = [max(len(row[k][0]) if k in row else 0 for row in rows) for k in columns]

@@ -43,6 +43,8 @@ _ROUNDING = 0.02  # of a sum of probabilities
 
 
 class Header(NamedTuple):
+    """What a model's file says before its states."""
+
     name: str
     about: About
     cutoffs: dict[str, float]
@@ -56,7 +58,7 @@ class Header(NamedTuple):
 
 
 class States(NamedTuple):
-    """In the file's order."""
+    """A model's states, in the file's order."""
 
     kinds: NDArray[Any]  # [node]
     first_child: NDArray[Any]  # [state]
@@ -66,7 +68,7 @@ class States(NamedTuple):
 
 
 def check_sizes(columns: int, nodes: int, states: int) -> None:
-    """Before any memory is taken for them."""
+    """Refuse a model whose sizes are too large or do not fit each other, before memory is taken."""
     if columns > MAX_COLUMNS:
         raise LimitError(f"a model is limited to {MAX_COLUMNS:,} columns, and this has {columns:,}")
     most = _NODES_A_COLUMN * columns, _STATES_A_COLUMN * columns + 3
@@ -75,6 +77,7 @@ def check_sizes(columns: int, nodes: int, states: int) -> None:
 
 
 def calibration(slope: float, location: float, hits: float, bases: float) -> Calibration:
+    """A calibration from a file's four numbers, which are checked."""
     if not (
         slope > 0 and hits > 0 and bases > 0 and math.isfinite(slope + location + hits + bases)
     ):
@@ -136,11 +139,12 @@ def _checked(profile: FilterProfile) -> FilterProfile:
 
 
 def assembled(header: Header, states: States, profile: FilterProfile) -> InfernalModel:
+    """A checked model, from the parts of its file."""
     has = HAS_STATE[states.kinds]
     if has.sum() != len(states.children) or has[:, 1:3].sum() != header.columns:
         raise InputError("the model's nodes do not fit its numbers of states and columns")
-    chances = header.local_begin, header.local_end, header.bias_prior
-    if not (all(0 <= x <= 1 for x in chances) and header.end_bits <= 0 < min(header.null)):
+    probabilities = header.local_begin, header.local_end, header.bias_prior
+    if not (all(0 <= x <= 1 for x in probabilities) and header.end_bits <= 0 < min(header.null)):
         raise InputError("the model's settings are not probabilities")
     if not all(map(math.isfinite, header.cutoffs.values())):
         raise InputError("the model's thresholds are not numbers")

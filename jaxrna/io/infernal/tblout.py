@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from jaxrna.io.infernal.hits import Hit, overlaps, word
+from jaxrna.io.infernal.hits import ReportedHit, overlaps, word
 from jaxrna.io.reports.table import printable
 
 
 class Layout(NamedTuple):
+    """The flags that change a table."""
+
     is_scan: bool  # the models are the targets
     has_overlaps: bool = False  # format 2
     within_clans: bool = False
@@ -25,7 +27,7 @@ _LAST = "description of target"
 _PASSES = {"no": 1, "5'": 2, "3'": 3, "5'&3'": 4, "-": 6}
 
 
-def _cells(hit: Hit, is_scan: bool) -> list[str]:
+def _cells(hit: ReportedHit, is_scan: bool) -> list[str]:
     target, query = (hit.model, hit.sequence)[:: 1 if is_scan else -1]
     names = (word(text) for x in (target, query) for text in (x.name, x.accession))
     place = hit.kind, hit.model_from, hit.model_to, hit.start, hit.end, hit.strand, hit.truncation
@@ -34,12 +36,12 @@ def _cells(hit: Hit, is_scan: bool) -> list[str]:
     return [*names, *map(str, (*place, *rest)), printable(target.description) or "-"]
 
 
-def _with_overlaps(hits: Sequence[Hit], layout: Layout) -> Iterator[list[str]]:
+def _with_overlaps(hits: Sequence[ReportedHit], layout: Layout) -> Iterator[list[str]]:
     marks = overlaps(hits, layout.within_clans)
     shown = [k for k, x in enumerate(marks) if not (layout.skips_overlaps and x.mark == "=")]
     numbers = {k: number for number, k in enumerate(shown, 1)}
 
-    def overlap(hit: Hit, other: int | None) -> list[str]:
+    def overlap(hit: ReportedHit, other: int | None) -> list[str]:
         if other is None:
             return ["-"] * 3
         shares = (hit.shared(hits[other]) / len(x.stretch) for x in (hit, hits[other]))
@@ -54,9 +56,12 @@ def _with_overlaps(hits: Sequence[Hit], layout: Layout) -> Iterator[list[str]]:
 
 
 def table(
-    queries: Sequence[Sequence[Hit]], layout: Layout, run: Mapping[str, str]
+    queries: Sequence[Sequence[ReportedHit]], layout: Layout, run: Mapping[str, str]
 ) -> Iterator[str]:
-    """From each query's hits, best first. The facts of the `run` come last."""
+    """The lines of a table, from each query's hits, best first.
+
+    The facts of the `run` come last.
+    """
     if layout.has_overlaps:
         columns, rows = _SECOND, [row for hits in queries for row in _with_overlaps(hits, layout)]
     else:

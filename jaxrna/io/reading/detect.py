@@ -78,7 +78,10 @@ def _by_first_line(line: str, longest: int) -> Callable[[Iterator[Line]], Parsed
 
 
 def parse(lines: Iterator[Line], longest: int = MAX_LENGTH) -> Parsed:
-    """A FASTA record far beyond `longest` is not read to its end."""
+    """Drafts from lines of any format.
+
+    A FASTA record far beyond `longest` is not read to its end.
+    """
     head: list[Line] = []
     headed = prose = False
     named: Callable[[Iterable[Line]], Parsed] | None = None  # by a comment

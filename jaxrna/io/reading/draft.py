@@ -45,7 +45,7 @@ class Draft:
 
 
 class Heading(NamedTuple):
-    """Of an alignment, which its rows share."""
+    """What the rows of one alignment share."""
 
     title: str = ""
     line: int = 0  # where it starts
@@ -56,6 +56,8 @@ class Heading(NamedTuple):
 
 
 class AlignedRow(NamedTuple):
+    """Where a draft's bases lie in its alignment."""
+
     heading: Heading
     present: bytes  # per column: is there a base?
     unknown: bytes  # and was it not sequenced? Empty if all were
@@ -66,6 +68,7 @@ Parsed = Iterator[Draft | InputError | str]
 
 
 def problem(cause: str, line: int) -> InputError:
+    """An error on this line, whose file the reader adds."""
     return InputError(cause, None, line)
 
 
@@ -75,10 +78,12 @@ def title_name(title: str) -> str:
 
 
 def title_description(title: str) -> str:
+    """The rest of a header, after its name."""
     return " ".join((_ENERGY.sub("", title) if "=" in title else title).split()[1:])
 
 
 def file_name(path: str) -> str:
+    """A path's last part, without its extension, as a record's name."""
     return "_".join(_EXTENSION.sub("", re.split(r"[/\\]", path)[-1]).split())
 
 

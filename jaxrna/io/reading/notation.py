@@ -51,7 +51,10 @@ def _opening_first(structure: str) -> str:
 
 
 def from_wuss(structure: str) -> str:
-    """In WUSS every kind of bracket is nested, and letters alone are pseudoknots."""
+    """A WUSS structure in dot-bracket.
+
+    In WUSS every kind of bracket is nested, and letters alone are pseudoknots.
+    """
     structure = _opening_first(structure.translate(_UNPAIRED))
     pairs = parse_pairs(structure)
     knots = {pair for pair in pairs if structure[pair[0]].isalpha()}
@@ -70,7 +73,7 @@ def _dot_bracket(structure: str) -> str:
 
 
 def to_wuss(structure: str) -> str:
-    """Each further kind of bracket becomes a letter."""
+    """A dot-bracket structure in WUSS. Each further kind of bracket becomes a letter."""
     marks = list(structure.translate(_UNPAIRED))
     pairs = parse_pairs("".join(marks))
     kinds = list(dict.fromkeys(marks[left] for left, _ in pairs if marks[left] != "("))
@@ -161,6 +164,7 @@ def _spelled_alike(draft: Draft, notes: Counter[str]) -> tuple[str, str | None]:
 def to_record(
     draft: Draft, name: str, notes: Counter[str], limit: Limit = COMPARED, is_contig: bool = False
 ) -> Record:
+    """A checked record from a draft. What is changed on the way is counted in the `notes`."""
     limit.check(draft.least_length, True)
     sequence, structure = _spelled_alike(draft, notes)
     gaps, is_bare = sequence.count("-"), structure is None

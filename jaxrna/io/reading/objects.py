@@ -18,13 +18,13 @@ _NO_NAME, _NO_DESCRIPTION = "<unknown id>", "<unknown description>"  # Biopython
 
 
 def is_biopython(item: object, names: Iterable[str] = ("Seq", "MutableSeq", "SeqRecord")) -> bool:
-    """Without importing it."""
+    """Whether an item is of one of these classes of Biopython, without importing it."""
     kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(item).__mro__}
     return any(("Bio", name) in kinds for name in names)
 
 
 def is_rna(item: object) -> bool:
-    """Text is a sequence if it looks like one, and names no file."""
+    """Whether an item is one RNA. Text is a sequence if it looks like one, and names no file."""
     if not isinstance(item, str):
         return isinstance(item, Record) or is_biopython(item)
     bases = "".join(item.split())
@@ -33,11 +33,12 @@ def is_rna(item: object) -> bool:
 
 
 def is_text(item: object) -> bool:
-    """What a file would hold."""
+    """Whether an item is the text of a file."""
     return isinstance(item, str) and "\n" in item and not os.path.lexists(item)
 
 
 def is_path(item: object) -> bool:
+    """Whether an item is a path, and neither a sequence nor a file's text."""
     return isinstance(item, str | os.PathLike) and not is_rna(item) and not is_text(item)
 
 
@@ -67,6 +68,7 @@ def _named(given: Any, name: str) -> Iterable[tuple[str, Any]]:
 
 
 def as_source(text: str, name: str) -> io.BytesIO:
+    """Text as a stream that messages call by this name."""
     source = io.BytesIO(text.encode("utf-8", "replace"))
     source.name = name
     return source
@@ -79,7 +81,7 @@ def as_stream(
     folds: bool = True,
     contigs: bool = False,
 ) -> Iterator[Record]:
-    """A path, or one RNA or several. One with no name gets this, and a number among several."""
+    """Records from a path, or from one RNA or several."""
     if is_path(given) or is_text(given):
         source = as_source(given, name) if is_text(given) else given
         yield from stream([source], False, limit, folds, contigs)

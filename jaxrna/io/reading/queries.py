@@ -36,7 +36,7 @@ Query = Record | Aligned | InfernalModel
 
 
 def query_files(source: Source) -> list[Source]:
-    """As for Infernal, NAME stands for NAME.i1m where only that is there."""
+    """The files of a source. As for Infernal, NAME stands for NAME.i1m where only that is there."""
     if not isinstance(source, str | os.PathLike):
         return [source]
     path = os.fspath(source)
@@ -108,7 +108,7 @@ def read_grouped(
     folds: bool = True,
     aligned: bool | None = None,
 ) -> list[Query]:
-    """As `reader.stream`, but the rows of an alignment stay together, unless `aligned` is False.
+    """Queries from a source. The rows of an alignment stay together, unless `aligned` is False.
 
     Where it is True, FASTA must be an alignment.
     """

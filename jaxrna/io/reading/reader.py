@@ -26,6 +26,8 @@ _LINE_COST = 32  # so that a flood of empty lines reaches the limit too
 
 
 def files_in(folder: str) -> Iterator[str]:
+    """The files in and below a folder, in order, without the hidden ones."""
+
     def fail(error: OSError) -> None:
         raise InputError(error.strerror or str(error), error.filename)
 
@@ -35,10 +37,13 @@ def files_in(folder: str) -> Iterator[str]:
 
 
 def pass_over(path: str, error: UnknownFormat) -> None:
+    """Note that a file in a folder is of no known format."""
     log.warning("passed over %s: %s", printable(path), error.cause)
 
 
 class Reading:
+    """One reading of some sources, with its names and notes so far."""
+
     groups = False  # are an alignment's rows no records of their own?
 
     def __init__(self, skip_invalid: bool, limit: Limit = COMPARED, contigs: bool = False) -> None:
@@ -149,6 +154,7 @@ class Reading:
 
 
 def log_notes(notes: Counter[str]) -> None:
+    """Log each note with its count."""
     for note, count in notes.items():
         if count:
             log.warning(counting(note, count))

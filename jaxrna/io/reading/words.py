@@ -23,36 +23,40 @@ class Bases(IntEnum):
 
 
 def plain_share(word: str) -> float:
-    """Of ordinary bases, with the marks that pad them."""
+    """The share of a word that is ordinary bases, or the marks that pad them."""
     return sum(map(word.upper().count, "ACGUTN~_-")) / len(word)
 
 
 def looks_like_rna(sequence: str) -> bool:
-    """IUPAC letters; or, where there are other symbols, mostly ordinary bases."""
+    """Whether it is IUPAC letters; or, where there are other symbols, mostly ordinary bases."""
     return is_iupac(sequence) or plain_share(sequence) >= 0.5
 
 
 def is_iupac(sequence: str) -> bool:
-    """With gaps and strand breaks, but no symbol for a modified base."""
+    """Whether it is IUPAC letters, gaps and strand breaks, with no symbol for a modified base."""
     return bool(_IUPAC.fullmatch(sequence))
 
 
 def is_blank(word: str) -> bool:
-    """Unpaired bases, gaps or a rule: only the lines around it can tell."""
+    """Whether a word is unpaired bases, gaps or a rule: only the lines around it can tell which."""
     return not word.strip("._~-")
 
 
 def is_rule(word: str) -> bool:
-    """As a log has between its parts."""
+    """Whether a word is a rule, as a log has between its parts."""
     return word == "..." or not word.strip("_~-")
 
 
 def has_only_marks(word: str) -> bool:
+    """Whether each character of a word may be part of a structure."""
     return bool(_MARKS.fullmatch(word))
 
 
 def is_structure(word: str) -> bool:
-    """Sequences may hold a stray dot or bracket, and structures may hold letters."""
+    """Whether a word is a structure.
+
+    Sequences may hold a stray dot or bracket, and structures may hold letters.
+    """
     if not has_only_marks(word):
         return False
     brackets, letters = len(_BRACKETS.findall(word)), len(_LETTERS.findall(word))
@@ -71,13 +75,14 @@ def _closes_its_letters(word: str) -> bool:
 
 
 def may_continue_a_structure(word: str) -> bool:
-    """A line of a wrapped one may be all letters."""
+    """Whether a word may be a later line of a wrapped structure, which may be all letters."""
     if not has_only_marks(word):
         return False
     return not _UNLIKE_A_KNOT.search(word) or (word[0] != ">" and bool(_BRACKETS.search(word)))
 
 
 def as_bases(word: str) -> Bases:
+    """How much this word looks like a sequence."""
     if is_blank(word) or not _LETTERS.search(word) or is_structure(word):
         return Bases.NO
     is_long = len(word) > _LONGEST_WORD

@@ -37,6 +37,7 @@ def _tree(tree: TreeMapping) -> dict[str, Any]:
 
 
 def as_dict(trace: Trace) -> dict[str, Any]:
+    """An alignment as `align --format json` prints it."""
     settings = trace.settings
     result: dict[str, Any] = {
         "query": trace.query.name,

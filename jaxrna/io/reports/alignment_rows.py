@@ -16,11 +16,12 @@ NO_ROWS = (
 
 
 def identities(*rows: str) -> str:
+    """A line with a star under each column whose rows are all alike."""
     return "".join("*" if len(set(column)) == 1 else " " for column in zip(*rows, strict=True))
 
 
 def row_names(given: Iterable[str]) -> list[str]:
-    """Distinct words, none of which Stockholm would take for markup."""
+    """Names as distinct words, none of which Stockholm would take for markup."""
     names: dict[str, int] = {}
     for name in (header_name(name) or "unnamed" for name in given):
         name = fresh = "_" * name.startswith(("#", "//")) + name
@@ -32,7 +33,7 @@ def row_names(given: Iterable[str]) -> list[str]:
 
 
 def named_rows(trace: Trace) -> tuple[list[str], Rows]:
-    """Distinct names, with 1-based coordinates where a row is not the whole record."""
+    """An alignment's rows and their names, with coordinates where a row is not the whole record."""
     if trace.rows is None:
         raise InputError(NO_ROWS)
     names = (
@@ -44,6 +45,7 @@ def named_rows(trace: Trace) -> tuple[list[str], Rows]:
 
 
 def as_fasta(trace: Trace) -> str:
+    """An alignment as aligned FASTA."""
     names, rows = named_rows(trace)
     return "".join(f">{name}\n{row}\n" for name, row in zip(names, rows.sequences, strict=True))
 
@@ -58,16 +60,19 @@ def in_blocks(lines: list[tuple[str, str]], width: int = WIDTH) -> str:
 
 
 def as_clustal_blocks(names: Sequence[str], rows: Sequence[str]) -> str:
+    """Named rows as Clustal."""
     lines = [*zip(names, rows, strict=True), ("", identities(*rows))]
     return "CLUSTAL W multiple sequence alignment, by jaxrna\n\n" + in_blocks(lines)
 
 
 def as_clustal(trace: Trace) -> str:
+    """An alignment as Clustal."""
     names, rows = named_rows(trace)
     return as_clustal_blocks(names, rows.sequences)
 
 
 def as_stockholm(trace: Trace) -> str:
+    """An alignment as Stockholm, with each RNA's structure and the consensus."""
     names, rows = named_rows(trace)
     lines = []
     for name, sequence, structure in zip(names, rows.sequences, rows.structures, strict=True):

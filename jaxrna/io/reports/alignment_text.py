@@ -111,6 +111,7 @@ def _row_lines(rows: Rows) -> list[str]:
 
 
 def as_text(trace: Trace) -> str:
+    """An alignment as `align` prints it by default."""
     lines = [
         f"query     {printable(trace.query.name)} ({len(trace.query)} nt)",
         f"target    {printable(trace.target.name)} ({len(trace.target)} nt)",

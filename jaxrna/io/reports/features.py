@@ -30,7 +30,7 @@ def _feature(locus: Hit, number: int) -> str:
 
 
 def as_gff3(loci: Iterable[Hit]) -> Iterator[str]:
-    """The loci come contig by contig."""
+    """The lines of GFF3, for loci that come contig by contig."""
     yield "##gff-version 3\n"
     contig = None
     for number, locus in enumerate(loci, 1):

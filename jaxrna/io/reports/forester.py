@@ -74,7 +74,10 @@ def _records(source: str, bare: bool) -> Iterator[tuple[int, Record | _Mark]]:
 
 
 def read_pairs(source: str, bare: bool) -> Iterator[list[Record]]:
-    """Of one of RNAcast's shapes, the first two. Scripts add an `&` to pairs too."""
+    """The input's pairs of records; of one of RNAcast's shapes, the first two.
+
+    Scripts add an `&` to pairs too.
+    """
     pair: list[Record] = []
     first, room = 0, math.inf
     for number, found in _records(source, bare):
@@ -96,7 +99,7 @@ def read_pairs(source: str, bare: bool) -> Iterator[list[Record]]:
 
 
 def read_sets(source: str, bare: bool) -> Iterator[list[Record]]:
-    """Each ends with `&`, with its shape, or with the input."""
+    """The input's sets of records. Each ends with `&`, with its shape, or with the input."""
     records: list[Record] = []
     for _, found in _records(source, bare):
         if isinstance(found, Record):
@@ -108,6 +111,7 @@ def read_sets(source: str, bare: bool) -> Iterator[list[Record]]:
 
 
 def parameters(scores: dict[str, float], kind: str, ribosum: bool) -> str:
+    """The heading that lists the scores in use."""
     if ribosum:
         rows = [f"{_SCORES[key]}  {scores[key]:g}" for key in ("pair_indel", "base_indel")]
         rows.insert(0, "RIBOSUM85-60 Scoring matrix")
@@ -129,7 +133,7 @@ def _starts(rows: Rows, scope: str) -> str:
 
 
 def layout(trace: Trace, fasta: bool) -> str:
-    """What follows the score."""
+    """An alignment as RNAforester prints it after the score."""
     rows, names = trace.rows, [printable(r.name) for r in (trace.query, trace.target)]
     assert rows
     out = _starts(rows, trace.settings.scope)

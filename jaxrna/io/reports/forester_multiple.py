@@ -17,12 +17,12 @@ def _structures(columns: Columns) -> list[str]:
 
 
 def pair_rows(columns: Columns) -> Counter[Pair]:
-    """For each two columns, the rows that pair them."""
+    """How many rows pair each two columns."""
     return Counter(x for row in _structures(columns) for x in parse_pairs(row.replace("-", ".")))
 
 
 def mean_score(columns: Columns, scores: Mapping[str, float]) -> float:
-    """Over every two rows, of their bases and of their pairs."""
+    """The mean score of every two rows, for their bases and their pairs."""
     count, total = len(columns.rows), 0.0
     for letters in map(Counter, zip(*columns.rows, strict=True)):
         gaps, same = letters.pop("-", 0), sum(comb(n, 2) for n in letters.values())
@@ -60,7 +60,10 @@ def _mountains(columns: Columns) -> Iterator[str]:
 
 
 def heading(threshold: float, cutoff: float, least: float) -> str:
-    """The consensus has pairs that a share of `least` of the rows have."""
+    """The lines before the clusters.
+
+    The consensus has pairs that a share of `least` of the rows have.
+    """
     return (
         f"*** Calculation ***\n\nclustering threshold is: {threshold:g}\n"
         f"join clusters cutoff is: {cutoff:g}\n\n\n\n*** Results ***\n\n"

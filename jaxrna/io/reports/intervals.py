@@ -58,14 +58,17 @@ def _encoded(reserved: re.Pattern[str], text: str) -> str:
 
 
 def gff_name(name: str) -> str:
+    """A sequence's name, escaped for GFF3's first column."""
     return _encoded(_GFF_NAME, name) or "_"
 
 
 def gff_value(text: str) -> str:
+    """Text, escaped for a GFF3 attribute."""
     return _encoded(_GFF_VALUE, text)
 
 
 def gff_target(hit: Hit) -> str:
+    """A hit's `Target` attribute."""
     name = gff_value(hit["query"]).replace(" ", "%20") or "_"
     return f"{name} {hit['query_start']} {hit['query_end']}"
 
@@ -89,10 +92,12 @@ FORMATS: dict[str, Callable[[Hit], list[object]]] = {"blast": _blast, "bed": _be
 
 
 def line(form: str, hit: Hit) -> str:
+    """One hit as a line of this format."""
     return "\t".join(map(str, FORMATS[form](hit))) + "\n"
 
 
 def write_intervals(out: IO[str], form: str, hits: Iterable[Hit]) -> None:
+    """Write hits in this format. Those in which no bases align are counted in a note."""
     out.write("##gff-version 3\n" * (form == "gff3"))
     unplaced = 0
     for hit in hits:

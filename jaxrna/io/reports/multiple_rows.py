@@ -15,7 +15,7 @@ from jaxrna.records.multiple import CANONICAL, TENTHS, Columns, markup_of, pair_
 
 
 def as_stockholm(columns: Columns) -> str:
-    """In one block, with a row's own lines right after it: Biopython reads no other layout."""
+    """Stockholm in one block, with a row's own lines right after it, as Biopython needs."""
     names, markup = row_names(columns.names), markup_of(columns)
     head, lines = ["# STOCKHOLM 1.0", *markup.head], []
     each = zip_longest(names, columns.records, columns.rows, columns.posteriors or (), markup.rows)
@@ -35,7 +35,7 @@ def as_stockholm(columns: Columns) -> str:
 
 
 def fasta_entries(entries: Iterable[tuple[str, str, str]]) -> Iterator[str]:
-    """From names, descriptions and sequences."""
+    """FASTA records from names, descriptions and sequences."""
     for name, description, sequence in entries:
         title = " ".join([header_name(name), *printable(description).split()])
         yield f">{title}\n{sequence}\n"
@@ -47,7 +47,7 @@ def _with_headers(columns: Columns, rows: list[str]) -> str:
 
 
 def as_a3m(columns: Columns) -> str:
-    """The first row's bases are the columns; other rows have their insertions in lower case."""
+    """A3M: the first row's bases are the columns, and insertions are in lower case."""
 
     def squeezed(row: str) -> str:
         both = zip(row, columns.rows[0], strict=True)
@@ -57,7 +57,7 @@ def as_a3m(columns: Columns) -> str:
 
 
 def as_dict(columns: Columns) -> dict[str, Any]:
-    """Columns count from 1."""
+    """An alignment as plain data. Columns count from 1."""
 
     def described(counts: Counter[str]) -> dict[str, Any]:
         types = {pair: counts[pair] for pair in CANONICAL if counts[pair]}

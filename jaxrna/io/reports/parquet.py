@@ -15,10 +15,12 @@ _WHOLE |= {"alignment_length", "mismatches", "gap_opens"}
 
 
 def check_parquet() -> None:
+    """Refuse Parquet output where its extra is not installed."""
     need_extra("pyarrow.parquet", "parquet", "Parquet output")
 
 
 def write_parquet(out: IO[bytes], columns: Sequence[str], rows: Iterable[Row]) -> None:
+    """Write rows with typed columns, a batch at a time."""
     check_parquet()
     import pyarrow as pa
     from pyarrow import parquet

@@ -13,6 +13,7 @@ Rows = Iterable[NDArray[Any]]
 
 
 def write_square(out: IO[bytes], names: Sequence[str], rows: Rows, relative: bool) -> None:
+    """Write a matrix as TSV, with names above and beside it."""
     cell = "{:.6f}".format if relative else format_score
     out.write("\t".join(["query", *map(tsv_text, names)]).encode() + b"\n")
     for name, row in zip(names, rows, strict=True):
@@ -20,7 +21,7 @@ def write_square(out: IO[bytes], names: Sequence[str], rows: Rows, relative: boo
 
 
 def write_phylip(out: IO[bytes], names: Sequence[str], rows: Rows, relative: bool) -> None:
-    """Relaxed PHYLIP: a name is never cut to ten letters."""
+    """Write distances as relaxed PHYLIP, in which a name is never cut to ten letters."""
     out.write(f"{len(names):>5}\n".encode())
     for name, row in zip(names, rows, strict=True):
         distances = map("{:.6f}".format, np.maximum(1 - row, 0).tolist())
@@ -28,6 +29,7 @@ def write_phylip(out: IO[bytes], names: Sequence[str], rows: Rows, relative: boo
 
 
 def write_npy(out: IO[bytes], names: Sequence[str], rows: Rows, relative: bool) -> None:
+    """Write a matrix as NumPy's .npy."""
     header = {"descr": "<f8", "fortran_order": False, "shape": (len(names), len(names))}
     np.lib.format.write_array_header_1_0(out, header)
     for row in rows:

@@ -9,7 +9,7 @@ Row = Sequence[Any]
 
 
 def printable(text: str) -> str:
-    """Tabs, line breaks and terminal controls as backslash escapes."""
+    """Text with tabs, line breaks and terminal controls as backslash escapes."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
@@ -22,6 +22,7 @@ def tsv_text(text: str) -> str:
 
 
 def format_score(score: float) -> str:
+    """A score with two decimals, or three where it needs them."""
     text = f"{score:.3f}"
     return text[:-1] if text[-1] == "0" else text
 
@@ -43,6 +44,7 @@ def _cell(value: Any) -> str:
 
 
 def write_tsv(out: IO[str], columns: Sequence[str], rows: Iterable[Row]) -> None:
+    """Write rows as TSV, with a header."""
     out.write("\t".join(columns) + "\n")
     cells = [_CELLS.get(column, _cell) for column in columns]
     for row in rows:
@@ -50,11 +52,13 @@ def write_tsv(out: IO[str], columns: Sequence[str], rows: Iterable[Row]) -> None
 
 
 def write_jsonl(out: IO[str], columns: Sequence[str], rows: Iterable[Row]) -> None:
+    """Write each row as one line of JSON."""
     for row in rows:
         out.write(json.dumps(dict(zip(columns, row, strict=True))) + "\n")
 
 
 def write_json(out: IO[str], columns: Sequence[str], rows: Iterable[Row]) -> None:
+    """Write rows as one JSON array."""
     out.write("[")
     for index, row in enumerate(rows):
         out.write(",\n"[index == 0 :] + json.dumps(dict(zip(columns, row, strict=True))))

@@ -5,16 +5,16 @@ import re
 from collections.abc import Iterable
 
 from jaxrna.errors import InputError, LimitError
-from jaxrna.io.files.text import MAX_RECORD, Line
+from jaxrna.io.files.text import MAX_RECORD
 from jaxrna.records.phylogeny import IUPAC, MAX_FRAGMENT
 
 _NOT_A_BASE = re.compile(f"[^{re.escape(''.join(IUPAC))}#.-]")
 
 
-def parse_loci(lines: Iterable[Line], source: str) -> dict[str, list[str]]:
+def parse_loci(lines: Iterable[tuple[int | None, str]], source: str) -> dict[str, list[str]]:
     """Each whole header's fragments, in upper case and without gaps."""
     records: dict[str, list[str]] = {}
-    starts: dict[str, int] = {}
+    starts: dict[str, int | None] = {}
     fragments: list[str] = []
     gaps = size = 0
     for number, line in lines:
@@ -38,7 +38,7 @@ def parse_loci(lines: Iterable[Line], source: str) -> dict[str, list[str]]:
             gaps += len(bases) - len(kept)
             if max(map(len, parts)) > MAX_FRAGMENT:
                 cause = f"a locus is longer than the limit of {MAX_FRAGMENT:,} nt; cut it with #"
-                raise LimitError(cause, source, number)
+                raise LimitError(f"in {header!r}, {cause}", source, number)
     if not records:
         raise InputError("found no sequence", source)
     count = len(next(iter(records.values())))

@@ -138,6 +138,7 @@ def _nexus(text: str, source: str) -> Iterator[Clade]:
 
 
 def parse_trees(text: str, source: str) -> list[Clade]:
+    """The trees in a text, of which there must be some."""
     if text.lstrip().upper().startswith("#NEXUS"):
         trees = list(_nexus(text, source))
     else:
@@ -153,7 +154,10 @@ def _label(name: str) -> str:
 
 
 def format_dendrogram(names: Sequence[str], linkage: Sequence[Sequence[float]]) -> str:
-    """From SciPy's linkage. The path between two leaves is as long as the height of their join."""
+    """Newick from SciPy's linkage.
+
+    The path between two leaves is as long as the height of their join.
+    """
     parts = {k: (_label(name), 0.0) for k, name in enumerate(names)}
     for k, (first, second, height, _) in enumerate(linkage, len(names)):
         children = parts.pop(int(first)), parts.pop(int(second))

@@ -11,6 +11,7 @@ from jaxrna.records.phylogeny import TreeAlignment
 
 
 def as_dict(result: TreeAlignment) -> dict[str, Any]:
+    """One tree's result as plain data."""
     report: dict[str, Any] = {"cost": result.cost, "edges": [*map(list, result.edges)]}
     if result.alignment:
         report["edge_costs"] = list(result.edge_costs)
@@ -60,7 +61,10 @@ FORMATS: dict[str, Callable[[TreeAlignment], str]] = {
 
 
 def format_found(results: Sequence[TreeAlignment], form: str) -> str:
-    """Equally good trees. A FASTA file holds one set of sequences, so those are the first's."""
+    """The equally good trees of a search, in a format.
+
+    A FASTA file holds one set of sequences, so those are the first's.
+    """
     if form == "text":
         facts = _facts(results[0]) | {"trees": f"{len(results)} kept at this cost"}
         return _summary(facts) + "".join(map(format_tree, results))

@@ -21,10 +21,12 @@ const MEANINGS = {
     global: "Both RNAs from end to end.",
     local: "The most alike part of each.",
     "small-in-large": "All of the first RNA, within the second.",
+    overlap: "Both RNAs, but for ends that reach past the other's.",
   },
   costs: {
     default: "What matches, gaps and broken pairs are worth. The default was trained on Rfam families.",
     balanced: "Trained both to align and to rank.",
+    detailed: "Trained to align, also where the lengths differ.",
     local: "Trained to find shared parts.",
     learned: "Trained to rank relatives first.",
     paper: "As in the HSA paper.",

@@ -26,6 +26,7 @@ def _grown(scorer: Scorer, ends: Ints, leaves: list[int], forks: list[int]) -> I
 
 
 def by_random_addition(scorer: Scorer, rng: np.random.Generator) -> Ints:
+    """A Wagner tree, with the leaves in a random order."""
     order, forks = rng.permutation(scorer.count), range(scorer.count, 2 * scorer.count - 2)
     return _grown(scorer, order[None, :2], order[2:].tolist(), [*forks])
 

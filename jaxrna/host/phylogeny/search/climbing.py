@@ -17,7 +17,7 @@ _LOOKED_AT = 200  # moves, of which many may give the same tree
 
 
 class Climb(NamedTuple):
-    """All that its further course depends on."""
+    """The state of branch swapping on one tree: all that its further course depends on."""
 
     best: Scored
     phase: int = SPR
@@ -44,7 +44,10 @@ def _candidates(scorer: Scorer, climb: Climb, count: int, record: float) -> list
 
 
 def advanced(scorer: Scorer, climb: Climb, record: float = -math.inf) -> tuple[Climb, list[Scored]]:
-    """After one batch of cuts; and the trees that were scored. `record` is the best cost so far."""
+    """The climb after one batch of cuts, and the trees that were scored.
+
+    `record` is the best cost so far.
+    """
     edges = len(climb.best.tree.ends)
     count = min(_CUTS, edges - climb.failures)
     trees = _candidates(scorer, climb, count, record)

@@ -12,6 +12,8 @@ from jaxrna.host.ragged import Ints
 
 
 class Scored(NamedTuple):
+    """A tree with its exact cost."""
+
     cost: int  # in the aligner's units
     tree: Tree
     supported: frozenset[int]  # the splits whose edges cost something
@@ -22,6 +24,8 @@ class Scored(NamedTuple):
 
 
 class Scorer:
+    """Costs of trees and of joins, for one set of leaves."""
+
     def __init__(
         self, aligner: Aligner, leaves: Sequence[Sequence[bytes]], outgroup: Sequence[int]
     ) -> None:

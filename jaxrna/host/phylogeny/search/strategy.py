@@ -23,6 +23,8 @@ _ATTEMPT, _REPLICATE = range(2)  # streams of random numbers
 
 @dataclass(frozen=True)
 class Plan:
+    """How much a search does, and from which seed."""
+
     starts: int  # by random addition, after the given trees
     rounds: int | None  # None for no end
     replicates: int
@@ -32,6 +34,8 @@ class Plan:
 
 
 class State(NamedTuple):
+    """A search so far, as a checkpoint holds it."""
+
     attempts: int = 0  # starts and rounds that are finished
     climb: Climb | None = None  # of the next one
     best: tuple[Scored, ...] = ()
@@ -46,7 +50,9 @@ def _with_ties(best: tuple[Scored, ...], found: Sequence[Scored], keep: int) -> 
     return best
 
 
-class Search:
+class TreeSearch:
+    """The search on one set of sequences."""
+
     def __init__(
         self, engine: TreeAligner, names: Sequence[str], given: Sequence[Ints], plan: Plan
     ) -> None:

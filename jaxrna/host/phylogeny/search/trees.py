@@ -14,7 +14,7 @@ KEPT = -1
 
 
 class Tree(NamedTuple):
-    """In the one way that it is written, since ties in tree alignment go by the order of edges."""
+    """A tree in its one written form, since ties in tree alignment go by the order of edges."""
 
     ends: Ints  # [edge, 2]: first the root's edge, and then (parent, child) in preorder
     splits: tuple[int, ...]  # for each edge, the leaves on the side without leaf 0, as bits
@@ -36,7 +36,7 @@ def _preorder(around: Sequence[Sequence[int]], start: int, away: int) -> list[tu
 
 
 def written(ends: Ints, outgroup: Sequence[int]) -> Tree:
-    """Rooted between the outgroup and the rest, or if no edge parts them, at its first leaf.
+    """A tree's written form: rooted between the outgroup and the rest, or else at its first leaf.
 
     The smaller of two sisters comes first.
     """
@@ -67,6 +67,7 @@ def written(ends: Ints, outgroup: Sequence[int]) -> Tree:
 
 
 def moved(ends: Ints, move: Move) -> Ints:
+    """A tree's edges after an SPR or TBR move."""
     ends = ends.copy()
     for vertex, place in zip(ends[move.edge].tolist(), move.places, strict=True):
         if place != KEPT:
@@ -77,13 +78,14 @@ def moved(ends: Ints, move: Move) -> Ints:
 
 
 def from_topology(tree: Topology) -> Ints:
+    """A given tree as an array of edges."""
     inner = (vertex for vertex in tree.around if vertex not in tree.leaf)
     numbers = tree.leaf | {vertex: k for k, vertex in enumerate(inner, len(tree.leaf))}
     return np.array([[numbers[u], numbers[v]] for u, v in tree.edges])
 
 
 def as_topology(tree: Tree, names: Sequence[str], rooted: bool) -> Topology:
-    """If it is not `rooted`, its top has three children."""
+    """A tree with named leaves. If it is not `rooted`, its top has three children."""
     clades = [Clade(name) for name in names] + [Clade() for _ in names[2:]]
     (first, second), *others = tree.ends.tolist()
     for parent, child in others:

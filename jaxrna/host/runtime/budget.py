@@ -1,4 +1,4 @@
-"""How much memory this process may take for tables and buffers, over all its workers."""
+"""The memory budget of this process, for the tables and buffers of all its workers."""
 
 import math
 import os
@@ -14,6 +14,7 @@ BASE = 400 << 20
 _SHARE = 0.75  # of what there is
 _LEAST = 64 << 20
 
+_requested: int | None = None
 cap = math.inf
 """On a Dask worker: from its own limit, and from its client's budget."""
 
@@ -27,7 +28,7 @@ def parse_size(text: str) -> int:
 
 
 def within(limit: float) -> int:
-    """For a process that may take so much in all."""
+    """The budget of a process that may take `limit` bytes in all."""
     return int(max(_LEAST, min(_SHARE * limit, limit - BASE)))
 
 
@@ -46,7 +47,19 @@ def _by_default() -> int:
     return within(min(machine, cgroups.memory_limit(), _address_room()))
 
 
+def request(size: str) -> None:
+    """Set this process's budget, as `--memory` does. It overrides JAXRNA_MEMORY."""
+    global _requested
+    _requested = parse_size(size)
+
+
+def requested() -> int | None:
+    """The budget in bytes that the user asked for, if any."""
+    if _requested is None and (setting := os.environ.get("JAXRNA_MEMORY")):
+        return parse_size(setting)
+    return _requested
+
+
 def available() -> int:
-    """JAXRNA_MEMORY, or else most of what the machine, container or batch job has."""
-    setting = os.environ.get("JAXRNA_MEMORY")
-    return int(min(cap, parse_size(setting) if setting else _by_default()))
+    """The budget in bytes: as requested, or else most of what the machine or container has."""
+    return int(min(cap, _by_default() if (asked := requested()) is None else asked))

@@ -25,7 +25,10 @@ def _processor() -> str:
 
 
 def directory() -> Path | None:
-    """One folder per user and kind of processor, since it holds machine code."""
+    """The cache folder, or None.
+
+    Each kind of processor has its own, since it holds machine code.
+    """
     root = os.environ.get("JAXRNA_CACHE")
     if root is None:
         home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
@@ -43,7 +46,7 @@ def _is_shared(status: os.stat_result) -> bool:
 
 
 def make_private(folder: Path) -> None:
-    """Raises an OSError unless only this user can write to it, or put another in its place."""
+    """Make the folder, and raise an OSError if another user could write to it or replace it."""
     for own in (folder.parent, folder):
         own.mkdir(0o700, parents=True, exist_ok=True)
         if (status := own.stat()).st_uid not in (0, os.getuid()) or _is_shared(status):
@@ -54,7 +57,10 @@ def make_private(folder: Path) -> None:
 
 
 def read_entry(path: Path) -> Any:
-    """None for one that is absent or damaged. It is a pickle, so its folder must be private."""
+    """A cached value, or None if it is absent or damaged.
+
+    It is a pickle, so its folder must be private.
+    """
     try:
         data = memoryview(path.read_bytes())
     except OSError:
@@ -65,6 +71,7 @@ def read_entry(path: Path) -> Any:
 
 
 def write_entry(path: Path, value: Any) -> None:
+    """Cache a value with its checksum. The file appears whole or not at all."""
     data = pickle.dumps(value)
     # On a full disk it is made again next time.
     with suppress(OSError), tempfile.TemporaryDirectory(dir=path.parent) as scratch:

@@ -14,9 +14,10 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import NDArray
 
-from jaxrna.host import budget, devices
 from jaxrna.host.ragged import Ints
+from jaxrna.host.runtime import budget, dispatch
 from jaxrna.system.cancelling import cancellable
 from jaxrna.system.cores import cores
 
@@ -28,10 +29,13 @@ _FRESH_BYTES = 1 << 17  # from here, new pages are cheaper than clearing reused 
 
 
 def count() -> int:
-    """A small budget has room for fewer workers than there are cores. A card's worker mostly
-    waits, so each has one, and another lays out their next work."""
-    fit, cards = max(1, budget.available() // _LEAST_BYTES), len(devices.accelerators())
-    return max(min(cores(), fit), cards + (cards > 0))
+    """The number of workers.
+
+    A small budget has room for fewer workers than there are cores. A device's worker mostly waits,
+    so each has one, and another lays out their next work.
+    """
+    fit, devices = max(1, budget.available() // _LEAST_BYTES), len(dispatch.accelerators())
+    return max(min(cores(), fit), devices + (devices > 0))
 
 
 def idle() -> int:
@@ -51,21 +55,24 @@ def work_alone() -> None:
 
 def zeros(shape: tuple[int, ...], dtype: Any = np.int32) -> jax.Array:
     """A buffer that the device owns, so that it can be donated."""
+    if (device := dispatch.current()).platform == "cpu":
+        # `jnp.zeros` would compile, for a tenth of a second with Python's lock.
+        return jax.device_put(np.zeros(shape, dtype), device, may_alias=False)
     # With `device` alone, JAX fills it on the default device and then copies it.
-    with jax.default_device(device := devices.current()):
+    with jax.default_device(device):
         return jnp.zeros(shape, dtype, device=device)
 
 
 def starting_with(buffer: jax.Array, values: Ints) -> jax.Array:
-    """Another buffer like this one, unless there are no values."""
+    """A buffer like this one that starts with the values, or itself if there are none."""
     if not len(values):
         return buffer
-    with jax.default_device(device := devices.current()):
+    with jax.default_device(device := dispatch.current()):
         return jnp.array(staged(values, len(buffer), buffer.dtype), device=device)
 
 
-def staged(array: Ints, length: int | None = None, dtype: Any = np.int32) -> Any:
-    """An argument, padded with zeros to `length` rows."""
+def staged(array: NDArray[Any], length: int | None = None, dtype: Any = np.int32) -> Any:
+    """An array as a kernel's argument, padded with zeros to `length` rows."""
     shape = (len(array) if length is None else length, *array.shape[1:])
     # The CPU device adopts memory that is aligned to 64 bytes, so the padding is never touched.
     size = math.prod(shape) * np.dtype(dtype).itemsize
@@ -82,7 +89,7 @@ def staged(array: Ints, length: int | None = None, dtype: Any = np.int32) -> Any
 
 
 def scalar(value: Any) -> Any:
-    """An argument that is data, so that a new value compiles nothing."""
+    """A number as a kernel's argument. It is data, so that a new value compiles nothing."""
     return np.asarray(value, bool if isinstance(value, bool) else np.int32)
 
 
@@ -106,7 +113,10 @@ class Stream:
 
 
 def run(tasks: Iterable[Callable[[], Result]], most: int | None = None) -> Iterator[Result]:
-    """Results in order. At `most` a few tasks are in flight, so a stream takes bounded memory."""
+    """Run tasks on the workers, and yield their results in order.
+
+    At `most` a few tasks are in flight, so a stream takes bounded memory.
+    """
     are_several, tasks = isinstance(tasks, Sized) and len(tasks) > 1, map(cancellable, tasks)
     first = [] if are_several else list(islice(tasks, 2))
     if idle() == 1 or len(first) == 1:

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from jaxrna.host.cache_folder import directory, make_private
+from jaxrna.host.runtime.cache_folder import directory, make_private
 
 _DAMAGED = "Error reading persistent compilation cache entry for '([^']+)'"
 is_enabled = False
@@ -24,10 +24,11 @@ def _repair(folder: Path, show: Any, message: Any, *details: Any, **named: Any) 
 
 
 def enable() -> None:
+    """Keep compiled kernels in the user's cache folder. This changes JAX's settings."""
     global is_enabled
     import jax
 
-    from jaxrna.host import executables
+    from jaxrna.host.runtime import executables
 
     folder = directory()
     if folder is None or is_enabled:

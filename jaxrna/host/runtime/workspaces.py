@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import jax
 
-from jaxrna.host import budget
+from jaxrna.host.runtime import budget
 
 Result = TypeVar("Result")
 SHARE = 0.5
@@ -61,5 +61,6 @@ def using(key: Any, size: int, make: Callable[[], Any], use: Callable[[Any], Res
 
 
 def drop() -> None:
+    """Free all the buffers that are not in use."""
     with _changed:
         _idle.clear()

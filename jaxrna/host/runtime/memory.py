@@ -10,10 +10,10 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from jaxrna.errors import JaxrnaError, LimitError
-from jaxrna.host import workers, workspaces
-from jaxrna.host.budget import available
-from jaxrna.host.devices import Cards
-from jaxrna.host.workers import Result
+from jaxrna.host.runtime import workers, workspaces
+from jaxrna.host.runtime.budget import available
+from jaxrna.host.runtime.dispatch import Devices
+from jaxrna.host.runtime.workers import Result
 
 _USUAL_BYTES, _MOST_HALVINGS = 400 << 20, 6  # for a worker
 _WIDE_BYTES = 16 << 30  # larger calls would have no fewer steps for their cells
@@ -26,18 +26,19 @@ def _halved() -> int:
     return max(_halvings - int(max(time.monotonic() - _short_at, 0) / _RECOVERY_SECONDS), 0)
 
 
-def on_cards(cards: Cards) -> int:
+def on_devices(devices: Devices) -> int:
     """The bytes that one wide call plans for. The host holds parts of a few calls at a time."""
-    limits = ((card.memory_stats() or {}).get("bytes_limit", _WIDE_BYTES) for card in cards)
+    limits = ((device.memory_stats() or {}).get("bytes_limit", _WIDE_BYTES) for device in devices)
     return min(_WIDE_BYTES, available(), *limits) // 2 >> _halved()
 
 
 def refuse(needed: float, job: str) -> NoReturn:
-    """For a table too large to index with 32 bits, whatever the machine has."""
+    """Refuse a table that is too large to index with 32 bits, whatever the machine has."""
     raise LimitError(f"{job} needs about {needed / 2**30:,.2f} GB, more than one table can hold")
 
 
 def require(needed: float, job: str) -> None:
+    """Refuse a job that needs more bytes than the budget has."""
     if needed > (limit := available()):
         raise LimitError(
             f"{job} needs about {needed / 2**30:,.2f} GB of memory, and {limit / 2**30:,.2f} GB "
@@ -52,14 +53,17 @@ def pressure() -> int:
 
 
 def is_shortage(error: Exception) -> bool:
-    """XLA raises a ValueError or a RuntimeError, and `mmap` an OSError."""
+    """Whether an error is for lack of memory.
+
+    XLA raises a ValueError or a RuntimeError, and `mmap` an OSError.
+    """
     if isinstance(error, OSError):
         return error.errno == errno.ENOMEM
     return isinstance(error, MemoryError) or bool(_OUT_OF_MEMORY.search(str(error)))
 
 
 def relieve(error: Exception, level: int) -> None:
-    """After a failure at this pressure: go lower if it was for lack of memory, or raise."""
+    """Lower the sizes of batches after a shortage at this pressure; raise any other error."""
     global _halvings, _short_at
     if isinstance(error, JaxrnaError) or not is_shortage(error):
         raise error
@@ -72,7 +76,7 @@ def relieve(error: Exception, level: int) -> None:
 
 
 def retrying(job: Callable[[], Result]) -> Result:
-    """Where a device runs out of memory, the job starts again, and cuts its batches smaller."""
+    """Run a job; if a device runs out of memory, start it again with smaller batches."""
     while True:
         level = pressure()
         try:

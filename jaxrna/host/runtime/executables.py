@@ -1,8 +1,8 @@
 """Kernels as the host calls them. The command line keeps their machine code on disk.
 
 JAX's own cache is found by a kernel's traced text, and tracing takes seconds. This one is found by
-the kernels' source and the arguments' shapes. For a card it holds the traced program, which serves
-every card, and by which JAX's cache then finds the machine code.
+the kernels' source and the arguments' shapes. For a device it holds the traced program, which
+serves every device, and by which JAX's cache then finds the machine code.
 """
 
 import hashlib
@@ -20,8 +20,8 @@ from jax import export
 from jax.experimental import serialize_executable
 
 from jaxrna import kernels
-from jaxrna.host import cache_folder, devices
-from jaxrna.host.batch import Memo
+from jaxrna.host.runtime import cache_folder, dispatch
+from jaxrna.host.runtime.memo import Memo
 from jaxrna.kernels import native
 from jaxrna.system import cancelling
 
@@ -31,13 +31,17 @@ _compiling = threading.Lock()
 
 
 def keep_in(folder: Path) -> None:
-    """Whoever can write to this folder can run code as this user."""
+    """Store compiled kernels in this folder.
+
+    Whoever can write to this folder can run code as this user.
+    """
     global _folder
     _folder = folder
 
 
 @cache
 def toolchain() -> str:
+    """All that compiled code depends on beside its arguments: source, flags and versions."""
     sources = [path.read_bytes() for path in sorted(Path(kernels.__file__).parent.glob("*.py"))]
     flags = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
     versions = jax.__version__, jaxlib.__version__, sys.version_info[:2]
@@ -50,7 +54,7 @@ def _read(path: Path) -> Any:
         return None
     code, arguments, results = entry
     return serialize_executable.deserialize_and_load(
-        code, arguments, results, "cpu", [devices.host()]
+        code, arguments, results, "cpu", [dispatch.host()]
     )
 
 
@@ -66,7 +70,7 @@ def _compile_afresh(lowered: Any) -> Any:
 
 
 def traced(jitted: Any, args: tuple[Any, ...], platform: str | None = None) -> tuple[Any, ...]:
-    """An entry for a card: the program for flat arrays, and how its results are nested."""
+    """A cache entry for a device: the program for flat arrays, and how its results are nested."""
     leaves, tree = jax.tree.flatten(args)
     nested = []
 
@@ -81,6 +85,7 @@ def traced(jitted: Any, args: tuple[Any, ...], platform: str | None = None) -> t
 
 
 def revived(entry: tuple[Any, ...], donate: bool) -> Any:
+    """The jitted function of an entry that `traced` made."""
     program = export.deserialize(bytearray(entry[0]))
 
     def stored(*args: Any) -> Any:
@@ -90,12 +95,15 @@ def revived(entry: tuple[Any, ...], donate: bool) -> Any:
 
 
 class Kernel:
-    """It runs on the card that the caller holds, or else on the host. See `native.jitted`."""
+    """A jitted kernel.
+
+    It runs on the device that the caller holds, or else on the host. See `native.jitted`.
+    """
 
     def __init__(
         self, function: Callable[..., Any], whole: bool, donate: bool, static: dict[str, Any]
     ) -> None:
-        self.name, self.whole = function.__name__, whole and devices.host().platform == "cpu"
+        self.name, self.whole = function.__name__, whole and dispatch.host().platform == "cpu"
         self.identity = function.__module__, donate, static
         self.jitted = native.jitted(function, self.whole, donate, static)
         self._stored = native.jitted(function, True, donate, static, f"stored_{self.name}")
@@ -104,8 +112,8 @@ class Kernel:
     def __call__(self, *args: Any) -> Any:
         cancelling.check()
         # The kernels are written for 32 bits, whatever the program around them uses.
-        with jax.default_device(devices.current()), jax.enable_x64(False):
-            if _folder is None or not (self.whole or devices.holds_a_card()):
+        with jax.default_device(dispatch.current()), jax.enable_x64(False):
+            if _folder is None or not (self.whole or dispatch.holds_a_device()):
                 return self.jitted(*args)
             leaves, tree = jax.tree.flatten(args)
             key = tree, *((leaf.shape, leaf.dtype) for leaf in leaves)
@@ -132,4 +140,5 @@ class Kernel:
 def compiled(
     function: Callable[..., Any], whole: bool, donate: bool = False, **static: Any
 ) -> Kernel:
+    """The one `Kernel` of a function with these static arguments. See `native.jitted`."""
     return Kernel(function, whole, donate, static)
