@@ -9,6 +9,7 @@ import pytest
 import jaxrna
 from jaxrna import Record
 from jaxrna.host.hsa import launch, subtrees
+from jaxrna.host.runtime import workspaces
 from tests.oracles.hsa import Tree, enumerate_cost, rescore
 from tests.random_rna import random_records, random_structure, with_bases, write_dbn
 
@@ -147,6 +148,14 @@ def test_runs_on_either_side_of_16_bits(scalar, length):
     second = [*first, with_bases(random.Random(0), "(" + "." * 170 + ")")]
     found = jaxrna.scores(first, second, mode="RO", costs="paper")
     np.testing.assert_allclose(found.ravel(), scalar(first, second, "RO", "global"), atol=1e-9)
+
+
+def test_long_runs_take_no_buffers_of_their_own():
+    workspaces.drop()
+    for length in (5, 400):
+        run = Record("a", "A" * length, "." * length)
+        jaxrna.scores([run], [run], costs="paper")
+    assert len(workspaces._idle) == 1
 
 
 def circular_permutation(record, cut):

@@ -41,7 +41,7 @@ from jaxrna.kernels.hsa_program import (
     Pools,
     Program,
 )
-from jaxrna.kernels.hsa_runs import MARGIN, STRIP, align_runs
+from jaxrna.kernels.hsa_runs import MARGIN, STRIP, Gains, align_runs
 from jaxrna.kernels.native import (
     Carry,
     at,
@@ -64,7 +64,8 @@ class Workspace(NamedTuple):
     rooted: Int[Array, "column lane"]  # the best cost with this pair of nodes at the top
     weights: Int[Array, "column lane"]  # one child's row of H, or one label's costs
     states: Int[Array, "state lane"]  # partial matchings, before and after a child
-    gains: Integer[Array, "letter lane"]  # of runs
+    short_gains: Integer[Array, "letter lane"]  # of runs, in 16 bits
+    long_gains: Integer[Array, "letter lane"]
     best: Int[Array, " top"]  # by tree and then by row: the best alignment with its top in there
     out: Int[Array, "result lane"]  # a spare row; then by tree and by tile of exterior loops
 
@@ -118,6 +119,7 @@ class _TileFill(TileLanes):
         self.operations, self.pool, self.extents = program.operations, pool, Extents(*pool.extents)
         self.size, self.lanes = size, tiles.links.shape[1]
         self.unrooted, self.width = unrooted, width
+        self.is_short = self.header.letters <= program.short_run
         self.reports = (self.header.out >= 0) | unrooted
         self.columns = self.extents.blocks * size
         self.parity = self.header.children % 2
@@ -307,21 +309,30 @@ class _TileFill(TileLanes):
         return work._replace(rows=rows, rooted=rooted, states=states)
 
     def close_run(self, work: Workspace) -> Workspace:
-        """Term III for the run itself."""
+        """Term III for the run itself.
+
+        The gains' type goes by data: a kernel for each would compile, and hold buffers, twice.
+        """
+        work, short = self.match_runs(work, work.short_gains, self.is_short)
+        work, long = self.match_runs(work, work.long_gains, ~self.is_short)
+        return work._replace(short_gains=short, long_gains=long)
+
+    def match_runs(self, work: Workspace, gains: Gains, when: Array) -> tuple[Workspace, Gains]:
         start, stop = self.pool.sections[MATCH + RUN], self.pool.sections[MATCH + RUN + 1]
 
         def letters(first: Array) -> Match:
             return Match(*window(self.operations, (start + first,), (STRIP,)).T)
 
-        gains = align_runs(work.gains, self, letters, stop - start)
+        gains = align_runs(gains, self, letters, stop - start, when)
 
         def harvest(operation: Harvest, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             gain = take(gains, MARGIN + operation.state - self.pool.states[RUN]).astype(jnp.int32)
             cost = self.node_costs[RUN, None] + operation.cost[:, None] - gain
             return _harvested(carry, operation, cost)
 
-        both = self.run(HARVEST, RUN, harvest, (work.rows, work.rooted), self.header.letters > 0)
-        return work._replace(rows=both[0], rooted=both[1], gains=gains)
+        wanted = when & (self.header.letters > 0)
+        rows, rooted = self.run(HARVEST, RUN, harvest, (work.rows, work.rooted), wanted)
+        return work._replace(rows=rows, rooted=rooted), gains
 
     def climb_stem(self, work: Workspace) -> Workspace:
         """Equation 7 for each stacked pair, innermost first. A step with no pair adds term II."""

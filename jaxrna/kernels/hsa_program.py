@@ -52,3 +52,4 @@ class Program(NamedTuple):
     pools: Pools
     pool_count: Int[Array, ""]
     node_costs: NodeCosts
+    short_run: Int[Array, ""]  # the most letters in a lane whose gains are sure to fit 16 bits

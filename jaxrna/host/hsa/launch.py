@@ -15,7 +15,7 @@ from jaxrna.host.ragged import Ints, bounds, capacity, cut
 from jaxrna.host.runtime import memory, workers, workspaces
 from jaxrna.host.runtime.executables import Kernel, compiled
 from jaxrna.kernels import hsa_narrow
-from jaxrna.kernels.hsa_layout import EXTERIOR, RUN, SUBSET_LIMIT, Tile
+from jaxrna.kernels.hsa_layout import EXTERIOR, INF, RUN, SUBSET_LIMIT
 from jaxrna.kernels.hsa_narrow import Workspace
 from jaxrna.kernels.hsa_program import Pools, Program
 from jaxrna.kernels.hsa_runs import MARGIN
@@ -42,6 +42,8 @@ _STATES_FOR_A_COLUMN = 6  # in time and in the cache
 _LARGE_LOOP_STATES = 4  # for each neighbour: the most that `solver_width` pads it
 # Two buffers of 4-byte states, up to four times too large; and the operations behind each state.
 _STATE_BYTES_IN_A_LANE, _STATE_BYTES = 32, 300
+_GAIN_TYPES = {"short_gains": np.uint16, "long_gains": np.uint32}
+_LARGEST_SHORT_GAIN = (1 << 16) - 2  # `once_written` needs the type's maximum to be unused
 
 
 def sizes_now() -> Sizes:
@@ -88,6 +90,12 @@ def check_pair(columns: Trees, lanes: Trees, grid: Grid) -> None:
     memory.require(4 * edges * len(lanes.kind), "this comparison")
 
 
+def _short_run(columns: Trees, grid: Grid) -> int:
+    """See `Program.short_run`. Two runs match no more letters than the shorter one has."""
+    letters = _LARGEST_SHORT_GAIN // max(-int(grid.base.min()), 1)
+    return INF if columns.run_length.max(initial=1) <= letters else letters
+
+
 class Columns:
     """Trees as the columns of H, in pools of about `width` of them."""
 
@@ -102,13 +110,13 @@ class Columns:
         self.states = capacity(states, _MOST_STATES * sizes.columns)
         letters = int(np.diff(made.pools.states)[:, RUN].max())
         self.letters = capacity(letters + 2 * MARGIN, _MOST_COLUMNS * sizes.columns)
-        self.longest_run = int(trees.run_length.max(initial=0))
         room = _MOST_OPERATIONS * max(self.capacity, self.states, self.letters)
         self.program = Program(
             workers.staged(made.operations, capacity(len(made.operations) + made.width, room)),
             Pools(*(workers.staged(x, capacity(len(pools), 2 * POOLS)) for x in made.pools)),
             workers.scalar(len(pools)),
             grid.node_costs,
+            workers.scalar(_short_run(trees, grid)),
         )
 
 
@@ -155,17 +163,11 @@ def workspace_shapes(lanes: Lanes, columns: Columns) -> Workspace:
         "rooted": (columns.capacity, width),
         "weights": (columns.capacity, width),
         "states": (columns.states, width),
-        "gains": (columns.letters, width),
+        **dict.fromkeys(_GAIN_TYPES, (columns.letters, width)),
         "best": (1 if columns.grid.rooted else capacity(rows * largest.trees, usual_tops),),
         "out": (capacity(results, usual_tops // (2 * width) + 1), width),
     }
     return Workspace._make(shapes[name] for name in Workspace._fields)
-
-
-def _gain_type(lanes: Lanes, columns: Columns) -> Any:
-    """Two runs match no more letters than the shorter one has."""
-    letters = min(columns.longest_run, int(Tile(*lanes.schedule.headers.T).letters.max()))
-    return np.uint16 if -columns.grid.base.min() * max(letters, 1) < (1 << 16) - 1 else np.uint32
 
 
 def kernel(columns: Columns) -> Kernel:
@@ -177,8 +179,7 @@ def kernel(columns: Columns) -> Kernel:
 def fill(lanes: Lanes, columns: Columns) -> Filled:
     """Fill H for the trees in the lanes against those in the columns."""
     shapes: Any = workspace_shapes(lanes, columns)
-    gains = _gain_type(lanes, columns)
-    types = [gains if name == "gains" else np.int32 for name in Workspace._fields]
+    types = [_GAIN_TYPES.get(name, np.int32) for name in Workspace._fields]
     size = 4 * sum(map(prod, shapes))
 
     def allocate() -> Workspace:
@@ -188,4 +189,4 @@ def fill(lanes: Lanes, columns: Columns) -> Filled:
     def run(work: Workspace) -> Workspace:
         return kernel(columns)(work, lanes.tiles, columns.program)
 
-    return Filled(lanes, columns, workspaces.using(("hsa", shapes, gains), size, allocate, run))
+    return Filled(lanes, columns, workspaces.using(("hsa", shapes), size, allocate, run))
