@@ -150,11 +150,11 @@ def test_runs_on_either_side_of_16_bits(scalar, length):
     np.testing.assert_allclose(found.ravel(), scalar(first, second, "RO", "global"), atol=1e-9)
 
 
-def test_long_runs_take_no_buffers_of_their_own():
+def test_long_runs_and_other_modes_take_no_buffers_of_their_own():
     workspaces.drop()
-    for length in (5, 400):
+    for length, mode in ((5, "RO"), (400, "UU")):
         run = Record("a", "A" * length, "." * length)
-        jaxrna.scores([run], [run], costs="paper")
+        jaxrna.scores([run], [run], mode=mode, costs="paper")
     assert len(workspaces._idle) == 1
 
 

@@ -150,7 +150,7 @@ class Filled:
 
 
 def workspace_shapes(lanes: Lanes, columns: Columns) -> Workspace:
-    """The shape of each buffer of a call."""
+    """The shape of each buffer of a call. Usual calls of every mode share one set."""
     width, block, most_columns, most_rows = columns.sizes
     rows, largest = lanes.schedule.table_rows, columns.plan.largest
     # With room for the empty lanes of a few tiles, and for the blocks that part columns fill.
@@ -164,7 +164,7 @@ def workspace_shapes(lanes: Lanes, columns: Columns) -> Workspace:
         "weights": (columns.capacity, width),
         "states": (columns.states, width),
         **dict.fromkeys(_GAIN_TYPES, (columns.letters, width)),
-        "best": (1 if columns.grid.rooted else capacity(rows * largest.trees, usual_tops),),
+        "best": (capacity(0 if columns.grid.rooted else rows * largest.trees, usual_tops),),
         "out": (capacity(results, usual_tops // (2 * width) + 1), width),
     }
     return Workspace._make(shapes[name] for name in Workspace._fields)

@@ -26,6 +26,7 @@ _worker = threading.local()
 _AHEAD = 4  # tasks in flight for each worker, so that one slow task leaves none idle
 _LEAST_BYTES = 200 << 20  # of the budget, for a worker with the smallest batches
 _FRESH_BYTES = 1 << 17  # from here, new pages are cheaper than clearing reused ones
+_RETURNED_BYTES = 1 << 25  # freeing a smaller block makes glibc hoard all later ones of its size
 
 
 def count() -> int:
@@ -57,7 +58,9 @@ def zeros(shape: tuple[int, ...], dtype: Any = np.int32) -> jax.Array:
     """A buffer that the device owns, so that it can be donated."""
     if (device := dispatch.current()).platform == "cpu":
         # `jnp.zeros` would compile, for a tenth of a second with Python's lock.
-        return jax.device_put(np.zeros(shape, dtype), device, may_alias=False)
+        size = math.prod(shape)
+        blank = np.zeros(max(size, _RETURNED_BYTES // np.dtype(dtype).itemsize), dtype)
+        return jax.device_put(blank[:size].reshape(shape), device, may_alias=False)
     # With `device` alone, JAX fills it on the default device and then copies it.
     with jax.default_device(device):
         return jnp.zeros(shape, dtype, device=device)
