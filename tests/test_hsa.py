@@ -9,6 +9,8 @@ import pytest
 import jaxrna
 from jaxrna import Record
 from jaxrna.host.hsa import launch, subtrees
+from jaxrna.host.hsa.calls import NarrowCalls
+from jaxrna.host.hsa.grid import Grid
 from jaxrna.host.runtime import workspaces
 from tests.oracles.hsa import Tree, enumerate_cost, rescore
 from tests.random_rna import random_records, random_structure, with_bases, write_dbn
@@ -156,6 +158,13 @@ def test_long_runs_and_other_modes_take_no_buffers_of_their_own():
         run = Record("a", "A" * length, "." * length)
         jaxrna.scores([run], [run], mode=mode, costs="paper")
     assert len(workspaces._idle) == 1
+
+
+def test_the_results_of_many_small_trees_fit_the_usual_buffer():
+    sizes, grid = launch.sizes_now(), Grid(jaxrna.load_costs("paper"), True, True, False)
+    calls = NarrowCalls(grid, np.full(1000, 10), np.full(20_000, 30), None)
+    trees, records = (max(x.stop - x.start for x in cuts) for cuts in (calls.groups, calls.chunks))
+    assert sizes.results / 2 < trees * -(-records // sizes.lanes) <= sizes.results
 
 
 def circular_permutation(record, cut):

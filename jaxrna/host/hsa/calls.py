@@ -56,7 +56,12 @@ class NarrowCalls:
             most = min(most, counts.sum() / crew * _EVEN)
         # A large tree goes alone, or its loops would set the solver's width for all the others.
         most = int(max(most, self.width))
-        self.groups = list(cut(np.where(counts > _ALONE * sizes.columns, most, counts), most))
+        shares = np.where(counts > _ALONE * sizes.columns, most, counts)
+        if not self.stored:
+            # More results than usual would take a second kernel, and a second set of buffers.
+            outputs = -(-max(x.stop - x.start for x in self.chunks) // sizes.lanes)
+            shares = np.maximum(shares, -(-most * outputs // sizes.results))
+        self.groups = list(cut(shares, most))
         self.with_care = counts.sum() >= _WORTH_CARE * sizes.columns
 
     def columns(self, trees: Trees) -> Columns:

@@ -29,6 +29,16 @@ class Sizes(NamedTuple):
     columns: int  # in a pool
     rows: int  # with that many columns; up to four times more with fewer
 
+    @property
+    def tops(self) -> int:
+        """Rows times the trees of a pool."""
+        return self.rows * self.columns // _FEWEST_COLUMNS
+
+    @property
+    def results(self) -> int:
+        """Tiles of exterior loops times the trees in the columns."""
+        return self.tops // (2 * self.lanes)
+
 
 # A tile's rows of H then stay in the second-level cache.
 USUAL = Sizes(lanes=64, block=64, columns=512, rows=49152)
@@ -155,7 +165,7 @@ def workspace_shapes(lanes: Lanes, columns: Columns) -> Workspace:
     rows, largest = lanes.schedule.table_rows, columns.plan.largest
     # With room for the empty lanes of a few tiles, and for the blocks that part columns fill.
     usual_cells = (most_rows + 8 * width) * (most_columns // block + 3)
-    usual_tops = most_rows * most_columns // _FEWEST_COLUMNS + 1
+    tops = 0 if columns.grid.rooted else rows * largest.trees
     results = lanes.schedule.outputs * len(columns.trees) + 1
     shapes = {
         "table": (capacity(rows * largest.edge_blocks, usual_cells, 2), block),
@@ -164,8 +174,8 @@ def workspace_shapes(lanes: Lanes, columns: Columns) -> Workspace:
         "weights": (columns.capacity, width),
         "states": (columns.states, width),
         **dict.fromkeys(_GAIN_TYPES, (columns.letters, width)),
-        "best": (capacity(0 if columns.grid.rooted else rows * largest.trees, usual_tops),),
-        "out": (capacity(results, usual_tops // (2 * width) + 1), width),
+        "best": (capacity(tops, columns.sizes.tops + 1),),
+        "out": (capacity(results, columns.sizes.results + 1), width),
     }
     return Workspace._make(shapes[name] for name in Workspace._fields)
 
