@@ -41,7 +41,7 @@ from jaxrna.kernels.hsa_program import (
     Pools,
     Program,
 )
-from jaxrna.kernels.hsa_runs import MARGIN, STRIP, Gains, align_runs
+from jaxrna.kernels.hsa_runs import MARGIN, STRIP, align_runs
 from jaxrna.kernels.native import (
     Carry,
     at,
@@ -313,26 +313,30 @@ class _TileFill(TileLanes):
 
         The gains' type goes by data: a kernel for each would compile, and hold buffers, twice.
         """
-        work, short = self.match_runs(work, work.short_gains, self.is_short)
-        work, long = self.match_runs(work, work.long_gains, ~self.is_short)
-        return work._replace(short_gains=short, long_gains=long)
+        rows, rooted, short = self.match_runs(
+            (work.rows, work.rooted, work.short_gains), self.is_short
+        )
+        rows, rooted, long = self.match_runs((rows, rooted, work.long_gains), ~self.is_short)
+        return work._replace(rows=rows, rooted=rooted, short_gains=short, long_gains=long)
 
-    def match_runs(self, work: Workspace, gains: Gains, when: Array) -> tuple[Workspace, Gains]:
+    def match_runs(self, buffers: tuple[Array, ...], when: Array) -> tuple[Array, ...]:
+        """Update the rows of H, those for the top, and the gains, `when` these are the tile's."""
         start, stop = self.pool.sections[MATCH + RUN], self.pool.sections[MATCH + RUN + 1]
 
         def letters(first: Array) -> Match:
             return Match(*window(self.operations, (start + first,), (STRIP,)).T)
 
-        gains = align_runs(gains, self, letters, stop - start, when)
+        def once(_: Array, buffers: tuple[Array, ...]) -> tuple[Array, ...]:
+            gains = align_runs(buffers[2], self, letters, stop - start)
 
-        def harvest(operation: Harvest, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            gain = take(gains, MARGIN + operation.state - self.pool.states[RUN]).astype(jnp.int32)
-            cost = self.node_costs[RUN, None] + operation.cost[:, None] - gain
-            return _harvested(carry, operation, cost)
+            def harvest(operation: Harvest, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+                gain = take(gains, MARGIN + operation.state - self.pool.states[RUN])
+                cost = self.node_costs[RUN, None] + operation.cost[:, None] - gain.astype(jnp.int32)
+                return _harvested(carry, operation, cost)
 
-        wanted = when & (self.header.letters > 0)
-        rows, rooted = self.run(HARVEST, RUN, harvest, (work.rows, work.rooted), wanted)
-        return work._replace(rows=rows, rooted=rooted), gains
+            return *self.run(HARVEST, RUN, harvest, (buffers[0], buffers[1])), gains
+
+        return loop(0, when & (self.header.letters > 0), once, buffers)
 
     def climb_stem(self, work: Workspace) -> Workspace:
         """Equation 7 for each stacked pair, innermost first. A step with no pair adds term II."""

@@ -23,10 +23,10 @@ Gains = Integer[Array, "letter lane"]
 
 
 def align_runs(
-    gains: Gains, tile: TileLanes, letters: Callable[[Array], Match], count: Array, when: Array
+    gains: Gains, tile: TileLanes, letters: Callable[[Array], Match], count: Array
 ) -> Gains:
-    """Align unpaired runs, `when` that holds. Row `MARGIN + j` becomes the gain of each lane's run
-    with the run that ends in letter j.
+    """Align unpaired runs. Row `MARGIN + j` becomes the gain of each lane's run with the run that
+    ends in letter j.
 
     `letters(j)` gives the operations for `STRIP` of the `count` letters, from j on. What it
     gives beyond their ends reaches no letter, since a run's first one follows nothing.
@@ -69,4 +69,4 @@ def align_runs(
         start: tuple[Gains, ...] = gains, blank, blank, blank
         return loop(0, (count + MARGIN - 1) // _TURNS, turns, start)[0]
 
-    return loop(0, (tile.header.letters + STRIP - 1) // STRIP * when, one_strip, gains)
+    return loop(0, (tile.header.letters + STRIP - 1) // STRIP, one_strip, gains)
