@@ -60,7 +60,8 @@ def zeros(shape: tuple[int, ...], dtype: Any = np.int32) -> jax.Array:
         # `jnp.zeros` would compile, for a tenth of a second with Python's lock.
         size = math.prod(shape)
         blank = np.zeros(max(size, _RETURNED_BYTES // np.dtype(dtype).itemsize), dtype)
-        return jax.device_put(blank[:size].reshape(shape), device, may_alias=False)
+        copy = jax.device_put(blank[:size].reshape(shape), device, may_alias=False)
+        return copy.block_until_ready()  # or many blanks would fill the address space at once
     # With `device` alone, JAX fills it on the default device and then copies it.
     with jax.default_device(device):
         return jnp.zeros(shape, dtype, device=device)
